@@ -1,0 +1,99 @@
+cmake_minimum_required(VERSION 3.20...4.0)
+project(gslope LANGUAGES CXX)
+
+option(GSLOPE_PYTHON "Build the Python extension" OFF)
+option(GSLOPE_TESTS "Build the C++ tests" OFF)
+option(GSLOPE_BENCHMARKS "Build the C++ benchmarks (needs Google Benchmark and LAPACK)" OFF)
+option(GSLOPE_WERROR "Treat warnings as errors" OFF)
+option(GSLOPE_SANITIZE "Use the address and undefined-behaviour sanitizers" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+
+if(MSVC)
+  add_compile_options(/W3 /bigobj /utf-8 /wd4068)
+  add_compile_definitions(_CRT_SECURE_NO_WARNINGS NOMINMAX)
+  set(avx2_flags /arch:AVX2)
+else()
+  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wfloat-conversion)
+  set(avx2_flags -mavx2 -mfma)
+  set(kernel_flags -fopenmp-simd -ffp-contract=fast -fno-trapping-math)
+endif()
+if(GSLOPE_WERROR)
+  add_compile_options($<IF:$<BOOL:${MSVC}>,/WX,-Werror>)
+endif()
+if(GSLOPE_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+add_library(gslope_core STATIC
+  cpp/src/active_lasso.cpp
+  cpp/src/admm.cpp
+  cpp/src/anderson.cpp
+  cpp/src/certificate.cpp
+  cpp/src/coordinate.cpp
+  cpp/src/eigen_update.cpp
+  cpp/src/kendall.cpp
+  cpp/src/kernels.cpp
+  cpp/src/leading_magnitudes.cpp
+  cpp/src/linear_algebra.cpp
+  cpp/src/log_det.cpp
+  cpp/src/moments.cpp
+  cpp/src/pair_split.cpp
+  cpp/src/penalty.cpp
+  cpp/src/solve.cpp
+  cpp/src/solver_state.cpp
+  cpp/src/sorted_l1.cpp
+  cpp/src/sweep.cpp)
+target_include_directories(gslope_core PUBLIC cpp/include)
+target_link_libraries(gslope_core PUBLIC Eigen3::Eigen)
+
+function(add_kernel_set name)
+  add_library(gslope_${name} OBJECT cpp/src/kernel_loops.cpp)
+  target_include_directories(gslope_${name} PRIVATE cpp/include)
+  target_compile_definitions(gslope_${name} PRIVATE GSLOPE_KERNEL_SET=${name})
+  target_compile_options(gslope_${name} PRIVATE ${kernel_flags} ${ARGN})
+  target_sources(gslope_core PRIVATE $<TARGET_OBJECTS:gslope_${name}>)
+endfunction()
+
+add_kernel_set(portable)
+# Ask the compiler, not the host, so that cross and universal builds get it right.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+  #if !defined(__x86_64__) && !defined(_M_X64)
+  #error
+  #endif
+  int main() {}" GSLOPE_TARGETS_X86_64)
+if(GSLOPE_TARGETS_X86_64)
+  add_kernel_set(avx2 ${avx2_flags})
+  target_compile_definitions(gslope_core PRIVATE GSLOPE_HAS_AVX2)
+endif()
+
+if(GSLOPE_PYTHON)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp cpp/bindings/scipy_algebra.cpp)
+  target_link_libraries(_core PRIVATE gslope_core)
+  install(TARGETS _core DESTINATION gslope)
+endif()
+
+if(GSLOPE_BENCHMARKS)
+  find_package(benchmark REQUIRED)
+  find_package(LAPACK REQUIRED)
+  add_executable(gslope_benchmarks benchmarks/cpp/benchmarks.cpp benchmarks/cpp/workload.cpp)
+  target_link_libraries(gslope_benchmarks PRIVATE gslope_core benchmark::benchmark_main LAPACK::LAPACK)
+endif()
+
+if(GSLOPE_TESTS)
+  add_executable(gslope_tests tests/cpp/core_test.cpp)
+  target_link_libraries(gslope_tests PRIVATE gslope_core)
+endif()

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <numeric>
+
+#include "gslope/types.hpp"
+
+namespace gslope {
+
+/// Pairs grouped by column.
+struct SparseColumns {
+  std::vector<Index> starts;
+  std::vector<std::int32_t> rows;
+  std::vector<double> values;
+
+  /// If `mirrored`, each pair is listed under both of its variables.
+  void assign(Index size, const std::vector<PairValue>& pairs, bool mirrored) {
+    starts.assign(size + 2, 0);
+    for (const PairValue& pair : pairs) {
+      ++starts[pair.col + 2];
+      if (mirrored) ++starts[pair.row + 2];
+    }
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    rows.resize(starts.back());
+    values.resize(starts.back());
+    const auto put = [this](std::int32_t row, std::int32_t col, double value) {
+      const Index slot = starts[col + 1]++;
+      rows[slot] = row;
+      values[slot] = value;
+    };
+    for (const PairValue& pair : pairs) {
+      put(pair.row, pair.col, pair.value);
+      if (mirrored) put(pair.col, pair.row, pair.value);
+    }
+  }
+
+  [[nodiscard]] Index count(Index col) const { return starts[col + 1] - starts[col]; }
+};
+
+}  // namespace gslope

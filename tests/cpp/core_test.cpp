@@ -1,0 +1,127 @@
+// Drives the core with no Python and no LAPACK, so that the sanitizers see all of it.
+
+#include <Eigen/Dense>
+#include <algorithm>
+#include <cmath>
+#include <iostream>
+#include <random>
+#include <string>
+
+#include "gslope/eigen_update.hpp"
+#include "gslope/moments.hpp"
+#include "gslope/solve.hpp"
+#include "gslope/sorted_l1.hpp"
+
+namespace gslope {
+namespace {
+
+void require(bool holds, const std::string& what) {
+  if (!holds) throw std::runtime_error("failed: " + what);
+}
+
+Matrix normal_matrix(Index rows, Index cols) {
+  std::mt19937 generator(static_cast<unsigned>(rows + cols));
+  std::normal_distribution<double> normal;
+  return Matrix::NullaryExpr(rows, cols, [&] { return normal(generator); });
+}
+
+Matrix correlation_of_factor_data(Index n, Index p) {
+  const Matrix data = normal_matrix(n, p) + normal_matrix(n, 2) * normal_matrix(2, p);
+  const Vector anchor = data.row(0), unit = Vector::Ones(p);
+  const Table table{StridedMatrix(data.data(), n, p, {n, 1}), anchor, unit};
+  Matrix correlation(p, p);
+  const Moments moments = weighted_correlation(table, Vector(), true, correlation, {}, [] {});
+  const Matrix scaled = (data.rowwise() - data.colwise().mean()).colwise().normalized();
+  require(correlation.isApprox(scaled.transpose() * scaled, 1e-12), "the correlation matrix");
+  const double distance = squared_distances(table, moments, {unit, {}}, [] {}).mean();
+  require(std::abs(distance - static_cast<double>(p)) < 1e-9, "the mean distance is p");
+  return correlation;
+}
+
+Matrix to_dense(const SparseSymmetric& sparse) {
+  Matrix dense = sparse.diagonal.asDiagonal();
+  for (const auto& [row, col, value] : sparse.pairs) dense(row, col) = dense(col, row) = value;
+  return dense;
+}
+
+/// W - S must vanish on the diagonal and the unpenalized pairs, and be a subgradient elsewhere.
+void require_optimal(const Problem& problem, const Matrix& precision) {
+  const Matrix dual = precision.inverse() - problem.sample;
+  Vector duals(problem.penalty.size()), primals(problem.penalty.size());
+  double stray = dual.diagonal().cwiseAbs().maxCoeff();
+  Index count = 0;
+  for (Index col = 1; col < problem.size(); ++col) {
+    for (Index row = 0; row < col; ++row) {
+      const PairRole role = problem.role(row, col);
+      if (role == PairRole::forbidden) require(precision(row, col) == 0.0, "forbidden is zero");
+      if (role == PairRole::unpenalized) stray = std::max(stray, std::abs(dual(row, col)));
+      if (role != PairRole::penalized) continue;
+      duals[count] = dual(row, col);
+      primals[count++] = precision(row, col);
+    }
+  }
+  const double norm = sorted_l1_norm(primals, problem.penalty);
+  require(stray < 1e-4, "free entries match the sample");
+  require(dual_sorted_l1_norm(duals, problem.penalty) < 1.0 + 1e-3, "dual feasibility");
+  require(std::abs(duals.dot(primals) - norm) <= 1e-4 * (1.0 + norm), "complementarity");
+}
+
+void test_prox() {
+  const Penalty small = Penalty::from_values(Eigen::Vector4d(4, 3, 2, 1));
+  require(prox_sorted_l1(Eigen::Vector4d(8, 6, 4, 2), small) == Eigen::Vector4d(4, 3, 2, 1),
+          "prox");
+  const Vector values = 2.0 * normal_matrix(50000, 1);
+  const Penalty large = Penalty::from_series(Eigen::Vector2d(2.0, -1.0), values.size(), false);
+  const Vector rest = values - prox_sorted_l1(values, large);
+  require(std::abs(dual_sorted_l1_norm(rest, large) - 1.0) < 1e-10, "v - prox(v) is on the ball");
+}
+
+void test_lifted_eigenvalue() {
+  require(std::abs(lifted_eigenvalue(-1e12, 2.0) * 2e12 - 1.0) < 1e-12, "no cancellation");
+}
+
+void test_solvers(Index n, Index p, bool with_roles) {
+  const Matrix sample = correlation_of_factor_data(n, p);
+  std::vector<PairRole> roles(p * p, PairRole::penalized);
+  if (with_roles) {
+    roles[1] = roles[p] = PairRole::forbidden;
+    roles[2] = roles[2 * p] = PairRole::unpenalized;
+  }
+  const Index m = p * (p - 1) / 2 - (with_roles ? 2 : 0);
+  const Penalty penalty = Penalty::from_values(Vector::LinSpaced(m, 0.4, 0.1));
+  const Problem problem{sample, penalty, with_roles ? roles.data() : nullptr};
+  const LinearAlgebra algebra;
+  Matrix covariance(p, p);
+  for (const Solver solver : {Solver::coordinate, Solver::admm}) {
+    const Result rough = solve(problem, {solver, 1e-12, 2}, {algebra}, covariance);
+    const Result result = solve(problem, {solver, 1e-12}, {algebra}, covariance, &rough.precision);
+    require(result.status == Status::converged, "convergence at p = " + std::to_string(p));
+    require_optimal(problem, to_dense(result.precision));
+  }
+}
+
+void test_no_solution() {
+  Matrix sample(3, 3), covariance(3, 3);
+  sample << 1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1;
+  const Penalty penalty = Penalty::constant(0.1, 3);
+  const LinearAlgebra algebra;
+  const Result result = solve({sample, penalty}, {}, {algebra}, covariance);
+  require(result.status == Status::no_solution, "an unbounded problem is recognised");
+}
+
+}  // namespace
+}  // namespace gslope
+
+int main() try {
+  gslope::test_prox();
+  gslope::test_lifted_eigenvalue();
+  gslope::test_solvers(10, 2, false);
+  gslope::test_solvers(300, 19, true);
+  gslope::test_solvers(20, 70, false);
+  gslope::test_no_solution();
+  std::cout << "core tests passed\n";
+  return 0;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}
