@@ -1,0 +1,75 @@
+PYTHON ?= python3
+VENV ?= .venv
+WERROR ?= OFF
+BIN := $(abspath $(VENV))/bin
+PIP := $(BIN)/python -m pip install --quiet
+export PATH := $(BIN):$(PATH)
+
+CPP := $(shell find cpp tests benchmarks -name '*.[ch]pp' 2>/dev/null)
+SOURCES := pyproject.toml CMakeLists.txt $(filter cpp/%,$(CPP)) $(shell find python -name '*.py' -o -name '*.pyi')
+CMAKE = $(BIN)/cmake -S . -G Ninja --log-level=WARNING \
+	-DCMAKE_PREFIX_PATH="$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"
+
+.PHONY: demo test study bench bench-cpp lint lint-cpp sanitize wheel format clean
+
+demo: $(VENV)/installed $(VENV)/group-demo
+	$(BIN)/python examples/quickstart.py
+
+test: $(VENV)/installed $(VENV)/group-test
+	$(BIN)/python -m pytest
+
+study: $(VENV)/installed $(VENV)/group-study
+	$(BIN)/python -m study $(ARGS)
+
+bench: $(VENV)/installed $(VENV)/group-bench
+	$(BIN)/python -m benchmarks.python $(ARGS)
+
+# Uses the system's CMake and libraries, and no Python.
+bench-cpp:
+	cmake -S . -B build/bench --log-level=WARNING -DGSLOPE_BENCHMARKS=ON -DGSLOPE_WERROR=$(WERROR)
+	cmake --build build/bench --parallel 2
+	OPENBLAS_NUM_THREADS=1 build/bench/gslope_benchmarks $(ARGS)
+
+lint: $(VENV)/group-lint $(VENV)/group-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lint-cpp: $(VENV)/group-lint $(VENV)/group-native
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	$(CMAKE) -B build/strict -DGSLOPE_WERROR=ON -DGSLOPE_PYTHON=ON -DGSLOPE_TESTS=ON \
+		-DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+	$(BIN)/cmake --build build/strict
+	echo $(filter cpp/%.cpp,$(CPP)) | xargs -n 1 -P 2 $(BIN)/clang-tidy -p build/strict --quiet
+
+sanitize: $(VENV)/group-native
+	$(CMAKE) -B build/sanitize -DGSLOPE_SANITIZE=ON -DGSLOPE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug \
+		-DCMAKE_CXX_FLAGS_DEBUG='-O1 -g1'
+	$(BIN)/cmake --build build/sanitize
+	build/sanitize/gslope_tests
+	GSLOPE_KERNELS=portable build/sanitize/gslope_tests
+
+wheel: $(VENV)/group-wheel
+	rm -rf dist wheelhouse
+	$(BIN)/python -m build
+	$(BIN)/auditwheel repair dist/*.whl
+
+format: $(VENV)/group-lint
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+clean:
+	rm -rf build dist wheelhouse $(VENV)
+
+$(VENV)/created:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'pip>=25.1'
+	touch $@
+
+$(VENV)/installed: $(SOURCES) | $(VENV)/created
+	$(PIP) .
+	touch $@
+
+$(VENV)/group-%: pyproject.toml | $(VENV)/created
+	$(PIP) --group $*
+	touch $@

@@ -1,0 +1,53 @@
+"""Sparse precision matrices with the sorted-L1 (SLOPE) penalty."""
+
+import importlib as _importlib
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._diagnostics import ConvergenceWarning
+from ._fit import Edge, Fit, TslopeFit
+from ._gaussian import gslope, gslope_from_covariance, gslope_path
+from ._path import PenaltyPath
+from ._refit import prune, refit
+from ._sequences import penalty_sequence
+from ._sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
+from ._student import tslope, tslope_path
+
+# isort: split
+from ._selection import Selection, select  # built on the names above
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "Edge",
+    "Fit",
+    "PenaltyPath",
+    "Selection",
+    "TslopeFit",
+    "dual_sorted_l1_norm",
+    "gslope",
+    "gslope_from_covariance",
+    "gslope_path",
+    "penalty_sequence",
+    "prox_sorted_l1",
+    "prune",
+    "refit",
+    "select",
+    "sorted_l1_norm",
+    "tslope",
+    "tslope_path",
+]
+
+if _TYPE_CHECKING:
+    from . import metrics as metrics
+    from . import plot as plot
+    from . import simulate as simulate
+    from . import skfolio as skfolio
+    from . import sklearn as sklearn
+else:
+
+    def __getattr__(name: str) -> object:
+        """Submodules load on first use, since some of them need optional libraries."""
+        if name in ("metrics", "plot", "simulate", "skfolio", "sklearn"):
+            return _importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,83 @@
+from collections.abc import Callable
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._types import Floats, Indices
+
+_Triplets: TypeAlias = tuple[Floats, Indices, Indices, Floats]
+
+kernels: str
+
+class Penalty:
+    @staticmethod
+    def constant(value: float, size: int, /) -> Penalty: ...
+    @staticmethod
+    def from_values(values: Floats, /) -> Penalty: ...
+    @staticmethod
+    def from_series(coefficients: Floats, size: int, reversed: bool, /) -> Penalty: ...
+    @property
+    def first(self) -> float: ...
+    @property
+    def last(self) -> float: ...
+    def head(self, count: int, /) -> Floats: ...
+
+class Solver:
+    auto: ClassVar[Solver]
+    admm: ClassVar[Solver]
+    cd: ClassVar[Solver]
+    @property
+    def name(self) -> str: ...
+
+class Status:
+    converged: ClassVar[Status]
+    iteration_limit: ClassVar[Status]
+    stalled: ClassVar[Status]
+    no_solution: ClassVar[Status]
+
+class Result:
+    @property
+    def precision(self) -> _Triplets: ...
+    @property
+    def objective(self) -> float: ...
+    @property
+    def gap(self) -> float: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def status(self) -> Status: ...
+    @property
+    def solver(self) -> Solver: ...
+
+def sorted_l1_norm(values: Floats, penalty: Penalty, /) -> float: ...
+def dual_sorted_l1_norm(values: Floats, penalty: Penalty, /) -> float: ...
+def prox_sorted_l1(values: Floats, penalty: Penalty, /) -> Floats: ...
+def solve(
+    sample: Floats,
+    penalty: Penalty,
+    roles: NDArray[np.uint8] | None,
+    units: Floats | None,
+    covariance: Floats,
+    warm_start: _Triplets | None,
+    solver: Solver,
+    tol: float,
+    max_iter: int,
+    certify: bool,
+    memory_budget: float,
+    progress: Callable[[float], None] | None,
+) -> Result: ...
+def kendall_tau(levels: Indices, /) -> Floats: ...
+def invert(matrix: Floats, /) -> bool: ...
+def weighted_correlation(
+    values: Floats, anchor: Floats, unit: Floats, weights: Floats, centre: bool, out: Floats, /
+) -> tuple[Floats, Floats]: ...
+def squared_distances(
+    values: Floats,
+    anchor: Floats,
+    unit: Floats,
+    mean: Floats,
+    deviation: Floats,
+    precision: _Triplets,
+    /,
+) -> Floats: ...

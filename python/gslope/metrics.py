@@ -1,0 +1,78 @@
+"""Scores of an estimate against the truth.
+
+Each argument is a fit, a precision matrix or an adjacency matrix. Its edges are its non-zero
+entries off the diagonal, so do not pass a matrix whose zeros an inversion has blurred.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.csgraph import connected_components
+
+from ._checks import check_adjacency, check_square
+from ._fit import Fit
+
+__all__ = ["any_distant_edge", "distant_fdr", "f1_score", "fdr", "frobenius_distance", "power"]
+
+_Graph: TypeAlias = Fit | ArrayLike
+
+
+def f1_score(estimate: _Graph, truth: _Graph) -> float:
+    """Twice the shared edges over the edges of both graphs; 1 if both are empty."""
+    found, true = _edges(estimate, truth)
+    return _share(2 * (found & true).sum(), found.sum() + true.sum(), if_none=1.0)
+
+
+def power(estimate: _Graph, truth: _Graph) -> float:
+    """The share of true edges that were found; 1 if there are none."""
+    found, true = _edges(estimate, truth)
+    return _share((found & true).sum(), true.sum(), if_none=1.0)
+
+
+def fdr(estimate: _Graph, truth: _Graph) -> float:
+    """The share of found edges that are false; 0 if none were found."""
+    found, true = _edges(estimate, truth)
+    return _share((found & ~true).sum(), found.sum(), if_none=0.0)
+
+
+def distant_fdr(estimate: _Graph, truth: _Graph) -> float:
+    """The share of found edges that join two components of the true graph; 0 if none were found."""
+    found, true = _edges(estimate, truth)
+    _, labels = connected_components(true, directed=False)
+    return _share((found & (labels[:, None] != labels)).sum(), found.sum(), if_none=0.0)
+
+
+def any_distant_edge(estimate: _Graph, truth: _Graph) -> bool:
+    """Whether any found edge joins two true components. Its mean over samples is the FWER."""
+    return distant_fdr(estimate, truth) > 0
+
+
+def frobenius_distance(estimate: _Graph, truth: _Graph) -> float:
+    """The root of the summed squared differences between two precision matrices."""
+    found, true = (
+        check_square(name, graph.precision if isinstance(graph, Fit) else graph)
+        for name, graph in (("estimate", estimate), ("truth", truth))
+    )
+    _check_sizes(len(found), len(true))
+    if "b" in (found.dtype.kind, true.dtype.kind):
+        raise TypeError("frobenius_distance needs precision matrices, not an adjacency matrix")
+    return float(np.linalg.norm(np.subtract(found, true, dtype=np.float64)))
+
+
+def _edges(estimate: _Graph, truth: _Graph) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    found, true = (
+        graph.adjacency if isinstance(graph, Fit) else check_adjacency(name, graph)
+        for name, graph in (("estimate", estimate), ("truth", truth))
+    )
+    _check_sizes(len(found), len(true))
+    return found, true
+
+
+def _check_sizes(found: int, true: int) -> None:
+    if found != true:
+        raise ValueError(f"estimate has {found} variables but truth has {true}")
+
+
+def _share(part: int, whole: int, *, if_none: float) -> float:
+    return float(part / whole) if whole else if_none

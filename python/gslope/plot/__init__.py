@@ -1,0 +1,12 @@
+"""Pictures of fits. Each function draws on `ax`, or on a new figure, and returns the axes.
+
+Positive partial correlations are blue and negative ones vermilion.
+"""
+
+from .._optional import needs_extra
+
+with needs_extra("plot", "gslope.plot"):
+    from ._charts import heatmap, path, selection
+    from ._network import network
+
+__all__ = ["heatmap", "network", "path", "selection"]

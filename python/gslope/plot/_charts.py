@@ -1,0 +1,103 @@
+"""The heat map, the path and the selection scores."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
+
+from .. import Fit, PenaltyPath, Selection
+from .._checks import check_count
+from .._types import Floats
+from . import _style as style
+
+_SCORES = {
+    "ebic": "extended BIC",
+    "cv": "negative log-likelihood of a held-out row",
+    "stars": "instability",
+}
+
+
+def heatmap(fit: Fit, *, labels: bool | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the partial correlations, with each connected component boxed, the largest first.
+
+    Within a component, strongly linked variables are neighbours. `labels` is as in `network`.
+    """
+    style.require("fit", fit, Fit)
+    order, p = _by_component(fit), len(fit.location)
+    values = fit.partial_correlation[np.ix_(order, order)] - np.eye(p)
+    sizes = np.abs(values[values != 0])
+    # A few very strong pairs would otherwise leave all the others white.
+    limit = float(np.quantile(sizes, 0.95, method="higher")) if sizes.size else 1.0
+    colours = LinearSegmentedColormap.from_list("", [style.NEGATIVE, "white", style.POSITIVE], 255)
+    ax = style.axes_or_new(ax, (8.5, 7.5))
+    image = ax.imshow(values, cmap=colours, vmin=-limit, vmax=limit)
+    extend = "both" if sizes.max(initial=0) > limit else "neither"
+    ax.figure.colorbar(image, ax=ax, label="partial correlation", shrink=0.7, extend=extend)
+    counts = np.bincount(fit.components)
+    for start, count in zip(counts.cumsum() - counts - 0.5, counts, strict=True):
+        if count > 1:
+            ax.add_patch(Rectangle((start, start), count, count, fill=False, color="0.3", lw=0.8))
+    named = p <= style.MOST_LABELS if labels is None else labels
+    names = np.array(style.names_of(fit))[order].tolist() if named else []
+    ax.set_xticks(range(len(names)), names, size=7, rotation=90, **style.AS_TYPED)
+    ax.set_yticks(range(len(names)), names, size=7, **style.AS_TYPED)
+    return ax
+
+
+def path(path: PenaltyPath, *, max_edges: int = 200, ax: Axes | None = None) -> Axes:
+    """Draw the partial correlations of the strongest edges against the penalty's multiplier."""
+    style.require("path", path, PenaltyPath)
+    graphs = [sparse.triu(fit.to_sparse(), format="csr") for fit in path]
+    peaks = abs(graphs[0])
+    for graph in graphs[1:]:
+        peaks = peaks.maximum(abs(graph))
+    listed = peaks.tocoo()
+    top = np.argsort(listed.data)[-check_count("max_edges", max_edges, least=1) :]
+    ax = style.axes_or_new(ax, (7, 4.5))
+    if len(top):
+        curves = np.column_stack([graph[listed.row[top], listed.col[top]] for graph in graphs])
+        lines = [np.column_stack((path.multipliers, curve)) for curve in curves]
+        colours = style.sign_colours(curves.sum(axis=1), 0.6)
+        ax.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
+    ax.plot(path.multipliers, 0 * path.multipliers, color="0.3", lw=0.8)
+    shown = f" ({len(top)} strongest of {listed.nnz} edges)" if len(top) < listed.nnz else ""
+    ax.set_ylabel(f"partial correlation{shown}")
+    return _multiplier_axis(ax, path.multipliers)
+
+
+def selection(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """Draw the score of each multiplier, and mark the chosen one."""
+    style.require("selection", selection, Selection)
+    ax = style.axes_or_new(ax, (7, 4.5))
+    ax.plot(selection.path.multipliers, selection.scores, ".-", color=style.POSITIVE)
+    chosen = f"chosen: {selection.multiplier:.2f}, {selection.fit.n_edges} edges"
+    best = selection.scores[selection.index]
+    ax.plot(selection.multiplier, best, "D", color=style.NEGATIVE, markersize=8, label=chosen)
+    ax.set_ylabel(_SCORES[selection.criterion])
+    return _multiplier_axis(ax, selection.path.multipliers)
+
+
+def _multiplier_axis(ax: Axes, multipliers: Floats) -> Axes:
+    if multipliers.min() <= 1 <= multipliers.max():
+        ax.axvline(1, color="0.4", linestyle=":", label="the penalty as given")
+    ax.set(xscale="log", xlabel="multiplier of the penalty")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    return ax
+
+
+def _by_component(fit: Fit) -> NDArray[np.intp]:
+    if len(fit.location) < 3:
+        return np.arange(len(fit.location))
+    distances = squareform(1 - np.abs(fit.partial_correlation), checks=False)
+    leaves = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
+    return leaves[np.argsort(fit.components[leaves], kind="stable")].astype(np.intp)

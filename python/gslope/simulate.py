@@ -1,0 +1,106 @@
+"""Graphs and samples with a known answer, as in the simulation study of Riccobello et al."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import linalg
+
+from ._checks import check_adjacency, check_choice, check_count, check_number
+from ._tables import read_covariance
+from ._types import Floats
+
+__all__ = ["covariance", "graph", "sample"]
+
+_Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+
+
+def graph(
+    kind: str,
+    n_features: int,
+    *,
+    groups: int | None = None,
+    bandwidth: int = 1,
+    random_state: _Seed = None,
+) -> NDArray[np.bool_]:
+    """The adjacency matrix of a graph on p = `n_features` variables.
+
+    ============  ======================================================================
+    "cluster"     in a group of s, each pair with chance min(1, 6/s), or 0.3 for s > 30
+    "random"      each pair with chance 3/p
+    "hub"         each group is a star around its first variable
+    "band"        the pairs at most `bandwidth` apart
+    "scale-free"  preferential attachment, with one edge for each new variable
+    ============  ======================================================================
+
+    Groups are consecutive and as equal as can be; by default there is one for each 10 variables.
+    """
+    check_choice("kind", kind, ("cluster", "random", "hub", "band", "scale-free"))
+    p = check_count("n_features", n_features, least=1)
+    groups = math.ceil(p / 10) if groups is None else check_count("groups", groups, least=1)
+    if groups > p:
+        raise ValueError(f"groups must be at most n_features = {p}, not {groups}")
+    bandwidth = check_count("bandwidth", bandwidth, least=1)
+    rng = np.random.default_rng(random_state)
+    edges = np.zeros((p, p), dtype=np.bool_)
+    if kind == "random":
+        edges = rng.random((p, p)) < 3 / p
+    elif kind == "band":
+        edges = np.tri(p, k=bandwidth, dtype=np.bool_)
+    elif kind == "scale-free":
+        ends = [0]  # each variable, once for each of its edges
+        for new in range(1, p):
+            old = ends[rng.integers(len(ends))]
+            edges[old, new] = True
+            ends += [new] if new == 1 else [old, new]
+    else:
+        for members in np.array_split(np.arange(p), groups):
+            size = len(members)
+            if kind == "hub":
+                edges[members[0], members] = True
+            else:
+                chance = 0.3 if size > 30 else 6 / size
+                edges[np.ix_(members, members)] = rng.random((size, size)) < chance
+    edges = np.triu(edges, 1)
+    return edges | edges.T
+
+
+def covariance(adjacency: ArrayLike, *, v: float = 0.7, u: float = 0.3) -> Floats:
+    """A correlation matrix whose inverse has exactly this graph.
+
+    It is the inverse of vA + (|smallest eigenvalue of vA| + 0.1 + u) I, scaled to a unit diagonal.
+    The defaults are the paper's magnitude ratio 1.43; v = -1, u = 1 is its ratio 0.
+    """
+    precision = check_adjacency("adjacency", adjacency) * check_number("v", v, above=-math.inf)
+    lowest = linalg.eigvalsh(precision, subset_by_index=(0, 0))[0]
+    np.fill_diagonal(precision, abs(lowest) + 0.1 + check_number("u", u, above=-0.1))
+    return np.ascontiguousarray(read_covariance(linalg.inv(precision))[0])
+
+
+def sample(
+    sigma: ArrayLike,
+    n_samples: int,
+    *,
+    distribution: str = "normal",
+    nu: float = 4.0,
+    random_state: _Seed = None,
+) -> Floats:
+    """Centred rows that are "normal", "t", or a shuffled "mixture" with half of each.
+
+    `sigma` is the covariance of normal rows, and the dispersion of Student rows with `nu` degrees
+    of freedom. Its inverse is thus what `gslope` and `tslope` estimate.
+    """
+    check_choice("distribution", distribution, ("normal", "t", "mixture"))
+    n, nu = check_count("n_samples", n_samples, least=1), check_number("nu", nu, above=2)
+    correlation, deviations, _ = read_covariance(sigma, "sigma")
+    try:
+        root = linalg.cholesky(correlation) * deviations
+    except linalg.LinAlgError:
+        raise ValueError("sigma must be positive definite") from None
+    rng = np.random.default_rng(random_state)
+    rows: Floats = rng.standard_normal((n, len(root))) @ root
+    if distribution != "normal":
+        heavy = rng.permutation(n)[: n if distribution == "t" else n // 2]
+        rows[heavy] *= np.sqrt(nu / rng.chisquare(nu, (len(heavy), 1)))
+    return rows

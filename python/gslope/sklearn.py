@@ -1,0 +1,150 @@
+"""scikit-learn estimators. Their `alpha` is an error rate, not GraphicalLasso's penalty."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from . import Fit, gslope, gslope_from_covariance, tslope
+from ._conversion import NamedMatrix
+from ._likelihood import mean_log_likelihood
+from ._optional import needs_extra
+from ._saved import Stamped
+from ._types import Floats, PairsLike, PenaltyLike, TableLike
+
+with needs_extra("sklearn", "gslope.sklearn"):
+    from sklearn.covariance import EmpiricalCovariance
+    from sklearn.utils.validation import check_is_fitted, validate_data
+
+__all__ = ["GraphicalSlope", "StudentSlope"]
+
+
+class _SlopeEstimator(Stamped, EmpiricalCovariance):  # type: ignore[misc]
+    store_precision = True  # read by the inherited get_precision
+    nan_policy: str
+
+    def _read(self, X: TableLike, *, reset: bool) -> Floats:
+        # In fit, gslope's own message for a missing value names the column.
+        finite = False if reset else "allow-nan" if self.nan_policy == "omit" else True
+        values: Floats = validate_data(
+            self, X, reset=reset, dtype=np.float64, ensure_all_finite=finite
+        )
+        return values
+
+    def _named(self, values: Floats) -> NamedMatrix:
+        names = getattr(self, "feature_names_in_", None)
+        return NamedMatrix(values, None if names is None else tuple(names))
+
+    def _keep(self, fit: Fit, precision_factor: float) -> Self:
+        # New, writable arrays: other libraries hold on to them, and some change them in place.
+        self.fit_, self.n_iter_ = fit, fit.n_iter
+        self.location_, self.covariance_ = fit.location.copy(), fit.covariance.copy()
+        self.precision_ = precision_factor * fit.precision
+        return self
+
+    def score(self, X_test: TableLike, y: object = None) -> float:
+        """The mean log-likelihood of the rows under the fitted model, normal or Student."""
+        check_is_fitted(self, "fit_")
+        rows = self._read(X_test, reset=False)
+        rows = rows[~np.isnan(rows).any(axis=1)]
+        if not len(rows):
+            raise ValueError("no row is complete, so there is nothing to score")
+        return mean_log_likelihood(self.fit_, rows)
+
+    def mahalanobis(self, X: TableLike) -> Floats:
+        """Each row's squared distance from `location_` under `covariance_`."""
+        check_is_fitted(self, "fit_")
+        centred = self._read(X, reset=False) - self.location_
+        return np.asarray(np.einsum("ij,ij->i", centred @ self.precision_, centred))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+
+class GraphicalSlope(_SlopeEstimator):
+    """`gslope` as a covariance estimator, in place of GraphicalLasso.
+
+    `alpha` is an error rate. GraphicalLasso(alpha=a) is GraphicalSlope(penalty=a,
+    standardize=False). With covariance="precomputed", `fit` takes the covariance matrix of
+    `n_samples` observations. The other parameters are those of `gslope`.
+
+    Attributes
+    ----------
+    covariance_, precision_, location_, n_iter_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    fit_ : Fit
+        The full result, with its edges and certificate.
+    """
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        penalty: PenaltyLike = "bh",
+        forbidden: PairsLike = None,
+        unpenalized: PairsLike = None,
+        standardize: bool = True,
+        covariance: str | None = None,
+        n_samples: int | None = None,
+        solver: str = "auto",
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.alpha, self.penalty, self.standardize = alpha, penalty, standardize
+        self.forbidden, self.unpenalized = forbidden, unpenalized
+        self.covariance, self.n_samples = covariance, n_samples
+        self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
+
+    def fit(self, X: TableLike, y: object = None) -> Self:
+        options = self.get_params()
+        covariance, n_samples = options.pop("covariance"), options.pop("n_samples")
+        table = self._named(self._read(X, reset=True))
+        if covariance is None:
+            return self._keep(gslope(table, **options), 1.0)
+        if not isinstance(covariance, str) or covariance != "precomputed":
+            raise ValueError("covariance must be None or 'precomputed'; pass the matrix to fit")
+        if n_samples is None:
+            raise ValueError("covariance='precomputed' needs n_samples, the number of observations")
+        del options["nan_policy"]
+        return self._keep(gslope_from_covariance(table, n_samples, **options), 1.0)
+
+
+class StudentSlope(_SlopeEstimator):
+    """`tslope`, whose parameters it takes, as a covariance estimator. `alpha` is an error rate.
+
+    Attributes
+    ----------
+    covariance_, precision_, location_, n_iter_, n_features_in_, feature_names_in_
+        As in scikit-learn: `precision_` is the inverse of `covariance_`.
+    dispersion_ : array
+        The Student scale matrix, (nu - 2) / nu times `covariance_`.
+    fit_ : TslopeFit
+        The full result. Its `precision` is the inverse of `dispersion_`.
+    """
+
+    def __init__(
+        self,
+        *,
+        nu: float | str = 4.0,
+        alpha: float = 0.05,
+        penalty: PenaltyLike = "bh",
+        forbidden: PairsLike = None,
+        unpenalized: PairsLike = None,
+        solver: str = "auto",
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        em_tol: float = 1e-4,
+        em_max_iter: int = 200,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.nu, self.em_tol, self.em_max_iter = nu, em_tol, em_max_iter
+        self.alpha, self.penalty = alpha, penalty
+        self.forbidden, self.unpenalized = forbidden, unpenalized
+        self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
+
+    def fit(self, X: TableLike, y: object = None) -> Self:
+        fit = tslope(self._named(self._read(X, reset=True)), **self.get_params())
+        self.dispersion_ = fit.dispersion.copy()
+        return self._keep(fit, (fit.nu - 2) / fit.nu)
