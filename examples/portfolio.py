@@ -1,0 +1,68 @@
+"""Rolling minimum-variance portfolios, judged on the days after each window.
+
+The file has a column of daily log returns for each asset, oldest row first. Short sales are
+allowed, and the weights are restored each day until the next estimate.
+"""
+
+import argparse
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from sklearn.covariance import LedoitWolf
+from tables import read_numbers
+
+from gslope import gslope, tslope
+
+Estimator = Callable[[pd.DataFrame], np.ndarray]
+
+PRECISIONS: dict[str, Estimator] = {
+    "equal weights": lambda window: np.eye(window.shape[1]),
+    "sample": lambda window: gslope(window, penalty=0).precision,  # the plain inverse
+    "Ledoit-Wolf": lambda window: LedoitWolf().fit(window).precision_,
+    "Glasso": lambda window: gslope(window, penalty="banerjee").precision,
+    "Gslope": lambda window: gslope(window).precision,
+    "Tslope": lambda window: tslope(window).precision,
+}
+
+
+def backtest(
+    returns: pd.DataFrame, estimate: Estimator, window: int, hold: int
+) -> tuple[float, float]:
+    """The annual volatility, and the mean sum of absolute changes in weight at a new estimate."""
+    weights, earned = [], []
+    for start in range(window, len(returns), hold):
+        totals = estimate(returns.iloc[start - window : start]).sum(axis=1)
+        weights.append(totals / totals.sum())
+        earned.extend(returns.iloc[start : start + hold].to_numpy() @ weights[-1])
+    turnover = np.abs(np.diff(weights, axis=0)).sum(axis=1).mean()
+    return float(np.std(earned, ddof=1) * np.sqrt(252)), float(turnover)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("returns", help="a CSV file of daily log returns")
+    parser.add_argument("--assets", type=int, default=100, help="use this many, from the left")
+    parser.add_argument("--window", type=int, default=250, help="days for each estimate")
+    parser.add_argument("--hold", type=int, default=63, help="days between estimates")
+    arguments = parser.parse_args()
+    window, hold = arguments.window, arguments.hold
+    if min(arguments.assets, window, hold) < 1:
+        parser.error("--assets, --window and --hold must be positive")
+    returns = read_numbers(arguments.returns).iloc[:, : arguments.assets]
+    if len(returns) <= window + hold:
+        parser.error(f"two estimates need over {window + hold} days; the file has {len(returns)}")
+
+    print(f"{returns.shape[1]} assets, {len(returns) - window} days out of sample")
+    print(f"{'':14}volatility  turnover")
+    for name, estimate in PRECISIONS.items():
+        try:
+            volatility, turnover = backtest(returns, estimate, window, hold)
+        except ValueError as error:
+            print(f"{name:14}failed: {error}")
+        else:
+            print(f"{name:14}{volatility:10.1%}{turnover:10.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,17 @@
+"""Which chemical measurements of wine depend directly on which?"""
+
+from sklearn.datasets import load_wine
+
+from gslope import gslope, tslope
+
+wines = load_wine(as_frame=True).data
+
+fit = gslope(wines, alpha=0.05)  # alpha is an error rate, not a penalty strength
+print(fit)
+print("\nThe strongest partial correlations:")
+for source, target, correlation in fit.edges()[:8]:
+    print(f"  {correlation:+.2f}  {source} -- {target}")
+
+robust = tslope(wines)
+print(f"\n{robust}")
+print("The most outlying wines are rows", robust.weights.argsort()[:3].tolist())
