@@ -1,0 +1,32 @@
+"""The simulation study of Riccobello et al., and that of the library's additions."""
+
+import argparse
+import os
+from pathlib import Path
+
+from . import accuracy, error_control, extensions
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m study", description=__doc__)
+    parser.add_argument("--repeats", type=int, default=100)
+    parser.add_argument("--quick", dest="repeats", action="store_const", const=2, help="2 repeats")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one a core")
+    parser.add_argument("--data", type=Path, default=os.getenv("GSLOPE_DATA", "../shared/data"))
+    parser.add_argument("--out", type=Path, default="build/study")
+    arguments = parser.parse_args()
+    if arguments.repeats < 2:
+        parser.error("Monte Carlo errors need at least 2 repeats")
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    repeats, jobs, out = arguments.repeats, arguments.jobs, arguments.out
+    sections = [
+        *accuracy.report(repeats, jobs, out, arguments.data / "paper_f1.csv"),
+        *error_control.report(repeats, jobs, out),
+        *extensions.report(repeats, jobs),
+    ]
+    (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")
+    print(*sections, f"Tables and figures are in {out}", sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""The paper's main comparison: 24 set-ups and seven methods."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from gslope import gslope, penalty_sequence, simulate, tslope
+
+from .rivals import elastic_net
+from .runner import Row, Truth, markdown, median_error, run
+
+GRID = {
+    "graph": ("cluster", "random"),
+    "ratio": (0.0, 1.43),
+    "distribution": ("normal", "t", "mixture"),
+    "n": (250, 50),
+}
+COLOURS = {
+    "sample": "#BBBBBB",
+    "elastic_net": "#F0E442",
+    "rope": "#CC79A7",
+    "glasso": "#56B4E9",
+    "tlasso": "#E69F00",
+    "gslope": "#0072B2",
+    "tslope": "#D55E00",
+}
+
+
+def accuracy(
+    rng: np.random.Generator, graph: str, ratio: float, distribution: str, n: int
+) -> Iterator[Row]:
+    p, alpha = 100, 0.05 if n == 250 else 0.4
+    truth = Truth.draw(graph, ratio, p, rng)
+    X = simulate.sample(truth.sigma, n, distribution=distribution, random_state=rng)
+    S, units = np.corrcoef(X.T), np.outer(X.std(axis=0), X.std(axis=0))
+    strength = penalty_sequence("banerjee", n, p, alpha=alpha)[0]
+    estimates = {
+        "elastic_net": elastic_net(S, strength, 0.5, tol=1e-5) / units,
+        "rope": elastic_net(S, strength, 0.0, tol=1e-5) / units,
+        "glasso": gslope(X, alpha=alpha, penalty="banerjee").precision,
+        "tlasso": tslope(X, alpha=alpha, penalty="banerjee").precision,
+        "gslope": gslope(X, alpha=alpha).precision,
+        "tslope": tslope(X, alpha=alpha).precision,
+    }
+    if n > p:
+        estimates["sample"] = np.linalg.inv(S) / units
+    else:  # what the authors' scripts ran
+        weaker = 0.75 * penalty_sequence("bh", n, p, alpha=alpha)
+        estimates["gslope 0.75"] = gslope(X, penalty=weaker).precision
+        estimates["tslope 0.75"] = tslope(X, penalty=weaker).precision
+    for method, precision in estimates.items():
+        yield {"method": method} | truth.score(precision)
+
+
+def report(repeats: int, jobs: int, out: Path, paper_file: Path) -> Iterator[str]:
+    results = run(accuracy, GRID, repeats, jobs)
+    results.to_csv(out / "accuracy.csv", index=False)
+    for score in ("F1", "Frobenius"):
+        _box_plots(results, score).savefig(out / f"{score.lower()}.png", dpi=90)
+    scores = results.groupby([*GRID, "method"])["F1"]
+    ours, errors = scores.median().unstack(), scores.agg(median_error).unstack()
+    cells, paper = ours.map("{:.2f}".format, na_action="ignore"), _read_paper(paper_file)
+    if paper is None:
+        yield f"The paper's medians are left out, since {paper_file} is absent."
+    else:
+        paper = paper.assign(**{f"{name} 0.75": paper[name] for name in ("gslope", "tslope")})
+        cells += paper.map(" ({:.2f})".format, na_action="ignore")
+    for n in GRID["n"]:
+        methods = [
+            m
+            for m in [*COLOURS, "gslope 0.75", "tslope 0.75"]
+            if ours.xs(n, level="n")[m].notna().any()
+        ]
+        largest = errors.xs(n, level="n").max().max()
+        yield f"Median F1 at n = {n} (the paper's). Monte Carlo errors are at most {largest:.3f}."
+        yield markdown(cells.xs(n, level="n")[methods])
+    if paper is not None:
+        gaps = (ours - paper).xs(250, level="n")
+        for name, gap in (
+            ("Gslope on normal data", gaps["gslope"].xs("normal", level="distribution")),
+            ("Tslope", gaps["tslope"]),
+        ):
+            yield f"{name} less the paper (n = 250): mean {gap.mean():+.3f}, least {gap.min():+.3f}"
+
+
+def _read_paper(path: Path) -> pd.DataFrame | None:
+    if not path.exists():
+        return None
+    return pd.read_csv(path).rename(columns={"magnitude_ratio": "ratio"}).set_index(list(GRID))
+
+
+def _box_plots(results: pd.DataFrame, score: str) -> Figure:
+    figure = Figure(figsize=(11, 10), layout="constrained")
+    axes = figure.subplots(4, 2, sharey=True)
+    panels = results.sort_values(["graph", "ratio", "n"], ascending=[True, True, False])
+    for ax, ((graph, ratio, n), panel) in zip(
+        axes.flat, panels.groupby(["graph", "ratio", "n"], sort=False), strict=True
+    ):
+        for (distribution, method), values in panel.groupby(["distribution", "method"])[score]:
+            if method in COLOURS:
+                place = 8.5 * GRID["distribution"].index(distribution) + list(COLOURS).index(method)
+                ax.boxplot(
+                    values,
+                    positions=[place],
+                    widths=0.85,
+                    patch_artist=True,
+                    boxprops={"facecolor": COLOURS[method], "linewidth": 0.5},
+                    medianprops={"color": "black"},
+                    flierprops={"markersize": 1.5},
+                )
+        ax.set_xticks(3 + 8.5 * np.arange(3), GRID["distribution"])
+        ax.set(title=f"{graph}, magnitude ratio {ratio:g}, n = {n}", ylabel=score)
+        ax.grid(axis="y", alpha=0.3)
+        if score == "Frobenius":
+            ax.set_yscale("log")
+            ax.set_yticks([2, 5, 10, 20], ["2", "5", "10", "20"])
+            ax.minorticks_off()
+    key = [Patch(color=colour, label=name.replace("_", " ")) for name, colour in COLOURS.items()]
+    figure.legend(handles=key, loc="outside upper center", ncols=7, frameon=False)
+    return figure

@@ -1,0 +1,66 @@
+"""Repeats of an experiment over a grid of set-ups, and their summaries."""
+
+import itertools
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from gslope import metrics, simulate
+
+Row = dict[str, Any]
+MAGNITUDE_RATIOS = {0.0: {"v": -1.0, "u": 1.0}, 1.43: {"v": 0.7, "u": 0.3}}
+
+
+@dataclass(frozen=True)
+class Truth:
+    adjacency: np.ndarray
+    sigma: np.ndarray
+
+    @classmethod
+    def draw(cls, kind: str, ratio: float, p: int, rng: np.random.Generator) -> "Truth":
+        adjacency = simulate.graph(kind, p, random_state=rng)
+        return cls(adjacency, simulate.covariance(adjacency, **MAGNITUDE_RATIOS[ratio]))
+
+    def score(self, precision: np.ndarray) -> Row:
+        return {
+            "F1": metrics.f1_score(precision, self.adjacency),
+            "Frobenius": metrics.frobenius_distance(precision, np.linalg.inv(self.sigma)),
+            "power": metrics.power(precision, self.adjacency),
+            "FDR": metrics.fdr(precision, self.adjacency),
+            "distant FDR": (distant := metrics.distant_fdr(precision, self.adjacency)),
+            "FWER": float(distant > 0),
+        }
+
+
+def run(
+    trial: Callable[..., Iterable[Row]], grid: dict[str, Sequence[Any]], repeats: int, jobs: int
+) -> pd.DataFrame:
+    """Every row of `trial(rng, **setup)`, beside its set-up."""
+    setups = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    tasks = [delayed(_once)(trial, setup, k) for k in range(repeats) for setup in setups]
+    results = Parallel(jobs, return_as="generator")(tasks)
+    shown = tqdm(results, desc=trial.__name__, total=len(tasks), mininterval=2)
+    return pd.DataFrame(itertools.chain.from_iterable(shown))
+
+
+def _once(trial: Callable[..., Iterable[Row]], setup: Row, repeat: int) -> list[Row]:
+    rng = np.random.default_rng([zlib.crc32(repr(setup).encode()), repeat])
+    with threadpool_limits(1):
+        return [setup | row for row in trial(rng, **setup)]
+
+
+def median_error(values: pd.Series) -> float:
+    """The bootstrap standard error of a median."""
+    resamples = np.random.default_rng(0).choice(values.to_numpy(), (1000, len(values)))
+    return float(np.median(resamples, axis=1).std())
+
+
+def markdown(table: pd.DataFrame) -> str:
+    return table.reset_index().fillna("").to_markdown(index=False, disable_numparse=True)
