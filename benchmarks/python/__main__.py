@@ -1,0 +1,81 @@
+"""Times gslope beside its peers and against its targets. Run nothing else meanwhile."""
+
+import argparse
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from . import report, targets, workloads
+from .comparison import compare
+
+PARTS = ("peers", "small", "large", "rows", "threads", "paths")
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.python", description=__doc__)
+    parser.add_argument("--data", type=Path, default=os.getenv("GSLOPE_DATA", "../shared/data"))
+    parser.add_argument("--out", type=Path, default="build/benchmarks")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--cap", type=float, default=45, help="seconds for one run of a peer")
+    parser.add_argument("--quick", action="store_true", help="small sizes, as a check that it runs")
+    return parser.parse_args()
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    sections: list[str] = []
+    # The variables reach R and the child processes.
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    found = []
+    with threadpool_limits(1):
+        for target in measure(arguments, sections):
+            print(report.target_row(target), flush=True)
+            found.append(target)
+    text = "\n\n".join([*sections, report.targets_table(found)]) + "\n"
+    (arguments.out / "results.md").write_text(text, encoding="utf-8")
+    print("", *sections, f"Written to {arguments.out}", sep="\n")
+
+
+def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targets.Target]:
+    def present(*names: str) -> dict:
+        loaded = {name: workloads.load(name, arguments.data) for name in names}
+        sections.extend(f"Skipped {name}: no such file." for name in names if loaded[name] is None)
+        return {name: X for name, X in loaded.items() if X is not None}
+
+    if quick := arguments.quick:
+        sections.append(
+            "A quick run only checks the benchmark; the targets are for the full sizes."
+        )
+    headline = present("random_100") if quick else present(*workloads.HEADLINE)
+    if "peers" in arguments.only:
+        tables = {
+            name: compare(X, arguments.cap, with_admm=quick or name.startswith(("fmri", "sp500")))
+            for name, X in headline.items()
+        }
+        sections.append(report.times_table(tables))
+        report.plot(tables, arguments.out / "benchmark.png")
+        yield from targets.beside_peers(tables)
+    if "small" in arguments.only:
+        for name, X in present("random_40", *([] if quick else ["isoprenoid"])).items():
+            yield from targets.small_call(name, X)
+    if "large" in arguments.only:
+        for p in [1000] if quick else [6000, 10_000]:
+            yield from targets.large_chain(p)
+        for X in [] if quick else present("riboflavin").values():
+            yield from targets.riboflavin(X)
+    if "rows" in arguments.only:
+        yield from targets.many_rows(10**4 if quick else 10**6)
+    if "threads" in arguments.only:
+        for name, X in headline.items():
+            yield from targets.two_threads(name, X)
+    if "paths" in arguments.only:
+        names = ["random_40"] if quick else ["isoprenoid", "fmri_gordon333", "sp500_returns"]
+        for name, X in present(*names).items():
+            yield from targets.paths(name, X)
+
+
+if __name__ == "__main__":
+    main()

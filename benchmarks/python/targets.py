@@ -1,0 +1,122 @@
+"""The speed and memory targets, each a ratio of two measurements in one run."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from statistics import geometric_mean
+
+import numpy as np
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+from gslope import Fit, gslope, gslope_path, penalty_sequence, tslope, tslope_path
+
+from . import workloads
+from .comparison import Judge, Timing, time_peer
+from .peers import PEERS
+from .timing import best_time, best_times, extra_peak_bytes, in_child, once
+
+
+@dataclass(frozen=True)
+class Target:
+    what: str
+    ratio: float | None  # None if a measurement was skipped or failed
+    least: float = 0.0
+    most: float = math.inf
+
+
+def _ratio(slow: float | None, fast: float | None) -> float | None:
+    return slow / fast if slow and fast else None
+
+
+def beside_peers(tables: dict[str, dict[str, Timing]]) -> Iterator[Target]:
+    def ratios(slow: str, fast: str) -> dict[str, float | None]:
+        timed = {name: row for name, row in tables.items() if slow in row}
+        return {name: _ratio(row[slow].seconds, row[fast].seconds) for name, row in timed.items()}
+
+    for penalty, each, mean in (("banerjee", 10, 20), ("bh", 3, 5)):
+        found, title = ratios("R glasso", f"gslope {penalty}"), f"R glasso / gslope {penalty}"
+        yield from (Target(f"{title}, {name}", ratio, least=each) for name, ratio in found.items())
+        average = geometric_mean(found.values()) if all(found.values()) else None
+        yield Target(f"{title}, geometric mean", average, least=mean)
+    for slow, fast, limit in (
+        ("plain ADMM bh", "gslope bh", {"least": 100}),
+        ("plain ADMM bh", "gslope bh, admm", {"least": 6}),
+        ("tslope bh", "gslope bh", {"most": 3}),
+    ):
+        for name, ratio in ratios(slow, fast).items():
+            yield Target(f"{slow} / {fast}, {name}", ratio, **limit)
+
+
+def small_call(name: str, X: np.ndarray) -> Iterator[Target]:
+    peer = next(peer for peer in PEERS if peer.name == "scikit-learn")
+    seconds = time_peer(peer, Judge(X, "banerjee"), cap=30).seconds
+    for penalty in ("banerjee", "bh"):
+        ratio = _ratio(seconds, _seconds(partial(gslope, X, penalty=penalty)))
+        yield Target(f"scikit-learn / gslope {penalty}, {name}", ratio, least=10)
+
+
+def large_chain(p: int) -> Iterator[Target]:
+    seconds, peak = in_child(_cost, gslope, 500, p, None)
+    yield Target(f"chain, p = {p}: time / Cholesky", _ratio(seconds, _cholesky(p)), most=8)
+    yield Target(f"chain, p = {p}: peak memory / matrix", peak / (8 * p**2), most=6)
+
+
+def riboflavin(X: np.ndarray) -> Iterator[Target]:
+    for penalty, limit in (("banerjee", 25), ("bh", 300)):
+        ratio = _ratio(_seconds(partial(gslope, X, penalty=penalty)), _cholesky(X.shape[1]))
+        yield Target(f"riboflavin, {penalty}: time / Cholesky", ratio, most=limit)
+
+
+def many_rows(n: int) -> Iterator[Target]:
+    for estimator in (gslope, tslope):
+        few, _ = in_child(_cost, estimator, n // 10, 50, 4)
+        many, peak = in_child(_cost, estimator, n, 50, 4)
+        title = f"{estimator.__name__}, p = 50"
+        # Linear, with a fifth allowed for the larger table falling out of the cache.
+        yield Target(f"{title}: time at n = {n} / at {n // 10}", _ratio(many, few), most=12)
+        yield Target(f"{title}, n = {n}: extra memory / data", peak / (8 * n * 50), most=1)
+
+
+def two_threads(name: str, X: np.ndarray) -> Iterator[Target]:
+    for estimator in (gslope, tslope):
+        best = {1: math.inf, 2: math.inf}
+        for threads in (1, 2) * 3:  # interleaved, so that drift in the machine's speed cancels
+            with threadpool_limits(threads):
+                best[threads] = min(best[threads], best_time(partial(estimator, X), 1.0)[0])
+        yield Target(f"one thread / two, {estimator.__name__}, {name}", best[1] / best[2], least=1)
+
+
+def paths(name: str, X: np.ndarray) -> Iterator[Target]:
+    def cold(estimator: Callable[..., Fit], multipliers: np.ndarray) -> None:
+        lambdas = penalty_sequence("bh", *X.shape)
+        for multiplier in multipliers:
+            estimator(X, penalty=multiplier * lambdas)
+
+    for trace, estimator in ((gslope_path, gslope), (tslope_path, tslope)):
+        separate = partial(cold, estimator, trace(X).multipliers)
+        ratio = _ratio(*best_times(partial(trace, X), separate, rounds=2))
+        yield Target(f"{trace.__name__} / the same fits cold, {name}", ratio, most=0.5)
+
+
+def _seconds(call: Callable[[], Fit]) -> float | None:
+    seconds, fit = best_time(call)
+    return seconds if fit.converged else None
+
+
+def _cost(
+    estimator: Callable[..., Fit], n: int, p: int, nu: float | None
+) -> tuple[float | None, float]:
+    call = partial(estimator, workloads.chain(n, p, nu))
+    peak = extra_peak_bytes(call)
+    return _seconds(call), peak
+
+
+def _cholesky(p: int) -> float:
+    matrix, times = np.empty((p, p), order="F"), []
+    for _ in range(3):
+        matrix.fill(0.5)
+        np.fill_diagonal(matrix, 1)
+        times.append(once(lambda: linalg.cho_factor(matrix, overwrite_a=True, check_finite=False)))
+    return min(times)
