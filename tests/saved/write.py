@@ -1,0 +1,29 @@
+"""Saves one of everything in the current pickle format. Run it once for each new format."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gslope import gslope, select, simulate, tslope
+from gslope._saved import FORMAT
+from gslope.skfolio import SlopeCovariance
+from gslope.sklearn import GraphicalSlope, StudentSlope
+
+X = simulate.sample(simulate.covariance(simulate.graph("band", 6)), 60, random_state=0)
+frame = pd.DataFrame(X, columns=list("abcdef"))
+fits = [
+    gslope(frame, unpenalized=[("a", "f")], correlation="spearman"),
+    tslope(frame, penalty=np.linspace(0.3, 0.1, 15)),
+]
+chosen = select(frame, n_points=8, random_state=0)
+estimators = [kind().fit(X) for kind in (GraphicalSlope, StudentSlope, SlopeCovariance)]
+saved = {
+    "X": X,
+    "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
+    "selection": (chosen, chosen.fit.precision, chosen.multiplier),
+    "estimators": [(model, model.score(X)) for model in estimators],
+}
+with Path(__file__).with_name(f"format_{FORMAT}.pickle").open("xb") as file:
+    pickle.dump(saved, file, protocol=4)

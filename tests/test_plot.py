@@ -1,0 +1,128 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import pdist
+
+import samples
+from gslope import gslope, gslope_path, plot, select
+
+NAMES = ["$a^$", "US$ to CA$", "_b", r"$\bad{$", "e", "f", "g", "h"]
+FRAME = pd.DataFrame(samples.factors(100, 8), columns=NAMES)
+FIT = gslope(FRAME)
+
+
+def rendered(function, *arguments, **options):
+    ax = Figure().subplots()
+    assert function(*arguments, ax=ax, **options) is ax
+    ax.figure.savefig(io.BytesIO())
+    return ax
+
+
+def positions(ax):
+    return np.array([label.xy for label in ax.texts])
+
+
+def test_edges_show_sign_and_strength():
+    ax = rendered(plot.network, FIT)
+    lines, at = ax.collections[0], {tuple(xy): node for node, xy in enumerate(positions(ax))}
+    values = np.array(
+        [FIT.partial_correlation[at[tuple(a)], at[tuple(b)]] for a, b in lines.get_segments()]
+    )
+    colours = lines.get_colors()
+    assert len(values) == FIT.n_edges
+    assert values.min() < 0 < values.max()
+    assert_array_equal(colours[:, 2] > colours[:, 0], values > 0)
+    assert np.corrcoef(lines.get_linewidths(), np.abs(values))[0, 1] == pytest.approx(1)
+
+
+def test_names_are_drawn_as_typed():
+    ax = rendered(plot.network, FIT, groups=NAMES)
+    assert [label.get_text() for label in ax.texts] == NAMES
+    assert set(NAMES) <= {text.get_text() for text in ax.get_legend().get_texts()}
+    heat = rendered(plot.heatmap, FIT)
+    texts = [
+        *ax.texts,
+        *ax.get_legend().get_texts(),
+        *heat.get_xticklabels(),
+        *heat.get_yticklabels(),
+    ]
+    assert not any(text.get_parse_math() for text in texts)
+
+
+def test_the_layout_repeats_is_shared_and_leaves_room():
+    fit = gslope(samples.factors(100, 39))
+    first = positions(rendered(plot.network, fit))
+    assert_array_equal(first, positions(rendered(plot.network, fit)))
+    other = gslope(samples.chain(50, 39))
+    assert_array_equal(first, positions(rendered(plot.network, other, layout=fit)))
+    assert pdist(first).min() > 0.07
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        list,
+        pd.Series,
+        lambda g: pd.Series(g, NAMES)[::-1],
+        lambda g: dict(zip(NAMES, g, strict=True)),
+    ],
+)
+def test_groups_in_every_form(form):
+    ax = rendered(plot.network, FIT, groups=form(list("xxxyyyyy")))
+    assert_array_equal(ax.collections[1].get_offsets(), positions(ax)[:3])
+    assert_array_equal(ax.collections[2].get_offsets(), positions(ax)[3:])
+
+
+def test_the_heat_map_is_ordered_by_component():
+    table = np.hstack([samples.chain(500, 3), samples.chain(500, 4, seed=1)])[
+        :, [0, 3, 1, 4, 2, 5, 6]
+    ]
+    fit = gslope(table, alpha=1e-4)
+    ax = rendered(plot.heatmap, fit)
+    order = [int(label.get_text()) for label in ax.get_yticklabels()]
+    assert set(order[:4]) == {1, 3, 5, 6}
+    assert_allclose(
+        ax.images[0].get_array() + np.eye(7), fit.partial_correlation[np.ix_(order, order)]
+    )
+
+
+def test_the_path_and_the_scores():
+    chosen = select(samples.chain(120, 15), n_subsamples=0)
+    curves = rendered(plot.path, chosen.path, max_edges=5).collections[0].get_segments()
+    assert len(curves) == 5
+    assert abs(curves[-1][-1, 1]) == abs(chosen.path[-1].edges()[0].partial_correlation)
+    scores, mark = rendered(plot.selection, chosen).lines[:2]
+    assert_array_equal(scores.get_ydata(), chosen.scores)
+    assert mark.get_xdata() == [chosen.multiplier]
+
+
+@pytest.mark.parametrize(("p", "penalty"), [(1, 0.1), (2, 0.0), (8, 1.0)])
+def test_degenerate_graphs_draw_on_a_new_figure(p, penalty):
+    table = FRAME.iloc[:, :p]
+    fit, path = gslope(table, penalty=penalty), gslope_path(table, multipliers=[50, 40])
+    axes = [plot.network(fit), plot.heatmap(fit), plot.path(path)]
+    assert len({ax.figure for ax in axes}) == 3
+    assert np.isfinite(positions(axes[0])).all()
+    for ax in axes:
+        ax.figure.savefig(io.BytesIO())
+        pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: plot.network(FIT.precision), "must be a gslope.Fit"),
+        (lambda: plot.network(FIT, groups=["x"]), "each of the 8"),
+        (lambda: plot.network(FIT, groups={"e": 1}), "no entry for"),
+        (lambda: plot.network(FIT, layout=np.zeros((3, 2))), "8 x 2"),
+        (lambda: plot.path(FIT), "PenaltyPath"),
+    ],
+)
+def test_bad_arguments(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()

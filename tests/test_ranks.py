@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import reference
+import samples
+from gslope import gslope
+
+both_kinds = pytest.mark.parametrize("kind", ["spearman", "kendall"])
+
+
+def latent_correlation(X, kind):
+    if kind == "spearman":
+        return 2 * np.sin(np.pi / 6 * stats.spearmanr(X).statistic)
+    tau = [[stats.kendalltau(a, b).statistic for a in X.T] for b in X.T]
+    return np.sin(np.pi / 2 * np.array(tau))
+
+
+@both_kinds
+@pytest.mark.parametrize("n", [16, 17, 257, 70_000])
+def test_correlations_match_scipy_under_ties(kind, n):
+    X = samples.chain(n, 5, correlation=0.4)
+    X[:, 1], X[:, 2], X[:, 3] = X[:, 1] > 0, np.round(X[:, 2]), np.round(X[:, 3], 2)
+    fit = gslope(X, correlation=kind, penalty=0)
+    assert_allclose(fit.covariance, latent_correlation(X, kind), atol=1e-12)
+
+
+@both_kinds
+def test_monotone_transforms_change_nothing(kind):
+    X = samples.factors(60, 10)
+    fit = gslope(np.exp(20 * X), correlation=kind)
+    assert_array_equal(fit.precision, gslope(X, correlation=kind).precision)
+    assert_array_equal(fit.location, 0)
+    assert_allclose(np.diag(fit.covariance), 1, atol=1e-3)
+
+
+@both_kinds
+def test_an_indefinite_rank_correlation_is_solved(kind):
+    X = samples.factors(20, 30)
+    S, fit = latent_correlation(X, kind), gslope(X, correlation=kind, tol=1e-10)
+    assert np.linalg.eigvalsh(S)[0] < -0.01
+    assert reference.gap(S, fit.precision, fit.lambdas) < 30e-8
+
+
+def test_bad_options():
+    with pytest.raises(ValueError, match="correlation must be one of"):
+        gslope(samples.chain(9, 3), correlation="polychoric")
+    with pytest.raises(ValueError, match="standardize=True"):
+        gslope(samples.chain(9, 3), correlation="kendall", standardize=False)

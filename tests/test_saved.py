@@ -1,0 +1,37 @@
+"""What earlier releases pickled must still open, whole, and still be usable."""
+
+import pickle
+
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+from gslope import gslope, prune
+from gslope._saved import FORMAT
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def saved(request, project):
+    return pickle.loads((project / f"tests/saved/format_{request.param}.pickle").read_bytes())
+
+
+def test_fits(saved):
+    for fit, precision, covariance, lambdas, summary in saved["fits"]:
+        assert_allclose(fit.precision, precision)
+        assert_allclose(fit.covariance, covariance)
+        assert_allclose(fit.lambdas, lambdas)
+        assert repr(fit) == summary
+        assert prune(fit, saved["X"]).feature_names == tuple("abcdef")
+        assert gslope(saved["X"], warm_start=fit).converged
+
+
+def test_a_selection_and_its_path(saved):
+    chosen, precision, multiplier = saved["selection"]
+    assert_allclose(chosen.path[chosen.index].precision, precision)
+    assert (chosen.multiplier, len(chosen.scores)) == (multiplier, len(chosen.path))
+
+
+def test_estimators(saved):
+    for model, score in saved["estimators"]:
+        assert model.score(saved["X"]) == pytest.approx(score)
+        assert_allclose(clone(model).fit(saved["X"]).covariance_, model.covariance_, atol=1e-3)

@@ -1,0 +1,159 @@
+import pickle
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import samples
+from gslope import _resampling, gslope, metrics, select, tslope
+
+X = samples.chain(120, 15, nu=10)
+CHAIN = np.abs(np.subtract.outer(np.arange(15), np.arange(15))) == 1
+both_models = pytest.mark.parametrize("model", ["gslope", "tslope"])
+any_point = pytest.mark.filterwarnings("ignore:the best multiplier")
+
+
+def log_likelihood(fit, rows):
+    if hasattr(fit, "nu"):
+        return stats.multivariate_t(fit.location, fit.dispersion, df=fit.nu).logpdf(rows).sum()
+    return stats.multivariate_normal(fit.location, fit.covariance).logpdf(rows).sum()
+
+
+def assert_same(first, second):
+    assert (first.index, first.failures) == (second.index, second.failures)
+    assert_array_equal(first.scores, second.scores)
+    assert_array_equal(first.stability, second.stability)
+
+
+@both_models
+def test_ebic_matches_scipys_densities(model):
+    chosen = select(X, model=model, gamma=0.25, n_subsamples=0)
+    expected = [f.n_edges * np.log(120 * 15) - 2 * log_likelihood(f, X) for f in chosen.path]
+    assert_allclose(chosen.scores, expected)
+    assert chosen.multiplier == chosen.path.multipliers[np.argmin(expected)]
+    assert_array_equal(chosen.fit.precision, chosen.path[chosen.index].precision)
+    assert chosen.stability is None
+
+
+@any_point
+@both_models
+def test_leave_one_out_matches_separate_fits(model):
+    table, estimator = X[:25, :4], {"gslope": gslope, "tslope": tslope}[model]
+    chosen = select(table, criterion="cv", model=model, n_folds=25, n_points=3, n_subsamples=0)
+    for point, score in zip(chosen.path, chosen.scores, strict=True):
+        fits = [estimator(np.delete(table, j, axis=0), penalty=point.lambdas) for j in range(25)]
+        assert score == pytest.approx(-np.mean(list(map(log_likelihood, fits, table))), abs=1e-3)
+
+
+@both_models
+def test_stars_stops_before_the_instability_passes_its_limit(model):
+    chosen = select(X, criterion="stars", model=model, random_state=0)
+    shares = chosen.stability[np.triu_indices(15, 1)]
+    assert chosen.scores[chosen.index] == pytest.approx(np.mean(2 * shares * (1 - shares)))
+    assert chosen.scores[: chosen.index + 1].max() <= 0.05 < chosen.scores[chosen.index + 1]
+
+
+@pytest.mark.parametrize("correlation", ["pearson", "spearman"])
+@pytest.mark.parametrize("criterion", ["ebic", "cv"])
+def test_true_edges_are_found_and_stable(criterion, correlation):
+    table = X if correlation == "pearson" else np.exp(3 * X)
+    chosen = select(table, criterion=criterion, correlation=correlation, random_state=0)
+    assert metrics.power(chosen.fit, CHAIN) == 1
+    assert chosen.stability[CHAIN].min() > 0.9 > 0.5 > chosen.stability[~CHAIN].mean()
+
+
+@pytest.mark.parametrize(
+    ("multipliers", "advice"), [([1.8, 1.6], "smaller"), ([9, 8], "graph is empty")]
+)
+def test_a_best_point_on_the_edge_warns(multipliers, advice):
+    with pytest.warns(UserWarning, match=f"grid's edge.*{advice}") as caught:
+        select(X, multipliers=multipliers, n_subsamples=0)
+    assert caught[0].filename == __file__
+
+
+@any_point
+@pytest.mark.parametrize("criterion", ["ebic", "cv", "stars"])
+def test_failed_resamples_are_counted(criterion):
+    frame = pd.DataFrame(X).add_prefix("x").assign(rare=np.eye(120)[0])
+    with pytest.warns(UserWarning, match=r"\d+ of \d+ resamples failed.*'rare' is constant"):
+        chosen = select(frame, criterion=criterion, n_points=5, random_state=0)
+    assert 0 < len(chosen.failures) < 20
+    assert np.isfinite(chosen.scores).all()
+    assert "resamples failed" in repr(chosen)
+
+
+def test_no_working_resample_is_an_error():
+    with pytest.raises(ValueError, match="too few resamples.*is constant"):
+        select(np.eye(11, 10), criterion="stars")
+
+
+@any_point
+def test_names_and_missing_values_reach_the_resamples():
+    frame = pd.DataFrame(X).add_prefix("x").mask(X > 3)
+    chosen = select(frame, forbidden=[("x0", "x1")], nan_policy="omit", n_points=4, random_state=0)
+    assert chosen.fit.n_samples == len(frame.dropna()) < 120
+    assert (chosen.stability[0, 1], chosen.stability[1, 2]) == (0, 1)
+    assert_same(chosen, pickle.loads(pickle.dumps(chosen)))
+
+
+@any_point
+@pytest.mark.parametrize(("criterion", "model"), [("cv", "tslope"), ("stars", "gslope")])
+def test_results_do_not_depend_on_where_they_run(criterion, model):
+    options = {"criterion": criterion, "model": model, "n_points": 6, "random_state": 1}
+    serial = select(X, **options)
+    assert_same(serial, select(X, n_jobs=2, **options))
+    with joblib.parallel_config(backend="threading"):
+        assert_same(serial, select(X, n_jobs=2, **options))
+
+
+@any_point
+def test_a_dask_cluster_does_the_work():
+    options = {"criterion": "stars", "n_points": 6, "random_state": 1}
+    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            chosen = select(X, **options)
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(done.values()) > 0
+    assert_same(chosen, select(X, **options))
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_resamples_run_on_one_thread(n_jobs):
+    def threads(_):
+        return max(pool["num_threads"] for pool in threadpool_info())
+
+    with threadpool_limits(2), joblib.parallel_config(backend="loky", inner_max_num_threads=2):
+        assert _resampling.Resampler(n_jobs, False).run("", threads, [0, 1]) == [1, 1]
+        assert threads(0) == 2
+
+
+@any_point
+def test_progress(capsys):
+    select(X, criterion="cv", n_points=3, progress=True)
+    shown = capsys.readouterr().err
+    assert all(title in shown for title in ("path", "fold", "subsample"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"criterion": "aic"},
+        {"model": "glasso"},
+        {"gamma": -1},
+        {"criterion": "cv", "n_folds": 121},
+        {"criterion": "stars", "n_subsamples": 1},
+        {"subsample": 0.01},
+        {"max_instability": 0.7},
+        {"n_jobs": 0},
+        {"model": "gslope", "nu": 5},
+    ],
+)
+def test_bad_options(options):
+    with pytest.raises((ValueError, TypeError), match=list(options)[-1]):
+        select(X, **options)
