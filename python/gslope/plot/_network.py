@@ -43,10 +43,7 @@ def network(
     ax = style.axes_or_new(ax, (8, 8.5))
     entries = _draw_edges(ax, fit, positions) + _draw_nodes(ax, positions, membership)
     if len(names) <= style.MOST_LABELS if labels is None else labels:
-        halo = [withStroke(linewidth=2.5, foreground="white")]
-        placing = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center", "va": "bottom"}
-        for name, (x, y) in zip(names, positions, strict=True):
-            ax.annotate(name, (x, y), size=8, path_effects=halo, **(placing | style.AS_TYPED))
+        _draw_labels(ax, positions, names)
     if legend and entries:
         # Texts are set afterwards, since a legend would hide a label that starts with "_".
         key = ax.legend(
@@ -118,3 +115,10 @@ def _draw_nodes(ax: Axes, positions: Floats, membership: list[str] | None) -> li
         nodes = ax.scatter(x, y, size, colour, marker=marker, edgecolors="0.2", lw=0.5, zorder=2)
         entries.append((nodes, group))
     return entries if membership else []
+
+
+def _draw_labels(ax: Axes, positions: Floats, names: list[str]) -> None:
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for name, (x, y) in zip(names, positions, strict=True):
+        label = ax.annotate(name, (x, y), xytext=(0, 6), textcoords="offset points")
+        label.set(ha="center", va="bottom", size=8, path_effects=halo, **style.AS_TYPED)
