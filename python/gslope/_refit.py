@@ -1,7 +1,8 @@
 """Second looks at a selected graph: estimating it without shrinkage, and testing its edges."""
 
-from dataclasses import replace
-from typing import TypeVar, cast
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def refit(
     """
     options, table = check_solver_options(solver, tol, max_iter), _read(fit, X, nan_policy)
     _, rows, cols, _ = fit._solution
-    return _fit_graph(fit, table, rows, cols, options, em_tol, em_max_iter)
+    return _Model(fit, table).fit_graph(rows, cols, options, em_tol, em_max_iter)
 
 
 def prune(
@@ -65,7 +66,8 @@ def prune(
     options, table = check_solver_options(solver, tol, max_iter), _read(fit, X, nan_policy)
     alpha, p = check_number("alpha", alpha, above=0, below=1), table.n_features
     _, rows, cols, _ = fit._solution
-    p_values = edge_p_values(*_correlation_and_rows(fit, table), rows, cols)
+    model = _Model(fit, table)
+    p_values = edge_p_values(*model.correlation_and_rows(), rows, cols)
     kept = np.isin(rows * p + cols, fit._unpenalized[:, 0] * p + fit._unpenalized[:, 1])
     for edge in np.flatnonzero(np.isnan(p_values) & ~kept)[:1]:
         raise ValueError(
@@ -75,7 +77,7 @@ def prune(
             "start from a sparser fit"
         )
     kept[~kept] = benjamini_hochberg(p_values[~kept], fit._n_candidates, alpha)
-    return _fit_graph(fit, table, rows[kept], cols[kept], options, em_tol, em_max_iter)
+    return model.fit_graph(rows[kept], cols[kept], options, em_tol, em_max_iter)
 
 
 def _read(fit: Fit, X: TableLike, nan_policy: str) -> Table:
@@ -90,45 +92,50 @@ def _read(fit: Fit, X: TableLike, nan_policy: str) -> Table:
     return replace(table, names=table.names or names)
 
 
-def _correlation_and_rows(fit: Fit, table: Table) -> tuple[Floats, float]:
-    """The model's correlation matrix, and how many normal rows it is worth."""
-    n, p = table.values.shape
-    if not isinstance(fit, TslopeFit):
-        return Sample.of_table(table, fit._correlation).correlation, n
-    columns = (table.values, fit.location, fit._scale)
-    distances = _core.squared_distances(*columns, np.zeros(p), np.ones(p), fit._solution)
-    weights = np.where(np.isfinite(distances), 1 / (fit.nu + distances), 0.0)
-    correlation = np.empty((p, p), order="F")
-    _core.weighted_correlation(*columns, weights, True, correlation)
-    return correlation, n * (fit.nu + p) / (fit.nu + p + 2)
+@dataclass(frozen=True)
+class _Model(Generic[_Fit]):
+    """The model of a fit, on a table."""
 
+    fit: _Fit
+    table: Table
 
-def _fit_graph(
-    fit: _Fit,
-    table: Table,
-    rows: Indices,
-    cols: Indices,
-    options: SolverOptions,
-    em_tol: float,
-    em_max_iter: int,
-) -> _Fit:
-    session = Session(table.n_features, options, graph_prior(rows, cols, table.n_features))
-    zero = explicit_weights("penalty", 0.0, len(rows))
-    result: Fit
-    try:
-        if isinstance(fit, TslopeFit):
-            em_options = replace(
-                check_em_options(fit.nu, em_tol, em_max_iter), may_hold_location=False
-            )
-            result = StudentEM(table, session, em_options).fit(zero)
-        else:
-            result = Sample.of_table(table, fit._correlation).fit(session, zero)
-    except NoSolutionError:
-        raise ValueError(
-            f"no maximum-likelihood estimate exists on this graph: {table.n_samples} rows do not "
-            f"determine its {len(rows)} edges, or neighbouring columns are collinear; start from a "
-            "sparser fit, add rows, or drop a redundant column"
-        ) from None
-    return cast(
-        _Fit, replace(result, _unpenalized=fit._unpenalized, _n_candidates=fit._n_candidates)
-    )
+    @cached_property
+    def _sample(self) -> Sample:
+        return Sample.of_table(self.table, self.fit._correlation)
+
+    def correlation_and_rows(self) -> tuple[Floats, float]:
+        """The model's correlation matrix, and how many normal rows it is worth."""
+        fit, (n, p) = self.fit, self.table.values.shape
+        if not isinstance(fit, TslopeFit):
+            return self._sample.correlation, n
+        columns = (self.table.values, fit.location, fit._scale)
+        distances = _core.squared_distances(*columns, np.zeros(p), np.ones(p), fit._solution)
+        weights = np.where(np.isfinite(distances), 1 / (fit.nu + distances), 0.0)
+        correlation = np.empty((p, p), order="F")
+        _core.weighted_correlation(*columns, weights, True, correlation)
+        return correlation, n * (fit.nu + p) / (fit.nu + p + 2)
+
+    def fit_graph(
+        self, rows: Indices, cols: Indices, options: SolverOptions, em_tol: float, em_max_iter: int
+    ) -> _Fit:
+        fit, table = self.fit, self.table
+        session = Session(table.n_features, options, graph_prior(rows, cols, table.n_features))
+        zero = explicit_weights("penalty", 0.0, len(rows))
+        result: Fit
+        try:
+            if isinstance(fit, TslopeFit):
+                em_options = replace(
+                    check_em_options(fit.nu, em_tol, em_max_iter), may_hold_location=False
+                )
+                result = StudentEM(table, session, em_options).fit(zero)
+            else:
+                result = self._sample.fit(session, zero)
+        except NoSolutionError:
+            raise ValueError(
+                f"no maximum-likelihood estimate exists on this graph: {table.n_samples} rows do "
+                f"not determine its {len(rows)} edges, or neighbouring columns are collinear; "
+                "start from a sparser fit, add rows, or drop a redundant column"
+            ) from None
+        return cast(
+            _Fit, replace(result, _unpenalized=fit._unpenalized, _n_candidates=fit._n_candidates)
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import Fit, PenaltyPath, gslope_path, tslope_path
 from ._checks import check_choice, check_count, check_number
+from ._conversion import NamedMatrix
 from ._criteria import EdgeCodes, Trial, edge_shares, extended_bic, instability, normal_scores
 from ._diagnostics import warn
 from ._saved import Record
@@ -98,7 +99,7 @@ def select(
     folds = _draw_folds(rng, n, n_folds) if criterion == "cv" else []
 
     trace = tslope_path if student else gslope_path
-    path = trace(X, progress=progress, **options)
+    path = trace(NamedMatrix(table.values, table.names), progress=progress, **options)
     ranked = options.get("correlation", "pearson") != "pearson"
     scored = normal_scores(table.values) if ranked else table.values
     shared = options | {"penalty": path[0].lambdas / path.multipliers[0]}
