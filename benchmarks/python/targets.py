@@ -15,7 +15,7 @@ from gslope import Fit, gslope, gslope_path, penalty_sequence, tslope, tslope_pa
 from . import workloads
 from .comparison import Judge, Timing, time_peer
 from .peers import PEERS
-from .timing import best_time, best_times, extra_peak_bytes, in_child, once
+from .timing import best_time, best_times, extra_peak_bytes, in_child, timed
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,9 @@ def large_chain(p: int) -> Iterator[Target]:
 
 
 def riboflavin(X: np.ndarray) -> Iterator[Target]:
+    cholesky = _cholesky(X.shape[1])
     for penalty, limit in (("banerjee", 25), ("bh", 300)):
-        ratio = _ratio(_seconds(partial(gslope, X, penalty=penalty)), _cholesky(X.shape[1]))
+        ratio = _ratio(_seconds(partial(gslope, X, penalty=penalty)), cholesky)
         yield Target(f"riboflavin, {penalty}: time / Cholesky", ratio, most=limit)
 
 
@@ -115,8 +116,9 @@ def _cost(
 
 def _cholesky(p: int) -> float:
     matrix, times = np.empty((p, p), order="F"), []
+    factor = partial(linalg.cho_factor, matrix, overwrite_a=True, check_finite=False)
     for _ in range(3):
         matrix.fill(0.5)
         np.fill_diagonal(matrix, 1)
-        times.append(once(lambda: linalg.cho_factor(matrix, overwrite_a=True, check_finite=False)))
+        times.append(timed(factor)[0])
     return min(times)

@@ -9,20 +9,19 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
+def timed(call: Callable[[], T]) -> tuple[float, T]:
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
 def best_time(call: Callable[[], T], budget: float = 3.0) -> tuple[float, T]:
     """The shortest of as many runs as start within `budget` seconds, and the last result."""
     times: list[float] = []
     while sum(times) < budget and len(times) < 200:
-        start = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
+        seconds, result = timed(call)
+        times.append(seconds)
     return min(times), result
-
-
-def once(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
