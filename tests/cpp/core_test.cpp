@@ -8,6 +8,7 @@
 #include <string>
 
 #include "gslope/eigen_update.hpp"
+#include "gslope/kendall.hpp"
 #include "gslope/moments.hpp"
 #include "gslope/solve.hpp"
 #include "gslope/sorted_l1.hpp"
@@ -100,6 +101,24 @@ void test_solvers(Index n, Index p, bool with_roles) {
   }
 }
 
+void test_kendall() {
+  // The counter gains a tier at 16 and at 256 levels.
+  constexpr Index n = 300;
+  const std::vector<int> counts{2, 16, 17, 256, 257, 300};
+  std::mt19937 generator(0);
+  LevelMatrix levels(n, length(counts));
+  for (Index col = 0; col < levels.cols(); ++col) {
+    for (int row = 0; row < n; ++row) levels(row, col) = row % counts[col];
+    std::shuffle(levels.col(col).begin(), levels.col(col).end(), generator);
+  }
+  Matrix signs(n * n, levels.cols());
+  for (Index row = 0; row < n; ++row) {
+    signs.middleRows(row * n, n) = (levels.rowwise() - levels.row(row)).cwiseSign().cast<double>();
+  }
+  signs.colwise().normalize();
+  require(kendall_tau(levels, [] {}).isApprox(signs.transpose() * signs, 1e-10), "Kendall's tau-b");
+}
+
 void test_no_solution() {
   Matrix sample(3, 3), covariance(3, 3);
   sample << 1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1;
@@ -118,6 +137,7 @@ int main() try {
   gslope::test_solvers(10, 2, false);
   gslope::test_solvers(300, 19, true);
   gslope::test_solvers(20, 70, false);
+  gslope::test_kendall();
   gslope::test_no_solution();
   std::cout << "core tests passed\n";
   return 0;
