@@ -1,6 +1,7 @@
 #include "gslope/sweep.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace gslope {
@@ -11,6 +12,21 @@ constexpr Index fewest_admitted = 16;
 
 // Correlations decay along a chain until they are subnormal, which slows arithmetic badly.
 constexpr double negligible_correlation = 1e-30;
+
+/// Copies `Width` columns of a symmetric submatrix, from `first` on and down to row `rows`, and
+/// mirrors them. Several at once fill whole cache lines on the mirrored side.
+template <Index Width>
+void gather(const MatrixRef& matrix, const std::vector<std::int32_t>& variables, Index first,
+            Index rows, Eigen::Map<Matrix> out) {
+  std::array<const double*, Width> sources{};
+  for (Index k = 0; k < Width; ++k) sources[k] = matrix.col(variables[first + k]).data();
+  for (Index row = 0; row < rows; ++row) {
+    std::array<double, Width> values{};
+    for (Index k = 0; k < Width; ++k) values[k] = sources[k][variables[row]];
+    for (Index k = 0; k < Width; ++k) out(row, first + k) = values[k];
+    for (Index k = 0; k < Width; ++k) out(first + k, row) = values[k];
+  }
+}
 
 }  // namespace
 
@@ -177,18 +193,19 @@ void Sweep::load_lasso(Index col) {
   const std::vector<std::int32_t>& variables = regressions_[col].variables;
   const Index size = length(variables);
   lasso_.resize(size);
-  Eigen::Map<Matrix> gram = lasso_.gram();
-  const auto gather = [&](Index a, Index count) {
-    const double* source = covariance_.col(variables[a]).data();
-    for (Index c = 0; c < count; ++c) gram(c, a) = gram(a, c) = source[variables[c]];
-  };
+  const Eigen::Map<Matrix> gram = lasso_.gram();
+  constexpr Index wide = 8;
+  Index done = 0;
+  for (; done + wide <= size; done += wide) {
+    gather<wide>(covariance_, variables, done, done + wide, gram);
+  }
+  for (; done < size; ++done) gather<1>(covariance_, variables, done, done + 1, gram);
   for (Index a = 0; a < size; ++a) {
-    gather(a, a + 1);
     lasso_.targets()[a] = problem_.sample(variables[a], col);
     lasso_.weights()[a] = bounds_[variables[a]];
   }
   for (Index a = 0; a < size && variables[a] < col; ++a) {
-    if (variables[a] >= panel_begin_) gather(a, size);
+    if (variables[a] >= panel_begin_) gather<1>(covariance_, variables, a, size, gram);
   }
 }
 
