@@ -81,7 +81,7 @@ Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
                      const std::optional<RoleArray>& roles, const std::optional<Vector>& units,
                      MatrixRef covariance, const std::optional<Triplets>& warm_start, Solver solver,
                      double tol, int max_iter, bool certify, double memory_budget,
-                     const py::object& progress) {
+                     const std::optional<Pace>& pace, const py::object& progress) {
   if (roles && roles->size() != sample.size()) throw std::invalid_argument("roles must be p x p");
   if (units && units->size() != sample.rows()) throw std::invalid_argument("units must number p");
   const Problem problem{sample, penalty,
@@ -96,8 +96,8 @@ Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
   }
   const py::gil_scoped_release release;
   const SparseSymmetric start = warm_start ? from_triplets(*warm_start) : SparseSymmetric{};
-  return solve(problem, {solver, tol, max_iter, certify, memory_budget}, context, covariance,
-               warm_start ? &start : nullptr);
+  const Settings settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};
+  return solve(problem, settings, context, covariance, warm_start ? &start : nullptr);
 }
 
 void bind_penalty(py::module_& module) {
@@ -125,6 +125,7 @@ void bind_solver(py::module_& module) {
       .value("iteration_limit", Status::iteration_limit)
       .value("stalled", Status::stalled)
       .value("no_solution", Status::no_solution);
+  const py::class_<Pace> opaque(module, "Pace");
   py::class_<Result>(module, "Result")
       .def_property_readonly("precision",
                              [](const Result& result) { return to_triplets(result.precision); })
@@ -132,10 +133,11 @@ void bind_solver(py::module_& module) {
       .def_readonly("gap", &Result::gap)
       .def_readonly("iterations", &Result::iterations)
       .def_readonly("status", &Result::status)
-      .def_readonly("solver", &Result::solver);
+      .def_readonly("solver", &Result::solver)
+      .def_readonly("pace", &Result::pace);
   module.def("solve", &solve_problem, "sample"_a, "penalty"_a, "roles"_a, "units"_a, "covariance"_a,
              "warm_start"_a, "solver"_a, "tol"_a, "max_iter"_a, "certify"_a, "memory_budget"_a,
-             "progress"_a);
+             "pace"_a, "progress"_a);
   module.def("invert", [](MatrixRef matrix) { return algebra().invert(matrix); }, WithoutGil());
 }
 

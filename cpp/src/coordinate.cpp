@@ -40,12 +40,13 @@ class CoordinateSolver {
         sweep_(state.problem, state.covariance, best_kernels()),
         pairs_(state.problem),
         anderson_(state.problem.size(), anderson_memory),
-        dual_(state.problem.size(), state.problem.size()) {
+        dual_(state.problem.size(), state.problem.size()),
+        forecast_(state.settings.pace.gap_per_residual) {
     prefer_huge_pages(dual_);
   }
 
   Status run() {
-    begin();
+    begin(state_.settings.pace.lasso_tolerance);
     while (!state_.out_of_iterations()) {
       ++state_.iterations;
       const std::optional<double> residual = sweep_.run(lasso_tolerance_, state_.context.interrupt);
@@ -62,6 +63,7 @@ class CoordinateSolver {
       const double error =
           *residual * (last_total_ < infinity ? contraction : 0.3) + 3.0 * weight_move;
       last_total_ = total;
+      if (state_.iterations == 1) first_change_ = std::sqrt(total) / size_;
       state_.context.progress(forecast_(error));
       if (state_.settings.certify && certified(error)) return Status::converged;
       if (!state_.settings.certify && total <= state_.target_gap()) {
@@ -83,7 +85,7 @@ class CoordinateSolver {
   }
 
  private:
-  void begin() {
+  void begin(double lasso_tolerance) {
     sweep_.start_from(state_.precision);
     if (state_.precision.pairs.empty()) {
       // With no edges yet, the sample itself ranks the pairs.
@@ -96,7 +98,7 @@ class CoordinateSolver {
     sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
     anderson_.reset();
     watch_ = {};
-    lasso_tolerance_ = 1e-3;
+    lasso_tolerance_ = lasso_tolerance;
     last_total_ = infinity;
   }
 
@@ -105,7 +107,7 @@ class CoordinateSolver {
     if (++restarts_ > 2) return false;
     state_.start_cold(restarts_ == 1 ? 1.0 : 0.25);
     damping_ /= 2.0;
-    begin();
+    begin(Pace{}.lasso_tolerance);
     return true;
   }
 
@@ -159,7 +161,14 @@ class CoordinateSolver {
     if (forecast_(residual) > state_.target_gap()) return false;
     state_.check(dual_);
     forecast_.correct(residual, state_.certificate.gap());
+    if (state_.certified()) state_.learnt_pace = learnt_pace();
     return state_.certified();
+  }
+
+  /// Bounded, so that one odd solve costs the next no more than a sweep or a few checks.
+  [[nodiscard]] Pace learnt_pace() const {
+    return {std::clamp(first_change_, 1e-6, Pace{}.lasso_tolerance),
+            std::clamp(forecast_(1.0), 0.05, 10.0)};
   }
 
   void tighten_lassos(double residual) {
@@ -193,10 +202,11 @@ class CoordinateSolver {
   PairSplit pairs_;
   Anderson anderson_;
   Matrix dual_;
-  GapForecast forecast_{0.7};
+  GapForecast forecast_;
   StallWatch watch_;
   double damping_ = first_damping;
   double lasso_tolerance_ = 0.0;
+  double first_change_ = infinity;
   double last_total_ = infinity;
   int restarts_ = 0;
   int stalls_ = 0;

@@ -113,6 +113,7 @@ Result solve(const Problem& problem, const Settings& settings, const Context& co
     result.status = iterate(state, result.solver);
   }
   result.iterations = state.iterations;
+  result.pace = state.learnt_pace;
   if (result.status == Status::no_solution) return result;
   if (result.status != Status::converged) {
     salvage(state);

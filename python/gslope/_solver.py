@@ -62,6 +62,7 @@ class Session:
         self._precision: SparseSymmetric | None = None
         self._has_solved = False
         self._earlier: tuple[Floats, SparseSymmetric] | None = None
+        self._pace: _core.Pace | None = None
         if warm_start is None:
             self._covariance = np.empty((n_features, n_features), order="F")
         else:
@@ -90,7 +91,7 @@ class Session:
             move *= stride
             self._covariance -= move
             self._precision = precision.continued(earlier_precision, stride)
-        self._earlier = dual, precision
+        self._earlier, self._pace = (dual, precision), self._result.pace
 
     def penalized_duals(self) -> Floats:
         """The last solve's U = W - S at the penalized pairs."""
@@ -109,6 +110,8 @@ class Session:
         certify: bool = True,
         progress: Callable[[float], None] | None = None,
     ) -> SparseSymmetric:
+        # It suits only a solve like the one it came from, which a rough step of EM is not.
+        pace, self._pace = self._pace if certify else None, None
         try:
             self._result = _core.solve(
                 sample,
@@ -122,6 +125,7 @@ class Session:
                 self.options.max_iter,
                 certify,
                 self._budget,
+                pace,
                 progress,
             )
         except MemoryError:

@@ -101,6 +101,31 @@ void test_solvers(Index n, Index p, bool with_roles) {
   }
 }
 
+/// The sweeps that a path takes, each solve started from the last.
+int sweeps_along_path(bool paced) {
+  constexpr Index p = 60;
+  const Matrix sample = correlation_of_factor_data(200, p);
+  const LinearAlgebra algebra;
+  Matrix covariance(p, p);
+  Result last;
+  int sweeps = 0;
+  for (int point = 0; point < 10; ++point) {
+    const Vector terms = Vector::LinSpaced(p * (p - 1) / 2, 0.1, 0.05) * std::pow(0.999, point);
+    const Penalty penalty = Penalty::from_values(terms);
+    Settings settings;
+    if (paced) settings.pace = last.pace;
+    last = solve({sample, penalty}, settings, {algebra}, covariance,
+                 point > 0 ? &last.precision : nullptr);
+    require(last.status == Status::converged, "convergence along a path");
+    sweeps += last.iterations;
+  }
+  return sweeps;
+}
+
+void test_pace() {
+  require(sweeps_along_path(true) < sweeps_along_path(false), "pace saves sweeps");
+}
+
 void test_kendall() {
   // The counter gains a tier at 16 and at 256 levels.
   constexpr Index n = 300;
@@ -137,6 +162,7 @@ int main() try {
   gslope::test_solvers(10, 2, false);
   gslope::test_solvers(300, 19, true);
   gslope::test_solvers(20, 70, false);
+  gslope::test_pace();
   gslope::test_kendall();
   gslope::test_no_solution();
   std::cout << "core tests passed\n";

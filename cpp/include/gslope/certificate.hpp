@@ -48,7 +48,7 @@ class GapForecast {
 
   [[nodiscard]] double operator()(double residual) const { return ratio_ * residual; }
 
-  /// Learns from a check that did not pass.
+  /// Learns from a check.
   void correct(double residual, double gap) {
     ratio_ = gap < infinity && residual > 0.0 ? 0.7 * gap / residual : 10.0 * ratio_;
   }

@@ -47,6 +47,14 @@ enum class Solver : std::uint8_t { automatic, admm, coordinate };
 
 enum class Status : std::uint8_t { converged, iteration_limit, stalled, no_solution };
 
+/// The coordinate solver's first guesses. A solve returns better ones for another that starts as
+/// close to a similar answer, as the fits of a path do.
+struct Pace {
+  /// Of the first sweep, on the correlation scale.
+  double lasso_tolerance = 1e-3;
+  double gap_per_residual = 0.7;
+};
+
 struct Settings {
   Solver solver = Solver::automatic;
   /// The duality gap to reach, per variable.
@@ -58,6 +66,7 @@ struct Settings {
   /// Bytes that the solve may allocate. Operating systems grant more than they have and kill the
   /// process later, so ADMM throws std::bad_alloc beforehand and the sweeps go unaccelerated.
   double memory_budget = infinity;
+  Pace pace{};
 };
 
 /// What a solve borrows from its caller.
@@ -77,6 +86,7 @@ struct Result {
   Status status = Status::stalled;
   /// The solver that ran last.
   Solver solver = Solver::coordinate;
+  Pace pace;
 };
 
 }  // namespace gslope

@@ -14,6 +14,7 @@ struct SolverState {
   MatrixRef covariance;
   SparseSymmetric precision;
   int iterations = 0;
+  Pace learnt_pace{};
 
   [[nodiscard]] double target_gap() const {
     return settings.tol * static_cast<double>(problem.size());
