@@ -137,12 +137,9 @@ class StudentEM:
         self._rows.update((self._nu + p) / (self._nu + distances))
 
     def _distances(self) -> Floats:
-        values = self._table.values
-        distances = _core.squared_distances(
-            values, self._anchor, self._unit, self._mean, self._deviation, self._precision
+        return self._precision.squared_distances(
+            self._table.values, self._anchor, self._unit, self._mean, self._deviation
         )
-        distances[~np.isfinite(distances)] = np.inf  # an outlier so gross that it overflowed
-        return distances
 
     def _update_moments(self) -> SparseSymmetric:
         """Take the weighted moments. Returns the old precision on their standardised scale."""

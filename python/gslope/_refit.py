@@ -109,8 +109,7 @@ class _Model(Generic[_Fit]):
         if not isinstance(fit, TslopeFit):
             return self._sample.correlation, n
         columns = (self.table.values, fit.location, fit._scale)
-        distances = _core.squared_distances(*columns, np.zeros(p), np.ones(p), fit._solution)
-        weights = np.where(np.isfinite(distances), 1 / (fit.nu + distances), 0.0)
+        weights = 1 / (fit.nu + fit._solution.squared_distances(*columns, np.zeros(p), np.ones(p)))
         correlation = np.empty((p, p), order="F")
         _core.weighted_correlation(*columns, weights, True, correlation)
         return correlation, n * (fit.nu + p) / (fit.nu + p + 2)

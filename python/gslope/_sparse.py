@@ -50,6 +50,14 @@ class SparseSymmetric(NamedTuple):
             raise ValueError("the precision matrix is too close to singular to be inverted")
         return dense
 
+    def squared_distances(
+        self, values: Floats, anchor: Floats, unit: Floats, mean: Floats, deviation: Floats
+    ) -> Floats:
+        """Mahalanobis, under this precision, of ((values - anchor) / unit - mean) / deviation."""
+        distances = _core.squared_distances(values, anchor, unit, mean, deviation, self)
+        distances[~np.isfinite(distances)] = np.inf  # an outlier so gross that it overflowed
+        return distances
+
     def continued(self, earlier: Self, stride: float) -> Self:
         """Further along the line from `earlier`, without the pairs that would cross zero."""
         values = self.values + stride * (self.values - earlier.to_dense()[self.rows, self.cols])
