@@ -28,8 +28,8 @@ class Trial:
     scored: Floats  # the rows on the scale that the fits describe
 
     def held_out_loss(self, held_out: NDArray[np.intp]) -> Floats:
-        path = self._path(np.delete(self.values, held_out, axis=0))
-        return np.array([-mean_log_likelihood(fit, self.scored[held_out]) for fit in path])
+        path, rows = self._path(np.delete(self.values, held_out, axis=0)), self.scored[held_out]
+        return np.array([-mean_log_likelihood(fit, rows) for fit in path])
 
     def edges(self, rows: NDArray[np.intp]) -> list[EdgeCodes]:
         graphs = (fit.to_sparse().tocoo() for fit in self._path(self.values[rows]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal, Self
 
 import numpy as np
@@ -119,15 +120,23 @@ def _critical_correlation(tail: Floats, n_samples: int) -> Floats:
     return np.asarray(1 / np.hypot(1, np.sqrt(n_samples - 2) / quantile))
 
 
+@cache
+def _chebyshev_basis(degree: int) -> Floats:
+    """A column for each polynomial, so column 1 holds the points themselves.
+
+    Odd rows are the nodes; the error peaks at the even ones, which include both ends.
+    """
+    angles = np.arange(2 * degree + 1) * (np.pi / (2 * degree))
+    return np.asarray(np.cos(np.outer(angles, np.arange(degree))))
+
+
 def _interpolate(term: Callable[[Floats], Floats], size: int) -> Floats | None:
     """Chebyshev coefficients of `term` over log(rank), or None if they fail verification."""
     for degree in (32, 64, 128):
         if size <= 4 * degree:
             break
-        # Odd multiples are the nodes; the error peaks at the even ones, which include both ends.
-        angles = np.arange(2 * degree + 1) * (np.pi / (2 * degree))
-        exact = term(float(size) ** ((1 + np.cos(angles)) / 2))
-        basis = np.cos(np.outer(angles, np.arange(degree)))
+        basis = _chebyshev_basis(degree)
+        exact = term(float(size) ** ((1 + basis[:, 1]) / 2))
         coefficients: Floats = (exact[1::2, None] * basis[1::2]).sum(axis=0) * (2 / degree)
         coefficients[0] /= 2
         error = np.abs((basis[::2] * coefficients).sum(axis=1) - exact[::2]).max()
