@@ -36,29 +36,30 @@ if(GSLOPE_SANITIZE)
 endif()
 
 add_library(gslope_core STATIC
-  cpp/src/active_lasso.cpp
-  cpp/src/admm.cpp
-  cpp/src/anderson.cpp
-  cpp/src/certificate.cpp
-  cpp/src/coordinate.cpp
-  cpp/src/eigen_update.cpp
-  cpp/src/kendall.cpp
-  cpp/src/kernels.cpp
-  cpp/src/leading_magnitudes.cpp
-  cpp/src/linear_algebra.cpp
-  cpp/src/log_det.cpp
-  cpp/src/moments.cpp
-  cpp/src/pair_split.cpp
-  cpp/src/penalty.cpp
-  cpp/src/solve.cpp
-  cpp/src/solver_state.cpp
-  cpp/src/sorted_l1.cpp
-  cpp/src/sweep.cpp)
+  cpp/src/algebra/anderson.cpp
+  cpp/src/algebra/eigen_update.cpp
+  cpp/src/algebra/kernels.cpp
+  cpp/src/algebra/linear_algebra.cpp
+  cpp/src/algebra/log_det.cpp
+  cpp/src/penalty/leading_magnitudes.cpp
+  cpp/src/penalty/penalty.cpp
+  cpp/src/penalty/sorted_l1.cpp
+  cpp/src/problem/certificate.cpp
+  cpp/src/problem/pair_split.cpp
+  cpp/src/solvers/admm.cpp
+  cpp/src/solvers/coordinate/active_lasso.cpp
+  cpp/src/solvers/coordinate/coordinate.cpp
+  cpp/src/solvers/coordinate/pacer.cpp
+  cpp/src/solvers/coordinate/sweep.cpp
+  cpp/src/solvers/solve.cpp
+  cpp/src/solvers/solver_state.cpp
+  cpp/src/statistics/kendall.cpp
+  cpp/src/statistics/moments.cpp)
 target_include_directories(gslope_core PUBLIC cpp/include)
 target_link_libraries(gslope_core PUBLIC Eigen3::Eigen)
 
 function(add_kernel_set name)
-  add_library(gslope_${name} OBJECT cpp/src/kernel_loops.cpp)
+  add_library(gslope_${name} OBJECT cpp/src/algebra/kernel_loops.cpp)
   target_include_directories(gslope_${name} PRIVATE cpp/include)
   target_compile_definitions(gslope_${name} PRIVATE GSLOPE_KERNEL_SET=${name})
   target_compile_options(gslope_${name} PRIVATE ${kernel_flags} ${ARGN})

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import samples
-from gslope import _memory, gslope, tslope
+from gslope import gslope, tslope
+from gslope._support import memory
 
 
 def run(code):
@@ -60,6 +61,6 @@ except MemoryError as error:
 
 @pytest.mark.parametrize(("matrices", "solver"), [(3, "auto"), (8, "admm")])
 def test_a_fit_that_cannot_fit_is_refused_beforehand(monkeypatch, matrices, solver):
-    monkeypatch.setattr(_memory, "available_bytes", lambda: matrices * 8 * 1600**2)
+    monkeypatch.setattr(memory, "available_bytes", lambda: matrices * 8 * 1600**2)
     with pytest.raises(MemoryError, match="1,600 variables"):
         gslope(samples.chain(10, 1600), solver=solver)

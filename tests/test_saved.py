@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from gslope import gslope, prune
-from gslope._saved import FORMAT
+from gslope._results.saved import FORMAT
 
 
 @pytest.fixture(params=range(1, FORMAT + 1))

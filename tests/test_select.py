@@ -10,7 +10,8 @@ from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import samples
-from gslope import _resampling, gslope, metrics, select, tslope
+from gslope import gslope, metrics, select, tslope
+from gslope._tuning import resampling
 
 X = samples.chain(120, 15, nu=10)
 CHAIN = np.abs(np.subtract.outer(np.arange(15), np.arange(15))) == 1
@@ -129,7 +130,7 @@ def test_resamples_run_on_one_thread(n_jobs):
         return max(pool["num_threads"] for pool in threadpool_info())
 
     with threadpool_limits(2), joblib.parallel_config(backend="loky", inner_max_num_threads=2):
-        assert _resampling.Resampler(n_jobs, False).run("", threads, [0, 1]) == [1, 1]
+        assert resampling.Resampler(n_jobs, False).run("", threads, [0, 1]) == [1, 1]
         assert threads(0) == 2
 
 

@@ -1,10 +1,10 @@
 #include <benchmark/benchmark.h>
 
-#include "gslope/certificate.hpp"
-#include "gslope/eigen_update.hpp"
-#include "gslope/solve.hpp"
-#include "gslope/sorted_l1.hpp"
-#include "gslope/sweep.hpp"
+#include "gslope/algebra/eigen_update.hpp"
+#include "gslope/penalty/sorted_l1.hpp"
+#include "gslope/problem/certificate.hpp"
+#include "gslope/solvers/coordinate/sweep.hpp"
+#include "gslope/solvers/solve.hpp"
 #include "workload.hpp"
 
 namespace gslope::benchmarks {
@@ -15,14 +15,14 @@ struct Workload {
       : sample(sector_correlation(p)),
         penalty(falling_penalty(p * (p - 1) / 2)),
         problem{sample, penalty},
-        covariance(p, p) {}
+        dual(p, p) {}
 
-  Result run(const Settings& settings) { return solve(problem, settings, {lapack()}, covariance); }
+  Result run(const Settings& settings) { return solve(problem, settings, {lapack()}, dual); }
 
   Matrix sample;
   Penalty penalty;
   Problem problem;
-  Matrix covariance;
+  Matrix dual;
 };
 
 /// `spread` is the values' standard deviation: at 0.045 about 5% need sorting, at 1 nearly all.
@@ -53,7 +53,7 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
   }
   Workload work(state.range(0));
   const SparseSymmetric start = work.run({Solver::coordinate, 1e-8, 3}).precision;
-  Matrix mixed = work.covariance - work.sample, covariance = work.covariance;
+  Matrix mixed = work.dual, covariance = work.sample + work.dual;
   for (const auto& [row, col, value] : start.pairs) mixed(row, col) += 0.3 * value;
   PairSplit pairs(work.problem);
   std::vector<PairValue> unused;
@@ -62,7 +62,7 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
   columns.set_weights(pairs.weights(), pairs.default_weight());
   for ([[maybe_unused]] auto round : state) {
     state.PauseTiming();
-    covariance = work.covariance;
+    covariance = work.sample + work.dual;
     columns.start_from(start);
     state.ResumeTiming();
     if (!columns.run(1e-4, [] {})) state.SkipWithError("the sweep lost definiteness");
@@ -72,7 +72,7 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
 void certificate(benchmark::State& state) {
   Workload work(state.range(0));
   const SparseSymmetric precision = work.run({}).precision;
-  Matrix dual = work.covariance - work.sample;
+  Matrix dual = work.dual;
   Certificate judge(work.problem, lapack());
   for ([[maybe_unused]] auto round : state) {
     judge.offer_primal(precision);

@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "gslope/lapack_algebra.hpp"
+#include "gslope/algebra/lapack_algebra.hpp"
 
 using Lapack = gslope::LapackAlgebra<int>;
 

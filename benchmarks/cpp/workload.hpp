@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gslope/problem.hpp"
+#include "gslope/problem/problem.hpp"
 
 namespace gslope::benchmarks {
 

@@ -6,11 +6,11 @@
 #include <chrono>
 #include <optional>
 
-#include "gslope/kendall.hpp"
-#include "gslope/kernels.hpp"
-#include "gslope/moments.hpp"
-#include "gslope/solve.hpp"
-#include "gslope/sorted_l1.hpp"
+#include "gslope/algebra/kernels.hpp"
+#include "gslope/penalty/sorted_l1.hpp"
+#include "gslope/solvers/solve.hpp"
+#include "gslope/statistics/kendall.hpp"
+#include "gslope/statistics/moments.hpp"
 #include "scipy_algebra.hpp"
 
 namespace py = pybind11;
@@ -79,7 +79,7 @@ Table table_of(const AnyOrderMatrix& values, const ConstVectorRef& anchor,
 
 Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
                      const std::optional<RoleArray>& roles, const std::optional<Vector>& units,
-                     MatrixRef covariance, const std::optional<Triplets>& warm_start, Solver solver,
+                     MatrixRef dual, const std::optional<Triplets>& warm_start, Solver solver,
                      double tol, int max_iter, bool certify, double memory_budget,
                      const std::optional<Pace>& pace, const py::object& progress) {
   if (roles && roles->size() != sample.size()) throw std::invalid_argument("roles must be p x p");
@@ -97,7 +97,7 @@ Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
   const py::gil_scoped_release release;
   const SparseSymmetric start = warm_start ? from_triplets(*warm_start) : SparseSymmetric{};
   const Settings settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};
-  return solve(problem, settings, context, covariance, warm_start ? &start : nullptr);
+  return solve(problem, settings, context, dual, warm_start ? &start : nullptr);
 }
 
 void bind_penalty(py::module_& module) {
@@ -135,7 +135,7 @@ void bind_solver(py::module_& module) {
       .def_readonly("status", &Result::status)
       .def_readonly("solver", &Result::solver)
       .def_readonly("pace", &Result::pace);
-  module.def("solve", &solve_problem, "sample"_a, "penalty"_a, "roles"_a, "units"_a, "covariance"_a,
+  module.def("solve", &solve_problem, "sample"_a, "penalty"_a, "roles"_a, "units"_a, "dual"_a,
              "warm_start"_a, "solver"_a, "tol"_a, "max_iter"_a, "certify"_a, "memory_budget"_a,
              "pace"_a, "progress"_a);
   module.def("invert", [](MatrixRef matrix) { return algebra().invert(matrix); }, WithoutGil());

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "gslope/lapack_algebra.hpp"
+#include "gslope/algebra/lapack_algebra.hpp"
 
 namespace py = pybind11;
 

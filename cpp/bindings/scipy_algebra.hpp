@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "gslope/linear_algebra.hpp"
+#include "gslope/algebra/linear_algebra.hpp"
 
 namespace gslope::bindings {
 

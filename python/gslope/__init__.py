@@ -3,17 +3,15 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._diagnostics import ConvergenceWarning
-from ._fit import Edge, Fit, TslopeFit
-from ._gaussian import gslope, gslope_from_covariance, gslope_path
-from ._path import PenaltyPath
-from ._refit import prune, refit
-from ._sequences import penalty_sequence
-from ._sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
-from ._student import tslope, tslope_path
-
-# isort: split
-from ._selection import Selection, select  # built on the names above
+from ._inference.refit import prune, refit
+from ._models.estimators import gslope, gslope_from_covariance, tslope
+from ._penalty.sequences import penalty_sequence
+from ._penalty.sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
+from ._results.fit import Edge, Fit, TslopeFit
+from ._results.path import PenaltyPath, Selection
+from ._support.diagnostics import ConvergenceWarning
+from ._tuning.path import gslope_path, tslope_path
+from ._tuning.selection import select
 
 __version__ = "0.1.0"
 

@@ -4,7 +4,7 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ._types import Floats, Indices
+from ._support.types import Floats, Indices
 
 _Triplets: TypeAlias = tuple[Floats, Indices, Indices, Floats]
 
@@ -62,7 +62,7 @@ def solve(
     penalty: Penalty,
     roles: NDArray[np.uint8] | None,
     units: Floats | None,
-    covariance: Floats,
+    dual: Floats,
     warm_start: _Triplets | None,
     solver: Solver,
     tol: float,

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
-from ._checks import check_adjacency, check_square
-from ._fit import Fit
+from ._results.fit import Fit
+from ._support.checks import check_adjacency, check_square
 
 __all__ = ["any_distant_edge", "distant_fdr", "f1_score", "fdr", "frobenius_distance", "power"]
 

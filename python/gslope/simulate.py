@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-from ._checks import check_adjacency, check_choice, check_count, check_number
-from ._tables import read_covariance
-from ._types import Floats
+from ._input.tables import read_covariance
+from ._support.checks import check_adjacency, check_choice, check_count, check_number
+from ._support.types import Floats
 
 __all__ = ["covariance", "graph", "sample"]
 

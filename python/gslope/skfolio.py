@@ -2,10 +2,10 @@
 
 from typing import Any, Self
 
-from ._checks import check_choice
-from ._optional import needs_extra
-from ._saved import Stamped
-from ._types import PairsLike, PenaltyLike, TableLike
+from ._results.saved import Stamped
+from ._support.checks import check_choice
+from ._support.optional import needs_extra
+from ._support.types import PairsLike, PenaltyLike, TableLike
 
 with needs_extra("skfolio", "gslope.skfolio"):
     from skfolio.moments import BaseCovariance

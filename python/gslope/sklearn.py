@@ -4,12 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import Fit, gslope, gslope_from_covariance, tslope
-from ._conversion import NamedMatrix
-from ._likelihood import mean_log_likelihood
-from ._optional import needs_extra
-from ._saved import Stamped
-from ._types import Floats, PairsLike, PenaltyLike, TableLike
+from ._input.conversion import NamedMatrix
+from ._models.estimators import gslope, gslope_from_covariance, tslope
+from ._results.fit import Fit
+from ._results.likelihood import mean_log_likelihood
+from ._results.saved import Stamped
+from ._support.optional import needs_extra
+from ._support.types import Floats, PairsLike, PenaltyLike, TableLike
 
 with needs_extra("sklearn", "gslope.sklearn"):
     from sklearn.covariance import EmpiricalCovariance

@@ -7,11 +7,11 @@
 #include <random>
 #include <string>
 
-#include "gslope/eigen_update.hpp"
-#include "gslope/kendall.hpp"
-#include "gslope/moments.hpp"
-#include "gslope/solve.hpp"
-#include "gslope/sorted_l1.hpp"
+#include "gslope/algebra/eigen_update.hpp"
+#include "gslope/penalty/sorted_l1.hpp"
+#include "gslope/solvers/solve.hpp"
+#include "gslope/statistics/kendall.hpp"
+#include "gslope/statistics/moments.hpp"
 
 namespace gslope {
 namespace {
@@ -92,10 +92,10 @@ void test_solvers(Index n, Index p, bool with_roles) {
   const Penalty penalty = Penalty::from_values(Vector::LinSpaced(m, 0.4, 0.1));
   const Problem problem{sample, penalty, with_roles ? roles.data() : nullptr};
   const LinearAlgebra algebra;
-  Matrix covariance(p, p);
+  Matrix dual(p, p);
   for (const Solver solver : {Solver::coordinate, Solver::admm}) {
-    const Result rough = solve(problem, {solver, 1e-12, 2}, {algebra}, covariance);
-    const Result result = solve(problem, {solver, 1e-12}, {algebra}, covariance, &rough.precision);
+    const Result rough = solve(problem, {solver, 1e-12, 2}, {algebra}, dual);
+    const Result result = solve(problem, {solver, 1e-12}, {algebra}, dual, &rough.precision);
     require(result.status == Status::converged, "convergence at p = " + std::to_string(p));
     require_optimal(problem, to_dense(result.precision));
   }
@@ -106,7 +106,7 @@ int sweeps_along_path(bool paced) {
   constexpr Index p = 60;
   const Matrix sample = correlation_of_factor_data(200, p);
   const LinearAlgebra algebra;
-  Matrix covariance(p, p);
+  Matrix dual(p, p);
   Result last;
   int sweeps = 0;
   for (int point = 0; point < 10; ++point) {
@@ -114,8 +114,8 @@ int sweeps_along_path(bool paced) {
     const Penalty penalty = Penalty::from_values(terms);
     Settings settings;
     if (paced) settings.pace = last.pace;
-    last = solve({sample, penalty}, settings, {algebra}, covariance,
-                 point > 0 ? &last.precision : nullptr);
+    last =
+        solve({sample, penalty}, settings, {algebra}, dual, point > 0 ? &last.precision : nullptr);
     require(last.status == Status::converged, "convergence along a path");
     sweeps += last.iterations;
   }
@@ -145,11 +145,11 @@ void test_kendall() {
 }
 
 void test_no_solution() {
-  Matrix sample(3, 3), covariance(3, 3);
+  Matrix sample(3, 3), dual(3, 3);
   sample << 1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1;
   const Penalty penalty = Penalty::constant(0.1, 3);
   const LinearAlgebra algebra;
-  const Result result = solve({sample, penalty}, {}, {algebra}, covariance);
+  const Result result = solve({sample, penalty}, {}, {algebra}, dual);
   require(result.status == Status::no_solution, "an unbounded problem is recognised");
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gslope import gslope, select, simulate, tslope
-from gslope._saved import FORMAT
+from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
 

@@ -39,7 +39,4 @@ Index length(const std::vector<T>& items) {
   return static_cast<Index>(items.size());
 }
 
-/// Copies the upper triangle onto the lower one.
-void mirror_upper(MatrixRef matrix);
-
 }  // namespace gslope

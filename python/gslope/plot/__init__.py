@@ -3,7 +3,7 @@
 Positive partial correlations are blue and negative ones vermilion.
 """
 
-from .._optional import needs_extra
+from .._support.optional import needs_extra
 
 with needs_extra("plot", "gslope.plot"):
     from ._charts import heatmap, path, selection

@@ -11,9 +11,10 @@ from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from .. import Fit, PenaltyPath, Selection
-from .._checks import check_count
-from .._types import Floats
+from .._results.fit import Fit
+from .._results.path import PenaltyPath, Selection
+from .._support.checks import check_count
+from .._support.types import Floats
 from . import _style as style
 
 _SCORES = {

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from .. import Fit
-from .._types import Floats
+from .._results.fit import Fit
+from .._support.types import Floats
 
 _MOST_SPREAD = 1000  # nodes; beyond this, overlap is certain and removing it is slow
 

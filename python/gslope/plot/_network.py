@@ -10,8 +10,8 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .. import Fit
-from .._types import Floats
+from .._results.fit import Fit
+from .._support.types import Floats
 from . import _style as style
 from ._layout import arrange
 

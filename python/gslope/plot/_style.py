@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 
-from .. import Fit
-from .._types import Floats
+from .._results.fit import Fit
+from .._support.types import Floats
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"
 GROUP_COLOURS = (

@@ -1,0 +1,92 @@
+#pragma once
+
+#include "gslope/algebra/linear_algebra.hpp"
+#include "gslope/penalty/penalty.hpp"
+
+namespace gslope {
+
+enum class PairRole : std::uint8_t { penalized, forbidden, unpenalized };
+
+/// minimise -log det T + tr(S T) + 2 sum_k lambda_k |t|_(k) over positive definite T.
+struct Problem {
+  /// S: symmetric with a positive diagonal, and best scaled to entries near one.
+  ConstMatrixRef sample;
+  /// One term for each penalized pair.
+  const Penalty& penalty;
+  /// A symmetric p x p table, or null if every pair is penalized.
+  const PairRole* roles = nullptr;
+  /// If not null, the penalty applies to t_ij / (units_i units_j). That lets variables of very
+  /// different scales be solved on the correlation scale. Pairs that can be tied must share one
+  /// unit, so a decreasing penalty allows other units only for variables too small to have edges.
+  const double* units = nullptr;
+
+  [[nodiscard]] Index size() const { return sample.rows(); }
+  [[nodiscard]] const PairRole* roles_of(Index col) const { return roles + col * size(); }
+  [[nodiscard]] PairRole role(Index row, Index col) const {
+    return roles != nullptr ? roles_of(col)[row] : PairRole::penalized;
+  }
+  [[nodiscard]] double unit(Index row, Index col) const {
+    return units != nullptr ? units[row] * units[col] : 1.0;
+  }
+  /// True if all pairs are penalized alike.
+  [[nodiscard]] bool is_uniform() const { return roles == nullptr && units == nullptr; }
+
+  /// Calls visit(row, col) for each unpenalized pair.
+  template <typename Visit>
+  void for_unpenalized(Visit visit) const {
+    if (roles == nullptr) return;
+    for (std::int32_t col = 1; col < size(); ++col) {
+      for (std::int32_t row = 0; row < col; ++row) {
+        if (roles_of(col)[row] == PairRole::unpenalized) visit(row, col);
+      }
+    }
+  }
+};
+
+enum class Solver : std::uint8_t { automatic, admm, coordinate };
+
+enum class Status : std::uint8_t { converged, iteration_limit, stalled, no_solution };
+
+/// The coordinate solver's first guesses. A solve returns better ones for another that starts as
+/// close to a similar answer, as the fits of a path do.
+struct Pace {
+  /// Of the first sweep, on the correlation scale.
+  double lasso_tolerance = 1e-3;
+  double gap_per_residual = 0.7;
+};
+
+struct Settings {
+  Solver solver = Solver::automatic;
+  /// The duality gap to reach, per variable.
+  double tol = 1e-8;
+  int max_iter = 5000;
+  /// If false, the coordinate solver stops once a sweep's squared change is within `tol`, with an
+  /// infinite gap and no promise of definiteness. This suits early steps of an outer iteration.
+  bool certify = true;
+  /// Bytes that the solve may allocate. Operating systems grant more than they have and kill the
+  /// process later, so ADMM throws std::bad_alloc beforehand and the sweeps go unaccelerated.
+  double memory_budget = infinity;
+  Pace pace{};
+};
+
+/// What a solve borrows from its caller.
+struct Context {
+  const LinearAlgebra& algebra;
+  Interrupt interrupt = [] {};
+  /// Called after each iteration with the estimated duality gap.
+  std::function<void(double)> progress = [](double) {};
+};
+
+struct Result {
+  /// Positive definite if the objective is finite.
+  SparseSymmetric precision;
+  double objective = infinity;
+  double gap = infinity;
+  int iterations = 0;
+  Status status = Status::stalled;
+  /// The solver that ran last.
+  Solver solver = Solver::coordinate;
+  Pace pace;
+};
+
+}  // namespace gslope

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "gslope/solvers/solver_state.hpp"
+
+namespace gslope {
+
+enum class AdmmGoal : std::uint8_t { optimum, feasible_point };
+
+/// The paper's ADMM with a balanced rho and safeguarded Anderson acceleration, from the state's
+/// iterate. With the goal feasible_point it stops at the first finite dual bound.
+Status run_admm(SolverState& state, AdmmGoal goal);
+
+}  // namespace gslope

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "gslope/problem/certificate.hpp"
+
+namespace gslope {
+
+/// Reads from the moves of the coordinate solver how near the optimum is: how exactly to solve the
+/// next lassos, what gap to expect, and whether progress has stopped.
+class Pacer {
+ public:
+  Pacer(const Pace& pace, double size)
+      : size_(size), lasso_tolerance_(pace.lasso_tolerance), forecast_(pace.gap_per_residual) {}
+
+  /// Takes the squared moves, on the correlation scale, of a sweep and of its weight step.
+  void record(double sweep_move, double weight_move);
+
+  /// Takes the gap that the certificate found where expected_gap() was forecast.
+  void learn(double gap) { forecast_.correct(error_, gap); }
+
+  /// Forgets the moves so far, for a cold start.
+  void restart();
+
+  [[nodiscard]] double lasso_tolerance() const { return lasso_tolerance_; }
+  [[nodiscard]] double movement() const { return movement_; }
+  [[nodiscard]] double expected_gap() const { return forecast_(error_); }
+
+  /// True once for each run of sweeps in which the movement has not fallen.
+  [[nodiscard]] bool stalled() const { return waited_ > patience; }
+
+  [[nodiscard]] Pace learnt_pace() const;
+
+ private:
+  static constexpr int patience = 6;
+
+  double size_;
+  double lasso_tolerance_;
+  GapForecast forecast_;
+  double movement_ = infinity;
+  double least_movement_ = infinity;
+  double error_ = infinity;
+  double first_change_ = infinity;
+  int waited_ = 0;
+};
+
+}  // namespace gslope

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "gslope/algebra/linear_algebra.hpp"
+
+namespace gslope {
+
+using StridedMatrix = Eigen::Map<const Matrix, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>>;
+
+/// Observations in rows, read as (x - anchor) / unit without being copied. With an anchor inside
+/// each column's range, huge offsets and units cost no digits.
+struct Table {
+  StridedMatrix values;
+  ConstVectorRef anchor;
+  ConstVectorRef unit;
+};
+
+struct Moments {
+  Vector mean;
+  Vector deviation;
+};
+
+/// Weighted means and standard deviations, and the whole correlation matrix in `correlation`.
+/// The weights are empty, for equal ones, or one a row; sums are divided by their total.
+/// Unless `centre`, the mean is taken to be the anchor.
+Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool centre,
+                             MatrixRef correlation, const LinearAlgebra& algebra,
+                             const Interrupt& interrupt);
+
+/// z' T z for each row, where z = (row - mean) / deviation.
+Vector squared_distances(const Table& table, const Moments& moments,
+                         const SparseSymmetric& precision, const Interrupt& interrupt);
+
+}  // namespace gslope

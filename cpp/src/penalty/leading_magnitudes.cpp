@@ -1,0 +1,140 @@
+#include "gslope/penalty/leading_magnitudes.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstring>
+#include <numeric>
+
+#include "gslope/algebra/kernels.hpp"
+
+namespace gslope {
+namespace {
+
+/// Non-negative doubles are ordered as their bit patterns are.
+std::uint64_t bits_of(double value) {
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+
+void insertion_sort(Magnitude* items, Index count) {
+  for (Index next = 1; next < count; ++next) {
+    const Magnitude item = items[next];
+    Index slot = next;
+    for (; slot > 0 && items[slot - 1].value < item.value; --slot) items[slot] = items[slot - 1];
+    items[slot] = item;
+  }
+}
+
+/// Deals the items into buckets by their leading bits until every bucket is short.
+void sort_roughly(Magnitude* items, Magnitude* scratch, Index count) {
+  constexpr Index short_run = 24;
+  if (count <= short_run) return;
+  std::uint64_t low = bits_of(items[0].value), high = low;
+  for (Index k = 1; k < count; ++k) {
+    low = std::min(low, bits_of(items[k].value));
+    high = std::max(high, bits_of(items[k].value));
+  }
+  if (low == high) return;
+  const auto buckets = static_cast<std::uint64_t>(count < 65536 ? count : 2048);
+  unsigned shift = 0;
+  while (((high - low) >> shift) >= buckets) ++shift;
+  const auto bucket_of = [=](const Magnitude& item) {
+    return (high - bits_of(item.value)) >> shift;
+  };
+
+  std::vector<Index> ends(buckets + 1, 0);
+  for (Index k = 0; k < count; ++k) ++ends[bucket_of(items[k]) + 1];
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  for (Index k = 0; k < count; ++k) scratch[ends[bucket_of(items[k])]++] = items[k];
+  std::copy_n(scratch, count, items);
+  Index begin = 0;
+  for (const Index end : ends) {
+    if (end - begin > short_run) sort_roughly(items + begin, scratch, end - begin);
+    begin = end;
+  }
+}
+
+}  // namespace
+
+void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scratch) {
+  if (scratch.size() < items.size()) scratch.resize(items.size());
+  sort_roughly(items.data(), scratch.data(), length(items));
+  insertion_sort(items.data(), length(items));
+}
+
+void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t first_tag) {
+  constexpr Index chunk = 1024;
+  std::array<std::int32_t, chunk> found;
+  for (Index begin = 0; begin < count; begin += chunk) {
+    const Index hits = best_kernels().find_above(values + begin, penalty_.last(),
+                                                 std::min(chunk, count - begin), found.data());
+    items_.resize(items_.size() + hits);
+    Magnitude* out = items_.data() + length(items_) - hits;
+    for (Index k = 0; k < hits; ++k) {
+      const Index i = begin + found[k];
+      out[k] = {std::abs(values[i]), first_tag + static_cast<std::uint64_t>(i)};
+    }
+  }
+}
+
+void LeadingMagnitudes::rank() {
+  cutoff_ = penalty_.last();
+  if (penalty_.is_constant()) return;
+  // With K items left, one at or below the K-th term is at or below the term of its own rank.
+  for (Index before = length(items_); before > 0; before = length(items_)) {
+    cutoff_ = penalty_.at(before - 1);
+    Index after = 0;
+    for (const Magnitude item : items_) {
+      items_[after] = item;
+      after += static_cast<Index>(item.value > cutoff_);
+    }
+    items_.resize(after);
+    if (8 * after > 7 * before) break;  // sorting the rest is now cheaper
+  }
+  sort_decreasing(items_, scratch_);
+}
+
+const std::vector<double>& LeadingMagnitudes::pooled() {
+  pooled_.resize(items_.size());
+  if (penalty_.is_constant()) {
+    std::transform(items_.begin(), items_.end(), pooled_.begin(),
+                   [this](const Magnitude& item) { return item.value - penalty_.first(); });
+    return pooled_;
+  }
+  const double* terms = penalty_.head(length(items_));
+  blocks_.clear();
+  for (Index k = 0; k < length(items_); ++k) {
+    Block block{items_[k].value - terms[k], 1.0};
+    while (!blocks_.empty() &&
+           blocks_.back().sum * block.count < block.sum * blocks_.back().count) {
+      block = {block.sum + blocks_.back().sum, block.count + blocks_.back().count};
+      blocks_.pop_back();
+    }
+    blocks_.push_back(block);
+  }
+  auto out = pooled_.begin();
+  for (const Block& block : blocks_) {
+    out = std::fill_n(out, static_cast<Index>(block.count), block.sum / block.count);
+  }
+  return pooled_;
+}
+
+double LeadingMagnitudes::feasible_factor() const {
+  double factor = 1.0;
+  if (penalty_.is_constant()) {
+    for (const Magnitude& item : items_) factor = std::min(factor, penalty_.first() / item.value);
+    return factor;
+  }
+  const double* terms = penalty_.head(length(items_));
+  double allowed = 0.0, used = 0.0;
+  for (Index k = 0; k < length(items_); ++k) {
+    allowed += terms[k];
+    used += items_[k].value;
+    factor = std::min(factor, allowed / used);
+  }
+  return factor;
+}
+
+}  // namespace gslope

@@ -1,0 +1,191 @@
+#include "gslope/solvers/admm.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <new>
+#include <optional>
+
+#include "gslope/algebra/anderson.hpp"
+#include "gslope/algebra/eigen_update.hpp"
+
+namespace gslope {
+namespace {
+
+constexpr Index anderson_memory = 8;
+constexpr double relaxation = 1.6;
+
+// On the log of the residuals' ratio: how much is left alone, and how much of it rho follows.
+constexpr double tolerated_imbalance = 0.7;
+constexpr double balancing_gain = 0.7;
+
+/// ADMM as a fixed-point iteration on V = U + rho Y, where Y is the sparse copy of the precision
+/// and U = rho Z the dual variable. All dense matrices live in their upper triangles.
+class Admm {
+ public:
+  explicit Admm(SolverState& state)
+      : state_(state),
+        p_(state.problem.size()),
+        update_(state.context.algebra),
+        pairs_(state.problem),
+        anderson_(p_, anderson_memory),
+        mixed_(p_, p_),
+        dual_(p_, p_),
+        target_(p_, p_),
+        smooth_(p_, p_) {}
+
+  Status run(AdmmGoal goal) {
+    begin();
+    const Status status = iterate(goal);
+    state_.set_covariance(dual_);
+    return status;
+  }
+
+ private:
+  Status iterate(AdmmGoal goal) {
+    while (!state_.out_of_iterations()) {
+      ++state_.iterations;
+      state_.context.interrupt();
+      if (!smooth_step()) return Status::stalled;
+      const double residual = dual_step();
+      if (!std::isfinite(residual)) return Status::stalled;
+      if (extrapolated_ && residual > last_residual_) {
+        discard_extrapolation();
+        continue;
+      }
+      last_residual_ = residual;
+      measure_balance();
+
+      if (const std::optional<Status> verdict = judge(residual, goal)) return *verdict;
+      state_.context.progress(forecast_(residual));
+      extrapolated_ = !rebalance() && anderson_.advance(mixed_);
+      if (extrapolated_) sparse_step();
+    }
+    return Status::iteration_limit;
+  }
+
+  /// Consults the certificate every tenth iteration, and whenever it may pass.
+  std::optional<Status> judge(double residual, AdmmGoal goal) {
+    const bool routine = state_.iterations % 10 == 0;
+    if (!routine && forecast_(residual) > state_.target_gap()) return std::nullopt;
+    state_.check(dual_);
+    forecast_.correct(residual, state_.certificate.gap());
+    if (state_.certified()) return Status::converged;
+    if (state_.certificate.has_bound() && goal == AdmmGoal::feasible_point) {
+      return Status::converged;
+    }
+    if (routine && (ran_away() || state_.certificate.proves_unbounded(state_.precision))) {
+      return Status::no_solution;
+    }
+    return std::nullopt;
+  }
+
+  void begin() {
+    rho_ = std::exp(-2.0 * state_.precision.diagonal.array().log().mean());
+    state_.mix(rho_, mixed_);
+    mixed_.diagonal() = rho_ * state_.precision.diagonal;
+    sparse_step();
+  }
+
+  /// Where every feasible W is singular, the objective falls only logarithmically and the iterate
+  /// proves nothing. But it then grows geometrically, past any answer that could be certified.
+  [[nodiscard]] bool ran_away() const {
+    const double size = state_.problem.sample.diagonal().dot(state_.precision.diagonal);
+    return !state_.certificate.has_bound() && size > 1e10 * static_cast<double>(p_);
+  }
+
+  /// out += factor * Y.
+  void add_sparse(double factor, Matrix& out) const {
+    out.diagonal() += factor * state_.precision.diagonal;
+    for (const auto& [row, col, value] : state_.precision.pairs) out(row, col) += factor * value;
+  }
+
+  static double squared_norm(const Matrix& upper) {
+    double total = upper.diagonal().squaredNorm();
+    for (Index col = 1; col < upper.cols(); ++col) {
+      total += 2.0 * upper.col(col).head(col).squaredNorm();
+    }
+    return total;
+  }
+
+  /// T from the eigendecomposition of Y - (U + S) / rho.
+  bool smooth_step() {
+    target_.triangularView<Eigen::Upper>() = (dual_ + state_.problem.sample) / -rho_;
+    add_sparse(1.0, target_);
+    return update_.apply(target_, rho_, smooth_);
+  }
+
+  /// V += relaxation * rho (T - Y). Returns rho |T - Y|^2, which the plain iteration never raises.
+  double dual_step() {
+    add_sparse(-1.0, smooth_);
+    mixed_.triangularView<Eigen::Upper>() = mixed_ + relaxation * rho_ * smooth_;
+    return rho_ * squared_norm(smooth_);
+  }
+
+  /// Y and U from the sorted-L1 prox of V.
+  void sparse_step() {
+    dual_.triangularView<Eigen::Upper>() = mixed_;
+    dual_.diagonal().setZero();
+    state_.precision.diagonal = mixed_.diagonal() / rho_;
+    pairs_.split(dual_, rho_, state_.precision.pairs);
+  }
+
+  /// Takes the sparse step, and notes how the move of V divides between U (the primal residual)
+  /// and rho Y (the dual residual).
+  void measure_balance() {
+    target_.triangularView<Eigen::Upper>() = dual_;
+    sparse_step();
+    target_.triangularView<Eigen::Upper>() = dual_ - target_;
+    smooth_.triangularView<Eigen::Upper>() = relaxation * rho_ * smooth_ - target_;
+    constexpr double tiny = 1e-300;
+    const double log_ratio =
+        std::log((squared_norm(target_) + tiny) / (squared_norm(smooth_) + tiny));
+    imbalance_ += std::clamp(log_ratio / 2.0, -4.0, 4.0);
+    ++measured_;
+  }
+
+  void discard_extrapolation() {
+    anderson_.retreat(mixed_);
+    sparse_step();
+    extrapolated_ = false;
+  }
+
+  /// Moves rho towards equal residuals. The waits grow, so rho settles, as convergence requires.
+  bool rebalance() {
+    if (measured_ < wait_) return false;
+    const double imbalance = imbalance_ / measured_;
+    imbalance_ = 0.0;
+    measured_ = 0;
+    if (std::abs(imbalance) < tolerated_imbalance || changes_ >= 100) return false;
+    if (imbalance * last_imbalance_ < 0.0) wait_ *= 2;
+    last_imbalance_ = imbalance;
+    ++changes_;
+    const double fresh = rho_ * std::exp(balancing_gain * imbalance);
+    add_sparse(fresh - rho_, mixed_);
+    rho_ = fresh;
+    anderson_.reset();
+    return true;
+  }
+
+  SolverState& state_;
+  Index p_;
+  EigenUpdate update_;
+  PairSplit pairs_;
+  Anderson anderson_;
+  Matrix mixed_, dual_, target_, smooth_;
+  GapForecast forecast_{0.1};
+  double rho_ = 1.0;
+  double last_residual_ = infinity;
+  bool extrapolated_ = false;
+  double imbalance_ = 0.0, last_imbalance_ = 0.0;
+  int measured_ = 0, wait_ = 5, changes_ = 0;
+};
+
+}  // namespace
+
+Status run_admm(SolverState& state, AdmmGoal goal) {
+  constexpr double matrices = 13.0;
+  if (!state.has_room_for(matrices)) throw std::bad_alloc();
+  return Admm(state).run(goal);
+}
+
+}  // namespace gslope

@@ -1,0 +1,117 @@
+#include "gslope/statistics/moments.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/sparse_columns.hpp"
+
+namespace gslope {
+namespace {
+
+void validate(const Table& table) {
+  if (table.anchor.size() != table.values.cols() || table.unit.size() != table.values.cols()) {
+    throw std::invalid_argument("the table needs an anchor and a unit for each column");
+  }
+}
+
+/// Calls visit(first_row, tile) on copies of consecutive rows, as (row - mean) / deviation.
+template <typename Visit>
+void for_each_tile(const Table& table, const Moments& moments, Index height,
+                   const Interrupt& interrupt, Visit visit) {
+  const Index n = table.values.rows(), p = table.values.cols();
+  const Vector factor = table.unit.cwiseProduct(moments.deviation).cwiseInverse();
+  const Vector shift = moments.mean.cwiseQuotient(moments.deviation);
+  Matrix buffer(std::min(height, n), p);
+  for (Index first = 0; first < n; first += height) {
+    interrupt();
+    const Index rows = std::min(height, n - first);
+    constexpr Index band = 32;  // rows whose cache lines serve several columns of a C-order table
+    const Index step = table.values.innerStride() == 1 ? rows : band;
+    for (Index top = 0; top < rows; top += step) {
+      const Index count = std::min(step, rows - top);
+      for (Index col = 0; col < p; ++col) {
+        const auto source = table.values.col(col).segment(first + top, count).array();
+        buffer.col(col).segment(top, count) =
+            (source - table.anchor[col]) * factor[col] - shift[col];
+      }
+    }
+    visit(first, buffer.topRows(rows));
+  }
+}
+
+Vector weighted_sums(const Table& table, const Moments& moments, const ConstVectorRef& weights,
+                     const Interrupt& interrupt) {
+  Vector sums = Vector::Zero(table.values.cols());
+  const Index height = table.values.innerStride() == 1 ? 256 : 32;
+  for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
+    if (weights.size() > 0) {
+      sums += tile.transpose().lazyProduct(weights.segment(first, tile.rows()));
+    } else {
+      sums += tile.colwise().sum().transpose();
+    }
+  });
+  return sums;
+}
+
+}  // namespace
+
+Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool centre,
+                             MatrixRef correlation, const LinearAlgebra& algebra,
+                             const Interrupt& interrupt) {
+  validate(table);
+  const Index n = table.values.rows(), p = table.values.cols();
+  const bool weighted = weights.size() > 0;
+  if ((weighted && weights.size() != n) || correlation.rows() != p || correlation.cols() != p) {
+    throw std::invalid_argument("the weights or the output do not fit the table");
+  }
+  const double total = weighted ? weights.sum() : static_cast<double>(n);
+  Moments moments{Vector::Zero(p), Vector::Ones(p)};
+  if (centre) moments.mean = weighted_sums(table, moments, weights, interrupt) / total;
+
+  const Index height = std::max<Index>(256, 131072 / p);
+  for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
+    if (weighted) {
+      const Vector roots = weights.segment(first, tile.rows()).cwiseSqrt();
+      tile.array().colwise() *= roots.array();
+    }
+    algebra.cross_product(tile, correlation, first > 0);
+  });
+  moments.deviation = (correlation.diagonal() / total).cwiseSqrt();
+  const Eigen::ArrayXd inverse_norms = correlation.diagonal().cwiseSqrt().cwiseInverse();
+  for (Index col = 0; col < p; ++col) {
+    correlation.col(col).head(col).array() *= inverse_norms.head(col) * inverse_norms[col];
+    correlation(col, col) = 1.0;
+  }
+  mirror_upper(correlation);
+  return moments;
+}
+
+Vector squared_distances(const Table& table, const Moments& moments,
+                         const SparseSymmetric& precision, const Interrupt& interrupt) {
+  validate(table);
+  const Index p = table.values.cols();
+  if (moments.mean.size() != p || moments.deviation.size() != p || precision.diagonal.size() != p) {
+    throw std::invalid_argument("the moments or the precision do not fit the table");
+  }
+  SparseColumns upper;
+  upper.assign(p, precision.pairs, false);
+  const Kernels& kernels = best_kernels();
+  constexpr Index height = 64;
+  Eigen::ArrayXd neighbours(height);
+  Vector distances = Vector::Zero(table.values.rows());
+  for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
+    const Index rows = tile.rows();
+    for (Index col = 0; col < p; ++col) {
+      kernels.combine(tile.data(), tile.outerStride(), rows, upper.rows.data() + upper.starts[col],
+                      upper.values.data() + upper.starts[col], upper.count(col), neighbours.data());
+      const auto own = tile.col(col).array();
+      distances.segment(first, rows).array() +=
+          own * (precision.diagonal[col] * own + 2.0 * neighbours.head(rows));
+    }
+  });
+  return distances;
+}
+
+}  // namespace gslope

@@ -1,0 +1,1 @@
+"""Statements about edges: testing them, and estimating them without shrinkage."""

@@ -1,0 +1,1 @@
+"""The Gaussian and Student models, their options, and the bridge to the core that solves them."""

@@ -1,0 +1,140 @@
+"""The functions that make one fit."""
+
+from typing import cast
+
+from .._input.tables import FEWEST_ROWS, read_table
+from .._results.fit import Fit, TslopeFit
+from .._support.checks import check_count
+from .._support.types import PairsLike, PenaltyLike, TableLike
+from .options import Options
+from .setup import fit_once, set_up, set_up_covariance
+
+
+def gslope(
+    X: TableLike,
+    *,
+    alpha: float = 0.05,
+    penalty: PenaltyLike = "bh",
+    forbidden: PairsLike = None,
+    unpenalized: PairsLike = None,
+    correlation: str = "pearson",
+    standardize: bool = True,
+    solver: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    warm_start: Fit | None = None,
+    nan_policy: str = "raise",
+    progress: bool = False,
+) -> Fit:
+    """Estimate a sparse precision matrix from Gaussian data.
+
+    Minimises, over positive definite T, with S the sample correlation matrix::
+
+        -log det T + tr(S T) + 2 sum_k lambda_k |t|_(k)
+
+    where |t|_(1) >= |t|_(2) >= ... are the entries above the diagonal, and scales the answer
+    back to the data's units.
+
+    Parameters
+    ----------
+    X : array, nested list, or pandas or polars frame
+        One row for each observation and one column for each variable. Never changed.
+    alpha : float
+        The error rate, for edges between true components, that a named penalty controls. This is
+        not scikit-learn's `alpha`: a larger value gives more edges.
+    penalty : str, float or sequence
+        "bh", "holm", "bonferroni" or "banerjee" (see `penalty_sequence`); one number, which makes
+        this a graphical lasso; or one non-increasing number for each pair.
+    forbidden, unpenalized : boolean matrix, or pairs of names or indices, optional
+        Pairs that are exactly zero, and pairs that carry no penalty. The penalty then has one
+        weight for each remaining pair.
+    correlation : {"pearson", "spearman", "kendall"}
+        With a rank correlation, S is its sine transform, and the fit describes latent normal
+        variables of mean zero and variance one, whatever the data's units. The transform is
+        noisier than Pearson's correlation, so the true error rate is above `alpha`: about twice
+        it, and far more for "kendall" with many ties.
+    standardize : bool
+        If False, S is the covariance, and a named penalty is multiplied by the largest
+        sqrt(S_ii S_jj) of a pair. Numbers are always used as given.
+    solver : {"auto", "cd", "admm"}
+        "auto" runs the fast coordinate solver, and hands over to ADMM if that stalls.
+    tol : float
+        The fit has converged once its duality gap is at most `tol` times the number of variables.
+    max_iter : int, optional
+        The limit on iterations, 5000 by default. Reaching it gives a `ConvergenceWarning`.
+    warm_start : Fit, optional
+        An earlier fit of as many variables to start from.
+    nan_policy : {"raise", "omit"}
+        "omit" drops the rows that have a missing value.
+    progress : bool
+        Show a progress bar.
+    """
+    options = Options.among(locals())
+    return fit_once(*set_up(read_table(X, nan_policy), options))
+
+
+def gslope_from_covariance(
+    S: TableLike,
+    n_samples: int,
+    *,
+    alpha: float = 0.05,
+    penalty: PenaltyLike = "bh",
+    forbidden: PairsLike = None,
+    unpenalized: PairsLike = None,
+    standardize: bool = True,
+    solver: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    warm_start: Fit | None = None,
+    progress: bool = False,
+) -> Fit:
+    """`gslope` from a covariance or correlation matrix of `n_samples` observations.
+
+    S may be singular or indefinite, as long as the penalty leaves the problem a solution. The
+    fit's `location` is zero. The options are those of `gslope`; in particular `alpha` is an error
+    rate, not a penalty strength.
+    """
+    options, n = Options.among(locals()), check_count("n_samples", n_samples, least=FEWEST_ROWS)
+    return fit_once(*set_up_covariance(S, n, options))
+
+
+def tslope(
+    X: TableLike,
+    *,
+    nu: float | str = 4.0,
+    alpha: float = 0.05,
+    penalty: PenaltyLike = "bh",
+    forbidden: PairsLike = None,
+    unpenalized: PairsLike = None,
+    solver: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    em_tol: float = 1e-4,
+    em_max_iter: int = 200,
+    warm_start: Fit | None = None,
+    nan_policy: str = "raise",
+    progress: bool = False,
+) -> TslopeFit:
+    """Estimate a sparse precision matrix from heavy-tailed data.
+
+    Models the rows as multivariate Student. Each EM step weights every row by
+    (nu + p) / (nu + its squared Mahalanobis distance) and solves the problem of `gslope` for the
+    weighted correlation matrix. The result's `precision` is the inverse of its `dispersion`.
+
+    Parameters
+    ----------
+    nu : float or "estimate"
+        Degrees of freedom, above 2. Smaller values mean heavier tails. "estimate" adds a
+        likelihood step for nu, between 2.05 and 1000, to each step of EM.
+    em_tol : float
+        EM stops once a step changes the standardised precision by at most this fraction of its
+        Frobenius norm.
+    em_max_iter : int
+        The limit on EM steps. Reaching it gives a `ConvergenceWarning`.
+
+    The other parameters are those of `gslope`, with `tol` and `max_iter` applying to each step's
+    solve. In particular `alpha` is an error rate, not scikit-learn's penalty strength. One number
+    as `penalty` makes this a Tlasso.
+    """
+    options = Options.among(locals(), model="tslope")
+    return cast(TslopeFit, fit_once(*set_up(read_table(X, nan_policy), options)))

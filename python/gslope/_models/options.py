@@ -1,0 +1,62 @@
+"""The options that the fitting functions share, checked once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .._results.fit import Fit
+from .._support.checks import check_alpha, check_choice, check_count, check_flag, check_number
+from .._support.types import PairsLike, PenaltyLike
+
+_DEFAULT_MAX_ITER = 5000
+_MOST_ITERATIONS = 2**31 - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See `gslope` and `tslope`. Options that describe pairs are checked against the table."""
+
+    model: str = "gslope"
+    alpha: float = 0.05
+    penalty: PenaltyLike = "bh"
+    forbidden: PairsLike = None
+    unpenalized: PairsLike = None
+    correlation: str = "pearson"
+    standardize: bool = True
+    nu: float | str = 4.0
+    solver: str = "auto"
+    tol: float = 1e-8
+    max_iter: int | None = None
+    em_tol: float = 1e-4
+    em_max_iter: int = 200
+    warm_start: Fit | None = None
+    nan_policy: str = "raise"
+    progress: bool = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
+        """The options among a public function's arguments, which it passes as `locals()`."""
+        known = cls.__dataclass_fields__
+        return cls(**{name: value for name, value in arguments.items() if name in known} | more)
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, ("gslope", "tslope"))
+        check_alpha(self.alpha)
+        check_choice("correlation", self.correlation, ("pearson", "spearman", "kendall"))
+        if not check_flag("standardize", self.standardize) and self.correlation != "pearson":
+            raise ValueError("ranks have no units, so a rank correlation needs standardize=True")
+        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
+        check_choice("solver", self.solver, ("auto", "admm", "cd"))
+        check_number("tol", self.tol, above=0)
+        if self.max_iter is not None:
+            check_count("max_iter", self.max_iter, least=1)
+        if not isinstance(self.nu, str):
+            check_number("nu", self.nu, above=2)
+        elif self.nu != "estimate":
+            raise ValueError(f"nu must be a number above 2 or 'estimate', not {self.nu!r}")
+        check_number("em_tol", self.em_tol, above=0)
+        check_count("em_max_iter", self.em_max_iter, least=1)
+
+    @property
+    def iteration_limit(self) -> int:
+        return min(int(self.max_iter or _DEFAULT_MAX_ITER), _MOST_ITERATIONS)

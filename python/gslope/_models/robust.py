@@ -1,0 +1,32 @@
+"""Column medians and robust scales, for the start of EM."""
+
+import numpy as np
+
+from .._support.types import Floats
+
+_MAD_TO_DEVIATION = 1.482602218505602  # for normal data
+_BLOCK_CELLS = 2**17
+
+
+def median_and_scale(values: Floats) -> tuple[Floats, Floats]:
+    """Medians and scaled MADs. Where most values tie, the MAD of those that differ stands in."""
+    n, p = values.shape
+    median, spread = np.empty(p), np.empty(p)
+    width = max(1, _BLOCK_CELLS // n)
+    for first in range(0, p, width):
+        columns = slice(first, first + width)
+        block = np.array(values[:, columns].T, order="C")
+        median[columns] = _partition_median(block)
+        block -= median[columns, None]
+        spread[columns] = _partition_median(np.abs(block, out=block))
+        for row in np.flatnonzero(spread[columns] == 0):
+            spread[first + row] = np.median(block[row][block[row] > 0])
+    return median, _MAD_TO_DEVIATION * spread
+
+
+def _partition_median(rows: Floats) -> Floats:
+    """Row medians, in place. np.median asks for several ranks, which misses NumPy's SIMD path."""
+    half, odd = divmod(rows.shape[1], 2)
+    rows.partition(half, axis=1)
+    upper = rows[:, half]
+    return upper.copy() if odd else upper / 2 + rows[:, :half].max(axis=1) / 2

@@ -1,0 +1,42 @@
+"""The degrees of freedom that best explain a set of squared Mahalanobis distances."""
+
+import numpy as np
+from scipy import special
+
+from .._support.types import Floats
+
+# The covariance needs nu above 2; beyond the upper limit, rows are as good as normal.
+LOWEST_NU, HIGHEST_NU = 2.05, 1000.0
+
+
+def estimate_nu(distances: Floats, n_features: int) -> float:
+    """Maximise the Student likelihood over nu.
+
+    A penalised precision makes all distances too small, which alone would pass for heavy tails.
+    So each nu is scored at the common factor of the distances that suits it best.
+    """
+    from scipy.optimize import brentq
+
+    p = n_features
+    distances = np.clip(distances, 1e-100, 1e100)
+    start = np.log(np.median(distances) / p)
+
+    def slope(log_nu: float) -> float:
+        nu = np.exp(log_nu)
+
+        def surplus(log_factor: float) -> float:
+            return float(np.mean((nu + p) / (nu + distances * np.exp(-log_factor)))) - 1
+
+        width = 0.5
+        while surplus(start - width) > 0 or surplus(start + width) < 0:
+            width *= 2
+        factor = np.exp(brentq(surplus, start - width, start + width, xtol=1e-10))
+        expected = special.digamma((nu + p) / 2) - special.digamma(nu / 2)
+        return float(expected - np.log1p(distances / (factor * nu)).mean())
+
+    low, high = np.log(LOWEST_NU), np.log(HIGHEST_NU)
+    if slope(low) <= 0:
+        return LOWEST_NU
+    if slope(high) >= 0:
+        return HIGHEST_NU
+    return float(np.exp(brentq(slope, low, high, xtol=1e-7)))

@@ -1,0 +1,31 @@
+"""A fit's graph in other libraries' types."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from .._support.optional import needs_extra
+
+_Edges = Sequence[tuple[str | int, str | int, float]]
+
+
+def edge_frame(edges: _Edges) -> Any:
+    with needs_extra("pandas", "to_frame()"):
+        import pandas as pd
+    frame = pd.DataFrame(edges, columns=["source", "target", "partial_correlation"])
+    return frame.astype({"partial_correlation": float})
+
+
+def edge_graph(nodes: Sequence[str | int], edges: _Edges) -> Any:
+    with needs_extra("networkx", "to_networkx()"):
+        import networkx as nx
+    name, count = Counter(nodes).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"{count} columns are named {name!r} and would be one node; rename them")
+    graph = nx.Graph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(
+        (source, target, {"partial_correlation": value, "weight": abs(value)})
+        for source, target, value in edges
+    )
+    return graph

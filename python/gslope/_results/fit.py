@@ -1,0 +1,213 @@
+"""The results of a fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._penalty.sequences import Weights
+from .._support.checks import check_choice
+from .._support.types import Floats, Indices, Names
+from .export import edge_frame, edge_graph
+from .saved import Record
+from .sparse import SparseSymmetric
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+class Edge(NamedTuple):
+    """Two variables, by name or else by index, and their partial correlation."""
+
+    source: str | int
+    target: str | int
+    partial_correlation: float
+
+
+Edge.__module__ = "gslope"
+
+
+def _read_only(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Record):
+    """An estimated precision matrix and its graph. Immutable; dense arrays are made on first use.
+
+    `objective` and `duality_gap` belong to the problem as solved, which by default is on the
+    correlation scale. If `converged`, `objective` is within `duality_gap` <= tol * p of the
+    optimum. `solver` is the one that finished, "cd" or "admm", and `n_iter` counts the
+    iterations of both.
+    """
+
+    __module__ = "gslope"
+
+    location: Floats
+    feature_names: Names
+    n_samples: int
+    objective: float
+    duality_gap: float
+    converged: bool
+    n_iter: int
+    solver: str
+    _solution: SparseSymmetric  # the precision of the columns divided by _scale
+    _scale: Floats
+    _penalty: Weights
+    _unpenalized: Indices  # k x 2
+    _n_candidates: int  # the penalized pairs from which the graph was chosen
+    _correlation: str = "pearson"
+
+    @property
+    def n_edges(self) -> int:
+        return len(self._solution.values)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The estimate in the data's units: symmetric, positive definite, with exact zeros."""
+        return _read_only(self._solution.divided(self._scale).to_dense())
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The inverse of `precision`."""
+        return _read_only(self._inverse())
+
+    @cached_property
+    def partial_correlation(self) -> Floats:
+        """The correlation of each pair given all other variables, with a unit diagonal."""
+        return _read_only(self._partial_correlations().to_dense())
+
+    @cached_property
+    def adjacency(self) -> NDArray[np.bool_]:
+        """True for each edge, and False on the diagonal."""
+        _, rows, cols, _ = self._solution
+        adjacency = np.zeros((len(self._scale), len(self._scale)), dtype=np.bool_)
+        adjacency[rows, cols] = adjacency[cols, rows] = True
+        return _read_only(adjacency)
+
+    @cached_property
+    def components(self) -> NDArray[np.intp]:
+        """For each variable the number of its connected component; 0 is the largest."""
+        from scipy.sparse.csgraph import connected_components
+
+        _, labels = connected_components(self._solution.pairs(), directed=False)
+        by_size = np.argsort(-np.bincount(labels), kind="stable")
+        return _read_only(np.argsort(by_size)[labels])
+
+    @cached_property
+    def clusters(self) -> tuple[Indices, ...]:
+        """Edges grouped by equal magnitude on the scale solved, largest first.
+
+        Each group is a k x 2 array of variable indices; an untied edge is a group of one.
+        """
+        _, rows, cols, values = self._solution
+        order = np.lexsort((cols, rows, -np.abs(values)))
+        pairs = _read_only(np.column_stack((rows, cols))[order])
+        breaks = np.flatnonzero(np.diff(np.abs(values[order]))) + 1
+        return tuple(np.split(pairs, breaks)) if len(pairs) else ()
+
+    @cached_property
+    def lambdas(self) -> Floats:
+        """The penalty's weights in the problem as solved, one for each penalized pair."""
+        return _read_only(self._penalty.to_array())
+
+    def edges(self) -> list[Edge]:
+        """The edges with their signed partial correlations, strongest first."""
+        _, rows, cols, values = self._partial_correlations()
+        order = np.lexsort((cols, rows, -np.abs(values)))
+        names = self.feature_names or range(len(self._scale))
+        listed = zip(
+            rows[order].tolist(), cols[order].tolist(), values[order].tolist(), strict=True
+        )
+        return [Edge(names[row], names[col], value) for row, col, value in listed]
+
+    def to_frame(self) -> Any:
+        """`edges()` as a pandas frame with the columns source, target and partial_correlation."""
+        return edge_frame(self.edges())
+
+    def to_networkx(self) -> Any:
+        """A networkx graph. Edges have a signed `partial_correlation`, and its size as `weight`."""
+        return edge_graph(self.feature_names or range(len(self._scale)), self.edges())
+
+    def to_sparse(
+        self, *, values: str = "partial_correlation"
+    ) -> "sparse.csr_array[np.float64, tuple[int, int]]":
+        """The edges' signed partial correlations as a symmetric SciPy array with no diagonal.
+
+        With values="precision", the whole precision matrix. The order is that of `feature_names`.
+        """
+        if check_choice("values", values, ("partial_correlation", "precision")) == "precision":
+            return self._solution.divided(self._scale).to_sparse()
+        return self._partial_correlations()._replace(diagonal=0 * self._scale).to_sparse()
+
+    def _partial_correlations(self) -> SparseSymmetric:
+        unit = self._solution.divided(np.sqrt(self._solution.diagonal))
+        return unit._replace(diagonal=np.ones_like(unit.diagonal), values=-unit.values)
+
+    def _inverse(self) -> Floats:
+        inverse = self._solution.inverse().T
+        for row, scale in zip(inverse, self._scale, strict=True):
+            row *= scale * self._scale
+        return inverse
+
+    def _details(self) -> str:
+        return ""
+
+    def __repr__(self) -> str:
+        outcome = "converged" if self.converged else "NOT converged"
+        return (
+            f"<{type(self).__name__}: {len(self._scale)} variables, {self.n_samples} samples, "
+            f"{self.n_edges} edges{self._details()}; {outcome} after {self.n_iter} "
+            f"iterations ({self.solver}), duality gap {self.duality_gap:.1e}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        plain = {"_solution": self._solution._asdict(), "_penalty": dict(vars(self._penalty))}
+        return super().__getstate__() | plain
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        vars(self).update(
+            _solution=SparseSymmetric(**state["_solution"]), _penalty=Weights(**state["_penalty"])
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TslopeFit(Fit):
+    """A fit of the Student model, whose `precision` is the inverse of `dispersion`.
+
+    `weights` has one entry for each row used, and is small for outliers. `n_iter` counts EM
+    steps; `objective` and `duality_gap` belong to the last of them.
+    """
+
+    __module__ = "gslope"
+
+    weights: Floats
+    nu: float
+
+    @cached_property
+    def dispersion(self) -> Floats:
+        """The Student distribution's scale matrix, the inverse of `precision`."""
+        return _read_only(self._inverse())
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """nu / (nu - 2) times `dispersion`."""
+        return _read_only(self.nu / (self.nu - 2) * self.dispersion)
+
+    def _details(self) -> str:
+        return f", nu {self.nu:.3g}"
+
+
+def check_fit(name: str, fit: object, n_features: int) -> Fit:
+    if not isinstance(fit, Fit):
+        raise TypeError(f"{name} must be a result of gslope or tslope, not {type(fit).__name__}")
+    if len(fit.location) != n_features:
+        raise ValueError(
+            f"{name} has {len(fit.location)} variables but the data has {n_features}; use a fit "
+            "of the same columns"
+        )
+    return fit

@@ -1,0 +1,78 @@
+"""The results of fitting over many penalties."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import overload
+
+from .._support.types import Floats
+from .fit import Fit
+from .saved import Record
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PenaltyPath(Record, Sequence[Fit]):
+    """A sequence of fits, one for each of the decreasing `multipliers` of the penalty.
+
+    It stores them sparse. Indexing gives a new fit each time, whose dense arrays go when it does.
+    """
+
+    __module__ = "gslope"
+
+    multipliers: Floats
+    _fits: tuple[Fit, ...]
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @overload
+    def __getitem__(self, index: int) -> Fit: ...
+    @overload
+    def __getitem__(self, index: slice) -> "PenaltyPath": ...
+    def __getitem__(self, index: int | slice) -> "Fit | PenaltyPath":
+        if isinstance(index, slice):
+            return PenaltyPath(multipliers=self.multipliers[index], _fits=self._fits[index])
+        return copy.copy(self._fits[index])
+
+    def __iter__(self) -> Iterator[Fit]:
+        return map(copy.copy, self._fits)
+
+    def __repr__(self) -> str:
+        if not self._fits:
+            return "<PenaltyPath: no fits>"
+        unconverged = sum(not fit.converged for fit in self._fits)
+        return (
+            f"<PenaltyPath: {len(self)} fits at multipliers {self.multipliers[0]:.3g} to "
+            f"{self.multipliers[-1]:.3g}, with {self._fits[0].n_edges} to {self._fits[-1].n_edges} "
+            f"edges{f'; {unconverged} NOT converged' if unconverged else ''}>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Selection(Record):
+    """The result of `select`: the chosen `fit`, which is `path[index]`, and every point's score.
+
+    `stability` gives for each pair the share of subsamples in which it is an edge at the chosen
+    penalty, or is None if there were none. `failures` has a message for each failed resample.
+    """
+
+    __module__ = "gslope"
+
+    fit: Fit
+    index: int
+    criterion: str
+    path: PenaltyPath
+    scores: Floats
+    stability: Floats | None
+    failures: tuple[str, ...]
+
+    @property
+    def multiplier(self) -> float:
+        return float(self.path.multipliers[self.index])
+
+    def __repr__(self) -> str:
+        failed = f"; {len(self.failures)} resamples failed" if self.failures else ""
+        return (
+            f"<Selection by {self.criterion}: multiplier {self.multiplier:.3g}, point "
+            f"{self.index + 1} of {len(self.path)}, {self.fit.n_edges} edges{failed}>"
+        )

@@ -1,0 +1,73 @@
+"""The sparse symmetric matrices that the core returns."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from .. import _core
+from .._support.types import Floats, Indices
+
+
+class SparseSymmetric(NamedTuple):
+    """A diagonal, and the non-zero entries above it in any order."""
+
+    diagonal: Floats
+    rows: Indices
+    cols: Indices
+    values: Floats
+
+    @classmethod
+    def identity(cls, size: int) -> Self:
+        none = np.empty(0, dtype=np.int32)
+        return cls(np.ones(size), none, none, np.empty(0))
+
+    def divided(self, scale: Floats) -> Self:
+        """Entry (i, j) over scale[i] * scale[j]."""
+        return self._replace(
+            diagonal=self.diagonal / scale**2,
+            values=self.values / (scale[self.rows] * scale[self.cols]),
+        )
+
+    def to_dense(self) -> Floats:
+        dense = np.diag(self.diagonal)
+        dense[self.rows, self.cols] = dense[self.cols, self.rows] = self.values
+        return dense
+
+    def pairs(self) -> "sparse.csr_array[np.float64, tuple[int, int]]":
+        """The entries above the diagonal."""
+        size = len(self.diagonal)
+        return sparse.csr_array((self.values, (self.rows, self.cols)), shape=(size, size))
+
+    def to_sparse(self) -> "sparse.csr_array[np.float64, tuple[int, int]]":
+        pairs = self.pairs()
+        return sparse.csr_array(pairs + pairs.T + sparse.diags_array(self.diagonal))
+
+    def inverse(self) -> Floats:
+        """The dense inverse, in Fortran order."""
+        dense = self.to_dense().T
+        if not _core.invert(dense):
+            raise ValueError("the precision matrix is too close to singular to be inverted")
+        return dense
+
+    def squared_distances(
+        self, values: Floats, anchor: Floats, unit: Floats, mean: Floats, deviation: Floats
+    ) -> Floats:
+        """Mahalanobis, under this precision, of ((values - anchor) / unit - mean) / deviation."""
+        distances = _core.squared_distances(values, anchor, unit, mean, deviation, self)
+        distances[~np.isfinite(distances)] = np.inf  # an outlier so gross that it overflowed
+        return distances
+
+    def continued(self, earlier: Self, stride: float) -> Self:
+        """Further along the line from `earlier`, without the pairs that would cross zero."""
+        values = self.values + stride * (self.values - earlier.to_dense()[self.rows, self.cols])
+        kept = values * self.values > 0
+        diagonal = self.diagonal * (self.diagonal / earlier.diagonal) ** stride
+        return type(self)(diagonal, self.rows[kept], self.cols[kept], values[kept])
+
+    def relative_distance(self, other: Self) -> float:
+        """|self - other| / |self| in the Frobenius norm."""
+        pairs = (self.pairs() - other.pairs()).data
+        moved = np.square(self.diagonal - other.diagonal).sum() + 2 * np.square(pairs).sum()
+        size = np.square(self.diagonal).sum() + 2 * np.square(self.values).sum()
+        return float(np.sqrt(moved / size))

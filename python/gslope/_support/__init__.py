@@ -1,0 +1,1 @@
+"""What every layer needs: argument checks, warnings, progress, memory, optional imports, types."""

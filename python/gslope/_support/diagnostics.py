@@ -1,0 +1,48 @@
+"""What the package tells its user while it works: warnings and progress bars."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import TypeAlias
+
+Progress: TypeAlias = Callable[[float], None] | None
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit stopped before it was proved optimal."""
+
+    __module__ = "gslope"
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the nearest caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and _is_ours(frame):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__package__")).partition(".")[0] == "gslope"
+
+
+@contextmanager
+def progress_bar(
+    shown: bool, title: str, measure: str, total: int | None = None
+) -> Iterator[Progress]:
+    """Yield a function that counts one step and shows a measure, or None if not `shown`."""
+    if not shown:
+        yield None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(desc=title, total=total) as bar:
+
+        def advance(value: float) -> None:
+            bar.set_postfix_str(f"{measure} {value:.3g}", refresh=False)
+            bar.update()
+
+        yield advance

@@ -1,0 +1,87 @@
+"""The grid of multipliers, and the walk down it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._input.prior import PENALIZED
+from .._models.model import Model, State
+from .._models.solver import NoSolutionError
+from .._penalty.sequences import Weights
+from .._results.fit import Fit
+from .._results.path import PenaltyPath
+from .._support.checks import check_count, check_vector
+from .._support.diagnostics import progress_bar, warn
+from .._support.types import Floats
+
+_LONGEST_STRIDE = 2.0  # in units of the step before; a straight line predicts no further
+
+
+def check_grid(multipliers: ArrayLike | None, n_points: int) -> Floats | int:
+    """The caller's multipliers from largest to smallest, or how many to find."""
+    if multipliers is None:
+        return check_count("n_points", n_points, least=2)
+    values = check_vector("multipliers", multipliers)
+    if not len(values) or (values <= 0).any():
+        raise ValueError("multipliers must be one or more positive numbers")
+    return np.unique(values)[::-1].copy()
+
+
+def trace_path(model: Model[Any], weights: Weights, grid: Floats | int) -> PenaltyPath:
+    multipliers, start = find_grid(model, weights, grid)
+    fits = walk(model, weights, multipliers, start)
+    return collect(fits, multipliers, model.solver.options.progress)
+
+
+def find_grid(
+    model: Model[Any], weights: Weights, grid: Floats | int
+) -> tuple[Floats, State | None]:
+    """The multipliers, and a start for the first of them if finding them gave one."""
+    if not isinstance(grid, int):
+        return grid, None
+    penalty, prior = weights.compiled(), model.solver.prior
+    if weights.size and penalty.first == 0:
+        raise ValueError("a path needs a penalty that is not zero")
+    # Two correlations differ by less than 2, so this penalty leaves no penalized edge.
+    _, empty = model.fit(Weights("constant", np.array([2.0]), weights.size))
+    penalized = ~np.tri(prior.n_features, dtype=np.bool_)
+    if prior.roles is not None:
+        penalized &= prior.roles == PENALIZED
+    # The margin is for EM, whose correlations are settled only to its tolerance.
+    top = 1.001 * _core.dual_sorted_l1_norm(empty.dual[penalized], penalty) or 1.0
+    # The more rows for each variable, the smaller the penalty that the data can bear.
+    depth = np.clip(np.sqrt(prior.n_features / model.n_samples) / 5, 0.05, 0.3)
+    return np.geomspace(top, min(top, 1.0) * depth, grid), empty
+
+
+def walk(
+    model: Model[Any], weights: Weights, multipliers: Floats, start: State | None
+) -> Iterator[Fit]:
+    """Fits at the multipliers in turn, each started where the last two point."""
+    steps, earlier, latest = np.diff(multipliers), None, None
+    for k, multiplier in enumerate(multipliers):
+        if latest is not None:
+            stride = min(steps[k - 1] / steps[k - 2], _LONGEST_STRIDE) if k > 1 else 0.0
+            start, earlier = latest.continued(earlier, stride), latest
+        fit, latest = model.fit(weights.scaled(multiplier), start)
+        yield fit
+
+
+def collect(fits: Iterable[Fit], multipliers: Floats, progress: bool) -> PenaltyPath:
+    """The path of these fits, which ends early if the problem comes to have no solution."""
+    found: list[Fit] = []
+    with progress_bar(progress, "path", "multiplier", len(multipliers)) as advance:
+        try:
+            for fit, multiplier in zip(fits, multipliers, strict=False):
+                found.append(fit)
+                if advance is not None:
+                    advance(multiplier)
+        except NoSolutionError:
+            if not found:
+                raise
+            last = multipliers[len(found)]
+            warn(f"the path ends early: there is no solution at multiplier {last:.3g}")
+    return PenaltyPath(multipliers=multipliers[: len(found)], _fits=tuple(found))
