@@ -37,12 +37,14 @@ endif()
 
 add_library(gslope_core STATIC
   cpp/src/algebra/anderson.cpp
+  cpp/src/algebra/eigen_routines.cpp
   cpp/src/algebra/eigen_update.cpp
   cpp/src/algebra/kernels.cpp
   cpp/src/algebra/linear_algebra.cpp
   cpp/src/algebra/log_det.cpp
   cpp/src/penalty/leading_magnitudes.cpp
   cpp/src/penalty/penalty.cpp
+  cpp/src/penalty/soft_pooling.cpp
   cpp/src/penalty/sorted_l1.cpp
   cpp/src/problem/certificate.cpp
   cpp/src/problem/pair_split.cpp
@@ -82,7 +84,8 @@ endif()
 if(GSLOPE_PYTHON)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
-  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp cpp/bindings/scipy_algebra.cpp)
+  pybind11_add_module(_core NO_EXTRAS
+    cpp/bindings/module.cpp cpp/bindings/released_gil.cpp cpp/bindings/scipy_algebra.cpp)
   target_link_libraries(_core PRIVATE gslope_core)
   install(TARGETS _core DESTINATION gslope)
 endif()

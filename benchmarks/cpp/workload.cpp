@@ -10,12 +10,14 @@ extern "C" {
 std::remove_pointer_t<Lapack::Triangular> dpotrf_, dpotri_;
 std::remove_pointer_t<Lapack::Syevd> dsyevd_;
 std::remove_pointer_t<Lapack::Syrk> dsyrk_;
+std::remove_pointer_t<Lapack::Gemm> dgemm_;
+std::remove_pointer_t<Lapack::Trsm> dtrsm_;
 }
 
 namespace gslope::benchmarks {
 
 const LinearAlgebra& lapack() {
-  static const Lapack algebra({dpotrf_, dpotri_, dsyevd_, dsyrk_});
+  static const Lapack algebra({dpotrf_, dpotri_, dsyevd_, dsyrk_, dgemm_, dtrsm_});
   return algebra;
 }
 

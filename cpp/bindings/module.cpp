@@ -3,14 +3,15 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <chrono>
 #include <optional>
 
 #include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/log_det.hpp"
 #include "gslope/penalty/sorted_l1.hpp"
 #include "gslope/solvers/solve.hpp"
 #include "gslope/statistics/kendall.hpp"
 #include "gslope/statistics/moments.hpp"
+#include "released_gil.hpp"
 #include "scipy_algebra.hpp"
 
 namespace py = pybind11;
@@ -22,7 +23,7 @@ namespace {
 using IndexVector = Eigen::Matrix<std::int32_t, Eigen::Dynamic, 1>;
 using AnyOrderMatrix = py::EigenDRef<const Matrix>;
 using RoleArray = py::array_t<std::uint8_t, py::array::c_style>;
-using WithoutGil = py::call_guard<py::gil_scoped_release>;
+using WithoutGil = py::call_guard<ReleasedGil>;
 
 /// Python's view of a SparseSymmetric: diagonal, rows, columns, values.
 using Triplets = std::tuple<Vector, IndexVector, IndexVector, Vector>;
@@ -30,17 +31,6 @@ using Triplets = std::tuple<Vector, IndexVector, IndexVector, Vector>;
 const LinearAlgebra& algebra() {
   static const std::unique_ptr<LinearAlgebra> loaded = load_scipy_algebra();
   return *loaded;
-}
-
-/// Raises KeyboardInterrupt after Ctrl-C, taking the GIL ten times a second at most.
-Interrupt signal_watch() {
-  using Clock = std::chrono::steady_clock;
-  return [last = Clock::now()]() mutable {
-    if (Clock::now() - last < std::chrono::milliseconds(100)) return;
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    last = Clock::now();
-  };
 }
 
 SparseSymmetric from_triplets(const Triplets& triplets) {
@@ -87,14 +77,8 @@ Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
   const Problem problem{sample, penalty,
                         roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr,
                         units ? units->data() : nullptr};
-  Context context{algebra(), signal_watch()};
-  if (!progress.is_none()) {
-    context.progress = [&progress](double gap) {
-      const py::gil_scoped_acquire gil;
-      progress(gap);
-    };
-  }
-  const py::gil_scoped_release release;
+  const Context context{algebra(), signal_watch(), reporter(progress)};
+  const ReleasedGil released;
   const SparseSymmetric start = warm_start ? from_triplets(*warm_start) : SparseSymmetric{};
   const Settings settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};
   return solve(problem, settings, context, dual, warm_start ? &start : nullptr);
@@ -138,7 +122,15 @@ void bind_solver(py::module_& module) {
   module.def("solve", &solve_problem, "sample"_a, "penalty"_a, "roles"_a, "units"_a, "dual"_a,
              "warm_start"_a, "solver"_a, "tol"_a, "max_iter"_a, "certify"_a, "memory_budget"_a,
              "pace"_a, "progress"_a);
+}
+
+void bind_algebra(py::module_& module) {
   module.def("invert", [](MatrixRef matrix) { return algebra().invert(matrix); }, WithoutGil());
+  module.def("cholesky", [](MatrixRef matrix) { return algebra().cholesky(matrix); }, WithoutGil());
+  module.def(
+      "log_det",
+      [](const Triplets& matrix) { return LogDet(algebra()).of_sparse(from_triplets(matrix)); },
+      WithoutGil());
 }
 
 void bind_moments(py::module_& module) {
@@ -175,6 +167,8 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of gslope. Not a public interface.";
   algebra();  // resolved now, while the GIL is held
   module.attr("kernels") = gslope::best_kernels().name;
+  ReleasedGil::guard_exit();
+  bind_algebra(module);
   bind_penalty(module);
   bind_solver(module);
   bind_moments(module);

@@ -45,6 +45,8 @@ std::unique_ptr<LinearAlgebra> load() {
   find(routines.dpotri, "scipy.linalg.cython_lapack", "dpotri");
   find(routines.dsyevd, "scipy.linalg.cython_lapack", "dsyevd");
   find(routines.dsyrk, "scipy.linalg.cython_blas", "dsyrk");
+  find(routines.dgemm, "scipy.linalg.cython_blas", "dgemm");
+  find(routines.dtrsm, "scipy.linalg.cython_blas", "dtrsm");
   return std::make_unique<LapackAlgebra<Int>>(routines);
 }
 

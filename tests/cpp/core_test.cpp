@@ -31,7 +31,8 @@ Matrix correlation_of_factor_data(Index n, Index p) {
   const Vector anchor = data.row(0), unit = Vector::Ones(p);
   const Table table{StridedMatrix(data.data(), n, p, {n, 1}), anchor, unit};
   Matrix correlation(p, p);
-  const Moments moments = weighted_correlation(table, Vector(), true, correlation, {}, [] {});
+  const Moments moments =
+      weighted_correlation(table, Vector(), true, correlation, LinearAlgebra(), [] {});
   const Matrix scaled = (data.rowwise() - data.colwise().mean()).colwise().normalized();
   require(correlation.isApprox(scaled.transpose() * scaled, 1e-12), "the correlation matrix");
   const double distance = squared_distances(table, moments, {unit, {}}, [] {}).mean();
@@ -75,6 +76,38 @@ void test_prox() {
   const Penalty large = Penalty::from_series(Eigen::Vector2d(2.0, -1.0), values.size(), false);
   const Vector rest = values - prox_sorted_l1(values, large);
   require(std::abs(dual_sorted_l1_norm(rest, large) - 1.0) < 1e-10, "v - prox(v) is on the ball");
+}
+
+/// Eigen's routines, which refuse any symmetric work above a small tile.
+class SmallTiles final : public LinearAlgebra {
+ public:
+  SmallTiles() : LinearAlgebra(tile) {}
+
+ private:
+  static constexpr Index tile = 7;
+
+  [[nodiscard]] bool cholesky_tile(MatrixRef matrix) const override {
+    require(matrix.rows() <= tile, "factorisations are tiled");
+    return LinearAlgebra::cholesky_tile(matrix);
+  }
+  void update_tile(Form form, ConstMatrixRef factor, double scale, double keep,
+                   MatrixRef out) const override {
+    require(out.rows() <= tile, "products and inverses are tiled");
+    LinearAlgebra::update_tile(form, factor, scale, keep, out);
+  }
+};
+
+void test_tiles() {
+  const SmallTiles algebra;
+  const Matrix rows = normal_matrix(60, 37), product = rows.transpose() * rows;
+  Matrix found(37, 37);
+  algebra.outer_product(rows.transpose(), found);
+  algebra.cross_product(rows, found, true);
+  require(algebra.invert(found), "a tiled factorisation");
+  require(found.isApprox((2.0 * product).inverse(), 1e-10), "a tiled inverse");
+  found = product;
+  found(36, 36) = 0.0;
+  require(!algebra.cholesky(found), "an indefinite last tile");
 }
 
 void test_lifted_eigenvalue() {
@@ -158,6 +191,7 @@ void test_no_solution() {
 
 int main() try {
   gslope::test_prox();
+  gslope::test_tiles();
   gslope::test_lifted_eigenvalue();
   gslope::test_solvers(10, 2, false);
   gslope::test_solvers(300, 19, true);

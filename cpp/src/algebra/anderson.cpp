@@ -12,7 +12,7 @@ Index packed_start(Index col) { return col * (col + 1) / 2; }
 
 }  // namespace
 
-bool Anderson::advance(MatrixRef image) {
+bool Anderson::advance(MatrixRef image, double reach) {
   if (image_.size() == 0) {
     const Index packed = packed_start(size_);
     image_.resize(packed);
@@ -38,7 +38,7 @@ bool Anderson::advance(MatrixRef image) {
     calls_ = 1;
     return false;
   }
-  extrapolate(image, mix.cast<float>());
+  extrapolate(image, mix.cast<float>(), reach);
   return true;
 }
 
@@ -72,7 +72,11 @@ void Anderson::record(const MatrixRef& image) {
   gram_.row(slot).head(used) = products.transpose();
 }
 
-void Anderson::extrapolate(MatrixRef& image, const Eigen::VectorXf& mix) {
+void Anderson::extrapolate(MatrixRef& image, Eigen::VectorXf mix, double reach) {
+  if (reach < infinity) {
+    const double distance = (image_steps_.leftCols(mix.size()) * mix).norm();
+    if (distance > reach) mix *= static_cast<float>(reach / distance);
+  }
   for (Index col = 0; col < size_; ++col) {
     const Index start = packed_start(col), count = col + 1;
     auto correction = correction_.segment(start, count);

@@ -1,7 +1,5 @@
 #include "gslope/algebra/linear_algebra.hpp"
 
-#include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 
 namespace gslope {
@@ -19,35 +17,31 @@ void mirror_upper(MatrixRef matrix) {
   }
 }
 
+namespace {
+
+/// The upper blocks of a square matrix.
+struct Halves {
+  explicit Halves(MatrixRef& matrix)
+      : head(matrix.rows() / 2),
+        tail(matrix.rows() - head),
+        first(matrix.topLeftCorner(head, head)),
+        between(matrix.topRightCorner(head, tail)),
+        second(matrix.bottomRightCorner(tail, tail)) {}
+
+  Index head, tail;
+  MatrixRef first, between, second;
+};
+
+}  // namespace
+
 bool LinearAlgebra::cholesky(MatrixRef matrix) const {
-  const Eigen::LLT<MatrixRef, Eigen::Upper> in_place(matrix);
-  return in_place.info() == Eigen::Success && matrix.diagonal().allFinite();
-}
-
-void LinearAlgebra::invert_from_cholesky(MatrixRef factor) const {
-  Matrix root = Matrix::Identity(factor.rows(), factor.cols());
-  factor.triangularView<Eigen::Upper>().solveInPlace(root);
-  outer_product(root, factor);
-}
-
-bool LinearAlgebra::eigendecompose(MatrixRef matrix, Vector& values,
-                                   EigenWorkspace& /*workspace*/) const {
-  mirror_upper(matrix);
-  const Eigen::SelfAdjointEigenSolver<Matrix> solver(matrix);
-  if (solver.info() != Eigen::Success) return false;
-  values = solver.eigenvalues();
-  matrix = solver.eigenvectors();
-  return values.allFinite();
-}
-
-void LinearAlgebra::outer_product(ConstMatrixRef factor, MatrixRef out) const {
-  out.triangularView<Eigen::Upper>().setZero();
-  out.selfadjointView<Eigen::Upper>().rankUpdate(factor);
-}
-
-void LinearAlgebra::cross_product(ConstMatrixRef rows, MatrixRef out, bool accumulate) const {
-  if (!accumulate) out.triangularView<Eigen::Upper>().setZero();
-  out.selfadjointView<Eigen::Upper>().rankUpdate(rows.transpose());
+  // Some builds report success on NaN.
+  if (matrix.rows() <= tile_) return cholesky_tile(matrix) && matrix.diagonal().allFinite();
+  Halves blocks(matrix);
+  if (!cholesky(blocks.first)) return false;
+  divide(Side::left, Form::transposed, blocks.first, blocks.between);
+  update(Form::transposed, blocks.between, -1.0, 1.0, blocks.second);
+  return cholesky(blocks.second);
 }
 
 bool LinearAlgebra::invert(MatrixRef matrix) const {
@@ -55,6 +49,38 @@ bool LinearAlgebra::invert(MatrixRef matrix) const {
   invert_from_cholesky(matrix);
   mirror_upper(matrix);
   return true;
+}
+
+void LinearAlgebra::invert_from_cholesky(MatrixRef root) const {
+  if (root.rows() <= tile_) {
+    invert_tile(root);
+    return;
+  }
+  Halves blocks(root);
+  divide(Side::left, Form::plain, blocks.first, blocks.between);
+  divide(Side::right, Form::plain, blocks.second, blocks.between);
+  invert_from_cholesky(blocks.first);
+  update(Form::plain, blocks.between, 1.0, 1.0, blocks.first);
+  divide(Side::right, Form::transposed, blocks.second, blocks.between);
+  blocks.between *= -1.0;
+  invert_from_cholesky(blocks.second);
+}
+
+void LinearAlgebra::update(Form form, ConstMatrixRef factor, double scale, double keep,
+                           MatrixRef out) const {
+  if (out.rows() <= tile_) {
+    update_tile(form, factor, scale, keep, out);
+    return;
+  }
+  Halves blocks(out);
+  const auto part = [&](Index begin, Index count) {
+    return form == Form::plain ? factor.block(begin, 0, count, factor.cols())
+                               : factor.block(0, begin, factor.rows(), count);
+  };
+  const auto first = part(0, blocks.head), second = part(blocks.head, blocks.tail);
+  update(form, first, scale, keep, blocks.first);
+  multiply(form, first, second, scale, keep, blocks.between);
+  update(form, second, scale, keep, blocks.second);
 }
 
 }  // namespace gslope

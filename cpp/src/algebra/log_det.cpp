@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "gslope/algebra/huge_pages.hpp"
+
 namespace gslope {
 namespace {
 
@@ -69,6 +71,14 @@ class Elimination {
 constexpr Index sparse_cost = 32;
 
 }  // namespace
+
+Eigen::Map<Matrix> LogDet::block(Index size) {
+  if (buffer_.size() < size * size) {
+    buffer_.resize(size * size);
+    prefer_huge_pages(buffer_);
+  }
+  return {buffer_.data(), size, size};
+}
 
 double LogDet::of_block(Index size) {
   if (!algebra_.cholesky(block(size))) return -infinity;

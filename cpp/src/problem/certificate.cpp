@@ -7,7 +7,7 @@
 namespace gslope {
 
 Certificate::Certificate(const Problem& problem, const LinearAlgebra& algebra)
-    : problem_(problem), pairs_(problem), log_det_(problem.size(), algebra) {}
+    : problem_(problem), pairs_(problem), log_det_(algebra) {}
 
 // A gap below zero is rounding error, and proves no more than one of the same size above it.
 double Certificate::gap() const { return std::abs(objective_ - bound_); }

@@ -1,5 +1,6 @@
 #include "gslope/problem/pair_split.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace gslope {
@@ -28,7 +29,12 @@ void PairSplit::split(MatrixRef mixed, double step, std::vector<PairValue>& prim
   const bool constant = problem_.penalty.is_constant();
   primal.clear();
   weights_.clear();
-  for (Index k = 0; k < length(pooled); ++k) {
+  Index done = 0;
+  if (!constant && problem_.has_units()) {
+    done = std::count_if(pooled.begin(), pooled.end(), [](double value) { return value > 0.0; });
+    split_softly(done, mixed, step, primal);
+  }
+  for (Index k = done; k < length(pooled); ++k) {
     const auto [row, col, magnitude] = pair_of(leading_.items()[k]);
     const double unit = problem_.unit(row, col);
     const double weight = (constant ? problem_.penalty.first() : magnitude - pooled[k]) / unit;
@@ -43,6 +49,30 @@ void PairSplit::split(MatrixRef mixed, double step, std::vector<PairValue>& prim
     if (mixed(row, col) != 0.0) primal.push_back({row, col, mixed(row, col) / step});
     mixed(row, col) = 0.0;
   });
+}
+
+void PairSplit::split_softly(Index count, MatrixRef& mixed, double step,
+                             std::vector<PairValue>& primal) {
+  soft_.clear();
+  double largest = 0.0;
+  for (Index k = 0; k < count; ++k) {
+    const auto [row, col, magnitude] = pair_of(leading_.items()[k]);
+    soft_.push_back({magnitude, problem_.unit(row, col), leading_.items()[k].tag});
+    largest = std::max(largest, soft_.back().softness);
+  }
+  for (SoftMagnitude& item : soft_) {
+    const double relative =
+        std::max(item.softness / largest, 1e-100);  // its square must not vanish
+    item.softness = relative * relative;
+  }
+  pool_softly(soft_, problem_.penalty);
+  for (const SoftMagnitude& item : soft_) {
+    const auto [row, col, magnitude] = pair_of(item);
+    const double unit = problem_.unit(row, col), sign = std::copysign(1.0, mixed(row, col));
+    primal.push_back({row, col, sign * item.softness * item.level / (step * unit)});
+    weights_.push_back({row, col, item.weight / unit});
+    mixed(row, col) = sign * item.weight / unit;
+  }
 }
 
 void PairSplit::make_feasible(MatrixRef dual) {

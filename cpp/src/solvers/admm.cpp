@@ -57,7 +57,7 @@ class Admm {
 
       if (const std::optional<Status> verdict = judge(residual, goal)) return *verdict;
       state_.context.progress(forecast_(residual));
-      extrapolated_ = !rebalance() && anderson_.advance(mixed_);
+      extrapolated_ = !rebalance() && anderson_.advance(mixed_, reach());
       if (extrapolated_) sparse_step();
     }
     return Status::iteration_limit;
@@ -73,10 +73,22 @@ class Admm {
     if (state_.certificate.has_bound() && goal == AdmmGoal::feasible_point) {
       return Status::converged;
     }
-    if (routine && (ran_away() || state_.certificate.proves_unbounded(state_.precision))) {
-      return Status::no_solution;
-    }
-    return std::nullopt;
+    return routine && is_unbounded() ? std::optional(Status::no_solution) : std::nullopt;
+  }
+
+  /// Any dual bound shows that there is a solution, and a positive definite S gives one at U = 0.
+  bool is_unbounded() {
+    Certificate& certificate = state_.certificate;
+    if (certificate.has_bound()) return false;
+    if (!ran_away() && !certificate.proves_unbounded(state_.precision)) return false;
+    certificate.offer_dual(target_.setZero());
+    return !certificate.has_bound();
+  }
+
+  /// How far an extrapolation may move V. The limits have a finite sum, and errors that have one
+  /// do not stop the plain iteration from converging.
+  [[nodiscard]] double reach() const {
+    return 100.0 * state_.problem.sample.trace() / std::pow(1.0 + state_.iterations / 100.0, 2);
   }
 
   void begin() {
@@ -90,7 +102,7 @@ class Admm {
   /// proves nothing. But it then grows geometrically, past any answer that could be certified.
   [[nodiscard]] bool ran_away() const {
     const double size = state_.problem.sample.diagonal().dot(state_.precision.diagonal);
-    return !state_.certificate.has_bound() && size > 1e10 * static_cast<double>(p_);
+    return size > 1e10 * static_cast<double>(p_);
   }
 
   /// out += factor * Y.
@@ -149,13 +161,16 @@ class Admm {
     extrapolated_ = false;
   }
 
-  /// Moves rho towards equal residuals. The waits grow, so rho settles, as convergence requires.
+  /// Moves rho towards equal residuals, a finite number of times, as convergence requires.
   bool rebalance() {
     if (measured_ < wait_) return false;
     const double imbalance = imbalance_ / measured_;
     imbalance_ = 0.0;
     measured_ = 0;
     if (std::abs(imbalance) < tolerated_imbalance || changes_ >= 100) return false;
+    // While U rests on a face of the ball, balance calls for an ever smaller rho, and the iterate
+    // explodes. A large residual is the sign of that.
+    if (imbalance < 0.0 && last_residual_ > 0.1 * static_cast<double>(p_)) return false;
     if (imbalance * last_imbalance_ < 0.0) wait_ *= 2;
     last_imbalance_ = imbalance;
     ++changes_;

@@ -22,8 +22,8 @@ void validate(const Problem& problem, const MatrixRef& dual, const SparseSymmetr
       penalized -= static_cast<Index>(problem.role(row, col) != PairRole::penalized);
     }
   }
-  if (problem.penalty.size() != penalized) {
-    throw std::invalid_argument("the penalty needs one term for each penalized pair");
+  if (problem.penalty.size() < penalized) {
+    throw std::invalid_argument("the penalty needs a term for each penalized pair");
   }
   if (start != nullptr && start->diagonal.size() != p) {
     throw std::invalid_argument("the warm start has another size");

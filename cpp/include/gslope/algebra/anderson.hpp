@@ -13,16 +13,16 @@ class Anderson {
   /// Forgets the history, as is needed whenever the map changes.
   void reset() { calls_ = 0; }
 
-  /// Takes g(x) for the x that the last call returned, and overwrites it with the next x.
-  /// True if that differs from g(x).
-  bool advance(MatrixRef image);
+  /// Takes g(x) for the x that the last call returned, and overwrites it with the next x,
+  /// which is within `reach` of it. True if that differs from g(x).
+  bool advance(MatrixRef image, double reach = infinity);
 
   /// Writes the g(x) that the last call took, and forgets the history.
   void retreat(MatrixRef image);
 
  private:
   void record(const MatrixRef& image);
-  void extrapolate(MatrixRef& image, const Eigen::VectorXf& mix);
+  void extrapolate(MatrixRef& image, Eigen::VectorXf mix, double reach);
   [[nodiscard]] Index depth() const { return std::min(calls_ - 1, memory_); }
 
   Index size_;

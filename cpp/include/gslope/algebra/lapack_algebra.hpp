@@ -16,22 +16,22 @@ class LapackAlgebra final : public LinearAlgebra {
                          double*, const Int*, Int*, const Int*, Int*);
   using Syrk = void (*)(const char*, const char*, const Int*, const Int*, const double*,
                         const double*, const Int*, const double*, double*, const Int*);
+  using Gemm = void (*)(const char*, const char*, const Int*, const Int*, const Int*, const double*,
+                        const double*, const Int*, const double*, const Int*, const double*,
+                        double*, const Int*);
+  using Trsm = void (*)(const char*, const char*, const char*, const char*, const Int*, const Int*,
+                        const double*, const double*, const Int*, double*, const Int*);
 
   struct Routines {
     Triangular dpotrf;
     Triangular dpotri;
     Syevd dsyevd;
     Syrk dsyrk;
+    Gemm dgemm;
+    Trsm dtrsm;
   };
 
   explicit LapackAlgebra(Routines routines) : routines_(routines) {}
-
-  [[nodiscard]] bool cholesky(MatrixRef matrix) const override {
-    // Some builds report success on NaN.
-    return call(routines_.dpotrf, matrix) == 0 && matrix.diagonal().allFinite();
-  }
-
-  void invert_from_cholesky(MatrixRef factor) const override { call(routines_.dpotri, factor); }
 
   [[nodiscard]] bool eigendecompose(MatrixRef matrix, Vector& values,
                                     EigenWorkspace& workspace) const override {
@@ -51,32 +51,53 @@ class LapackAlgebra final : public LinearAlgebra {
     return info == 0 && values.allFinite();
   }
 
-  void outer_product(ConstMatrixRef factor, MatrixRef out) const override {
-    rank_update("N", factor, factor.cols(), 0.0, out);
+  void multiply(Form form, ConstMatrixRef a, ConstMatrixRef b, double scale, double keep,
+                MatrixRef out) const override {
+    const bool plain = form == Form::plain;
+    const Int rows = narrow(out.rows()), cols = narrow(out.cols());
+    const Int depth = narrow(plain ? a.cols() : a.rows());
+    const Int a_stride = stride_of(a), b_stride = stride_of(b), out_stride = stride_of(out);
+    routines_.dgemm(flag(form), plain ? "T" : "N", &rows, &cols, &depth, &scale, a.data(),
+                    &a_stride, b.data(), &b_stride, &keep, out.data(), &out_stride);
   }
 
-  void cross_product(ConstMatrixRef rows, MatrixRef out, bool accumulate) const override {
-    rank_update("T", rows, rows.rows(), accumulate ? 1.0 : 0.0, out);
+  void divide(Side side, Form form, ConstMatrixRef root, MatrixRef out) const override {
+    const Int rows = narrow(out.rows()), cols = narrow(out.cols());
+    const Int root_stride = stride_of(root), out_stride = stride_of(out);
+    const double one = 1.0;
+    routines_.dtrsm(side == Side::left ? "L" : "R", "U", flag(form), "N", &rows, &cols, &one,
+                    root.data(), &root_stride, out.data(), &out_stride);
   }
 
  private:
+  [[nodiscard]] bool cholesky_tile(MatrixRef matrix) const override {
+    return call(routines_.dpotrf, matrix) == 0;
+  }
+
+  void invert_tile(MatrixRef root) const override { call(routines_.dpotri, root); }
+
+  void update_tile(Form form, ConstMatrixRef factor, double scale, double keep,
+                   MatrixRef out) const override {
+    const Int size = narrow(out.rows());
+    const Int depth = narrow(form == Form::plain ? factor.cols() : factor.rows());
+    const Int factor_stride = stride_of(factor), out_stride = stride_of(out);
+    routines_.dsyrk("U", flag(form), &size, &depth, &scale, factor.data(), &factor_stride, &keep,
+                    out.data(), &out_stride);
+  }
+
   static Int narrow(Index value) { return static_cast<Int>(value); }
+  static const char* flag(Form form) { return form == Form::plain ? "N" : "T"; }
+
+  template <typename Dense>
+  static Int stride_of(const Dense& matrix) {
+    return narrow(std::max<Index>(matrix.outerStride(), 1));
+  }
 
   static Int call(Triangular routine, MatrixRef& matrix) {
-    const Int size = narrow(matrix.rows());
-    const Int stride = narrow(std::max<Index>(matrix.outerStride(), 1));
+    const Int size = narrow(matrix.rows()), stride = stride_of(matrix);
     Int info = 0;
     routine("U", &size, matrix.data(), &stride, &info);
     return info;
-  }
-
-  void rank_update(const char* transpose, const ConstMatrixRef& factor, Index rank, double keep,
-                   MatrixRef& out) const {
-    const Int size = narrow(out.rows()), depth = narrow(rank);
-    const Int factor_stride = narrow(factor.outerStride()), out_stride = narrow(out.outerStride());
-    const double one = 1.0;
-    routines_.dsyrk("U", transpose, &size, &depth, &one, factor.data(), &factor_stride, &keep,
-                    out.data(), &out_stride);
   }
 
   Routines routines_;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "gslope/algebra/huge_pages.hpp"
 #include "gslope/algebra/linear_algebra.hpp"
 
 namespace gslope {
@@ -8,9 +7,7 @@ namespace gslope {
 /// Log-determinants that exploit zeros. Both are -infinity unless the matrix is positive definite.
 class LogDet {
  public:
-  LogDet(Index size, const LinearAlgebra& algebra) : algebra_(algebra), buffer_(size * size) {
-    prefer_huge_pages(buffer_);
-  }
+  explicit LogDet(const LinearAlgebra& algebra) : algebra_(algebra) {}
 
   /// Eliminates variables of low degree one by one, then factors what is left as a dense matrix.
   double of_sparse(const SparseSymmetric& matrix);
@@ -19,7 +16,7 @@ class LogDet {
   double of_sum(ConstMatrixRef sample, ConstMatrixRef dual);
 
  private:
-  Eigen::Map<Matrix> block(Index size) { return {buffer_.data(), size, size}; }
+  Eigen::Map<Matrix> block(Index size);
   double of_block(Index size);
 
   const LinearAlgebra& algebra_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gslope/penalty/leading_magnitudes.hpp"
+#include "gslope/penalty/soft_pooling.hpp"
 #include "gslope/problem/problem.hpp"
 
 namespace gslope {
@@ -27,15 +28,20 @@ class PairSplit {
   /// Ranks the penalized pairs of a matrix. Tags decode with pair_of().
   const LeadingMagnitudes& rank(ConstMatrixRef matrix);
 
-  static PairValue pair_of(const Magnitude& item) {
+  template <typename Item>
+  static PairValue pair_of(const Item& item) {
     return {static_cast<std::int32_t>(item.tag & 0xffffffffU),
             static_cast<std::int32_t>(item.tag >> 32U), item.value};
   }
 
  private:
+  /// Splits the first `count` leading pairs, which are the edges, where their units differ.
+  void split_softly(Index count, MatrixRef& mixed, double step, std::vector<PairValue>& primal);
+
   const Problem& problem_;
   LeadingMagnitudes leading_;
   std::vector<PairValue> weights_;
+  std::vector<SoftMagnitude> soft_;
   Vector masked_;
 };
 

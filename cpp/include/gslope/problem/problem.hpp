@@ -11,13 +11,12 @@ enum class PairRole : std::uint8_t { penalized, forbidden, unpenalized };
 struct Problem {
   /// S: symmetric with a positive diagonal, and best scaled to entries near one.
   ConstMatrixRef sample;
-  /// One term for each penalized pair.
+  /// At least one term for each penalized pair.
   const Penalty& penalty;
   /// A symmetric p x p table, or null if every pair is penalized.
   const PairRole* roles = nullptr;
   /// If not null, the penalty applies to t_ij / (units_i units_j). That lets variables of very
-  /// different scales be solved on the correlation scale. Pairs that can be tied must share one
-  /// unit, so a decreasing penalty allows other units only for variables too small to have edges.
+  /// different scales be solved on the correlation scale.
   const double* units = nullptr;
 
   [[nodiscard]] Index size() const { return sample.rows(); }
@@ -28,8 +27,9 @@ struct Problem {
   [[nodiscard]] double unit(Index row, Index col) const {
     return units != nullptr ? units[row] * units[col] : 1.0;
   }
+  [[nodiscard]] bool has_units() const { return units != nullptr; }
   /// True if all pairs are penalized alike.
-  [[nodiscard]] bool is_uniform() const { return roles == nullptr && units == nullptr; }
+  [[nodiscard]] bool is_uniform() const { return roles == nullptr && !has_units(); }
 
   /// Calls visit(row, col) for each unpenalized pair.
   template <typename Visit>
