@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
-from tables import read_groups, read_numbers
+from tables import read_groups, read_numbers, run
 
 from gslope import Fit, gslope, plot, tslope
 
@@ -53,4 +53,4 @@ def draw(fits: dict[str, Fit], pathways: dict[str, str] | None) -> Figure:
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

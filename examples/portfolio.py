@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from sklearn.covariance import LedoitWolf
-from tables import read_numbers
+from tables import read_numbers, run
 
 from gslope import gslope, tslope
 
@@ -65,4 +65,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -3,7 +3,7 @@
 import argparse
 
 from matplotlib.figure import Figure
-from tables import read_groups, read_numbers
+from tables import read_groups, read_numbers, run
 
 from gslope import plot, tslope
 
@@ -28,4 +28,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main)
