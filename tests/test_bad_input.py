@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from scipy import sparse
 
 import samples
-from gslope import gslope, gslope_from_covariance, tslope
+from gslope import gslope, gslope_from_covariance, select, tslope
+from gslope.skfolio import SlopeCovariance
+from gslope.sklearn import GraphicalSlope, StudentSlope
 
 both_models = pytest.mark.parametrize("estimator", [gslope, tslope])
 
@@ -44,7 +45,12 @@ BAD_TABLES = [
     (X[:, :0], "no columns"),
     (X[:, 0], "two-dimensional"),
     ([[1, 2], [3], [4, 5]], "differ in length"),
-    (sparse.csr_array(X), "toarray"),
+    (POLARS.with_columns(d=pl.lit("x").cast(pl.Categorical)), "column 'd' holds categories"),
+    (POLARS.lazy(), "collect"),
+    ({"a": X[:, 0], "b": X[1:, 1]}, "19 to 20 values"),
+    ({"a": FRAME.a, "b": FRAME.b[::-1]}, "label their rows differently"),
+    ({"a": X[:, 0], "b": 1}, "'b'. must be a column"),
+    ({"a": X}, "'a' must be one-dimensional"),
     ("table.csv", "not a path"),
     (np.broadcast_to(0.0, (10, 1_000_000)), "limit is 32,000.*transposed"),
 ]
@@ -66,7 +72,10 @@ BAD_OPTIONS = [
 ]
 
 
-@both_models
+@pytest.mark.parametrize(
+    "estimator",
+    [gslope, tslope, select, GraphicalSlope().fit, StudentSlope().fit, SlopeCovariance().fit],
+)
 @pytest.mark.parametrize(("table", "message"), BAD_TABLES, ids=[case[1] for case in BAD_TABLES])
 def test_bad_tables(estimator, table, message):
     with pytest.raises((ValueError, TypeError), match=message):

@@ -11,7 +11,7 @@ PROJECT = Path(__file__).resolve().parents[1]
 PACKAGE, CORE = PROJECT / "python" / "gslope", PROJECT / "cpp"
 PYTHON_LAYERS = [
     *("_core", "_support", "_input", "_penalty", "_results", "_models", "_tuning", "_inference"),
-    *("metrics", "simulate", "sklearn", "skfolio", "plot"),
+    *("metrics", "simulate", "_estimator", "sklearn", "skfolio", "plot"),
 ]
 CORE_LAYERS = ["types", "algebra", "penalty", "statistics", "problem", "solvers"]
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})

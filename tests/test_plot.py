@@ -126,3 +126,16 @@ def test_degenerate_graphs_draw_on_a_new_figure(p, penalty):
 def test_bad_arguments(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_no_cluster_is_pressed_against_the_frame():
+    blocks = [samples.factors(200, size, seed=size) for size in (60, 14, 12, 10)]
+    found = positions(rendered(plot.network, gslope(np.hstack(blocks)), labels=True))
+    for edge in (found.min(axis=0), found.max(axis=0)):
+        assert (np.abs(found - edge) < 1e-3).sum(axis=0).max() <= 2
+
+
+@pytest.mark.parametrize("function", [plot.network, plot.heatmap])
+def test_given_labels_are_drawn(function):
+    ax = rendered(function, FIT, labels=list("stuvwxyz"))
+    assert {text.get_text() for text in ax.texts or ax.get_yticklabels()} == set("stuvwxyz")

@@ -17,7 +17,8 @@ both_models = pytest.mark.parametrize("estimator", [gslope, tslope])
 def test_refit_solves_the_likelihood_equations(estimator, solver, n, p):
     X = samples.chain(n, p, nu=8) * np.linspace(1, 5, p)
     selected = estimator(X)
-    fit = refit(selected, X, solver=solver, tol=1e-13, em_tol=1e-6)
+    em = {"em_tol": 1e-6} if estimator is tslope else {}
+    fit = refit(selected, X, solver=solver, tol=1e-13, **em)
     centred, weights = X - fit.location, np.ones(n)
     if estimator is tslope:
         weights = (4 + p) / (4 + (centred @ fit.precision * centred).sum(axis=1))

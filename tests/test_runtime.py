@@ -4,11 +4,12 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import samples
-from gslope import gslope, tslope
+from gslope import _core, gslope, gslope_path, tslope
 from gslope._support import memory
 
 
@@ -64,3 +65,96 @@ def test_a_fit_that_cannot_fit_is_refused_beforehand(monkeypatch, matrices, solv
     monkeypatch.setattr(memory, "available_bytes", lambda: matrices * 8 * 1600**2)
     with pytest.raises(MemoryError, match="1,600 variables"):
         gslope(samples.chain(10, 1600), solver=solver)
+
+
+def test_a_path_asks_for_more_memory_than_a_fit(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 5 * 8 * 1600**2)
+    X = samples.chain(10, 1600)
+    assert gslope(X).converged
+    with pytest.raises(MemoryError, match="1,600 variables"):
+        gslope_path(X)
+
+
+GIB = 2**30
+V1 = ("4:cpu,memory:", "cgroup", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
+V2 = ("0::", "cgroup2", "memory.max", "memory.current", "")
+
+
+@pytest.mark.parametrize("version", [V1, V2], ids=["v1", "v2"])
+@pytest.mark.parametrize(
+    ("own", "root", "limited"),
+    [("/", "/", ""), ("/slurm/job/step", "/", "slurm/job"), ("/docker/a", "/docker/a", "")],
+)
+def test_the_limit_of_any_enclosing_cgroup_counts(tmp_path, version, own, root, limited):
+    line, system, limit, usage, prefix = version
+    files = {
+        "proc/meminfo": f"MemAvailable: {64 * 2**20} kB\nSwapFree: 0 kB",
+        "proc/self/cgroup": f"9:pids:/elsewhere\n{line}{own}",
+        "proc/self/mountinfo": f"1 2 0:3 {root} {tmp_path}/fs rw shared:1 - {system} none rw",
+        f"fs/slurm/job/step/{limit}": "max",
+        f"fs/{limited}/{limit}": 8 * GIB,
+        f"fs/{limited}/{usage}": 6 * GIB,  # of which 2 are private, 3 shared and 1 page cache
+        f"fs/{limited}/memory.stat": f"anon {2 * GIB}\nshmem {3 * GIB}\nfile {4 * GIB}\n"
+        f"{prefix}inactive_file {GIB}",
+    }
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(str(content))
+    assert memory.available_bytes(tmp_path / "proc") == 3 * GIB
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        "gslope.gslope(X, penalty=0.002, tol=1e-300, max_iter=10**9, solver='admm')",
+        "gslope.gslope(X, penalty=0.002, tol=1e-300, max_iter=10**9, progress=True)",
+        "[gslope.tslope(X[:, :20]) for _ in range(10**9)]",
+    ],
+)
+def test_python_exits_cleanly_while_a_daemon_thread_fits(fit):
+    assert "leaving" in run(f"""
+import threading, time, numpy, gslope
+class Slow:  # keeps Python finalising for long enough that the fit asks for the GIL
+    def __del__(self, sleep=time.sleep): sleep(0.4)
+gslope.slow = Slow()
+X = numpy.random.default_rng(0).standard_normal((40, 600))
+threading.Thread(target=lambda: {fit}, daemon=True).start()
+time.sleep(0.5)
+print("leaving")
+""")
+
+
+def test_ctrl_c_ends_resamples_on_threads():
+    assert "interrupted" in run("""
+import os, signal, threading, joblib, numpy, gslope
+X = numpy.random.default_rng(0).standard_normal((40, 600))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+try:
+    with joblib.parallel_config(backend="threading"):
+        gslope.select(X, criterion="stars", multipliers=[0.003], n_subsamples=500, n_jobs=2)
+except KeyboardInterrupt:
+    print("interrupted")
+""")
+
+
+@pytest.mark.skipif(memory.available_bytes() < 8 * GIB, reason="needs 8 GiB of free memory")
+def test_a_product_too_wide_for_threaded_dsyrk():
+    assert "right" in run("""
+import numpy as np, threadpoolctl
+from gslope import _core
+X, p = np.random.default_rng(0).standard_normal((300, 24_000)), 24_000
+S = np.empty((p, p), order="F")
+with threadpoolctl.threadpool_limits(2):
+    _core.weighted_correlation(X, np.zeros(p), np.ones(p), np.empty(0), True, S)
+print("right" if np.allclose(S[::500, ::500], np.corrcoef(X[:, ::500].T)) else "wrong")
+""")
+
+
+def test_an_inverse_of_several_tiles():
+    p = 4200
+    vector = np.random.default_rng(0).standard_normal(p)
+    matrix = np.asfortranarray(np.eye(p) + np.outer(vector, vector))
+    assert _core.invert(matrix)
+    expected = np.eye(p) - np.outer(vector, vector) / (1 + vector @ vector)
+    assert np.abs(matrix - expected).max() < 1e-10

@@ -4,10 +4,12 @@ import pickle
 
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.base import clone
 
 from gslope import gslope, prune
 from gslope._results.saved import FORMAT
+from gslope.skfolio import SlopeCovariance
 
 
 @pytest.fixture(params=range(1, FORMAT + 1))
@@ -21,6 +23,8 @@ def test_fits(saved):
         assert_allclose(fit.covariance, covariance)
         assert_allclose(fit.lambdas, lambdas)
         assert repr(fit) == summary
+        assert pickle.loads(pickle.dumps(fit)) == fit
+        assert sum(map(len, fit.clusters)) == fit.n_edges
         assert prune(fit, saved["X"]).feature_names == tuple("abcdef")
         assert gslope(saved["X"], warm_start=fit).converged
 
@@ -33,5 +37,9 @@ def test_a_selection_and_its_path(saved):
 
 def test_estimators(saved):
     for model, score in saved["estimators"]:
+        if isinstance(model, SlopeCovariance):  # format 1 holds the score of a normal model
+            density = stats.multivariate_t(model.location_, model.fit_.dispersion, df=4)
+            score = density.logpdf(saved["X"]).mean()
+        assert model.get_params().keys() <= vars(model).keys()
         assert model.score(saved["X"]) == pytest.approx(score)
         assert_allclose(clone(model).fit(saved["X"]).covariance_, model.covariance_, atol=1e-3)

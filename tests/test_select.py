@@ -10,7 +10,8 @@ from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import samples
-from gslope import gslope, metrics, select, tslope
+from gslope import gslope, gslope_path, metrics, select, tslope
+from gslope._support.threads import one_thread
 from gslope._tuning import resampling
 
 X = samples.chain(120, 15, nu=10)
@@ -79,18 +80,47 @@ def test_a_best_point_on_the_edge_warns(multipliers, advice):
 
 @any_point
 @pytest.mark.parametrize("criterion", ["ebic", "cv", "stars"])
-def test_failed_resamples_are_counted(criterion):
-    frame = pd.DataFrame(X).add_prefix("x").assign(rare=np.eye(120)[0])
-    with pytest.warns(UserWarning, match=r"\d+ of \d+ resamples failed.*'rare' is constant"):
-        chosen = select(frame, criterion=criterion, n_points=5, random_state=0)
-    assert 0 < len(chosen.failures) < 20
+def test_a_column_that_turns_constant_fails_no_resample(criterion):
+    table = np.column_stack((np.eye(120)[0], X))
+    chosen = select(table, criterion=criterion, forbidden=[(3, 4)], n_points=20, random_state=0)
+    assert chosen.failures == ()
     assert np.isfinite(chosen.scores).all()
+    assert (chosen.stability[3, 4], chosen.stability[1, 2]) == (0, 1)
+
+
+def test_such_a_column_is_unconnected_in_that_resample():
+    rare = np.eye(120)[0]
+    table = np.column_stack((rare, rare, X))
+    chosen = select(table, multipliers=[1], n_subsamples=200, subsample=0.5, random_state=0)
+    assert chosen.stability[0, 1] == pytest.approx(0.5, abs=0.11)  # the chance of drawing row 0
+
+
+@any_point
+def test_failed_resamples_are_counted():
+    table = X[:, :4].copy()
+    table[1:, 3] = table[1:, 2]  # without row 0, this unpenalized pair leaves no solution
+    with pytest.warns(UserWarning, match=r"\d+ of 20 resamples failed.*no solution"):
+        chosen = select(table, unpenalized=[(2, 3)], n_points=5, random_state=0)
+    assert 0 < len(chosen.failures) < 20
     assert "resamples failed" in repr(chosen)
 
 
 def test_no_working_resample_is_an_error():
-    with pytest.raises(ValueError, match="too few resamples.*is constant"):
-        select(np.eye(11, 10), criterion="stars")
+    with pytest.raises(ValueError, match="too few resamples.*too few rows"):
+        select(X[:4, :2], criterion="cv", n_folds=2)
+
+
+@any_point
+@pytest.mark.parametrize("criterion", ["ebic", "cv", "stars"])
+@pytest.mark.parametrize("seed", range(3))
+def test_stopping_early_does_not_change_the_choice(criterion, seed):
+    table = samples.chain(60, 40, seed, correlation=0.5 + 0.2 * seed)
+    options = {"criterion": criterion, "random_state": 0, "n_subsamples": 6}
+    early = select(table, **options)
+    whole = select(table, multipliers=gslope_path(table).multipliers, **options)
+    assert early.index == whole.index
+    assert len(early.scores) == len(early.path) < len(whole.path) == 50
+    assert_allclose(early.scores, whole.scores[: len(early.scores)], rtol=5e-3, atol=1e-3)
 
 
 @any_point
@@ -108,8 +138,9 @@ def test_results_do_not_depend_on_where_they_run(criterion, model):
     options = {"criterion": criterion, "model": model, "n_points": 6, "random_state": 1}
     serial = select(X, **options)
     assert_same(serial, select(X, n_jobs=2, **options))
-    with joblib.parallel_config(backend="threading"):
-        assert_same(serial, select(X, n_jobs=2, **options))
+    for backend in ("threading", "multiprocessing"):
+        with joblib.parallel_config(backend=backend):
+            assert_same(serial, select(X, n_jobs=2, **options))
 
 
 @any_point
@@ -127,11 +158,28 @@ def test_a_dask_cluster_does_the_work():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_resamples_run_on_one_thread(n_jobs):
     def threads(_):
-        return max(pool["num_threads"] for pool in threadpool_info())
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
     with threadpool_limits(2), joblib.parallel_config(backend="loky", inner_max_num_threads=2):
-        assert resampling.Resampler(n_jobs, False).run("", threads, [0, 1]) == [1, 1]
+        assert resampling.Resampler(n_jobs, False).run("", threads, {0: 0, 1: 1}) == {0: 1, 1: 1}
         assert threads(0) == 2
+
+
+def test_overlapping_limits_are_lifted_by_the_last():
+    first, second = one_thread(), one_thread()
+    with threadpool_limits(2):
+        before = threadpool_info()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert threadpool_info() != before
+        second.__exit__(None, None, None)
+        assert threadpool_info() == before
+
+
+def test_an_unknown_option_is_blamed_on_select():
+    with pytest.raises(TypeError, match=r"^select\(\).*'standardise'"):
+        select(X, standardise=False)
 
 
 @any_point

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import reference
 from gslope import gslope, penalty_sequence
+from gslope._penalty.sequences import resolve_penalty
 
 
 @pytest.mark.parametrize("name", ["bh", "holm", "bonferroni", "banerjee"])
@@ -36,3 +37,10 @@ def test_holm_holds_its_error_rate_on_independent_data():
 def test_bad_arguments(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         penalty_sequence(*arguments)
+
+
+@pytest.mark.parametrize("name", ["bh", "holm"])
+@pytest.mark.parametrize(("n", "p"), [(200, 2000), (71, 4088), (10, 500), (10**5, 1000)])
+def test_a_long_sequence_is_kept_as_a_series(name, n, p):
+    # Otherwise all its terms are computed, which takes longer than the fit.
+    assert "series" in resolve_penalty(name, 0.05, n, p, p * (p - 1) // 2).form

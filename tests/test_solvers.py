@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.covariance import graphical_lasso
+from sklearn.datasets import load_breast_cancer
 
 import reference
 import samples
@@ -143,3 +144,57 @@ def test_portable_loops_give_the_same_answer(tmp_path):
     kernels, objective = output.split()
     assert kernels == b"portable"
     assert float(objective) == pytest.approx(gslope(X).objective, abs=61e-8)
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm"])
+def test_mixed_units_with_unpenalized_pairs(solver):
+    X = load_breast_cancer().data[:, :12]
+    pairs = [(0, 2), (4, 9), (0, 7), (1, 7), (5, 7), (9, 11), (0, 8), (0, 3)]
+    fit = gslope(X, standardize=False, unpenalized=pairs, solver=solver, tol=1e-13)
+    free = np.zeros((12, 12), bool)
+    free[tuple(np.transpose(pairs))] = True
+    S, penalized = np.cov(X.T, bias=True), np.triu(~free, 1)
+    # U = W - S must vanish where there is no penalty, and be a subgradient elsewhere.
+    dual, sizes = fit.covariance - S, np.sort(np.abs(fit.precision[penalized]))[::-1]
+    assert fit.converged
+    assert (
+        np.abs(dual / np.outer(X.std(axis=0), X.std(axis=0)))[~penalized & ~penalized.T].max()
+        < 1e-5
+    )
+    assert (np.sort(np.abs(dual[penalized]))[::-1].cumsum() <= 1.0001 * fit.lambdas.cumsum()).all()
+    assert dual[penalized] @ fit.precision[penalized] == pytest.approx(fit.lambdas @ sizes, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_combination_of_options_is_solved(seed):
+    """S is positive definite, so there is an optimum, and both solvers must prove the same one."""
+    rng = np.random.default_rng(seed)
+    p = int(rng.integers(4, 15))
+    X = samples.factors(int(rng.integers(p + 5, 200)), p, seed) * 10 ** rng.uniform(-3, 3, p)
+    if seed % 3 == 0:
+        X = load_breast_cancer().data[:, rng.choice(30, p, replace=False)]
+    draw = np.triu(rng.random((p, p)), 1)
+    draw += draw.T
+    prior = {
+        "forbidden": draw > rng.choice([1, 0.8]),
+        "unpenalized": (draw > 0) & (draw < rng.choice([0, 0.15, 0.4])),
+    }
+    m = reference.upper(~prior["forbidden"] & ~prior["unpenalized"]).sum()
+    falling = np.sort(rng.random(m))[::-1] * 10 ** rng.uniform(-2, 1)
+    penalty, standardize = ["bh", "holm", falling, 0.1][rng.integers(4)], seed % 4 == 0
+    S, values = np.cov(X.T, bias=True), []
+    for solver in ("admm", "auto"):
+        fit = gslope(X, penalty=penalty, standardize=standardize, solver=solver, **prior)
+        problem = reference.problem_of(fit, X) if standardize else (S, fit.precision)
+        values.append(reference.objective(*problem, fit.lambdas, **prior))
+        assert fit.converged
+        assert fit.objective == pytest.approx(values[-1], abs=1e-8)
+    assert abs(values[0] - values[1]) <= 1e-8 * p
+
+
+def test_unstandardized_ties_are_in_the_datas_units():
+    fit = gslope(samples.factors(60, 12) * np.linspace(0.9, 1.1, 12), standardize=False, alpha=0.9)
+    groups = [np.abs(fit.precision[tuple(pairs.T)]) for pairs in fit.clusters]
+    assert max(map(len, groups)) > 1
+    assert all(np.ptp(group) < 1e-14 for group in groups)
+    assert (np.diff([group[0] for group in groups]) < -1e-10).all()

@@ -117,3 +117,14 @@ def test_nu_stays_above_two():
     assert np.isfinite(fit.covariance).all()
     with pytest.raises(ValueError, match="or 'estimate'"):
         tslope(samples.chain(30, 5), nu="auto")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("p", [5, 20, 100])
+def test_a_mostly_zero_column_warns_before_its_variance_is_far_off(p):
+    X = samples.chain(1000, p, nu=4)
+    X[:300, 3] = 0
+    assert tslope(X).covariance[3, 3] > 0.5 * X[:, 3].var()
+    X[: 800 if p == 5 else 920 if p == 20 else 980, 3] = 0
+    with pytest.warns(UserWarning, match="column 3 has so many tied values"):
+        tslope(X)

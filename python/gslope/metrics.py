@@ -1,17 +1,20 @@
 """Scores of an estimate against the truth.
 
 Each argument is a fit, a precision matrix or an adjacency matrix. Its edges are its non-zero
-entries off the diagonal, so do not pass a matrix whose zeros an inversion has blurred.
+entries off the diagonal, so do not pass a matrix whose zeros an inversion has blurred. Where
+both have labels, they are matched by those.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
+from ._input.labels import align_square, axis_labels, order_by_label
 from ._results.fit import Fit
 from ._support.checks import check_adjacency, check_square
+from ._support.types import Labels
 
 __all__ = ["any_distant_edge", "distant_fdr", "f1_score", "fdr", "frobenius_distance", "power"]
 
@@ -50,28 +53,32 @@ def any_distant_edge(estimate: _Graph, truth: _Graph) -> bool:
 
 def frobenius_distance(estimate: _Graph, truth: _Graph) -> float:
     """The root of the summed squared differences between two precision matrices."""
-    found, true = (
-        check_square(name, graph.precision if isinstance(graph, Fit) else graph)
-        for name, graph in (("estimate", estimate), ("truth", truth))
-    )
-    _check_sizes(len(found), len(true))
+    found, true = _aligned(estimate, truth, "precision")
     if "b" in (found.dtype.kind, true.dtype.kind):
         raise TypeError("frobenius_distance needs precision matrices, not an adjacency matrix")
     return float(np.linalg.norm(np.subtract(found, true, dtype=np.float64)))
 
 
 def _edges(estimate: _Graph, truth: _Graph) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    found, true = (
-        graph.adjacency if isinstance(graph, Fit) else check_adjacency(name, graph)
-        for name, graph in (("estimate", estimate), ("truth", truth))
-    )
-    _check_sizes(len(found), len(true))
-    return found, true
+    found, true = _aligned(estimate, truth, "adjacency")
+    return check_adjacency("estimate", found), check_adjacency("truth", true)
 
 
-def _check_sizes(found: int, true: int) -> None:
-    if found != true:
-        raise ValueError(f"estimate has {found} variables but truth has {true}")
+def _aligned(estimate: _Graph, truth: _Graph, attribute: str) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Both as matrices, with their variables in one order."""
+    found, labels = _read("estimate", estimate, attribute)
+    true, wanted = _read("truth", truth, attribute)
+    if len(found) != len(true):
+        raise ValueError(f"estimate has {len(found)} variables but truth has {len(true)}")
+    order = None if wanted is None else order_by_label("estimate", labels, wanted, len(true))
+    return found if order is None else found[np.ix_(order, order)], true
+
+
+def _read(name: str, graph: _Graph, attribute: str) -> tuple[NDArray[Any], Labels]:
+    if isinstance(graph, Fit):
+        return getattr(graph, attribute), graph._labels
+    labels = axis_labels(graph)[1]
+    return align_square(name, check_square(name, graph), graph, labels), labels
 
 
 def _share(part: int, whole: int, *, if_none: float) -> float:

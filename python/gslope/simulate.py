@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-from ._input.tables import read_covariance
-from ._support.checks import check_adjacency, check_choice, check_count, check_number
+from . import _core
+from ._input.covariance import read_covariance
+from ._input.labels import align_square, axis_labels
+from ._support.checks import check_adjacency, check_choice, check_count, check_number, check_square
+from ._support.diagnostics import warn_if_given
 from ._support.types import Floats
 
 __all__ = ["covariance", "graph", "sample"]
@@ -38,6 +41,10 @@ def graph(
     """
     check_choice("kind", kind, ("cluster", "random", "hub", "band", "scale-free"))
     p = check_count("n_features", n_features, least=1)
+    if kind not in ("cluster", "hub"):
+        warn_if_given(f"on a {kind} graph", groups=(groups, None))
+    if kind != "band":
+        warn_if_given(f"on a {kind} graph", bandwidth=(bandwidth, 1))
     groups = math.ceil(p / 10) if groups is None else check_count("groups", groups, least=1)
     if groups > p:
         raise ValueError(f"groups must be at most n_features = {p}, not {groups}")
@@ -72,10 +79,15 @@ def covariance(adjacency: ArrayLike, *, v: float = 0.7, u: float = 0.3) -> Float
     It is the inverse of vA + (|smallest eigenvalue of vA| + 0.1 + u) I, scaled to a unit diagonal.
     The defaults are the paper's magnitude ratio 1.43; v = -1, u = 1 is its ratio 0.
     """
-    precision = check_adjacency("adjacency", adjacency) * check_number("v", v, above=-math.inf)
+    square = check_square("adjacency", adjacency)
+    adjacency = align_square("adjacency", square, adjacency, axis_labels(adjacency)[1])
+    precision = check_adjacency("adjacency", adjacency).astype(np.float64, order="C")
+    precision *= check_number("v", v, above=-math.inf)
     lowest = linalg.eigvalsh(precision, subset_by_index=(0, 0))[0]
     np.fill_diagonal(precision, abs(lowest) + 0.1 + check_number("u", u, above=-0.1))
-    return np.ascontiguousarray(read_covariance(linalg.inv(precision))[0])
+    if not _core.invert(precision.T):
+        raise ValueError("u is so close to -0.1 that the matrix is singular; raise it")
+    return np.ascontiguousarray(read_covariance(precision)[0])
 
 
 def sample(
@@ -94,10 +106,11 @@ def sample(
     check_choice("distribution", distribution, ("normal", "t", "mixture"))
     n, nu = check_count("n_samples", n_samples, least=1), check_number("nu", nu, above=2)
     correlation, deviations, _ = read_covariance(sigma, "sigma")
-    try:
-        root = linalg.cholesky(correlation) * deviations
-    except linalg.LinAlgError:
-        raise ValueError("sigma must be positive definite") from None
+    if not _core.cholesky(correlation):
+        raise ValueError("sigma must be positive definite")
+    if distribution == "normal":
+        warn_if_given("on normal rows", nu=(nu, 4.0))
+    root = np.triu(correlation) * deviations
     rng = np.random.default_rng(random_state)
     rows: Floats = rng.standard_normal((n, len(root))) @ root
     if distribution != "normal":

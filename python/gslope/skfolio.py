@@ -2,21 +2,23 @@
 
 from typing import Any, Self
 
-from ._results.saved import Stamped
+import numpy as np
+
+from ._models.estimators import gslope, tslope
 from ._support.checks import check_choice
+from ._support.diagnostics import warn_if_given
 from ._support.optional import needs_extra
-from ._support.types import PairsLike, PenaltyLike, TableLike
+from ._support.types import Floats, PairsLike, PenaltyLike, TableLike
 
 with needs_extra("skfolio", "gslope.skfolio"):
     from skfolio.moments import BaseCovariance
-    from sklearn.utils.validation import validate_data
 
-from .sklearn import GraphicalSlope, StudentSlope
+    from ._estimator import SlopeMixin
 
 __all__ = ["SlopeCovariance"]
 
 
-class SlopeCovariance(Stamped, BaseCovariance):  # type: ignore[misc]
+class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
     """The covariance of returns by `tslope`, or with model="gslope" by `gslope`.
 
     The other parameters are those functions'; `alpha` is an error rate, not a penalty strength.
@@ -39,16 +41,25 @@ class SlopeCovariance(Stamped, BaseCovariance):  # type: ignore[misc]
         self.forbidden, self.unpenalized, self.nan_policy = forbidden, unpenalized, nan_policy
 
     def fit(self, X: TableLike, y: object = None, **fit_params: Any) -> Self:
-        options = self.get_params()
+        for name in (name for name, value in fit_params.items() if value is not None):
+            raise TypeError(f"SlopeCovariance cannot honour {name}: all rows count alike")
+        options, table = self.get_params(), self._read_to_fit(X)
         if check_choice("model", options.pop("model"), ("gslope", "tslope")) == "tslope":
-            fit = StudentSlope(**options).fit(X).fit_
+            self.fit_ = tslope(table, **options)
         else:
-            del options["nu"]
-            fit = GraphicalSlope(**options).fit(X).fit_
-        validate_data(self, X, skip_check_array=True)  # records the assets' number and names
-        self.fit_, self.location_, self.covariance_ = (
-            fit,
-            fit.location.copy(),
-            fit.covariance.copy(),
-        )
+            warn_if_given("with model='gslope'", nu=(options.pop("nu"), 4.0))
+            self.fit_ = gslope(table, **options)
+        self.location_, self.covariance_ = self.fit_.location.copy(), self.fit_.covariance.copy()
         return self
+
+    def score(self, X_test: TableLike, y: object = None) -> float:
+        """The mean log-likelihood of the rows under the fitted model, normal or Student."""
+        return self._mean_log_likelihood(self._read_new_rows(X_test, allow_missing=True))
+
+    def mahalanobis(self, X: TableLike = None, *, X_test: TableLike = None) -> Floats | float:
+        """Each row's squared distance under `covariance_`. As in skfolio, X may be one row."""
+        X = X_test if X is None else X
+        if len(np.shape(X)) != 1:
+            return self._squared_distances(self._read_new_rows(X, allow_missing=True))
+        row = X.to_frame().T if hasattr(X, "iloc") else [X]
+        return float(self._squared_distances(self._read_new_rows(row, allow_missing=True))[0])

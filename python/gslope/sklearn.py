@@ -2,38 +2,24 @@
 
 from typing import Any, Self
 
-import numpy as np
-
-from ._input.conversion import NamedMatrix
+from ._input.containers import LabelledMatrix
+from ._input.covariance import to_square
 from ._models.estimators import gslope, gslope_from_covariance, tslope
 from ._results.fit import Fit
-from ._results.likelihood import mean_log_likelihood
-from ._results.saved import Stamped
+from ._support.diagnostics import warn_if_given
 from ._support.optional import needs_extra
 from ._support.types import Floats, PairsLike, PenaltyLike, TableLike
 
 with needs_extra("sklearn", "gslope.sklearn"):
     from sklearn.covariance import EmpiricalCovariance
-    from sklearn.utils.validation import check_is_fitted, validate_data
+
+    from ._estimator import SlopeMixin
 
 __all__ = ["GraphicalSlope", "StudentSlope"]
 
 
-class _SlopeEstimator(Stamped, EmpiricalCovariance):  # type: ignore[misc]
+class _SlopeEstimator(SlopeMixin, EmpiricalCovariance):  # type: ignore[misc]
     store_precision = True  # read by the inherited get_precision
-    nan_policy: str
-
-    def _read(self, X: TableLike, *, reset: bool) -> Floats:
-        # In fit, gslope's own message for a missing value names the column.
-        finite = False if reset else "allow-nan" if self.nan_policy == "omit" else True
-        values: Floats = validate_data(
-            self, X, reset=reset, dtype=np.float64, ensure_all_finite=finite
-        )
-        return values
-
-    def _named(self, values: Floats) -> NamedMatrix:
-        names = getattr(self, "feature_names_in_", None)
-        return NamedMatrix(values, None if names is None else tuple(names))
 
     def _keep(self, fit: Fit, precision_factor: float) -> Self:
         # New, writable arrays: other libraries hold on to them, and some change them in place.
@@ -44,22 +30,18 @@ class _SlopeEstimator(Stamped, EmpiricalCovariance):  # type: ignore[misc]
 
     def score(self, X_test: TableLike, y: object = None) -> float:
         """The mean log-likelihood of the rows under the fitted model, normal or Student."""
-        check_is_fitted(self, "fit_")
-        rows = self._read(X_test, reset=False)
-        rows = rows[~np.isnan(rows).any(axis=1)]
-        if not len(rows):
-            raise ValueError("no row is complete, so there is nothing to score")
-        return mean_log_likelihood(self.fit_, rows)
+        rows = self._read_new_rows(X_test, allow_missing=self.nan_policy != "raise")
+        return self._mean_log_likelihood(rows)
 
     def mahalanobis(self, X: TableLike) -> Floats:
         """Each row's squared distance from `location_` under `covariance_`."""
-        check_is_fitted(self, "fit_")
-        centred = self._read(X, reset=False) - self.location_
-        return np.asarray(np.einsum("ij,ij->i", centred @ self.precision_, centred))
+        rows = self._read_new_rows(X, allow_missing=self.nan_policy != "raise")
+        return self._squared_distances(rows)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = self.nan_policy != "raise"
+        tags.input_tags.sparse = True
         return tags
 
 
@@ -87,7 +69,7 @@ class GraphicalSlope(_SlopeEstimator):
         unpenalized: PairsLike = None,
         standardize: bool = True,
         covariance: str | None = None,
-        n_samples: int | None = None,
+        n_samples: float | None = None,
         solver: str = "auto",
         tol: float = 1e-8,
         max_iter: int | None = None,
@@ -100,16 +82,18 @@ class GraphicalSlope(_SlopeEstimator):
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         options = self.get_params()
-        covariance, n_samples = options.pop("covariance"), options.pop("n_samples")
-        table = self._named(self._read(X, reset=True))
+        covariance = options.pop("covariance")
         if covariance is None:
-            return self._keep(gslope(table, **options), 1.0)
+            return self._keep(gslope(self._read_to_fit(X), **options), 1.0)
         if not isinstance(covariance, str) or covariance != "precomputed":
             raise ValueError("covariance must be None or 'precomputed'; pass the matrix to fit")
-        if n_samples is None:
+        if self.n_samples is None:
             raise ValueError("covariance='precomputed' needs n_samples, the number of observations")
-        del options["nan_policy"]
-        return self._keep(gslope_from_covariance(table, n_samples, **options), 1.0)
+        warn_if_given(
+            "on a precomputed covariance", nan_policy=(options.pop("nan_policy"), "raise")
+        )
+        matrix = self._read_to_fit(LabelledMatrix(*to_square(X, "X")))
+        return self._keep(gslope_from_covariance(matrix, **options), 1.0)
 
 
 class StudentSlope(_SlopeEstimator):
@@ -138,14 +122,15 @@ class StudentSlope(_SlopeEstimator):
         max_iter: int | None = None,
         em_tol: float = 1e-4,
         em_max_iter: int = 200,
+        n_samples: float | None = None,
         nan_policy: str = "raise",
     ) -> None:
         self.nu, self.em_tol, self.em_max_iter = nu, em_tol, em_max_iter
-        self.alpha, self.penalty = alpha, penalty
+        self.alpha, self.penalty, self.n_samples = alpha, penalty, n_samples
         self.forbidden, self.unpenalized = forbidden, unpenalized
         self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
 
     def fit(self, X: TableLike, y: object = None) -> Self:
-        fit = tslope(self._named(self._read(X, reset=True)), **self.get_params())
+        fit = tslope(self._read_to_fit(X), **self.get_params())
         self.dispersion_ = fit.dispersion.copy()
         return self._keep(fit, (fit.nu - 2) / fit.nu)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .. import _core
-from .._input.conversion import column_label
+from .._input.labels import column_label, require_same_columns
 from .._input.prior import graph_prior
 from .._input.tables import Table, read_table
 from .._models.gaussian import GaussianModel
@@ -17,11 +17,14 @@ from .._models.solver import NoSolutionError
 from .._models.student import StudentModel
 from .._penalty.sequences import explicit_weights
 from .._results.fit import Fit, TslopeFit, check_fit
+from .._results.likelihood import squared_distances
 from .._support.checks import check_number
+from .._support.diagnostics import warn_if_given
 from .._support.types import Floats, Indices, TableLike
 from .edge_tests import benjamini_hochberg, edge_p_values
 
 _Fit = TypeVar("_Fit", bound=Fit)
+_EM_OPTIONS = ("em_tol", "em_max_iter")
 
 
 def refit(
@@ -84,13 +87,8 @@ def prune(
 def _read(fit: Fit, X: TableLike, nan_policy: str) -> Table:
     table = read_table(X, nan_policy)
     names = check_fit("fit", fit, table.n_features).feature_names
-    for expected, found in zip(names or (), table.names or (), strict=False):
-        if expected != found:
-            raise ValueError(
-                f"X has column {found!r} where the fit has {expected!r}; pass the same columns in "
-                "the same order"
-            )
-    return replace(table, names=table.names or names)
+    require_same_columns(table.labels, names, table.n_features)
+    return replace(table, labels=names or table.labels)
 
 
 def _model_of(fit: Fit, X: TableLike, options: Options) -> tuple[Table, Model[Any]]:
@@ -98,21 +96,24 @@ def _model_of(fit: Fit, X: TableLike, options: Options) -> tuple[Table, Model[An
     if isinstance(fit, TslopeFit):
         options = replace(options, model="tslope", nu=fit.nu)
     else:
+        em = {name: (getattr(options, name), getattr(Options, name)) for name in _EM_OPTIONS}
+        warn_if_given("on a Gaussian fit", **em)
         options = replace(options, correlation=fit._correlation)
+    if fit._row_share != 1:
+        options = replace(options, n_samples=round(fit._row_share * table.n_samples, 9))
     _, rows, cols, _ = fit._solution
     return table, build_model(table, options, graph_prior(rows, cols, table.n_features))
 
 
 def _correlation_and_rows(model: Model[Any], fit: Fit, table: Table) -> tuple[Floats, float]:
     """The model's correlation matrix, and how many normal rows it is worth."""
-    n, p = table.values.shape
+    n, p = model.n_samples, table.n_features
     if isinstance(model, GaussianModel):
         return model.sample.correlation, n
     assert isinstance(fit, TslopeFit)
-    columns = (table.values, fit.location, fit._scale)
-    weights = 1 / (fit.nu + fit._solution.squared_distances(*columns, np.zeros(p), np.ones(p)))
+    weights = 1 / (fit.nu + squared_distances(fit, table.values))
     correlation = np.empty((p, p), order="F")
-    _core.weighted_correlation(*columns, weights, True, correlation)
+    _core.weighted_correlation(table.values, fit.location, fit._scale, weights, True, correlation)
     return correlation, n * (fit.nu + p) / (fit.nu + p + 2)
 
 

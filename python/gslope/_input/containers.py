@@ -1,61 +1,57 @@
-"""Turning arrays, lists and data frames into a float64 matrix, with NaN for what is missing."""
+"""The one way in for tables: any container becomes a float64 matrix and its column labels."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Real
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._support.types import Floats, Names, TableLike
+from .._support.memory import require_memory
+from .._support.types import Floats, Labels, TableLike
+from .columns import REAL_KINDS, comes_from, from_narwhals, to_column
+from .labels import axis_labels, column_label, names_of
 
 # LAPACK indexes the eigendecomposition's workspace of 2p² numbers with 32 bits.
 MOST_VARIABLES = 32_000
 
-_REAL_KINDS = "biuf"
-_KIND_WORDS = {"c": "complex numbers", "M": "dates", "m": "durations"} | dict.fromkeys(
-    "SUT", "text"
-)
-
 
 @dataclass(frozen=True)
-class NamedMatrix:
-    """A table that is already converted, for layers that pass one on with its names."""
+class LabelledMatrix:
+    """`values` has NaN for what is missing, and may be the caller's own memory."""
 
     values: Floats
-    names: Names
+    labels: Labels
 
 
-def column_label(names: Names, index: int | np.integer[Any]) -> str:
-    return f"column {index}" if names is None else f"column {names[index]!r}"
-
-
-def to_matrix(data: TableLike, argument: str) -> tuple[Floats, Names]:
-    """Return the numbers, which may be the caller's own memory, and the column names."""
-    if isinstance(data, NamedMatrix):
-        _check_shape(data.values.shape, argument)
-        return data.values, data.names
-    libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+def to_matrix(data: TableLike, argument: str = "X") -> LabelledMatrix:
+    if isinstance(data, LabelledMatrix):
+        return data
+    if isinstance(data, np.ndarray) or hasattr(data, "toarray"):
+        return _from_array(data, None, argument)
     if isinstance(data, str | os.PathLike):
         raise TypeError(f"{argument} must be a table, not a path; read it with pandas.read_csv")
-    if hasattr(data, "toarray"):
-        raise TypeError(f"{argument} is a sparse matrix; pass {argument}.toarray()")
-    if "polars" in libraries and hasattr(data, "collect"):
+    if isinstance(data, Mapping):  # an xarray Dataset is one too
+        return _from_mapping(data, argument)
+    if hasattr(data, "var_names"):
+        return _from_anndata(data, argument)
+    if hasattr(data, "collect"):
         raise TypeError(f"{argument} is a lazy frame; pass {argument}.collect()")
-    if not libraries & {"pandas", "polars"}:
-        return _from_array(data, argument), None
-    _check_shape(data.shape, argument)
-    return _from_pandas(data) if "pandas" in libraries else _from_polars(data)
+    if hasattr(data, "shape"):
+        _check_shape(data.shape, argument)
+    if comes_from(data, "pandas"):
+        return _from_pandas(data, argument)
+    if comes_from(data, "xarray"):
+        return _from_array(data.to_numpy(), axis_labels(data)[1], argument)
+    return _from_other_frame(data, argument) or _from_array(data, None, argument)
 
 
 def _check_shape(shape: tuple[int, ...], argument: str) -> None:
     if len(shape) != 2:
+        remedy = f"; for a single variable pass {{'name': {argument}}}" if len(shape) == 1 else ""
         raise ValueError(
             f"{argument} must be two-dimensional, with a column for each variable, but has shape "
-            f"{shape}; for a single variable use reshape(-1, 1)"
+            f"{shape}{remedy}"
         )
     if shape[1] == 0:
         raise ValueError(f"{argument} has no columns; it needs at least one variable")
@@ -66,76 +62,83 @@ def _check_shape(shape: tuple[int, ...], argument: str) -> None:
         )
 
 
-def _reject(label: str, what: str) -> NoReturn:
-    raise TypeError(f"{label} holds {what}; drop it or convert it to real numbers")
-
-
-def _from_array(data: TableLike, argument: str) -> Floats:
+def _from_array(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
+    if hasattr(data, "toarray"):
+        _check_shape(data.shape, argument)
+        require_memory(16 * data.shape[0] * data.shape[1], f"a dense copy of {argument}")
+        data = data.toarray()
+    elif isinstance(data, list | tuple) and any(map(np.ma.is_masked, data)):
+        data = np.ma.stack(data)
     try:
         array = np.asarray(data)
     except ValueError as error:
         raise ValueError(f"the rows of {argument} differ in length; make them equal") from error
     if array.dtype.names:
-        raise TypeError(f"{argument} is a structured array; pass pandas.DataFrame({argument})")
+        return _from_mapping({name: data[name] for name in array.dtype.names}, argument)
     _check_shape(array.shape, argument)
-    if array.dtype.kind not in _REAL_KINDS and not isinstance(data, np.ndarray):
-        array = np.array(data, dtype=object)  # one text cell made NumPy turn them all to text
-    if array.dtype.kind in _REAL_KINDS:
+    if array.dtype.kind in REAL_KINDS:
         values = array.astype(np.float64, copy=False)
-    else:
-        values = _stack(array.shape, (_column(c, f"column {j}") for j, c in enumerate(array.T)))
-    return np.where(data.mask, np.nan, values) if np.ma.is_masked(data) else values
+        masked = np.ma.is_masked(data)
+        return LabelledMatrix(np.where(data.mask, np.nan, values) if masked else values, labels)
+    if not isinstance(data, np.ndarray):
+        array = np.array(data, dtype=object)  # one text cell made NumPy turn them all to text
+    return _stack((data if np.ma.is_masked(data) else array).T, array.shape, labels, to_column)
 
 
-def _from_pandas(frame: Any) -> tuple[Floats, Names]:
-    unnamed = list(frame.columns) == list(range(frame.shape[1]))
-    names = None if unnamed else tuple(map(str, frame.columns))
-    dtypes = list(frame.dtypes)
-    if all(isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS for dtype in dtypes):
-        return frame.to_numpy(dtype=np.float64), names
-
-    def convert(index: int) -> Floats:
-        series, label = frame.iloc[:, index], column_label(names, index)
-        if series.dtype.name == "category":
-            _reject(label, "categories (if they are ordered, their .cat.codes will do)")
-        if series.dtype.kind in _REAL_KINDS:
-            return np.asarray(series.to_numpy(dtype=np.float64, na_value=np.nan))
-        if series.dtype.kind in _KIND_WORDS:
-            _reject(label, _KIND_WORDS[series.dtype.kind])
-        return _column(series.to_numpy(dtype=object, na_value=None, copy=True), label)
-
-    return _stack(frame.shape, map(convert, range(frame.shape[1]))), names
+def _from_pandas(frame: Any, argument: str) -> LabelledMatrix:
+    labels = tuple(frame.columns.tolist())
+    if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in frame.dtypes):
+        return _from_array(frame.to_numpy(dtype=np.float64), labels, argument)
+    return _stack((column for _, column in frame.items()), frame.shape, labels, to_column)
 
 
-def _from_polars(frame: Any) -> tuple[Floats, Names]:
-    names = tuple(frame.columns)
-    for index, dtype in enumerate(frame.dtypes):
-        if not (dtype.is_numeric() or str(dtype) in ("Boolean", "Null")):
-            what = "dates or times" if dtype.is_temporal() else f"text or the like ({dtype})"
-            _reject(column_label(names, index), what)
-    return _stack(frame.shape, (column.cast(float).to_numpy() for column in frame)), names
+def _from_other_frame(data: Any, argument: str) -> LabelledMatrix | None:
+    """polars, Arrow and whatever else narwhals knows."""
+    if not hasattr(data, "columns") and not hasattr(data, "__arrow_c_stream__"):
+        return None
+    import narwhals.stable.v2 as nw
+
+    frame = nw.from_native(data, eager_only=True, pass_through=True)
+    if not isinstance(frame, nw.DataFrame):
+        if not comes_from(data, "pyarrow"):
+            return None
+        frame = nw.from_arrow(data, backend="pyarrow")  # a batch of records
+    _check_shape(frame.shape, argument)
+    return _stack(frame.iter_columns(), frame.shape, tuple(frame.columns), from_narwhals)
 
 
-def _stack(shape: tuple[int, ...], columns: Iterable[Floats]) -> Floats:
-    values = np.empty(shape, order="F")
+def _from_anndata(data: Any, argument: str) -> LabelledMatrix:
+    _check_shape(data.shape, argument)
+    if data.X is None:
+        raise ValueError(f"{argument}.X is empty; for a layer pass {argument}.to_df(layer=...)")
+    return _from_array(data.X[:] if data.isbacked else data.X, tuple(data.var_names), argument)
+
+
+def _from_mapping(columns: Mapping[Hashable, Any], argument: str) -> LabelledMatrix:
+    for label, column in columns.items():
+        if isinstance(column, str | Mapping) or not hasattr(column, "__len__"):
+            raise TypeError(f"{argument}[{label!r}] must be a column of values, not {column!r:.40}")
+    lengths = sorted(set(map(len, columns.values())))
+    if len(lengths) > 1:
+        raise ValueError(f"the columns of {argument} have {lengths[0]} to {lengths[-1]} values")
+    indexes = [column.index for column in columns.values() if hasattr(column, "iloc")]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError(
+            f"the columns of {argument} label their rows differently; pass "
+            f"pandas.DataFrame({argument}), which aligns them"
+        )
+    shape = (sum(lengths), len(columns))
+    _check_shape(shape, argument)
+    return _stack(columns.values(), shape, tuple(columns), to_column)
+
+
+def _stack(
+    columns: Iterable[Any],
+    shape: tuple[int, ...],
+    labels: Labels,
+    convert: Callable[[Any, str], Floats],
+) -> LabelledMatrix:
+    values, names = np.empty(shape, order="F"), names_of(labels)
     for index, column in enumerate(columns):
-        values[:, index] = column
-    return values
-
-
-def _column(cells: NDArray[Any], label: str) -> Floats:
-    if cells.dtype.kind != "O":
-        _reject(label, _KIND_WORDS.get(cells.dtype.kind, f"values of type {cells.dtype}"))
-    return np.array([_cell(cell, label) for cell in cells], dtype=np.float64)
-
-
-def _cell(cell: object, label: str) -> float:
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant"):
-        return np.nan
-    if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
-        try:
-            return float(cell)
-        except OverflowError:
-            return np.inf
-    kind = "text" if isinstance(cell, str | bytes) else f"{type(cell).__name__} values"
-    _reject(label, f"{kind} such as {cell!r}")
+        values[:, index] = convert(column, column_label(names, index))
+    return LabelledMatrix(values, labels)

@@ -1,16 +1,17 @@
 """Prior knowledge: pairs that are forbidden, and pairs that carry no penalty."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.types import Indices, Names, PairsLike
-from .conversion import column_label
+from .._support.diagnostics import warn
+from .._support.types import Indices, Labels, PairsLike, Positions
+from .labels import align_square, as_name, column_label, names_of
 
 PENALIZED, FORBIDDEN, UNPENALIZED = 0, 1, 2  # the core's PairRole
 
@@ -22,13 +23,27 @@ class Prior:
     n_penalized: int
     unpenalized: Indices  # k x 2, above the diagonal
 
+    @classmethod
+    def of_roles(cls, p: int, roles: NDArray[np.uint8] | None) -> Self:
+        pairs = p * (p - 1) // 2
+        if roles is None or not roles.any():
+            return cls(p, None, pairs, np.empty((0, 2), dtype=np.int32))
+        listed = np.argwhere(np.triu(roles == UNPENALIZED)).astype(np.int32)
+        return cls(p, roles, pairs - int(np.count_nonzero(roles)) // 2, listed)
 
-def read_prior(forbidden: PairsLike, unpenalized: PairsLike, names: Names, p: int) -> Prior:
-    pairs = p * (p - 1) // 2
+    def among(self, columns: Positions) -> Self:
+        if len(columns) == self.n_features:
+            return self
+        roles = None if self.roles is None else self.roles[np.ix_(columns, columns)]
+        return self.of_roles(len(columns), roles)
+
+
+def read_prior(forbidden: PairsLike, unpenalized: PairsLike, labels: Labels, p: int) -> Prior:
     if forbidden is None and unpenalized is None:
-        return Prior(p, None, pairs, np.empty((0, 2), dtype=np.int32))
-    zero = _read_mask("forbidden", forbidden, names, p)
-    free = _read_mask("unpenalized", unpenalized, names, p)
+        return Prior.of_roles(p, None)
+    names = names_of(labels)
+    zero = _read_mask("forbidden", forbidden, labels, p)
+    free = _read_mask("unpenalized", unpenalized, labels, p)
     for row, col in np.argwhere(zero & free)[:1]:
         raise ValueError(
             f"the pair of {column_label(names, row)} and {column_label(names, col)} is both "
@@ -36,9 +51,7 @@ def read_prior(forbidden: PairsLike, unpenalized: PairsLike, names: Names, p: in
         )
     roles = np.full((p, p), PENALIZED, dtype=np.uint8)
     roles[zero], roles[free] = FORBIDDEN, UNPENALIZED
-    special = int(np.count_nonzero(roles)) // 2
-    listed = np.argwhere(np.triu(free)).astype(np.int32)
-    return Prior(p, roles if special else None, pairs - special, listed)
+    return Prior.of_roles(p, roles)
 
 
 def graph_prior(rows: Indices, cols: Indices, p: int) -> Prior:
@@ -48,7 +61,7 @@ def graph_prior(rows: Indices, cols: Indices, p: int) -> Prior:
     return Prior(p, roles, len(rows), np.empty((0, 2), dtype=np.int32))
 
 
-def _read_mask(argument: str, pairs: PairsLike, names: Names, p: int) -> NDArray[np.bool_]:
+def _read_mask(argument: str, pairs: PairsLike, labels: Labels, p: int) -> NDArray[np.bool_]:
     """A symmetric mask with a false diagonal. A pair may be given on either side of that."""
     mask = np.zeros((p, p), dtype=np.bool_)
     if pairs is None:
@@ -59,19 +72,22 @@ def _read_mask(argument: str, pairs: PairsLike, names: Names, p: int) -> NDArray
     if hasattr(pairs, "toarray"):
         pairs = pairs.toarray()
     items: Any = np.asarray(pairs) if hasattr(pairs, "shape") else list(pairs)
+    if isinstance(pairs, Iterator) and not items:
+        warn(f"{argument} is an iterator with no pairs left; to use one twice, make it a list")
     if _is_boolean(items):
         if np.shape(items) != (p, p):
             raise ValueError(f"{usage}, but has shape {np.shape(items)}")
-        _check_labels(argument, pairs, names)
-        mask |= items
+        mask |= align_square(argument, np.asarray(items, dtype=np.bool_), pairs, labels)
     else:
-        columns = _Columns(argument, names, p)
+        columns = _Columns(argument, labels, p)
         for pair in items:
             if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
-                raise ValueError(f"{usage} such as [(0, 1)]; for zeros and ones use .astype(bool)")
+                raise ValueError(
+                    f"{usage} such as [(0, 1)]; for a matrix of 0 and 1 use .astype(bool)"
+                )
             row, col = map(columns.index, pair)
             if row == col:
-                raise ValueError(f"{argument} pairs {column_label(names, row)} with itself")
+                raise ValueError(f"{argument} pairs {column_label(columns.names, row)} with itself")
             mask[row, col] = True
     np.fill_diagonal(mask, False)
     return mask | mask.T
@@ -79,38 +95,44 @@ def _read_mask(argument: str, pairs: PairsLike, names: Names, p: int) -> NDArray
 
 def _is_boolean(items: Any) -> bool:
     try:
-        return np.asarray(items).dtype.kind == "b"
+        array = np.asarray(items)
     except ValueError:  # ragged
         return False
-
-
-def _check_labels(argument: str, matrix: Any, names: Names) -> None:
-    """A labelled matrix in another order would silently mean other pairs."""
-    for axis in ("columns", "index"):
-        labels = getattr(matrix, axis, None)
-        if names is None or labels is None or callable(labels):
-            continue
-        listed = tuple(map(str, labels))
-        if listed != names and not set(listed).isdisjoint(names):
-            raise ValueError(f"the {axis} of {argument} must be the data's names, in their order")
+    nullable = array.dtype.kind == "O" and all(isinstance(cell, bool) for cell in array.flat)
+    return array.dtype.kind == "b" or (nullable and array.size > 0)
 
 
 class _Columns:
-    """Finds columns by position, for integers, or by name."""
+    """Finds columns by position, for integers, or by label."""
 
-    def __init__(self, argument: str, names: Names, p: int) -> None:
-        self._argument, self._p = argument, p
-        self._places = {name: place for place, name in enumerate(names or ())}
-        self._counts = Counter(names or ())
+    def __init__(self, argument: str, labels: Labels, p: int) -> None:
+        self._argument, self._p, self.names = argument, p, names_of(labels)
+        self._places = {name: place for place, name in enumerate(self.names or ())}
+        self._counts = Counter(self.names or ())
+        self._numbered: set[object] = {
+            label
+            for place, label in enumerate(labels or ())
+            if isinstance(label, Integral) and label != place
+        }
 
-    def index(self, key: object) -> int:
+    def index(self, key: Any) -> int:
         if isinstance(key, Integral) and not isinstance(key, bool):
-            if not 0 <= int(key) < self._p:
-                raise ValueError(f"{self._argument} has index {key}, outside 0 to {self._p - 1}")
-            return int(key)
-        if not isinstance(key, str):
+            return self._position(int(key))
+        name = as_name(key)
+        if not isinstance(key, str | tuple) and name not in self._counts:
             raise TypeError(f"{self._argument} must hold names or integers, not {key!r}")
-        if self._counts[key] != 1:
-            count = "several columns have" if self._counts[key] else "no column has"
-            raise ValueError(f"{self._argument} names '{key}', but {count} that name; use indices")
-        return self._places[key]
+        if self._counts[name] != 1:
+            count = "several columns have" if self._counts[name] else "no column has"
+            raise ValueError(f"{self._argument} names {name!r}, but {count} that name; use indices")
+        return self._places[name]
+
+    def _position(self, key: int) -> int:
+        is_label = key in self._numbered
+        advice = f"an integer is a position, so for the column labelled {key} write '{key}'"
+        if not 0 <= key < self._p:
+            outside = f"{self._argument} has index {key}, outside 0 to {self._p - 1}"
+            raise ValueError(f"{outside}; {advice}" if is_label else outside)
+        if is_label:
+            self._numbered.clear()  # once is enough
+            warn(f"{key} in {self._argument} means {column_label(self.names, key)}: {advice}")
+        return key

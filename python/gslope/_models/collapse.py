@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from .._input.conversion import column_label
+from .._input.labels import column_label
 from .._input.tables import Table
+from .._support.diagnostics import warn
 from .._support.types import Floats
+from .robust import RobustScale
 
 _COLLAPSED = 1e-6  # of a column's robust scale
+_SHRUNK = 0.5  # of its standard deviation
 
 
 class LocationDrawnInError(Exception):
@@ -32,6 +35,24 @@ def check_not_collapsing(table: Table, deviation: Floats) -> None:
     column = int(deviation.argmin())
     if deviation[column] < 0.01 and _most_ties(table, column) > table.n_samples / 2:
         raise _collapse(table, column)
+
+
+def warn_if_shrunk(table: Table, robust: RobustScale, deviation: Floats) -> None:
+    """Long before a collapse, ties make a column's other values count as outliers."""
+    shrunk = []
+    for column in np.flatnonzero(robust.tied > 0.25):
+        others = np.abs(table.values[:, column] - robust.median[column])
+        # The standard deviation, but for real outliers.
+        spread = np.sqrt(np.square(np.minimum(others, 5 * np.median(others[others > 0]))).mean())
+        if deviation[column] * robust.unit[column] < _SHRUNK * spread:
+            shrunk.append(column)
+    if shrunk:
+        more = f" (as have {len(shrunk) - 1} more)" if len(shrunk) > 1 else ""
+        warn(
+            f"{column_label(table.names, shrunk[0])} has so many tied values{more} that the "
+            "Student model takes its others for outliers, and its variance is far too small; "
+            "drop it, raise nu, or use gslope"
+        )
 
 
 def _most_ties(table: Table, column: int) -> int:

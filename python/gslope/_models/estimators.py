@@ -2,9 +2,8 @@
 
 from typing import cast
 
-from .._input.tables import FEWEST_ROWS, read_table
+from .._input.tables import read_table
 from .._results.fit import Fit, TslopeFit
-from .._support.checks import check_count
 from .._support.types import PairsLike, PenaltyLike, TableLike
 from .options import Options
 from .setup import fit_once, set_up, set_up_covariance
@@ -23,6 +22,7 @@ def gslope(
     tol: float = 1e-8,
     max_iter: int | None = None,
     warm_start: Fit | None = None,
+    n_samples: float | None = None,
     nan_policy: str = "raise",
     progress: bool = False,
 ) -> Fit:
@@ -37,7 +37,7 @@ def gslope(
 
     Parameters
     ----------
-    X : array, nested list, or pandas or polars frame
+    X : array, data frame, or another kind of table
         One row for each observation and one column for each variable. Never changed.
     alpha : float
         The error rate, for edges between true components, that a named penalty controls. This is
@@ -64,6 +64,9 @@ def gslope(
         The limit on iterations, 5000 by default. Reaching it gives a `ConvergenceWarning`.
     warm_start : Fit, optional
         An earlier fit of as many variables to start from.
+    n_samples : float, optional
+        How many independent rows the table is worth, if not as many as it has. It need not be
+        whole, and below 1 it is a share of the rows.
     nan_policy : {"raise", "omit"}
         "omit" drops the rows that have a missing value.
     progress : bool
@@ -75,7 +78,7 @@ def gslope(
 
 def gslope_from_covariance(
     S: TableLike,
-    n_samples: int,
+    n_samples: float,
     *,
     alpha: float = 0.05,
     penalty: PenaltyLike = "bh",
@@ -94,8 +97,7 @@ def gslope_from_covariance(
     fit's `location` is zero. The options are those of `gslope`; in particular `alpha` is an error
     rate, not a penalty strength.
     """
-    options, n = Options.among(locals()), check_count("n_samples", n_samples, least=FEWEST_ROWS)
-    return fit_once(*set_up_covariance(S, n, options))
+    return fit_once(*set_up_covariance(S, Options.among(locals())))
 
 
 def tslope(
@@ -112,6 +114,7 @@ def tslope(
     em_tol: float = 1e-4,
     em_max_iter: int = 200,
     warm_start: Fit | None = None,
+    n_samples: float | None = None,
     nan_policy: str = "raise",
     progress: bool = False,
 ) -> TslopeFit:

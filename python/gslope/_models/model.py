@@ -30,7 +30,8 @@ class Model(ABC, Generic[_State]):
 
     solver: Solver
     names: Names
-    n_samples: int
+    n_samples: float  # the effective number
+    row_share: float  # that over the number of rows
 
     @abstractmethod
     def fit(
@@ -56,5 +57,6 @@ class Model(ABC, Generic[_State]):
             _penalty=weights,
             _unpenalized=self.solver.prior.unpenalized,
             _n_candidates=self.solver.prior.n_penalized,
+            _row_share=self.row_share,
             _correlation=self.solver.options.correlation,
         )

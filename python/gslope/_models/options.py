@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from .._input.tables import check_effective_rows
 from .._results.fit import Fit
 from .._support.checks import check_alpha, check_choice, check_count, check_flag, check_number
+from .._support.diagnostics import warn_if_given
 from .._support.types import PairsLike, PenaltyLike
 
 _DEFAULT_MAX_ITER = 5000
@@ -30,6 +32,7 @@ class Options:
     em_tol: float = 1e-4
     em_max_iter: int = 200
     warm_start: Fit | None = None
+    n_samples: float | None = None
     nan_policy: str = "raise"
     progress: bool = False
 
@@ -37,7 +40,10 @@ class Options:
     def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
         """The options among a public function's arguments, which it passes as `locals()`."""
         known = cls.__dataclass_fields__
-        return cls(**{name: value for name, value in arguments.items() if name in known} | more)
+        options = cls(**{name: value for name, value in arguments.items() if name in known} | more)
+        if not isinstance(options.penalty, str):
+            warn_if_given("unless penalty is a name", alpha=(options.alpha, cls.alpha))
+        return options
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, ("gslope", "tslope"))
@@ -60,3 +66,10 @@ class Options:
     @property
     def iteration_limit(self) -> int:
         return min(int(self.max_iter or _DEFAULT_MAX_ITER), _MOST_ITERATIONS)
+
+    def effective_rows(self, rows: int) -> float:
+        """How many independent rows these are worth."""
+        if self.n_samples is None:
+            return rows
+        given = check_number("n_samples", self.n_samples, above=0)
+        return check_effective_rows(given * rows if given < 1 else given)

@@ -1,5 +1,7 @@
 """Column medians and robust scales, for the start of EM."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._support.types import Floats
@@ -8,20 +10,27 @@ _MAD_TO_DEVIATION = 1.482602218505602  # for normal data
 _BLOCK_CELLS = 2**17
 
 
-def median_and_scale(values: Floats) -> tuple[Floats, Floats]:
+class RobustScale(NamedTuple):
+    median: Floats
+    unit: Floats
+    tied: Floats  # the share of values at the median
+
+
+def median_and_scale(values: Floats) -> RobustScale:
     """Medians and scaled MADs. Where most values tie, the MAD of those that differ stands in."""
     n, p = values.shape
-    median, spread = np.empty(p), np.empty(p)
+    median, spread, tied = np.empty(p), np.empty(p), np.empty(p)
     width = max(1, _BLOCK_CELLS // n)
     for first in range(0, p, width):
         columns = slice(first, first + width)
         block = np.array(values[:, columns].T, order="C")
         median[columns] = _partition_median(block)
         block -= median[columns, None]
+        tied[columns] = np.count_nonzero(block == 0, axis=1) / n
         spread[columns] = _partition_median(np.abs(block, out=block))
         for row in np.flatnonzero(spread[columns] == 0):
             spread[first + row] = np.median(block[row][block[row] > 0])
-    return median, _MAD_TO_DEVIATION * spread
+    return RobustScale(median, _MAD_TO_DEVIATION * spread, tied)
 
 
 def _partition_median(rows: Floats) -> Floats:

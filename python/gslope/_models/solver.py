@@ -89,9 +89,9 @@ class Solver:
                 progress,
             )
         except MemoryError:
+            leaner = ", or solver='auto', which is leaner" * (self.options.solver == "admm")
             raise MemoryError(
-                f"out of memory on {len(sample):,} variables; use fewer, a larger penalty, or "
-                "solver='cd', which needs a third of ADMM's memory"
+                f"out of memory on {len(sample):,} variables; use fewer or a larger penalty{leaner}"
             ) from None
         if result.status == _core.Status.no_solution:
             pairs = "fewer unpenalized pairs, " if len(self.prior.unpenalized) else ""

@@ -14,9 +14,14 @@ from .._results.sparse import SparseSymmetric
 from .._support.diagnostics import Progress, warn
 from .._support.types import Floats
 from .anderson import Anderson, relative_size
-from .collapse import LocationDrawnInError, check_not_collapsed, check_not_collapsing
+from .collapse import (
+    LocationDrawnInError,
+    check_not_collapsed,
+    check_not_collapsing,
+    warn_if_shrunk,
+)
 from .model import Model
-from .robust import median_and_scale
+from .robust import RobustScale, median_and_scale
 from .schedule import Schedule
 from .solver import Iterate, NoSolutionError, Solution
 from .tails import LOWEST_NU, estimate_nu
@@ -126,6 +131,7 @@ class StudentModel(Model[Estimate]):
             if options.em_max_iter > 50:
                 check_not_collapsing(self.table, estimate.deviation)
             schedule.warn_unsettled(change)
+        warn_if_shrunk(self.table, self._robust, estimate.deviation)
         anchor, unit = self._frame
         fit = self._result(
             solution, weights, anchor + estimate.mean * unit, estimate.deviation * unit
@@ -193,13 +199,16 @@ class StudentModel(Model[Estimate]):
         n, p = self.table.values.shape
         return Estimate(np.zeros(p), np.ones(p), SparseSymmetric.identity(p), np.full(n, 1 / n))
 
-    @cached_property
+    @property
     def _frame(self) -> tuple[Floats, Floats]:
-        """Each column's median and robust unit."""
+        return self._robust.median, self._robust.unit
+
+    @cached_property
+    def _robust(self) -> RobustScale:
         with np.errstate(over="ignore"):
-            anchor, unit = median_and_scale(self.table.values)
-        check_scales(unit, self.table.names)
-        return anchor, unit
+            robust = median_and_scale(self.table.values)
+        check_scales(robust.unit, self.table.names)
+        return robust
 
     @cached_property
     def _correlation(self) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _core
-from .._input.tables import FEWEST_ROWS
+from .._input.tables import check_effective_rows
 from .._support.checks import check_alpha, check_choice, check_count, check_vector
 from .._support.types import Floats, PenaltyLike
 
@@ -49,7 +49,9 @@ class Weights:
         return np.minimum.accumulate(values, out=values)  # rounding must not make it rise
 
 
-def penalty_sequence(name: str, n_samples: int, n_features: int, *, alpha: float = 0.05) -> Floats:
+def penalty_sequence(
+    name: str, n_samples: float, n_features: int, *, alpha: float = 0.05
+) -> Floats:
     """The m = p(p - 1)/2 non-increasing weights of a named penalty, on the correlation scale.
 
     With c(q) the sample correlation that independent normal variables exceed with chance q:
@@ -64,14 +66,14 @@ def penalty_sequence(name: str, n_samples: int, n_features: int, *, alpha: float
     `alpha` is that error rate, for edges between true components. It is not scikit-learn's
     penalty strength.
     """
-    n_samples = check_count("n_samples", n_samples, least=FEWEST_ROWS)
+    n_samples = check_effective_rows(n_samples)
     p = check_count("n_features", n_features, least=1)
     check_choice("name", name, NAMES)
     return resolve_penalty(name, alpha, n_samples, p, p * (p - 1) // 2).to_array()
 
 
 def resolve_penalty(
-    penalty: PenaltyLike, alpha: float, n_samples: int, n_features: int, size: int
+    penalty: PenaltyLike, alpha: float, n_samples: float, n_features: int, size: int
 ) -> Weights:
     """Weights for `size` pairs from a name, one number or a whole sequence."""
     alpha = check_alpha(alpha)
@@ -114,10 +116,9 @@ def explicit_weights(argument: str, weights: ArrayLike, size: int) -> Weights:
     return Weights("constant" if constant else "values", values, size)
 
 
-def _critical_correlation(tail: Floats, n_samples: int) -> Floats:
-    """t / sqrt(n - 2 + t²), from the lower tail because 1 - q loses digits."""
-    quantile = special.stdtrit(n_samples - 2, tail)
-    return np.asarray(1 / np.hypot(1, np.sqrt(n_samples - 2) / quantile))
+def _critical_correlation(tail: Floats, n_samples: float) -> Floats:
+    """The square of a null correlation is beta. Student's quantile is less exact in older SciPy."""
+    return np.asarray(np.sqrt(special.betainccinv(0.5, (n_samples - 2) / 2, 2 * tail)))
 
 
 @cache

@@ -34,6 +34,12 @@ def _read_only(array: _Array) -> _Array:
     return array
 
 
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, dict):
+        return all(_same(value, b[key]) for key, value in a.items())
+    return a is b or bool(np.array_equal(a, b))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Record):
     """An estimated precision matrix and its graph. Immutable; dense arrays are made on first use.
@@ -48,7 +54,7 @@ class Fit(Record):
 
     location: Floats
     feature_names: Names
-    n_samples: int
+    n_samples: float
     objective: float
     duality_gap: float
     converged: bool
@@ -60,6 +66,8 @@ class Fit(Record):
     _unpenalized: Indices  # k x 2
     _n_candidates: int  # the penalized pairs from which the graph was chosen
     _correlation: str = "pearson"
+    _row_share: float = 1.0  # of an independent row, that each row is worth
+    _edge_factors: Floats | None = None  # times which the penalty sees the edges of _solution
 
     @property
     def n_edges(self) -> int:
@@ -99,14 +107,17 @@ class Fit(Record):
 
     @cached_property
     def clusters(self) -> tuple[Indices, ...]:
-        """Edges grouped by equal magnitude on the scale solved, largest first.
+        """Edges grouped by equal magnitude as the penalty sees them, largest first.
 
         Each group is a k x 2 array of variable indices; an untied edge is a group of one.
         """
         _, rows, cols, values = self._solution
-        order = np.lexsort((cols, rows, -np.abs(values)))
+        sizes, rounding = np.abs(values), 0.0
+        if self._edge_factors is not None:
+            sizes, rounding = sizes * self._edge_factors, 1e-14
+        order = np.lexsort((cols, rows, -sizes))
         pairs = _read_only(np.column_stack((rows, cols))[order])
-        breaks = np.flatnonzero(np.diff(np.abs(values[order]))) + 1
+        breaks = np.flatnonzero(-np.diff(sizes[order]) > rounding * sizes[order][1:]) + 1
         return tuple(np.split(pairs, breaks)) if len(pairs) else ()
 
     @cached_property
@@ -118,7 +129,7 @@ class Fit(Record):
         """The edges with their signed partial correlations, strongest first."""
         _, rows, cols, values = self._partial_correlations()
         order = np.lexsort((cols, rows, -np.abs(values)))
-        names = self.feature_names or range(len(self._scale))
+        names = self._labels
         listed = zip(
             rows[order].tolist(), cols[order].tolist(), values[order].tolist(), strict=True
         )
@@ -130,7 +141,7 @@ class Fit(Record):
 
     def to_networkx(self) -> Any:
         """A networkx graph. Edges have a signed `partial_correlation`, and its size as `weight`."""
-        return edge_graph(self.feature_names or range(len(self._scale)), self.edges())
+        return edge_graph(self._labels, self.edges())
 
     def to_sparse(
         self, *, values: str = "partial_correlation"
@@ -142,6 +153,10 @@ class Fit(Record):
         if check_choice("values", values, ("partial_correlation", "precision")) == "precision":
             return self._solution.divided(self._scale).to_sparse()
         return self._partial_correlations()._replace(diagonal=0 * self._scale).to_sparse()
+
+    @property
+    def _labels(self) -> tuple[str | int, ...]:
+        return self.feature_names or tuple(range(len(self._scale)))
 
     def _partial_correlations(self) -> SparseSymmetric:
         unit = self._solution.divided(np.sqrt(self._solution.diagonal))
@@ -159,10 +174,16 @@ class Fit(Record):
     def __repr__(self) -> str:
         outcome = "converged" if self.converged else "NOT converged"
         return (
-            f"<{type(self).__name__}: {len(self._scale)} variables, {self.n_samples} samples, "
-            f"{self.n_edges} edges{self._details()}; {outcome} after {self.n_iter} "
-            f"iterations ({self.solver}), duality gap {self.duality_gap:.1e}>"
+            f"<{type(self).__name__}: {len(self._scale)} variables, "
+            f"{round(self.n_samples, 1)} samples, {self.n_edges} edges{self._details()}; {outcome} "
+            f"after {self.n_iter} iterations ({self.solver}), duality gap {self.duality_gap:.1e}>"
         )
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and _same(self.__getstate__(), other.__getstate__())
+
+    def __hash__(self) -> int:
+        return hash((self.objective, self.n_edges))
 
     def __getstate__(self) -> dict[str, Any]:
         plain = {"_solution": self._solution._asdict(), "_penalty": dict(vars(self._penalty))}

@@ -1,18 +1,23 @@
 """How well a fit explains rows."""
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
+from .. import _core
 from .._support.types import Floats
 from .fit import Fit, TslopeFit
 
 
+def squared_distances(fit: Fit, rows: Floats) -> Floats:
+    """Mahalanobis, under the fit's `precision`."""
+    p = len(fit.location)
+    return fit._solution.squared_distances(rows, fit.location, fit._scale, np.zeros(p), np.ones(p))
+
+
 def mean_log_likelihood(fit: Fit, rows: Floats) -> float:
     """Under the fit's own model, normal or Student."""
-    p = len(fit.location)
-    root = linalg.cholesky(fit.precision)
-    whitened = linalg.blas.dtrmm(1.0, root, (rows - fit.location).T, overwrite_b=True)
-    distances, half_log_det = np.einsum("ij,ij->j", whitened, whitened), np.log(np.diag(root)).sum()
+    p, distances = len(fit.location), squared_distances(fit, rows)
+    half_log_det = _core.log_det(fit._solution) / 2 - np.log(fit._scale).sum()
     if not isinstance(fit, TslopeFit):
         return float(half_log_det - (p * np.log(2 * np.pi) + distances.mean()) / 2)
     nu = fit.nu

@@ -1,12 +1,13 @@
 """Versioned, plain pickles. What a release has saved, every later release must open."""
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 import numpy as np
 
-# Changing what any class saves means a new format, and a migration in `unstamp`.
-FORMAT = 1
+# Changing what any class saves means a new format, and a migration from the older ones.
+# Format 2 only adds fields and parameters, whose defaults are what format 1 meant.
+FORMAT = 2
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:
@@ -15,22 +16,12 @@ def stamp(state: dict[str, Any]) -> dict[str, Any]:
 
 def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     values = dict(state)
-    if (found := values.pop("gslope_format", None)) != FORMAT:
+    if (found := values.pop("gslope_format", None)) not in range(1, FORMAT + 1):
         raise ValueError(
-            f"this object was saved in format {found}, and this version of gslope reads format "
-            f"{FORMAT}; upgrade gslope"
+            f"this object was saved in format {found}, and this version of gslope reads formats "
+            f"up to {FORMAT}; upgrade gslope"
         )
     return values
-
-
-class Stamped:
-    """A mixin that adds the format to an estimator's pickle."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamp(super().__getstate__())  # type: ignore[arg-type]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(unstamp(state))  # type: ignore[misc]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,5 +37,6 @@ class Record:
         return stamp({field.name: getattr(self, field.name) for field in fields(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamp(state))
+        defaults = {f.name: f.default for f in fields(self) if f.default is not MISSING}
+        vars(self).update(defaults | unstamp(state))
         self.__post_init__()

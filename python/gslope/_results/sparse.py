@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import _core
-from .._support.types import Floats, Indices
+from .._support.types import Floats, Indices, Positions
 
 
 class SparseSymmetric(NamedTuple):
@@ -39,6 +39,21 @@ class SparseSymmetric(NamedTuple):
         size = len(self.diagonal)
         return sparse.csr_array((self.values, (self.rows, self.cols)), shape=(size, size))
 
+    def at(self, rows: Indices, cols: Indices) -> Floats:
+        """Entries above the diagonal."""
+        size = np.array([len(self.diagonal)], dtype=np.int64)
+        # One more code, beyond all others, ends every search.
+        codes, wanted = np.append(size * self.rows + self.cols, size**2), size * rows + cols
+        order = codes.argsort()
+        found = order[np.searchsorted(codes[order], wanted)]
+        return np.where(codes[found] == wanted, np.append(self.values, 0.0)[found], 0.0)
+
+    def reordered(self, order: Positions) -> Self:
+        """Variable k of the result is variable order[k] of this."""
+        places = np.argsort(order).astype(np.int32)
+        ends = places[self.rows], places[self.cols]
+        return type(self)(self.diagonal[order], np.minimum(*ends), np.maximum(*ends), self.values)
+
     def to_sparse(self) -> "sparse.csr_array[np.float64, tuple[int, int]]":
         pairs = self.pairs()
         return sparse.csr_array(pairs + pairs.T + sparse.diags_array(self.diagonal))
@@ -60,7 +75,7 @@ class SparseSymmetric(NamedTuple):
 
     def continued(self, earlier: Self, stride: float) -> Self:
         """Further along the line from `earlier`, without the pairs that would cross zero."""
-        values = self.values + stride * (self.values - earlier.to_dense()[self.rows, self.cols])
+        values = self.values + stride * (self.values - earlier.at(self.rows, self.cols))
         kept = values * self.values > 0
         diagonal = self.diagonal * (self.diagonal / earlier.diagonal) ** stride
         return type(self)(diagonal, self.rows[kept], self.cols[kept], values[kept])

@@ -1,7 +1,8 @@
 """Checks of scalar and vector arguments."""
 
+import inspect
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -40,6 +41,18 @@ def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def check_keywords(
+    caller: str, given: Collection[str], receiver: Callable[..., object], model: str
+) -> None:
+    """For options that are passed on, so that an unknown one is blamed on the right function."""
+    known = inspect.signature(receiver).parameters
+    for name in given:
+        if name not in known:
+            raise TypeError(
+                f"{caller}() got an unexpected keyword argument {name!r}, with model={model!r}"
+            )
 
 
 def check_alpha(alpha: object) -> float:

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import TypeAlias
 
+import numpy as np
+
 Progress: TypeAlias = Callable[[float], None] | None
 
 
@@ -46,3 +48,10 @@ def progress_bar(
             bar.update()
 
         yield advance
+
+
+def warn_if_given(reason: str, **options: tuple[object, object]) -> None:
+    """For options that have no effect, each as its value and its default."""
+    for name, (value, default) in options.items():
+        if value is not default and (np.ndim(value) > 0 or value != default):  # type: ignore[arg-type]
+            warn(f"{name} has no effect {reason}")

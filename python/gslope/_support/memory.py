@@ -1,37 +1,77 @@
 """How much memory a fit may use. Linux grants more than it has, then kills the process."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-_SMALL = 1500  # variables; below this, looking costs more than it can save
-_MATRICES_NEEDED = 4
+_SMALL = 2**26  # bytes; below this, looking costs more than it can save
+_FIT_MATRICES = 4
+
+# For each version of cgroups: the files of the limit and the usage, and the counts of page cache.
+_CGROUP_FILES = {
+    "cgroup2": ("memory.max", "memory.current", ("active_file", "inactive_file")),
+    "cgroup": (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+}
 
 
-def available_bytes() -> float:
-    """Free memory and swap within any container's limit, or infinity where that is unknown."""
+def available_bytes(proc: Path = Path("/proc")) -> float:
+    """Free memory and swap within every limit on this process, or infinity where unknown."""
     available = math.inf
     with suppress(OSError, ValueError, KeyError):
-        kibibytes = _read_counts(Path("/proc/meminfo"))
+        kibibytes = _read_counts(proc / "meminfo")
         available = 1024 * (kibibytes["MemAvailable"] + kibibytes["SwapFree"])
-    with suppress(OSError, ValueError, KeyError):
-        group = Path("/sys/fs/cgroup")
-        limit = int((group / "memory.max").read_text())
-        available = min(available, limit - _read_counts(group / "memory.stat")["anon"])
+    with suppress(OSError, ValueError):
+        for version, group in _own_cgroups(proc):
+            available = min(available, _room_in(group, *_CGROUP_FILES[version]))
     return available
 
 
-def solver_budget(n_features: int) -> float:
-    """Bytes left for the core beside the sample matrix and W. Call before allocating those."""
-    if n_features < _SMALL:
-        return math.inf
-    matrix, available = 8 * n_features**2, available_bytes()
-    if _MATRICES_NEEDED * matrix > available:
+def require_memory(needed: float, what: str, remedy: str = "use fewer rows or columns") -> float:
+    """Raise a MemoryError unless `needed` bytes are free. Returns how many are, if it looked."""
+    available = available_bytes() if needed > _SMALL else math.inf
+    if needed > available:
         raise MemoryError(
-            f"a fit of {n_features:,} variables needs {_MATRICES_NEEDED * matrix / 2**30:.1f} GiB "
-            f"and {available / 2**30:.1f} GiB are free; use fewer variables"
+            f"{what} needs {needed / 2**30:.1f} GiB and {available / 2**30:.1f} GiB are free; "
+            f"{remedy}"
         )
-    return available - 2 * matrix
+    return available
+
+
+def solver_budget(n_features: int, kept: float) -> float:
+    """Bytes left for the core beside S, W and `kept` more matrices. Call before making those."""
+    matrix, what = 8 * n_features**2, f"a fit of {n_features:,} variables"
+    available = require_memory((_FIT_MATRICES + kept) * matrix, what, "use fewer variables")
+    return available - (2 + kept) * matrix
+
+
+def _own_cgroups(proc: Path) -> Iterator[tuple[str, Path]]:
+    """This process's memory groups and their ancestors, any of which may hold the limit."""
+    own = {}
+    for line in (proc / "self/cgroup").read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    for line in (proc / "self/mountinfo").read_text().splitlines():
+        mount, _, system = line.partition(" - ")
+        (root, point), version = mount.split()[3:5], system.split()[0]
+        if version in own:
+            below = own[version].relative_to(root) if own[version].is_relative_to(root) else Path()
+            yield from ((version, Path(point, folder)) for folder in (below, *below.parents))
+
+
+def _room_in(group: Path, limit: str, usage: str, cache: tuple[str, ...]) -> float:
+    """Page cache can be dropped. Shared memory, which its counts leave out, cannot."""
+    try:
+        room = int((group / limit).read_text()) - int((group / usage).read_text())
+        counts = _read_counts(group / "memory.stat")
+    except (OSError, ValueError):  # no such controller here, or a limit of "max"
+        return math.inf
+    return room + sum(counts.get(name, 0) for name in cache)
 
 
 def _read_counts(path: Path) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """Type aliases shared by the package."""
 
+from collections.abc import Hashable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -7,9 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int32]
-Names: TypeAlias = tuple[str, ...] | None
+Positions: TypeAlias = NDArray[np.intp]
+Labels: TypeAlias = tuple[Hashable, ...] | None  # as the caller has them
+Names: TypeAlias = tuple[str, ...] | None  # as a fit keeps them
 
-# Arrays, nested lists, and pandas or polars frames share no protocol.
+# The containers that hold tables share no protocol.
 TableLike: TypeAlias = Any
 PairsLike: TypeAlias = Any  # None, a boolean matrix, or pairs of names or indices
 PenaltyLike: TypeAlias = str | float | ArrayLike

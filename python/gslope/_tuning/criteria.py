@@ -1,49 +1,14 @@
-"""The scores by which `select` chooses a point of a path."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+"""The scores by which `select` chooses a point of a path, and when it has seen enough of them."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from .._input.conversion import NamedMatrix
+from .._results.fit import Fit
 from .._results.likelihood import mean_log_likelihood
-from .._results.path import PenaltyPath
-from .._support.types import Floats, Names
+from .._support.types import Floats
+from .trials import EdgeCodes
 
-EdgeCodes = NDArray[np.int64]  # row * p + col, above the diagonal
-
-
-@dataclass(frozen=True)
-class Trial:
-    """Repeats a path, with the same weights, on some of the rows."""
-
-    trace: Callable[..., PenaltyPath]
-    options: dict[str, Any]
-    multipliers: Floats
-    values: Floats
-    names: Names
-    scored: Floats  # the rows on the scale that the fits describe
-
-    def held_out_loss(self, held_out: NDArray[np.intp]) -> Floats:
-        path, rows = self._path(np.delete(self.values, held_out, axis=0)), self.scored[held_out]
-        return np.array([-mean_log_likelihood(fit, rows) for fit in path])
-
-    def edges(self, rows: NDArray[np.intp]) -> list[EdgeCodes]:
-        graphs = (fit.to_sparse().tocoo() for fit in self._path(self.values[rows]))
-        p = self.values.shape[1]
-        return [(p * g.row.astype(np.int64) + g.col)[g.row < g.col] for g in graphs]
-
-    def _path(self, values: Floats) -> PenaltyPath:
-        table = NamedMatrix(values, self.names)
-        path = self.trace(table, multipliers=self.multipliers, **self.options)
-        if len(path) < len(self.multipliers):
-            raise ValueError("the smallest penalties leave the problem no solution")
-        if not all(fit.converged for fit in path):
-            raise ValueError("a fit did not converge")
-        return path
+_RISES = 3  # in a row, before a score counts as worsening
 
 
 def normal_scores(values: Floats) -> Floats:
@@ -54,10 +19,24 @@ def normal_scores(values: Floats) -> Floats:
     return np.asarray((scores - scores.mean(axis=0)) / scores.std(axis=0))
 
 
-def extended_bic(path: PenaltyPath, rows: Floats, gamma: float) -> Floats:
-    n, p = rows.shape
+def extended_bic(fit: Fit, rows: Floats, gamma: float) -> float:
+    n, p = fit.n_samples, rows.shape[1]
     per_edge = np.log(n) + 4 * gamma * np.log(p)
-    return np.array([per_edge * f.n_edges - 2 * n * mean_log_likelihood(f, rows) for f in path])
+    return float(per_edge * fit.n_edges - 2 * n * mean_log_likelihood(fit, rows))
+
+
+def bic_is_worsening(scores: Floats) -> bool:
+    """It jumps as edges enter, so it must also have passed that of the empty graph."""
+    return _is_rising(scores) and bool(scores[-1] > scores[0])
+
+
+def loss_is_worsening(losses: Floats) -> bool:
+    """With a row for each fold: is the last point two standard errors worse than the best?"""
+    scores = losses.mean(axis=0)
+    excess = losses[:, -1] - losses[:, scores.argmin()]
+    return _is_rising(scores) and bool(
+        excess.mean() > 2 * excess.std() / np.sqrt(max(len(excess) - 1, 1))
+    )
 
 
 def edge_shares(graphs: list[EdgeCodes]) -> tuple[EdgeCodes, Floats]:
@@ -70,3 +49,7 @@ def instability(graphs: list[EdgeCodes], p: int) -> float:
     """The chance that two of the graphs disagree about a pair, averaged over all pairs."""
     _, shares = edge_shares(graphs)
     return float((2 * shares * (1 - shares)).sum() / max(p * (p - 1) // 2, 1))
+
+
+def _is_rising(scores: Floats) -> bool:
+    return len(scores) > _RISES and bool((np.diff(scores[-_RISES - 1 :]) > 0).all())

@@ -4,7 +4,6 @@ from numpy.typing import ArrayLike
 
 from .._input.tables import read_table
 from .._models.options import Options
-from .._models.setup import set_up
 from .._results.path import PenaltyPath
 from .._support.types import PairsLike, PenaltyLike, TableLike
 from .tracing import check_grid, trace_path
@@ -23,6 +22,7 @@ def gslope_path(
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
+    n_samples: float | None = None,
     nan_policy: str = "raise",
     progress: bool = False,
 ) -> PenaltyPath:
@@ -34,7 +34,7 @@ def gslope_path(
     parameters are those of `gslope`.
     """
     options, grid = Options.among(locals()), check_grid(multipliers, n_points)
-    return trace_path(*set_up(read_table(X, nan_policy), options), grid)
+    return trace_path(read_table(X, nan_policy), options, grid)
 
 
 def tslope_path(
@@ -52,6 +52,7 @@ def tslope_path(
     max_iter: int | None = None,
     em_tol: float = 1e-4,
     em_max_iter: int = 200,
+    n_samples: float | None = None,
     nan_policy: str = "raise",
     progress: bool = False,
 ) -> PenaltyPath:
@@ -60,4 +61,4 @@ def tslope_path(
     Only at a multiplier of 1 is `alpha` the error rate.
     """
     options, grid = Options.among(locals(), model="tslope"), check_grid(multipliers, n_points)
-    return trace_path(*set_up(read_table(X, nan_policy), options), grid)
+    return trace_path(read_table(X, nan_policy), options, grid)

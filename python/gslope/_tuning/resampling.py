@@ -1,18 +1,13 @@
-"""Running one task on many sets of rows, in parallel, without losing the run to a failure."""
+"""Running one task on many resamples, in parallel, without losing the run to a failure."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeVar
-
-import numpy as np
-from joblib import Parallel, delayed
-from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
+from typing import Any, TypeVar
 
 from .._support.diagnostics import warn
+from .._support.threads import one_thread
 
-Rows = NDArray[np.intp]
+_Input = TypeVar("_Input")
 _Result = TypeVar("_Result")
 
 
@@ -20,27 +15,30 @@ _Result = TypeVar("_Result")
 class Resampler:
     n_jobs: int | None
     progress: bool
-    attempts: int = 0
+    attempted: set[tuple[str, int]] = field(default_factory=set)
     failures: list[str] = field(default_factory=list)
 
     def run(
-        self, title: str, task: Callable[[Rows], _Result], samples: Sequence[Rows], fewest: int = 0
-    ) -> list[_Result]:
-        """The results of the samples that worked, in order. The others go to `failures`."""
-        self.attempts += len(samples)
-        results = []
-        # The limit is per process, so tasks on this one's threads could not restore it safely.
-        with threadpool_limits(1):
-            pool = Parallel(self.n_jobs, return_as="generator")
-            outcomes = pool(delayed(_attempt)(task, rows) for rows in samples)
-            shown = tqdm(
-                outcomes, desc=title, total=len(samples), disable=not (self.progress and samples)
-            )
-            for number, (result, error) in enumerate(shown):
-                if error is None:
-                    results.append(result)
-                else:
-                    self.failures.append(f"{title} {number}: {error}")
+        self,
+        title: str,
+        task: Callable[[_Input], _Result],
+        resamples: Mapping[int, _Input],
+        fewest: int = 0,
+    ) -> dict[int, _Result]:
+        """The results of the numbered resamples that worked. The others go to `failures`."""
+        from joblib import delayed
+        from tqdm.auto import tqdm
+
+        self.attempted.update((title, number) for number in resamples)
+        results = {}
+        outcomes = self._pool()(delayed(_attempt)(task, each) for each in resamples.values())
+        hidden = not (self.progress and resamples)
+        shown = tqdm(outcomes, desc=title, total=len(resamples), disable=hidden, leave=False)
+        for number, (result, error) in zip(resamples, shown, strict=True):
+            if error is None:
+                results[number] = result
+            else:
+                self.failures.append(f"{title} {number}: {error}")
         if len(results) < fewest:
             raise ValueError(f"too few resamples could be fitted; {self.failures[-1]}")
         return results
@@ -48,15 +46,23 @@ class Resampler:
     def report(self) -> None:
         if self.failures:
             warn(
-                f"{len(self.failures)} of {self.attempts} resamples failed and were left out (see "
-                f"the result's failures); {self.failures[0]}"
+                f"{len(self.failures)} of {len(self.attempted)} resamples failed and were left "
+                f"out (see the result's failures); {self.failures[0]}"
             )
 
+    def _pool(self) -> Any:
+        from joblib import Parallel
 
-def _attempt(task: Callable[[Rows], _Result], rows: Rows) -> tuple[_Result | None, str | None]:
-    # One thread also makes the rounding, and so the result, the same for every n_jobs.
-    with threadpool_limits(1):
         try:
-            return task(rows), None
+            return Parallel(self.n_jobs, return_as="generator")
+        except ValueError:  # the multiprocessing backend can only return all results at once
+            return Parallel(self.n_jobs)
+
+
+def _attempt(task: Callable[[_Input], _Result], each: _Input) -> tuple[_Result | None, str | None]:
+    # One thread also makes the rounding, and so the result, the same for every n_jobs.
+    with one_thread():
+        try:
+            return task(each), None
         except ValueError as error:
             return None, str(error)

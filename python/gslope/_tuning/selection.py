@@ -1,18 +1,21 @@
 """Choosing the penalty from the data."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._input.conversion import NamedMatrix
 from .._input.tables import FEWEST_ROWS, read_table
+from .._models.options import Options
 from .._results.path import PenaltyPath, Selection
-from .._support.checks import check_choice, check_count, check_number
-from .._support.diagnostics import warn
-from .._support.types import Floats, TableLike
-from .criteria import EdgeCodes, Trial, edge_shares, extended_bic, instability, normal_scores
+from .._support.checks import check_choice, check_count, check_keywords, check_number
+from .._support.diagnostics import warn, warn_if_given
+from .._support.types import Floats, Positions, TableLike
+from .criteria import edge_shares
 from .path import gslope_path, tslope_path
+from .resampling import Resampler
+from .search import Search
+from .tracing import check_grid
+from .trials import EdgeCodes
 
 
 def select(
@@ -31,6 +34,8 @@ def select(
     **options: Any,
 ) -> Selection:
     """Choose a multiple of the penalty from the data. This gives up the error control of `alpha`.
+
+    Unless you pass `multipliers`, the path ends once the score is clearly worsening.
 
     Parameters
     ----------
@@ -55,44 +60,29 @@ def select(
     **options
         For `gslope_path` or `tslope_path`, such as `multipliers`, `penalty` or `nan_policy`.
     """
-    from .resampling import Resampler
-
     stars = check_choice("criterion", criterion, ("ebic", "cv", "stars")) == "stars"
-    student = check_choice("model", model, ("gslope", "tslope")) == "tslope"
     gamma = 0.0 if gamma == 0 else check_number("gamma", gamma, above=0)
     check_number("max_instability", max_instability, above=0, below=0.5)
     check_count("n_subsamples", n_subsamples, least=2 if stars else 0)
-    table = read_table(X, options.get("nan_policy", "raise"))
-    n, p = table.values.shape
+    _warn_of_unused(criterion, gamma, n_folds, max_instability, n_subsamples, subsample)
+    checked = Options.among(options, model=model, progress=progress)
+    check_keywords("select", options, tslope_path if model == "tslope" else gslope_path, model)
+    grid = check_grid(options.get("multipliers"), options.get("n_points", 50))
+    table = read_table(X, checked.nan_policy)
     rng = np.random.default_rng(random_state)
-    subsamples = _draw_subsamples(rng, n, n_subsamples, subsample, stars)
-    folds = _draw_folds(rng, n, n_folds) if criterion == "cv" else []
+    subsamples = _draw_subsamples(rng, table.n_samples, n_subsamples, subsample, stars)
+    folds = _draw_folds(rng, table.n_samples, n_folds) if criterion == "cv" else []
 
-    trace = tslope_path if student else gslope_path
-    path = trace(NamedMatrix(table.values, table.names), progress=progress, **options)
-    ranked = options.get("correlation", "pearson") != "pearson"
-    scored = normal_scores(table.values) if ranked else table.values
-    shared = options | {"penalty": path[0].lambdas / path.multipliers[0]}
-    shared.pop("multipliers", None)
-    trial = Trial(trace, shared, path.multipliers, table.values, table.names, scored)
-    resampler = Resampler(n_jobs, progress)
-
+    search = Search.of(table, checked, grid, Resampler(n_jobs, progress))
     if criterion == "ebic":
-        scores = extended_bic(path, scored, gamma)
+        path, scores, index, graphs = search.by_ebic(gamma)
     elif criterion == "cv":
-        scores = np.mean(resampler.run("fold", trial.held_out_loss, folds, fewest=1), axis=0)
+        path, scores, index, graphs = search.by_cv(folds)
     else:
-        paths = resampler.run("subsample", trial.edges, subsamples, fewest=2)
-        scores = np.array([instability(list(graphs), p) for graphs in zip(*paths, strict=True)])
-    if stars:
-        index = max(int((np.maximum.accumulate(scores) <= max_instability).sum()) - 1, 0)
-        graphs = [edges[index] for edges in paths]
-    else:
-        index = int(scores.argmin())
-        chosen = replace(trial, multipliers=path.multipliers[[index]])
-        graphs = [edges[0] for edges in resampler.run("subsample", chosen.edges, subsamples)]
+        path, scores, index, graphs = search.by_stars(subsamples, max_instability)
+    graphs = graphs or search.graphs_at(index, subsamples)
 
-    resampler.report()
+    search.resampler.report()
     _warn_if_on_edge(path, index)
     return Selection(
         fit=path[index],
@@ -100,23 +90,40 @@ def select(
         criterion=criterion,
         path=path,
         scores=scores,
-        stability=_stability(graphs, p) if graphs else None,
-        failures=tuple(resampler.failures),
+        stability=_stability(graphs, table.n_features) if graphs else None,
+        failures=tuple(search.resampler.failures),
     )
+
+
+def _warn_of_unused(
+    criterion: str, gamma: float, n_folds: int, limit: float, count: int, share: float | None
+) -> None:
+    own: dict[str, dict[str, tuple[object, object]]] = {
+        "ebic": {"gamma": (gamma, 0.5)},
+        "cv": {"n_folds": (n_folds, 5)},
+        "stars": {"max_instability": (limit, 0.05)},
+    }
+    for other in own.keys() - {criterion}:
+        warn_if_given(f"with criterion={criterion!r}", **own[other])
+    if not count:
+        warn_if_given("with n_subsamples=0", subsample=(share, None))
 
 
 def _draw_subsamples(
     rng: np.random.Generator, n: int, count: int, share: float | None, stars: bool
-) -> list[Any]:
+) -> list[Positions]:
     if share is None:
         share = min(0.8, 10 / n**0.5) if stars else 0.8
     size = int(n * check_number("subsample", share, above=0, below=1))
     if count and size < FEWEST_ROWS:
-        raise ValueError(f"subsamples of {size} rows are too small; raise subsample or add rows")
+        raise ValueError(
+            f"subsamples of {size} rows are too small; raise subsample, add rows, or unless the "
+            "criterion is 'stars' pass n_subsamples=0"
+        )
     return [np.sort(rng.choice(n, size, replace=False)) for _ in range(count)]
 
 
-def _draw_folds(rng: np.random.Generator, n: int, count: int) -> list[Any]:
+def _draw_folds(rng: np.random.Generator, n: int, count: int) -> list[Positions]:
     if check_count("n_folds", count, least=2) > n:
         raise ValueError(f"n_folds must be at most the {n} rows, not {count}")
     return np.array_split(rng.permutation(n), count)

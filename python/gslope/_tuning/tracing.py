@@ -7,16 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._input.prior import PENALIZED
+from .._input.prior import PENALIZED, Prior
+from .._input.tables import Table
 from .._models.model import Model, State
+from .._models.options import Options
+from .._models.setup import set_up
 from .._models.solver import NoSolutionError
 from .._penalty.sequences import Weights
 from .._results.fit import Fit
 from .._results.path import PenaltyPath
 from .._support.checks import check_count, check_vector
-from .._support.diagnostics import progress_bar, warn
+from .._support.diagnostics import progress_bar, warn, warn_if_given
 from .._support.types import Floats
 
+PATH_MATRICES = 2  # beyond those of a fit: the dual point before the last, and the fits so far
 _LONGEST_STRIDE = 2.0  # in units of the step before; a straight line predicts no further
 
 
@@ -24,16 +28,18 @@ def check_grid(multipliers: ArrayLike | None, n_points: int) -> Floats | int:
     """The caller's multipliers from largest to smallest, or how many to find."""
     if multipliers is None:
         return check_count("n_points", n_points, least=2)
+    warn_if_given("with multipliers", n_points=(n_points, 50))
     values = check_vector("multipliers", multipliers)
     if not len(values) or (values <= 0).any():
         raise ValueError("multipliers must be one or more positive numbers")
     return np.unique(values)[::-1].copy()
 
 
-def trace_path(model: Model[Any], weights: Weights, grid: Floats | int) -> PenaltyPath:
+def trace_path(table: Table, options: Options, grid: Floats | int) -> PenaltyPath:
+    model, weights = set_up(table, options, PATH_MATRICES)
     multipliers, start = find_grid(model, weights, grid)
     fits = walk(model, weights, multipliers, start)
-    return collect(fits, multipliers, model.solver.options.progress)
+    return collect(fits, multipliers, options.progress)
 
 
 def find_grid(
@@ -47,14 +53,21 @@ def find_grid(
         raise ValueError("a path needs a penalty that is not zero")
     # Two correlations differ by less than 2, so this penalty leaves no penalized edge.
     _, empty = model.fit(Weights("constant", np.array([2.0]), weights.size))
-    penalized = ~np.tri(prior.n_features, dtype=np.bool_)
-    if prior.roles is not None:
-        penalized &= prior.roles == PENALIZED
     # The margin is for EM, whose correlations are settled only to its tolerance.
-    top = 1.001 * _core.dual_sorted_l1_norm(empty.dual[penalized], penalty) or 1.0
+    top = 1.001 * _dual_norm(empty.dual, prior, penalty) or 1.0
     # The more rows for each variable, the smaller the penalty that the data can bear.
     depth = np.clip(np.sqrt(prior.n_features / model.n_samples) / 5, 0.05, 0.3)
     return np.geomspace(top, min(top, 1.0) * depth, grid), empty
+
+
+def _dual_norm(dual: Floats, prior: Prior, penalty: _core.Penalty) -> float:
+    penalized = ~np.tri(len(dual), dtype=np.bool_)
+    if prior.roles is not None:
+        penalized &= prior.roles == PENALIZED
+    sizes = np.abs(dual[penalized])
+    # The rest are so small, even beside the last weight, that they could not raise the norm.
+    leading = sizes[sizes * penalty.first >= sizes.max(initial=0) * penalty.last]
+    return _core.dual_sorted_l1_norm(leading, penalty)
 
 
 def walk(
@@ -75,7 +88,7 @@ def collect(fits: Iterable[Fit], multipliers: Floats, progress: bool) -> Penalty
     found: list[Fit] = []
     with progress_bar(progress, "path", "multiplier", len(multipliers)) as advance:
         try:
-            for fit, multiplier in zip(fits, multipliers, strict=False):
+            for multiplier, fit in zip(multipliers, fits, strict=False):
                 found.append(fit)
                 if advance is not None:
                     advance(multiplier)

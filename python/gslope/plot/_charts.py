@@ -1,5 +1,7 @@
 """The heat map, the path and the selection scores."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -16,6 +18,7 @@ from .._results.path import PenaltyPath, Selection
 from .._support.checks import check_count
 from .._support.types import Floats
 from . import _style as style
+from ._nodes import node_names
 
 _SCORES = {
     "ebic": "extended BIC",
@@ -24,13 +27,15 @@ _SCORES = {
 }
 
 
-def heatmap(fit: Fit, *, labels: bool | None = None, ax: Axes | None = None) -> Axes:
+def heatmap(fit: Fit, *, labels: Any = None, ax: Axes | None = None) -> Axes:
     """Draw the partial correlations, with each connected component boxed, the largest first.
 
     Within a component, strongly linked variables are neighbours. `labels` is as in `network`.
     """
     style.require("fit", fit, Fit)
     order, p = _by_component(fit), len(fit.location)
+    given = node_names(labels, fit)
+    names = [given[node] for node in order] if given else []
     values = fit.partial_correlation[np.ix_(order, order)] - np.eye(p)
     sizes = np.abs(values[values != 0])
     # A few very strong pairs would otherwise leave all the others white.
@@ -44,8 +49,6 @@ def heatmap(fit: Fit, *, labels: bool | None = None, ax: Axes | None = None) -> 
     for start, count in zip(counts.cumsum() - counts - 0.5, counts, strict=True):
         if count > 1:
             ax.add_patch(Rectangle((start, start), count, count, fill=False, color="0.3", lw=0.8))
-    named = p <= style.MOST_LABELS if labels is None else labels
-    names = np.array(style.names_of(fit))[order].tolist() if named else []
     ax.set_xticks(range(len(names)), names, size=7, rotation=90, **style.AS_TYPED)
     ax.set_yticks(range(len(names)), names, size=7, **style.AS_TYPED)
     return ax

@@ -32,12 +32,12 @@ def _springs(strengths: "sparse.csr_array[np.float64, tuple[int, int]]") -> Floa
     graph = nx.from_scipy_sparse_array(stiffness * (2 * stiffness.shape[0] / stiffness.sum()))
     found = nx.spring_layout(graph, seed=0, iterations=300, method="energy")
     points = np.array([found[node] for node in range(len(found))])
-    # Halfway to even spacing along each axis, so that a few far nodes do not squeeze the rest.
-    ranks = points.argsort(axis=0).argsort(axis=0) / (len(points) - 1)
-    low, high = np.quantile(points, [0.25, 0.75], axis=0)
-    points = np.clip(points, 2 * low - high, 2 * high - low)
-    scaled = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12)
-    return np.asarray((scaled + ranks) / 2)
+    # Radii go most of the way to an even disc, so that a few far nodes do not squeeze the rest.
+    points -= np.median(points, axis=0)
+    radii = np.maximum(np.hypot(*points.T), 1e-12)
+    even = np.sqrt((radii.argsort().argsort() + 1) / len(radii))
+    wanted = 0.6 * even + 0.4 * np.tanh(radii / np.quantile(radii, 0.9))
+    return _fill(points * (wanted / radii)[:, None], 1.0)
 
 
 def _spread(points: Floats, spacing: float, height: float) -> Floats:
@@ -48,5 +48,10 @@ def _spread(points: Floats, spacing: float, height: float) -> Floats:
         distances = np.hypot(offsets[..., 0], offsets[..., 1]) + np.eye(len(points))
         push = np.maximum(1 - distances, 0) / np.maximum(distances, 1e-9)
         points = points + 0.4 * reach * np.einsum("ij,ijk->ik", push, offsets)
-        points = np.clip(points, 0, [1, height])
-    return points
+    return _fill(points, height)
+
+
+def _fill(points: Floats, height: float) -> Floats:
+    """Scale into the frame. Clipping would press clusters flat against it."""
+    centred = points - (points.min(axis=0) + points.max(axis=0)) / 2
+    return np.asarray((centred / np.maximum(np.ptp(points, axis=0), 1e-12) + 0.5) * [1, height])

@@ -13,7 +13,7 @@ from scipy import sparse
 from .._results.fit import Fit
 from .._support.types import Floats
 from . import _style as style
-from ._layout import arrange
+from ._nodes import node_names, node_positions, per_node
 
 
 def network(
@@ -21,7 +21,7 @@ def network(
     *,
     groups: Any = None,
     layout: Fit | ArrayLike | None = None,
-    labels: bool | None = None,
+    labels: Any = None,
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -33,16 +33,16 @@ def network(
         A group for each variable, in order or by name. Groups differ in colour and shape.
     layout : Fit or p x 2 array, optional
         Another fit whose positions to use, so that pictures can be compared; or the positions.
-    labels : bool, optional
-        Whether to name the nodes. By default, if there are at most 60.
+    labels : bool, sequence, mapping or pandas Series, optional
+        Whether to name the nodes, or the names to give them. By default, up to 60 are named.
     """
     style.require("fit", fit, Fit)
-    names = style.names_of(fit)
-    membership = _read_groups(groups, fit)
-    positions = _positions(fit if layout is None else layout, len(names))
+    names = node_names(labels, fit)
+    membership = None if groups is None else per_node("groups", groups, fit)
+    positions = node_positions(fit if layout is None else layout, fit)
     ax = style.axes_or_new(ax, (8, 8.5))
     entries = _draw_edges(ax, fit, positions) + _draw_nodes(ax, positions, membership)
-    if len(names) <= style.MOST_LABELS if labels is None else labels:
+    if names:
         _draw_labels(ax, positions, names)
     if legend and entries:
         # Texts are set afterwards, since a legend would hide a label that starts with "_".
@@ -60,29 +60,6 @@ def network(
     ax.margins(0.06)
     ax.set_axis_off()
     return ax
-
-
-def _positions(layout: Fit | ArrayLike, p: int) -> Floats:
-    positions = arrange(layout) if isinstance(layout, Fit) else np.asarray(layout, dtype=float)
-    if positions.shape != (p, 2) or not np.isfinite(positions).all():
-        raise ValueError(f"layout must be a fit of {p} variables, or {p} x 2 finite positions")
-    return positions
-
-
-def _read_groups(groups: Any, fit: Fit) -> list[str] | None:
-    if groups is None:
-        return None
-    keys = list(fit.feature_names or range(len(fit.location)))
-    if hasattr(groups, "keys"):
-        missing = [key for key in keys if key not in groups]
-        if not missing:
-            return [str(groups[key]) for key in keys]
-        # A Series that shares no label with the fit is just a sequence.
-        if len(missing) < len(keys) or not hasattr(groups, "iloc"):
-            raise ValueError(f"groups has no entry for {missing[0]!r}")
-    if isinstance(groups, str) or len(groups) != len(keys):
-        raise ValueError(f"groups must have one entry for each of the {len(keys)} variables")
-    return [str(group) for group in groups]
 
 
 def _draw_edges(ax: Axes, fit: Fit, positions: Floats) -> list[tuple[Any, str]]:

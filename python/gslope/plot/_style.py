@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 
-from .._results.fit import Fit
 from .._support.types import Floats
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"
@@ -17,7 +16,6 @@ GROUP_COLOURS = (
 GROUP_MARKERS = "os^Dvp<"  # seven shapes by ten colours tell seventy groups apart
 
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
-MOST_LABELS = 60
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -31,10 +29,6 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
 def require(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a gslope.{kind.__name__}, not {type(value).__name__}")
-
-
-def names_of(fit: Fit) -> list[str]:
-    return list(fit.feature_names or map(str, range(len(fit.location))))
 
 
 def sign_colours(values: Floats, opacity: Floats | float) -> Floats:

@@ -1,0 +1,84 @@
+"""What the estimators for scikit-learn and skfolio share: how they read tables and score rows."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from ._input.containers import LabelledMatrix, to_matrix
+from ._input.labels import require_same_columns
+from ._input.tables import check_new_rows
+from ._results.fit import Fit, TslopeFit
+from ._results.likelihood import mean_log_likelihood, squared_distances
+from ._results.saved import stamp, unstamp
+from ._support.types import Floats, TableLike
+
+
+class SlopeMixin:
+    fit_: Fit
+    nan_policy: str
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("forbidden", "unpenalized") and isinstance(value, Iterator):
+            value = list(value)  # or the first fit would use it up
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamp(super().__getstate__())  # type: ignore[arg-type]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A parameter that is newer than the pickle has a default that does what was done then.
+        parameters = inspect.signature(type(self)).parameters
+        defaults = {n: p.default for n, p in parameters.items() if p.default is not p.empty}
+        super().__setstate__(defaults | unstamp(state))  # type: ignore[misc]
+
+    def _read_to_fit(self, X: TableLike) -> LabelledMatrix:
+        matrix = _read(X)
+        self.n_features_in_ = matrix.values.shape[1]
+        vars(self).pop("feature_names_in_", None)
+        if _has_names(matrix):
+            self.feature_names_in_ = np.array(matrix.labels, dtype=object)
+        return matrix
+
+    def _read_new_rows(self, X: TableLike, *, allow_missing: bool) -> Floats:
+        check_is_fitted(self, "fit_")
+        matrix = _read(X)
+        if (
+            not _has_names(matrix)
+            or hasattr(X, "iloc")
+            or len(matrix.values.T) != self.n_features_in_
+        ):
+            # scikit-learn's own errors and warnings, for the tables that it understands.
+            known = X if _has_names(matrix) and hasattr(X, "iloc") else matrix.values
+            validate_data(self, known, reset=False, skip_check_array=True)
+        require_same_columns(matrix.labels, self.fit_.feature_names, self.n_features_in_)
+        return check_new_rows(matrix, allow_missing)
+
+    def _mean_log_likelihood(self, rows: Floats) -> float:
+        rows = rows[~np.isnan(rows).any(axis=1)]
+        if not len(rows):
+            raise ValueError("no row is complete, so there is nothing to score")
+        return mean_log_likelihood(self.fit_, rows)
+
+    def _squared_distances(self, rows: Floats) -> Floats:
+        fit = self.fit_
+        distances = np.where(np.isnan(rows).any(axis=1), np.nan, squared_distances(fit, rows))
+        return distances * (fit.nu - 2) / fit.nu if isinstance(fit, TslopeFit) else distances
+
+
+def _has_names(matrix: LabelledMatrix) -> bool:
+    return matrix.labels is not None and all(isinstance(label, str) for label in matrix.labels)
+
+
+def _read(X: TableLike) -> LabelledMatrix:
+    try:
+        return to_matrix(X)
+    except (TypeError, ValueError) as ours:
+        if isinstance(X, np.ndarray):
+            try:  # scikit-learn's checks of an estimator look for its own wording
+                check_array(X, dtype=np.float64, ensure_all_finite=False)
+            except (TypeError, ValueError) as theirs:
+                raise type(ours)(f"{ours}. In scikit-learn's words: {theirs}") from None
+        raise

@@ -1,0 +1,118 @@
+"""One column of any library as float64, with NaN for what is missing."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.types import Floats
+
+REAL_KINDS = "biuf"
+_KIND_WORDS = {"c": "complex numbers", "M": "dates", "m": "durations"} | dict.fromkeys(
+    "SUT", "text"
+)
+
+
+class NotNumbersError(TypeError, ValueError):
+    """Users of scikit-learn expect the second kind."""
+
+
+def comes_from(data: object, library: str) -> bool:
+    """Asks without importing the library."""
+    return any(kind.__module__.partition(".")[0] == library for kind in type(data).__mro__)
+
+
+def to_column(data: Any, label: str) -> Floats:
+    if comes_from(data, "pandas"):
+        return _from_pandas(data, label)
+    if comes_from(data, "polars") or comes_from(data, "pyarrow"):
+        import narwhals.stable.v2 as nw
+
+        if comes_from(data, "pyarrow"):
+            import pyarrow
+
+            data = pyarrow.chunked_array(getattr(data, "chunks", [data]), data.type)
+        return from_narwhals(nw.from_native(data, series_only=True), label)
+    cells = np.asarray(data)
+    if cells.dtype.kind in "SU" and not isinstance(data, np.ndarray):
+        cells = np.array(data, dtype=object)  # one text cell made NumPy turn them all to text
+    if cells.ndim != 1:
+        raise ValueError(f"{label} must be one-dimensional, but has shape {cells.shape}")
+    if np.ma.is_masked(data):
+        values = np.full(len(cells), np.nan)
+        values[~data.mask] = _from_cells(cells[~data.mask], label)
+        return values
+    return _from_cells(cells, label)
+
+
+def from_narwhals(series: Any, label: str) -> Floats:
+    import narwhals.stable.v2 as nw
+
+    dtype = series.dtype
+    if dtype in (nw.Categorical, nw.Enum):
+        if not nw.is_ordered_categorical(series):
+            _reject_unordered(label, "cast it to a polars Enum or an ordered Arrow dictionary")
+        levels = series.cat.get_categories().to_list()
+        codes = {level: code for code, level in enumerate(levels)}
+        return _from_codes(np.array([codes.get(cell, -1) for cell in series.to_list()]), levels)
+    if dtype.is_temporal():
+        _reject(label, "dates or times")
+    if dtype.is_numeric() or dtype == nw.Boolean:
+        return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+    return np.array([_cell(cell, label) for cell in series.to_list()], dtype=np.float64)
+
+
+def _from_pandas(series: Any, label: str) -> Floats:
+    dtype = series.dtype
+    if hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered"):
+        return to_column(series.array.__arrow_array__(), label)
+    if dtype.name == "category":
+        if not dtype.ordered:
+            _reject_unordered(
+                label, "use .cat.set_categories([lowest, ..., highest], ordered=True)"
+            )
+        return _from_codes(getattr(series, "array", series).codes, dtype.categories.tolist())
+    if dtype.kind in REAL_KINDS:
+        return np.asarray(series.to_numpy(dtype=np.float64, na_value=np.nan))
+    if dtype.kind in _KIND_WORDS:
+        _reject(label, _KIND_WORDS[dtype.kind])
+    return _from_cells(series.to_numpy(dtype=object, na_value=None, copy=True), label)
+
+
+def _from_codes(codes: NDArray[Any], levels: list[Any]) -> Floats:
+    """Levels that are rising numbers keep their values, and others count from zero."""
+    numeric = all(isinstance(level, Real) for level in levels) and sorted(levels) == levels
+    scores = np.array([*(levels if numeric else range(len(levels))), np.nan], dtype=np.float64)
+    return scores[codes.astype(np.intp)]  # the code of a missing value is -1
+
+
+def _from_cells(cells: NDArray[Any], label: str) -> Floats:
+    if cells.dtype.kind in REAL_KINDS:
+        return cells.astype(np.float64, copy=False)
+    if cells.dtype.kind != "O":
+        _reject(label, _KIND_WORDS.get(cells.dtype.kind, f"values of type {cells.dtype}"))
+    return np.array([_cell(cell, label) for cell in cells], dtype=np.float64)
+
+
+def _cell(cell: object, label: str) -> float:
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return np.nan
+    if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
+        try:
+            return float(cell)
+        except OverflowError:
+            return np.inf
+    kind = "text" if isinstance(cell, str | bytes) else f"{type(cell).__name__} values"
+    _reject(label, f"{kind} such as {cell!r}")
+
+
+def _reject(label: str, what: str) -> NoReturn:
+    raise NotNumbersError(f"{label} holds {what}; drop it or convert it to real numbers")
+
+
+def _reject_unordered(label: str, remedy: str) -> NoReturn:
+    raise NotNumbersError(
+        f"{label} holds categories with no order; drop it or, if they have one, {remedy}"
+    )

@@ -1,0 +1,106 @@
+"""Labels of variables. Anything labelled is aligned by them or refused, by the rules here."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.types import Labels, Names
+
+
+def as_name(label: Hashable) -> str:
+    """Labels are compared as text, which is also how a fit keeps them."""
+    return label if type(label) is str else str(_plain(label))
+
+
+def names_of(labels: Labels) -> Names:
+    """None where there are no labels, or they only number the columns from zero."""
+    return None if labels is None or _are_positions(labels) else tuple(map(as_name, labels))
+
+
+def column_label(names: Names, index: int | np.integer[Any]) -> str:
+    return f"column {index}" if names is None else f"column {names[index]!r}"
+
+
+def order_by_label(what: str, found: Labels, wanted: Labels, p: int) -> NDArray[np.intp] | None:
+    """Where each of the p wanted labels is among those found; None if they are in that order.
+
+    Positions stand in where either side has no labels. The labels 0, 1, 2, ..., which pandas makes
+    up, count as labels only where the other side has the same ones.
+    """
+    if found is None:
+        return None
+    keys, names = tuple(map(as_name, found)), tuple(map(as_name, wanted or range(p)))
+    if keys == names:
+        return None
+    counts = Counter(keys)
+    absent = [name for name in names if name not in counts]
+    if absent and (wanted is None or _are_positions(found)):
+        return None
+    if absent and _are_positions(wanted or ()) and len(absent) == p:
+        return None
+    if absent:
+        raise ValueError(f"{what} has no entry for {absent[0]!r}; label it as the variables are")
+    if len(set(names)) < p or any(counts[name] > 1 for name in names):
+        raise ValueError(f"{what} is in another order, and a label repeats; make the labels unique")
+    places = {key: place for place, key in enumerate(keys)}
+    return np.array([places[name] for name in names], dtype=np.intp)
+
+
+def require_same_columns(found: Labels, wanted: Names, p: int) -> None:
+    """For new rows of a fit's columns."""
+    try:
+        if order_by_label("X", found, wanted, p) is None:
+            return
+    except ValueError:
+        pass
+    pairs = zip(map(as_name, found or ()), wanted or map(str, range(p)), strict=True)
+    have, expected = next(pair for pair in pairs if pair[0] != pair[1])
+    raise ValueError(
+        f"X has column {have!r} where the fit has {expected!r}; pass the same columns in the same "
+        "order"
+    )
+
+
+def axis_labels(matrix: Any) -> tuple[Labels, Labels]:
+    """Those of the rows and of the columns of a frame or a two-dimensional xarray."""
+    if hasattr(matrix, "dims") and hasattr(matrix, "indexes"):
+        rows, columns = (matrix.indexes.get(dim) for dim in matrix.dims)
+    elif hasattr(matrix, "iloc"):
+        rows, columns = matrix.index, matrix.columns
+    else:
+        rows, columns = None, getattr(matrix, "column_names", getattr(matrix, "columns", None))
+    return _listed(rows), _listed(columns)
+
+
+def align_square(what: str, values: NDArray[Any], source: Any, wanted: Labels) -> NDArray[Any]:
+    """The p x p `values` of a `source` that may be labelled, in the wanted order."""
+    axes = axis_labels(source)
+    rows, columns = (order_by_label(what, labels, wanted, len(values)) for labels in axes)
+    if rows is None and columns is None:
+        return values
+    if rows is not None and columns is not None:
+        return values[np.ix_(rows, columns)]
+    in_order = axes[0 if rows is None else 1]
+    if tuple(map(as_name, in_order or ())) != tuple(map(as_name, wanted or range(len(values)))):
+        raise ValueError(
+            f"{what} has the variables' labels on one axis only, and not in their order; label "
+            "both axes"
+        )
+    return values[:, columns] if rows is None else values[rows]
+
+
+def _listed(labels: Iterable[Hashable] | None) -> Labels:
+    return None if labels is None else tuple(getattr(labels, "tolist", lambda: labels)())
+
+
+def _plain(label: Hashable) -> Hashable:
+    if isinstance(label, tuple):
+        return tuple(map(_plain, label))
+    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+
+
+def _are_positions(labels: tuple[Hashable, ...]) -> bool:
+    return all(not isinstance(label, str) and label == k for k, label in enumerate(labels))

@@ -1,0 +1,100 @@
+"""Walking down the grid under each criterion."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._input.tables import Table
+from .._models.options import Options
+from .._models.setup import set_up
+from .._results.fit import Fit
+from .._results.path import PenaltyPath
+from .._support.types import Floats, Positions
+from . import criteria
+from .resampling import Resampler
+from .tracing import PATH_MATRICES, collect, find_grid, walk
+from .trials import EdgeCodes, Trial, follow
+
+_SHORTEST_LEG = 4
+
+
+class Choice(NamedTuple):
+    path: PenaltyPath
+    scores: Floats
+    point: int
+    graphs: list[EdgeCodes] | None = None  # of the subsamples there, if they are known
+
+
+@dataclass(frozen=True)
+class Search:
+    """Dense points past the optimum cost the most, so it stops before them if `may_stop`."""
+
+    fits: Iterator[Fit]  # of the whole table, made as they are asked for
+    multipliers: Floats
+    may_stop: bool
+    trial: Trial
+    resampler: Resampler
+
+    @classmethod
+    def of(cls, table: Table, options: Options, grid: Floats | int, resampler: Resampler) -> Self:
+        model, weights = set_up(table, options, PATH_MATRICES)
+        multipliers, start = find_grid(model, weights, grid)
+        ranked = options.correlation != "pearson"
+        scored = criteria.normal_scores(table.values) if ranked else table.values
+        # What the prior and the weights now stand for need not be sent to other processes.
+        rest = replace(options, forbidden=None, unpenalized=None, n_samples=None)
+        trial = Trial(table, rest, model.solver.prior, weights, scored)
+        fits = walk(model, weights, multipliers, start)
+        return cls(fits, multipliers, isinstance(grid, int), trial, resampler)
+
+    def by_ebic(self, gamma: float) -> Choice:
+        scores: list[float] = []
+
+        def scored_fits() -> Iterator[Fit]:
+            for point, fit in enumerate(self.fits):
+                scores.append(criteria.extended_bic(fit, self.trial.scored, gamma))
+                yield fit
+                if self._may_stop_at(point) and criteria.bic_is_worsening(np.array(scores)):
+                    return
+
+        path = collect(scored_fits(), self.multipliers, self.resampler.progress)
+        return Choice(path, np.array(scores), int(np.argmin(scores)))
+
+    def by_cv(self, folds: list[Positions]) -> Choice:
+        legs, task = self._legs(self.trial.table.n_samples), self.trial.held_out_losses
+        for point, losses in enumerate(follow(self.resampler, "fold", task, folds, legs, 1)):
+            if self._may_stop_at(point) and criteria.loss_is_worsening(np.array(losses)):
+                break
+        path = collect(self.fits, self.multipliers[: point + 1], self.resampler.progress)
+        scores = np.mean(losses, axis=0)[: len(path)]
+        return Choice(path, scores, int(scores.argmin()))
+
+    def by_stars(self, subsamples: list[Positions], limit: float) -> Choice:
+        legs, p = self._legs(len(subsamples[0])), self.trial.table.n_features
+        for paths in follow(self.resampler, "subsample", self.trial.edges, subsamples, legs, 2):
+            if self.may_stop and criteria.instability([own[-1] for own in paths], p) > limit:
+                break
+        path = collect(self.fits, self.multipliers[: len(paths[0])], self.resampler.progress)
+        graphs = [[own[point] for own in paths] for point in range(len(path))]
+        scores = np.array([criteria.instability(each, p) for each in graphs])
+        point = max(int((np.maximum.accumulate(scores) <= limit).sum()) - 1, 0)
+        return Choice(path, scores, point, graphs[point])
+
+    def graphs_at(self, point: int, subsamples: list[Positions]) -> list[EdgeCodes]:
+        legs = [self.multipliers[[point]]]
+        (paths,) = follow(self.resampler, "subsample", self.trial.edges, subsamples, legs, 0)
+        return [own[0] for own in paths]
+
+    def _may_stop_at(self, point: int) -> bool:
+        """Not above the penalty as given, where a few freak pairs can still spoil a score."""
+        return self.may_stop and bool(self.multipliers[point] <= 1)
+
+    def _legs(self, n_rows: int) -> list[Floats]:
+        """Each leg correlates the rows anew, so it is longer where that is the greater cost."""
+        if not self.may_stop:
+            return [self.multipliers]
+        length = max(_SHORTEST_LEG, n_rows // self.trial.table.n_features)
+        first = max(length, int((self.multipliers > 1).sum()))
+        return np.split(self.multipliers, range(first, len(self.multipliers), length))
