@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 WERROR ?= OFF
 BIN := $(abspath $(VENV))/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet $(CONSTRAINTS)
 export PATH := $(BIN):$(PATH)
 
 CPP := $(shell find cpp tests benchmarks -name '*.[ch]pp' 2>/dev/null)
@@ -10,13 +10,23 @@ SOURCES := pyproject.toml CMakeLists.txt $(filter cpp/%,$(CPP)) $(shell find pyt
 CMAKE = $(BIN)/cmake -S . -G Ninja --log-level=WARNING \
 	-DCMAKE_PREFIX_PATH="$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"
 
-.PHONY: demo test study bench bench-cpp lint lint-cpp sanitize wheel format clean
+.PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize wheel format clean
 
 demo: $(VENV)/installed $(VENV)/group-demo
 	$(BIN)/python examples/quickstart.py
 
 test: $(VENV)/installed $(VENV)/group-test
 	$(BIN)/python -m pytest
+
+# In an environment of its own, with each dependency at the lowest version that is declared.
+# skfolio asks for a newer SciPy than we do, so its own demands are passed over.
+test-lowest:
+	mkdir -p build
+	$(PYTHON) .ci/lowest.py > build/lowest.txt
+	$(MAKE) VENV=build/lowest CONSTRAINTS='-c build/lowest.txt' \
+		build/lowest/group-lowest build/lowest/installed
+	build/lowest/bin/python -m pip install --quiet --no-deps -c build/lowest.txt skfolio
+	build/lowest/bin/python -m pytest
 
 study: $(VENV)/installed $(VENV)/group-study
 	$(BIN)/python -m study $(ARGS)
