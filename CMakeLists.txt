@@ -55,8 +55,10 @@ add_library(gslope_core STATIC
   cpp/src/solvers/coordinate/sweep.cpp
   cpp/src/solvers/solve.cpp
   cpp/src/solvers/solver_state.cpp
-  cpp/src/statistics/kendall.cpp
-  cpp/src/statistics/moments.cpp)
+  cpp/src/statistics/gaps.cpp
+  cpp/src/statistics/histogram.cpp
+  cpp/src/statistics/moments.cpp
+  cpp/src/statistics/ranks.cpp)
 target_include_directories(gslope_core PUBLIC cpp/include)
 target_link_libraries(gslope_core PUBLIC Eigen3::Eigen)
 
@@ -85,7 +87,12 @@ if(GSLOPE_PYTHON)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS
-    cpp/bindings/module.cpp cpp/bindings/released_gil.cpp cpp/bindings/scipy_algebra.cpp)
+    cpp/bindings/conversions.cpp
+    cpp/bindings/module.cpp
+    cpp/bindings/released_gil.cpp
+    cpp/bindings/scipy_algebra.cpp
+    cpp/bindings/solvers.cpp
+    cpp/bindings/statistics.cpp)
   target_link_libraries(_core PRIVATE gslope_core)
   install(TARGETS _core DESTINATION gslope)
 endif()

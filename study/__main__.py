@@ -4,13 +4,16 @@ import argparse
 import os
 from pathlib import Path
 
-from . import accuracy, error_control, extensions
+from . import accuracy, error_control, extensions, untidy
+
+PARTS = ("paper", "errors", "extensions", "untidy")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m study", description=__doc__)
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--quick", dest="repeats", action="store_const", const=2, help="2 repeats")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one a core")
     parser.add_argument("--data", type=Path, default=os.getenv("GSLOPE_DATA", "../shared/data"))
     parser.add_argument("--out", type=Path, default="build/study")
@@ -19,11 +22,13 @@ def main() -> None:
         parser.error("Monte Carlo errors need at least 2 repeats")
     arguments.out.mkdir(parents=True, exist_ok=True)
     repeats, jobs, out = arguments.repeats, arguments.jobs, arguments.out
-    sections = [
-        *accuracy.report(repeats, jobs, out, arguments.data / "paper_f1.csv"),
-        *error_control.report(repeats, jobs, out),
-        *extensions.report(repeats, jobs),
-    ]
+    reports = {
+        "paper": accuracy.report(repeats, jobs, out, arguments.data / "paper_f1.csv"),
+        "errors": error_control.report(repeats, jobs, out),
+        "extensions": extensions.report(repeats, jobs),
+        "untidy": untidy.report(repeats, jobs),
+    }
+    sections = [section for part in arguments.only for section in reports[part]]
     (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")
     print(*sections, f"Tables and figures are in {out}", sep="\n\n")
 

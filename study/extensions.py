@@ -1,4 +1,4 @@
-"""What the library adds to the paper: refitting, pruning, estimating nu, and rank correlations."""
+"""What the library adds to the paper: refitting, pruning and estimating nu."""
 
 from collections.abc import Iterator
 
@@ -27,15 +27,6 @@ def tails(rng: np.random.Generator, distribution: str) -> Iterator[Row]:
     yield {"nu": tslope(X, nu="estimate").nu}
 
 
-def ranks(rng: np.random.Generator, values: str) -> Iterator[Row]:
-    X = rng.standard_normal((250, 30))
-    if values == "five levels":
-        X = np.digitize(X, [-1.2, -0.4, 0.4, 1.2])
-    for correlation in ("pearson", "spearman", "kendall"):
-        fit = gslope(X, penalty="holm", correlation=correlation)
-        yield {"correlation": correlation, "FWER": float(fit.n_edges > 0)}
-
-
 def report(repeats: int, jobs: int) -> Iterator[str]:
     grid = {
         "model": ("gslope", "tslope"),
@@ -58,10 +49,3 @@ def report(repeats: int, jobs: int) -> Iterator[str]:
     found = run(tails, {"distribution": ("t", "normal")}, repeats, jobs).groupby("distribution")
     yield "Estimates of nu."
     yield markdown(found["nu"].agg(["min", "median", "max"]).round(2))
-
-    found = run(ranks, {"values": ("continuous", "five levels")}, 20 * repeats, jobs)
-    rates = found.groupby(["values", "correlation"], sort=False)["FWER"]
-    yield "The chance of any edge among independent columns, with holm at alpha = 0.05."
-    yield markdown(
-        (rates.mean().map("{:.3f}".format) + rates.sem().map(" ± {:.3f}".format)).unstack()
-    )

@@ -62,5 +62,11 @@ def median_error(values: pd.Series) -> float:
     return float(np.median(resamples, axis=1).std())
 
 
+def with_error(groups: Any) -> pd.Series:
+    """Each group's mean and its Monte Carlo error; blank where it has no values."""
+    cells = groups.mean().map("{:.3f}".format) + groups.sem().map(" ± {:.3f}".format)
+    return cells.where(groups.count() > 0, "")
+
+
 def markdown(table: pd.DataFrame) -> str:
     return table.reset_index().fillna("").to_markdown(index=False, disable_numparse=True)

@@ -89,7 +89,7 @@ def assert_optimal(fit, X, within=1e-6, **prior):
     assert gap(S, precision, fit.lambdas, **prior) <= within * len(S)
 
 
-def convex_solution(S, lambdas, forbidden=None, unpenalized=None):
+def convex_solution(S, lambdas, forbidden=None, unpenalized=None, factors=None):
     import cvxpy as cp
 
     p = len(S)
@@ -100,9 +100,20 @@ def convex_solution(S, lambdas, forbidden=None, unpenalized=None):
     pairs = np.nonzero(_penalized(p, forbidden, unpenalized))
     loss = np.log(np.diag(S)).sum() - cp.log_det(scaled) + cp.trace(S / units @ scaled)
     if len(pairs[0]):
-        loss += 2 * cp.dotsort(cp.abs(theta[pairs]), np.asarray(lambdas))
+        seen = theta if factors is None else cp.multiply(theta, factors)
+        loss += 2 * cp.dotsort(cp.abs(seen[pairs]), np.asarray(lambdas))
     zeros = [] if forbidden is None else [theta[np.nonzero(np.triu(forbidden, 1))] == 0]
     problem = cp.Problem(cp.Minimize(loss), zeros)
     problem.solve(solver="SCS", eps=1e-10, max_iters=200_000)
     assert problem.status == "optimal"
     return theta.value, problem.value
+
+
+def assert_stationary(S, precision, lambdas, factors, forbidden=None, within=1e-4):
+    """With factors: (W - S) / f is in the dual ball, and touches it along f * precision."""
+    mask, dual = _penalized(len(S), forbidden, None), np.linalg.inv(precision) - S
+    duals, primals = dual[mask] / factors[mask], precision[mask] * factors[mask]
+    assert np.abs(np.diag(dual)).max() < within
+    assert (np.sort(np.abs(duals))[::-1].cumsum() / lambdas.cumsum()).max() < 1 + 10 * within
+    norm = lambdas @ np.sort(np.abs(primals))[::-1]
+    assert abs(duals @ primals - norm) <= 10 * within * norm

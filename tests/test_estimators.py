@@ -28,7 +28,14 @@ FRAME = pd.DataFrame(samples.chain(150, 6, nu=5) + 2, columns=list("abcdef"))
 TRAIN, TEST = FRAME[:100], FRAME[100:]
 
 
-@parametrize_with_checks([GraphicalSlope(), StudentSlope(), GraphicalSlope(nan_policy="omit")])
+@parametrize_with_checks(
+    [
+        GraphicalSlope(),
+        StudentSlope(),
+        GraphicalSlope(nan_policy="omit"),
+        StudentSlope(nan_policy="keep"),
+    ]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -113,3 +120,11 @@ def test_pickles_are_versioned(kind):
     assert loaded.score(TEST) == model.score(TEST)
     with pytest.raises(ValueError, match="format 99"):
         kind().__setstate__(model.__getstate__() | {"gslope_format": 99})
+
+
+def test_ranks_are_scored_on_their_latent_scale():
+    model = GraphicalSlope(correlation="spearman").fit(np.exp(TRAIN))
+    assert_array_equal(model.precision_, gslope(TRAIN, correlation="spearman").precision)
+    scores = stats.zscore(stats.norm.ppf(TRAIN.rank() / 101))
+    density = stats.multivariate_normal(cov=model.covariance_)
+    assert model.score(np.exp(TRAIN)) == pytest.approx(density.logpdf(scores).mean())

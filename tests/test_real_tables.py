@@ -49,3 +49,11 @@ def test_isoprenoid_example(data, project, tmp_path):
     assert list(edges) == ["Glasso", "Tlasso", "Gslope", "Tslope"]
     assert edges["Gslope"] > edges["Glasso"] > 0
     assert edges["Tslope"] > edges["Tlasso"] > 0
+
+
+@pytest.mark.parametrize("estimator", [gslope, tslope])
+def test_a_questionnaire_with_no_complete_row(data, estimator):
+    moods = pd.read_csv(data / "msq.csv")
+    fit, seen = estimator(moods, nan_policy="keep"), moods.notna().astype(int)
+    assert (fit.converged, fit.n_samples) == (True, seen.any(axis=1).sum())
+    assert 2 * len(fit.unobserved_pairs) == (seen.T @ seen == 0).to_numpy().sum() > 0

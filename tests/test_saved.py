@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
 
-from gslope import gslope, prune
+from gslope import gslope, prune, refit
 from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
 
@@ -25,7 +25,9 @@ def test_fits(saved):
         assert repr(fit) == summary
         assert pickle.loads(pickle.dumps(fit)) == fit
         assert sum(map(len, fit.clusters)) == fit.n_edges
-        assert prune(fit, saved["X"]).feature_names == tuple("abcdef")
+        assert (prune if fit._null == "normal" else refit)(fit, saved["X"]).feature_names == tuple(
+            "abcdef"
+        )
         assert gslope(saved["X"], warm_start=fit).converged
 
 

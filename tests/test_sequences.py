@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 
 import reference
 from gslope import gslope, penalty_sequence
-from gslope._penalty.sequences import resolve_penalty
+from gslope._penalty.nulls import normal_null
+from gslope._penalty.sequences import named_weights
 
 
 @pytest.mark.parametrize("name", ["bh", "holm", "bonferroni", "banerjee"])
@@ -43,4 +44,4 @@ def test_bad_arguments(arguments, message):
 @pytest.mark.parametrize(("n", "p"), [(200, 2000), (71, 4088), (10, 500), (10**5, 1000)])
 def test_a_long_sequence_is_kept_as_a_series(name, n, p):
     # Otherwise all its terms are computed, which takes longer than the fit.
-    assert "series" in resolve_penalty(name, 0.05, n, p, p * (p - 1) // 2).form
+    assert "series" in named_weights(name, 0.05, normal_null(n), p, p * (p - 1) // 2, True).form

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from . import report, targets, workloads
 from .comparison import compare
 
-PARTS = ("peers", "small", "large", "rows", "threads", "paths")
+PARTS = ("peers", "small", "large", "rows", "threads", "paths", "untidy")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -27,6 +28,7 @@ def main() -> None:
     arguments = parse_arguments()
     arguments.out.mkdir(parents=True, exist_ok=True)
     sections: list[str] = []
+    warnings.filterwarnings("ignore", "the columns are far from normal")
     # The variables reach R and the child processes.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     found = []
@@ -75,6 +77,12 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
         names = ["random_40"] if quick else ["isoprenoid", "fmri_gordon333", "sp500_returns"]
         for name, X in present(*names).items():
             yield from targets.paths(name, X)
+    if "untidy" in arguments.only:
+        for name, X in headline.items():
+            yield from targets.factors(name, X)
+        for name, X in present(*(["random_40"] if quick else ["msq", "sp500_returns"])).items():
+            for case in workloads.with_gaps(name, X):
+                yield from targets.missing_values(*case)
 
 
 if __name__ == "__main__":

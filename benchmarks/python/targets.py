@@ -101,6 +101,21 @@ def paths(name: str, X: np.ndarray) -> Iterator[Target]:
         yield Target(f"{trace.__name__} / the same fits cold, {name}", ratio, most=0.5)
 
 
+def factors(name: str, X: np.ndarray) -> Iterator[Target]:
+    upper = np.triu(np.random.default_rng(0).uniform(0.05, 1, (X.shape[1],) * 2), 1)
+    weighted = partial(gslope, X, penalty_factors=upper + upper.T)
+    edges = f"{weighted().n_edges} edges against {gslope(X).n_edges}"
+    ratio = _ratio(*best_times(weighted, partial(gslope, X), rounds=2))
+    yield Target(f"factors from 0.05 to 1 / none, {name} ({edges})", ratio, most=3)
+
+
+def missing_values(name: str, holed: np.ndarray, complete: np.ndarray) -> Iterator[Target]:
+    for estimator in (gslope, tslope):
+        calls = partial(estimator, holed, nan_policy="keep"), partial(estimator, complete)
+        ratio = _ratio(*best_times(*calls, rounds=2)) if calls[0]().converged else None
+        yield Target(f"{estimator.__name__}, {name}: with gaps / complete", ratio, most=20)
+
+
 def _seconds(call: Callable[[], Fit]) -> float | None:
     seconds, fit = best_time(call)
     return seconds if fit.converged else None

@@ -1,11 +1,13 @@
 """The tables that are timed."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gslope import simulate
+from study.untidy import staggered
 
 HEADLINE = ("random_1000", "fmri_gordon333", "sp500_returns", "arabidopsis_778")
 
@@ -31,3 +33,16 @@ def chain(n: int, p: int, nu: float | None = None) -> np.ndarray:
     if nu is not None:
         X /= np.sqrt(rng.chisquare(nu, (n, 1)) / nu)
     return X
+
+
+def with_gaps(name: str, X: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Titles, tables with gaps, and complete tables like them."""
+    if np.isnan(X).any():
+        yield name, X, np.where(np.isnan(X), np.nanmean(X, axis=0), X)
+        return
+    for latest in (0.5, 0.8):
+        yield (
+            f"{name}, starts up to {latest:.0%}",
+            staggered(X, np.random.default_rng(0), latest),
+            X,
+        )

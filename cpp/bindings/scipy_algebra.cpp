@@ -2,6 +2,7 @@
 
 #include <pybind11/pybind11.h>
 
+#include <memory>
 #include <string>
 
 #include "gslope/algebra/lapack_algebra.hpp"
@@ -50,11 +51,16 @@ std::unique_ptr<LinearAlgebra> load() {
   return std::make_unique<LapackAlgebra<Int>>(routines);
 }
 
-}  // namespace
-
 std::unique_ptr<LinearAlgebra> load_scipy_algebra() {
   const bool wide = integer_bytes(capsule_of("scipy.linalg.cython_lapack", "dpotrf")) == 8;
   return wide ? load<std::int64_t>() : load<std::int32_t>();
+}
+
+}  // namespace
+
+const LinearAlgebra& algebra() {
+  static const std::unique_ptr<LinearAlgebra> loaded = load_scipy_algebra();
+  return *loaded;
 }
 
 }  // namespace gslope::bindings

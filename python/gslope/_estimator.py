@@ -11,7 +11,7 @@ from ._input.containers import LabelledMatrix, to_matrix
 from ._input.labels import require_same_columns
 from ._input.tables import check_new_rows
 from ._results.fit import Fit, TslopeFit
-from ._results.likelihood import mean_log_likelihood, squared_distances
+from ._results.likelihood import squared_distances
 from ._results.saved import stamp, unstamp
 from ._support.types import Floats, TableLike
 
@@ -56,15 +56,9 @@ class SlopeMixin:
         require_same_columns(matrix.labels, self.fit_.feature_names, self.n_features_in_)
         return check_new_rows(matrix, allow_missing)
 
-    def _mean_log_likelihood(self, rows: Floats) -> float:
-        rows = rows[~np.isnan(rows).any(axis=1)]
-        if not len(rows):
-            raise ValueError("no row is complete, so there is nothing to score")
-        return mean_log_likelihood(self.fit_, rows)
-
     def _squared_distances(self, rows: Floats) -> Floats:
-        fit = self.fit_
-        distances = np.where(np.isnan(rows).any(axis=1), np.nan, squared_distances(fit, rows))
+        """Under `covariance_`."""
+        fit, distances = self.fit_, squared_distances(self.fit_, rows)
         return distances * (fit.nu - 2) / fit.nu if isinstance(fit, TslopeFit) else distances
 
 

@@ -1,7 +1,6 @@
 """Graphs and samples with a known answer, as in the simulation study of Riccobello et al."""
 
 import math
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,11 +11,9 @@ from ._input.covariance import read_covariance
 from ._input.labels import align_square, axis_labels
 from ._support.checks import check_adjacency, check_choice, check_count, check_number, check_square
 from ._support.diagnostics import warn_if_given
-from ._support.types import Floats
+from ._support.types import Floats, Seed
 
 __all__ = ["covariance", "graph", "sample"]
-
-_Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 
 def graph(
@@ -25,7 +22,7 @@ def graph(
     *,
     groups: int | None = None,
     bandwidth: int = 1,
-    random_state: _Seed = None,
+    random_state: Seed = None,
 ) -> NDArray[np.bool_]:
     """The adjacency matrix of a graph on p = `n_features` variables.
 
@@ -96,7 +93,7 @@ def sample(
     *,
     distribution: str = "normal",
     nu: float = 4.0,
-    random_state: _Seed = None,
+    random_state: Seed = None,
 ) -> Floats:
     """Centred rows that are "normal", "t", or a shuffled "mixture" with half of each.
 

@@ -5,10 +5,11 @@ from typing import Any, Self
 import numpy as np
 
 from ._models.estimators import gslope, tslope
+from ._results.likelihood import mean_log_likelihood
 from ._support.checks import check_choice
 from ._support.diagnostics import warn_if_given
 from ._support.optional import needs_extra
-from ._support.types import Floats, PairsLike, PenaltyLike, TableLike
+from ._support.types import Floats, PairsLike, PenaltyLike, Seed, TableLike
 
 with needs_extra("skfolio", "gslope.skfolio"):
     from skfolio.moments import BaseCovariance
@@ -34,11 +35,15 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         penalty: PenaltyLike = "bh",
         forbidden: PairsLike = None,
         unpenalized: PairsLike = None,
+        penalty_factors: TableLike = None,
+        null: str = "normal",
+        random_state: Seed = 0,
         nan_policy: str = "raise",
     ) -> None:
         super().__init__(nearest=False)  # the estimate is positive definite as it is
         self.model, self.nu, self.alpha, self.penalty = model, nu, alpha, penalty
         self.forbidden, self.unpenalized, self.nan_policy = forbidden, unpenalized, nan_policy
+        self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
 
     def fit(self, X: TableLike, y: object = None, **fit_params: Any) -> Self:
         for name in (name for name, value in fit_params.items() if value is not None):
@@ -54,7 +59,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
 
     def score(self, X_test: TableLike, y: object = None) -> float:
         """The mean log-likelihood of the rows under the fitted model, normal or Student."""
-        return self._mean_log_likelihood(self._read_new_rows(X_test, allow_missing=True))
+        return mean_log_likelihood(self.fit_, self._read_new_rows(X_test, allow_missing=True))
 
     def mahalanobis(self, X: TableLike = None, *, X_test: TableLike = None) -> Floats | float:
         """Each row's squared distance under `covariance_`. As in skfolio, X may be one row."""

@@ -2,13 +2,17 @@
 
 from typing import Any, Self
 
+import numpy as np
+
 from ._input.containers import LabelledMatrix
 from ._input.covariance import to_square
 from ._models.estimators import gslope, gslope_from_covariance, tslope
+from ._models.margins import from_margins, normal_margins
+from ._models.options import Options
 from ._results.fit import Fit
-from ._support.diagnostics import warn_if_given
+from ._results.likelihood import mean_log_likelihood
 from ._support.optional import needs_extra
-from ._support.types import Floats, PairsLike, PenaltyLike, TableLike
+from ._support.types import Floats, PairsLike, PenaltyLike, Seed, TableLike
 
 with needs_extra("sklearn", "gslope.sklearn"):
     from sklearn.covariance import EmpiricalCovariance
@@ -19,6 +23,7 @@ __all__ = ["GraphicalSlope", "StudentSlope"]
 
 
 class _SlopeEstimator(SlopeMixin, EmpiricalCovariance):  # type: ignore[misc]
+    _margins: list[Floats]
     store_precision = True  # read by the inherited get_precision
 
     def _keep(self, fit: Fit, precision_factor: float) -> Self:
@@ -30,13 +35,20 @@ class _SlopeEstimator(SlopeMixin, EmpiricalCovariance):  # type: ignore[misc]
 
     def score(self, X_test: TableLike, y: object = None) -> float:
         """The mean log-likelihood of the rows under the fitted model, normal or Student."""
-        rows = self._read_new_rows(X_test, allow_missing=self.nan_policy != "raise")
-        return self._mean_log_likelihood(rows)
+        rows = self._rows(X_test)
+        return mean_log_likelihood(self.fit_, rows)
 
     def mahalanobis(self, X: TableLike) -> Floats:
         """Each row's squared distance from `location_` under `covariance_`."""
+        return self._squared_distances(self._rows(X))
+
+    def _rows(self, X: TableLike) -> Floats:
         rows = self._read_new_rows(X, allow_missing=self.nan_policy != "raise")
-        return self._squared_distances(rows)
+        if self.fit_._correlation != "pearson":
+            rows = from_margins(rows, self._margins)
+        if self.nan_policy == "omit":
+            rows = np.where(np.isnan(rows).any(axis=1, keepdims=True), np.nan, rows)
+        return rows
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -50,7 +62,8 @@ class GraphicalSlope(_SlopeEstimator):
 
     `alpha` is an error rate. GraphicalLasso(alpha=a) is GraphicalSlope(penalty=a,
     standardize=False). With covariance="precomputed", `fit` takes the covariance matrix of
-    `n_samples` observations. The other parameters are those of `gslope`.
+    `n_samples` observations. The other parameters are those of `gslope`. With a rank correlation
+    the attributes are on the latent normal scale, to which new rows are mapped before scoring.
 
     Attributes
     ----------
@@ -67,31 +80,46 @@ class GraphicalSlope(_SlopeEstimator):
         penalty: PenaltyLike = "bh",
         forbidden: PairsLike = None,
         unpenalized: PairsLike = None,
+        penalty_factors: TableLike = None,
+        null: str = "normal",
+        random_state: Seed = 0,
+        correlation: str = "pearson",
         standardize: bool = True,
         covariance: str | None = None,
         n_samples: float | None = None,
         solver: str = "auto",
         tol: float = 1e-8,
         max_iter: int | None = None,
+        em_tol: float = 1e-4,
+        em_max_iter: int = 200,
         nan_policy: str = "raise",
     ) -> None:
         self.alpha, self.penalty, self.standardize = alpha, penalty, standardize
         self.forbidden, self.unpenalized = forbidden, unpenalized
-        self.covariance, self.n_samples = covariance, n_samples
+        self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
+        self.covariance, self.n_samples, self.correlation = covariance, n_samples, correlation
+        self.em_tol, self.em_max_iter = em_tol, em_max_iter
         self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         options = self.get_params()
         covariance = options.pop("covariance")
         if covariance is None:
-            return self._keep(gslope(self._read_to_fit(X), **options), 1.0)
+            matrix = self._read_to_fit(X)
+            fit = gslope(matrix, **options)
+            if self.correlation != "pearson":
+                self._margins = normal_margins(matrix.values)
+            return self._keep(fit, 1.0)
         if not isinstance(covariance, str) or covariance != "precomputed":
             raise ValueError("covariance must be None or 'precomputed'; pass the matrix to fit")
         if self.n_samples is None:
             raise ValueError("covariance='precomputed' needs n_samples, the number of observations")
-        warn_if_given(
-            "on a precomputed covariance", nan_policy=(options.pop("nan_policy"), "raise")
-        )
+        for name in ("null", "correlation"):
+            if (value := options.pop(name)) != getattr(Options, name):
+                raise ValueError(f"{name}={value!r} needs the rows, not a precomputed covariance")
+        del options["random_state"]
+        idle = {name: options.pop(name) for name in ("nan_policy", "em_tol", "em_max_iter")}
+        Options(**idle).warn_if_given("on a precomputed covariance", *idle)
         matrix = self._read_to_fit(LabelledMatrix(*to_square(X, "X")))
         return self._keep(gslope_from_covariance(matrix, **options), 1.0)
 
@@ -117,6 +145,9 @@ class StudentSlope(_SlopeEstimator):
         penalty: PenaltyLike = "bh",
         forbidden: PairsLike = None,
         unpenalized: PairsLike = None,
+        penalty_factors: TableLike = None,
+        null: str = "normal",
+        random_state: Seed = 0,
         solver: str = "auto",
         tol: float = 1e-8,
         max_iter: int | None = None,
@@ -128,6 +159,7 @@ class StudentSlope(_SlopeEstimator):
         self.nu, self.em_tol, self.em_max_iter = nu, em_tol, em_max_iter
         self.alpha, self.penalty, self.n_samples = alpha, penalty, n_samples
         self.forbidden, self.unpenalized = forbidden, unpenalized
+        self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
         self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
 
     def fit(self, X: TableLike, y: object = None) -> Self:

@@ -10,8 +10,8 @@
 #include "gslope/algebra/eigen_update.hpp"
 #include "gslope/penalty/sorted_l1.hpp"
 #include "gslope/solvers/solve.hpp"
-#include "gslope/statistics/kendall.hpp"
-#include "gslope/statistics/moments.hpp"
+#include "gslope/statistics/gaps.hpp"
+#include "gslope/statistics/ranks.hpp"
 
 namespace gslope {
 namespace {
@@ -58,8 +58,8 @@ void require_optimal(const Problem& problem, const Matrix& precision) {
       if (role == PairRole::forbidden) require(precision(row, col) == 0.0, "forbidden is zero");
       if (role == PairRole::unpenalized) stray = std::max(stray, std::abs(dual(row, col)));
       if (role != PairRole::penalized) continue;
-      duals[count] = dual(row, col);
-      primals[count++] = precision(row, col);
+      duals[count] = dual(row, col) * problem.unit(row, col);
+      primals[count++] = precision(row, col) / problem.unit(row, col);
     }
   }
   const double norm = sorted_l1_norm(primals, problem.penalty);
@@ -177,6 +177,49 @@ void test_kendall() {
   require(kendall_tau(levels, [] {}).isApprox(signs.transpose() * signs, 1e-10), "Kendall's tau-b");
 }
 
+void test_gaps() {
+  constexpr Index n = 40, p = 9;
+  const Matrix sample = correlation_of_factor_data(200, p), precision = sample.inverse();
+  Matrix values = normal_matrix(n, p);
+  values = (normal_matrix(n + 1, p).topRows(n).array() > 0.3).select(std::nan(""), values);
+  SparseSymmetric sparse{precision.diagonal(), {}};
+  for (std::int32_t col = 1; col < p; ++col) {
+    for (std::int32_t row = 0; row < col; ++row)
+      sparse.pairs.push_back({row, col, precision(row, col)});
+  }
+  const Vector zeros = Vector::Zero(p), ones = Vector::Ones(p);
+  const Table table{StridedMatrix(values.data(), n, p, {n, 1}), zeros, ones};
+  Expectation found;
+  require(Gaps(table.values)
+              .expect(
+                  table, {zeros, ones}, sparse, true, LinearAlgebra(), [] {}, found),
+          "an E-step");
+  Matrix uncertainty = Matrix::Zero(p, p);
+  for (Index row = 0; row < n; ++row) {
+    std::vector<Index> missing;
+    for (Index col = 0; col < p; ++col) {
+      if (std::isnan(values(row, col))) missing.push_back(col);
+    }
+    if (missing.empty()) continue;
+    uncertainty(missing, missing) += Matrix(precision(missing, missing)).inverse() / n;
+    require(Vector(precision * found.filled.col(row))(missing).isZero(1e-10), "conditional means");
+  }
+  require(found.uncertainty.isApprox(uncertainty, 1e-10), "conditional covariances");
+}
+
+void test_factors() {
+  constexpr Index p = 30;
+  const Matrix sample = correlation_of_factor_data(50, p), draws = normal_matrix(p, p);
+  const Matrix factors = (0.3 * (draws + draws.transpose())).array().exp();
+  const Penalty penalty = Penalty::from_values(Vector::LinSpaced(p * (p - 1) / 2, 0.4, 0.1));
+  const Problem problem{sample, penalty, nullptr, nullptr, factors.data()};
+  const LinearAlgebra algebra;
+  Matrix dual(p, p);
+  for (const Solver solver : {Solver::coordinate, Solver::admm}) {
+    require_optimal(problem, to_dense(solve(problem, {solver, 1e-12}, {algebra}, dual).precision));
+  }
+}
+
 void test_no_solution() {
   Matrix sample(3, 3), dual(3, 3);
   sample << 1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1;
@@ -196,6 +239,8 @@ int main() try {
   gslope::test_solvers(10, 2, false);
   gslope::test_solvers(300, 19, true);
   gslope::test_solvers(20, 70, false);
+  gslope::test_factors();
+  gslope::test_gaps();
   gslope::test_pace();
   gslope::test_kendall();
   gslope::test_no_solution();

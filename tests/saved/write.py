@@ -16,6 +16,7 @@ frame = pd.DataFrame(X, columns=list("abcdef"))
 fits = [
     gslope(frame, unpenalized=[("a", "f")], correlation="spearman"),
     tslope(frame, penalty=np.linspace(0.3, 0.1, 15)),
+    gslope(frame.mask(np.eye(60, 6) > 0), nan_policy="keep", null="permutation"),
 ]
 chosen = select(frame, n_points=8, random_state=0)
 estimators = [kind().fit(X) for kind in (GraphicalSlope, StudentSlope, SlopeCovariance)]

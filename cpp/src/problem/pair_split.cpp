@@ -11,9 +11,10 @@ const LeadingMagnitudes& PairSplit::rank(ConstMatrixRef matrix) {
     const double* values = matrix.col(col).data();
     if (!problem_.is_uniform()) {
       masked_.resize(problem_.size());
-      for (Index row = 0; row < col; ++row) {
-        const bool penalized = problem_.role(row, col) == PairRole::penalized;
-        masked_[row] = penalized ? values[row] * problem_.unit(row, col) : 0.0;
+      problem_.units_of(col, masked_.head(col));
+      masked_.head(col) *= matrix.col(col).head(col).array();
+      for (Index row = 0; problem_.roles != nullptr && row < col; ++row) {
+        if (problem_.roles_of(col)[row] != PairRole::penalized) masked_[row] = 0.0;
       }
       values = masked_.data();
     }

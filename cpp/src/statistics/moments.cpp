@@ -88,6 +88,50 @@ Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool ce
   return moments;
 }
 
+Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt) {
+  validate(table);
+  Matrix rows(table.values.cols(), table.values.rows());
+  for_each_tile(table, moments, 32, interrupt, [&](Index first, auto tile) {
+    rows.middleCols(first, tile.rows()) = tile.transpose();
+  });
+  return rows;
+}
+
+Eigen::Matrix3Xd column_shapes(const Table& table, ConstVectorRef weights,
+                               const Interrupt& interrupt) {
+  validate(table);
+  const Index p = table.values.cols();
+  Eigen::Array<double, 5, Eigen::Dynamic> sums = decltype(sums)::Zero(5, p);  // of powers 0 to 4
+  const Moments unchanged{Vector::Zero(p), Vector::Ones(p)};
+  for_each_tile(table, unchanged, 64, interrupt, [&](Index first, auto tile) {
+    if (weights.size() > 0) {
+      tile.array().colwise() *= weights.segment(first, tile.rows()).array().sqrt().eval();
+    }
+    for (Index col = 0; col < p; ++col) {
+      auto cells = tile.col(col).array();
+      double total = cells.sum();
+      sums(0, col) += static_cast<double>(cells.size());
+      if (std::isnan(total)) {
+        sums(0, col) -= static_cast<double>(cells.isNaN().count());
+        cells = cells.isNaN().select(0.0, cells);
+        total = cells.sum();
+      }
+      sums.col(col).tail<4>() += Eigen::Array4d(total, cells.square().sum(), cells.cube().sum(),
+                                                cells.square().square().sum());
+    }
+  });
+  Eigen::Matrix3Xd shapes(3, p);
+  for (Index col = 0; col < p; ++col) {
+    const Eigen::Array<double, 5, 1> raw = sums.col(col) / sums(0, col);
+    const double mean = raw[1], square = mean * mean, variance = raw[2] - square;
+    const double third = raw[3] - mean * (3.0 * raw[2] - 2.0 * square);
+    const double fourth = raw[4] - 4.0 * mean * raw[3] + square * (6.0 * raw[2] - 3.0 * square);
+    shapes.col(col) << sums(0, col), third / (variance * std::sqrt(variance)),
+        fourth / (variance * variance) - 3.0;
+  }
+  return shapes;
+}
+
 Vector squared_distances(const Table& table, const Moments& moments,
                          const SparseSymmetric& precision, const Interrupt& interrupt) {
   validate(table);

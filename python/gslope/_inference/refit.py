@@ -5,26 +5,22 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .. import _core
 from .._input.labels import column_label, require_same_columns
-from .._input.prior import graph_prior
+from .._input.prior import Prior
 from .._input.tables import Table, read_table
 from .._models.gaussian import GaussianModel
+from .._models.incomplete import IncompleteModel
 from .._models.model import Model
 from .._models.options import Options
 from .._models.setup import build_model
 from .._models.solver import NoSolutionError
-from .._models.student import StudentModel
-from .._penalty.sequences import explicit_weights
+from .._penalty.weights import explicit_weights
 from .._results.fit import Fit, TslopeFit, check_fit
-from .._results.likelihood import squared_distances
 from .._support.checks import check_number
-from .._support.diagnostics import warn_if_given
 from .._support.types import Floats, Indices, TableLike
 from .edge_tests import benjamini_hochberg, edge_p_values
 
 _Fit = TypeVar("_Fit", bound=Fit)
-_EM_OPTIONS = ("em_tol", "em_max_iter")
 
 
 def refit(
@@ -44,7 +40,7 @@ def refit(
     fitted to, or new rows of the same columns. Raises ValueError if the graph is too dense for the
     rows to determine an estimate. The options are those of `gslope` and `tslope`.
     """
-    _, model = _model_of(fit, X, Options.among(locals()))
+    _, model = _model_of(fit, X, locals())
     _, rows, cols, _ = fit._solution
     return _fit_graph(model, fit, rows, cols)
 
@@ -69,9 +65,17 @@ def prune(
     Its control is empirical, and with weak signal it drops most true edges too.
     """
     alpha = check_number("alpha", alpha, above=0, below=1)
-    table, model = _model_of(fit, X, Options.among(locals()))
+    table, model = _model_of(fit, X, locals())
     (_, rows, cols, _), p = fit._solution, table.n_features
-    p_values = edge_p_values(*_correlation_and_rows(model, fit, table), rows, cols)
+    if fit._null != "normal":
+        raise ValueError(
+            f"prune's tests need independent, roughly normal rows, but this fit has null="
+            f"{fit._null!r}; use refit, or start from a fit of ranks or with n_samples"
+        )
+    worth = _rows_behind(model, table, fit)
+    # Gaps filled in under a shrunken fit would make indirect links look direct.
+    basis = _fit_graph(model, fit, rows, cols) if isinstance(model, IncompleteModel) else fit
+    p_values = edge_p_values(model.correlation_at(basis), worth, rows, cols)
     kept = np.isin(rows * p + cols, fit._unpenalized[:, 0] * p + fit._unpenalized[:, 1])
     for edge in np.flatnonzero(np.isnan(p_values) & ~kept)[:1]:
         raise ValueError(
@@ -91,45 +95,37 @@ def _read(fit: Fit, X: TableLike, nan_policy: str) -> Table:
     return replace(table, labels=names or table.labels)
 
 
-def _model_of(fit: Fit, X: TableLike, options: Options) -> tuple[Table, Model[Any]]:
-    table = _read(fit, X, options.nan_policy)
+def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table, Model[Any]]:
+    table = _read(fit, X, Options(nan_policy=arguments["nan_policy"]).nan_policy)
+    own: dict[str, Any] = {"correlation": fit._correlation}
     if isinstance(fit, TslopeFit):
-        options = replace(options, model="tslope", nu=fit.nu)
-    else:
-        em = {name: (getattr(options, name), getattr(Options, name)) for name in _EM_OPTIONS}
-        warn_if_given("on a Gaussian fit", **em)
-        options = replace(options, correlation=fit._correlation)
+        own |= {"model": "tslope", "nu": fit.nu}
     if fit._row_share != 1:
-        options = replace(options, n_samples=round(fit._row_share * table.n_samples, 9))
-    _, rows, cols, _ = fit._solution
-    return table, build_model(table, options, graph_prior(rows, cols, table.n_features))
+        own["n_samples"] = round(fit._row_share * table.n_samples, 9)
+    no_knowledge = Prior.of(table.n_features, None, None)
+    return table, build_model(table, Options.among(arguments, **own), no_knowledge)
 
 
-def _correlation_and_rows(model: Model[Any], fit: Fit, table: Table) -> tuple[Floats, float]:
-    """The model's correlation matrix, and how many normal rows it is worth."""
-    n, p = model.n_samples, table.n_features
-    if isinstance(model, GaussianModel):
-        return model.sample.correlation, n
-    assert isinstance(fit, TslopeFit)
-    weights = 1 / (fit.nu + squared_distances(fit, table.values))
-    correlation = np.empty((p, p), order="F")
-    _core.weighted_correlation(table.values, fit.location, fit._scale, weights, True, correlation)
-    return correlation, n * (fit.nu + p) / (fit.nu + p + 2)
+def _rows_behind(model: Model[Any], table: Table, fit: Fit) -> Floats:
+    """For each edge, how many complete, normal rows its correlation is worth."""
+    (_, rows, cols, _), p = fit._solution, table.n_features
+    counts = table.overlap[rows, cols] if table.has_gaps else np.full(len(rows), table.n_samples)
+    worth: Floats = model.row_share * counts
+    if isinstance(fit, TslopeFit):
+        return worth * (fit.nu + p) / (fit.nu + p + 2)
+    if isinstance(model, GaussianModel) and model.sample.ranks is not None:
+        return worth / model.sample.ranks.variance_ratios(rows, cols)
+    return worth
 
 
 def _fit_graph(model: Model[Any], fit: _Fit, rows: Indices, cols: Indices) -> _Fit:
-    prior = graph_prior(rows, cols, len(fit.location))
-    model = replace(model, solver=replace(model.solver, prior=prior))
-    if isinstance(model, StudentModel):
-        model = replace(model, may_hold_location=False)
     try:
-        result, _ = model.fit(explicit_weights("penalty", 0.0, len(rows)))
+        result = model.on_graph(rows, cols).fit(explicit_weights("penalty", 0.0, len(rows)))[0]
     except NoSolutionError:
         raise ValueError(
-            f"no maximum-likelihood estimate exists on this graph: {model.n_samples} rows do "
+            f"no maximum-likelihood estimate exists on this graph: {model.n_samples:g} rows do "
             f"not determine its {len(rows)} edges, or neighbouring columns are collinear; "
             "start from a sparser fit, add rows, or drop a redundant column"
         ) from None
-    return cast(
-        _Fit, replace(result, _unpenalized=fit._unpenalized, _n_candidates=fit._n_candidates)
-    )
+    history = {name: getattr(fit, name) for name in ("_unpenalized", "_n_candidates", "_null")}
+    return cast(_Fit, replace(result, **history))

@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import check_choice, check_number
+from .. import _core
+from .._support.checks import check_number
 from .._support.diagnostics import warn
 from .._support.types import Floats, Labels, Names, Positions, TableLike
 from .containers import LabelledMatrix, to_matrix
+from .gaps import FEWEST_ROWS, handle_gaps
 from .labels import column_label, names_of
-
-FEWEST_ROWS = 3
 
 # Variances and their inverses must fit in float64 with room to spare.
 _WIDEST_SCALE = 1e140
@@ -22,11 +22,12 @@ _WIDEST_SCALE = 1e140
 
 @dataclass(frozen=True)
 class Table:
-    """Complete, finite observations in which no column is constant. Never write to `values`."""
+    """Observations with no constant column, no infinity and no empty row. Never write to them."""
 
     values: Floats
     labels: Labels
     span: Floats
+    has_gaps: bool  # whether any value is NaN
 
     @cached_property
     def names(self) -> Names:
@@ -40,35 +41,42 @@ class Table:
     def n_features(self) -> int:
         return int(self.values.shape[1])
 
+    @cached_property
+    def overlap(self) -> Floats:
+        """For each pair, how many rows have both."""
+        return _core.Gaps(self.values).overlap()
+
     def varying_in(self, rows: Positions) -> tuple[Positions, Self]:
-        """The columns that are not constant in these rows, and the table of both."""
+        """The columns that have enough values in these rows and vary, and the table of both."""
         _check_rows(len(rows))
-        values = self.values[rows]
-        low, high = _extremes(values)
-        columns = np.flatnonzero(low < high)
-        if len(columns) == self.n_features:
-            return columns, type(self)(values, self.labels, high - low)
+        values, labels = self.values[rows], self.labels
+        low, high = _extremes(values, skip_gaps=self.has_gaps)
+        seen = ~np.isnan(values)
+        columns = np.flatnonzero((low < high) & (seen.sum(axis=0) >= FEWEST_ROWS))
         if not len(columns):
             raise ValueError("every column is constant")
-        labels = self.labels or range(self.n_features)
-        kept = tuple(labels[column] for column in columns)
-        return columns, type(self)(values[:, columns], kept, (high - low)[columns])
+        if len(columns) < self.n_features:
+            labels = tuple((labels or range(self.n_features))[column] for column in columns)
+            values, seen = values[:, columns], seen[:, columns]
+        filled = seen.any(axis=1)
+        values = values if filled.all() else values[filled]
+        return columns, type(self)(values, labels, (high - low)[columns], not seen[filled].all())
 
 
 def read_table(X: TableLike, nan_policy: str) -> Table:
-    check_choice("nan_policy", nan_policy, ("raise", "omit"))
     matrix = to_matrix(X)
     values, names = matrix.values, names_of(matrix.labels)
     _check_rows(len(values))
-    low, high = _extremes(values)
+    (low, high), has_gaps = _extremes(values, skip_gaps=False), False
     if np.isnan(low).any():
-        values = _drop_incomplete(values, names, nan_policy)
-        low, high = _extremes(values)
+        values = handle_gaps(values, names, nan_policy)
+        has_gaps = bool(np.isnan(values).any())
+        low, high = _extremes(values, skip_gaps=has_gaps)
     _refuse_infinity(np.isinf(low) | np.isinf(high), names)
     constant = np.flatnonzero(low == high)
     if constant.size:
         others = f" (as are {constant.size - 1} more)" if constant.size > 1 else ""
-        among = " in the complete rows" if len(values) < len(matrix.values) else ""
+        among = " in the complete rows" if nan_policy == "omit" else ""
         raise ValueError(
             f"{column_label(names, constant[0])} is constant{among}{others}, so it has no "
             "correlation with anything; drop it"
@@ -77,7 +85,7 @@ def read_table(X: TableLike, nan_policy: str) -> Table:
         span = high - low
     _warn_if_covariance(values)
     _warn_if_row_numbers(matrix.values, names)
-    return Table(_for_core(values), matrix.labels, span)
+    return Table(_for_core(values), matrix.labels, span, has_gaps)
 
 
 def check_new_rows(matrix: LabelledMatrix, allow_missing: bool) -> Floats:
@@ -87,7 +95,7 @@ def check_new_rows(matrix: LabelledMatrix, allow_missing: bool) -> Floats:
         raise ValueError("X has no rows")
     _refuse_infinity(np.isinf(values).any(axis=0), names)
     if not allow_missing and np.isnan(values).any():
-        _drop_incomplete(values, names, "raise")
+        handle_gaps(values, names, "raise")
     return _for_core(values)
 
 
@@ -101,7 +109,7 @@ def _refuse_infinity(is_infinite: ArrayLike, names: Names) -> None:
     for column in np.flatnonzero(is_infinite)[:1]:
         raise ValueError(
             f"{column_label(names, column)} holds infinity (the log of zero?); correct the value, "
-            "or make it NaN and pass nan_policy='omit'"
+            "or make it NaN and pass nan_policy='keep'"
         )
 
 
@@ -113,8 +121,9 @@ def check_scales(scales: Floats, names: Names) -> None:
         )
 
 
-def _extremes(values: Floats) -> tuple[Floats, Floats]:
-    return values.min(axis=0), values.max(axis=0)
+def _extremes(values: Floats, skip_gaps: bool) -> tuple[Floats, Floats]:
+    lower, upper = (np.fmin, np.fmax) if skip_gaps else (np.minimum, np.maximum)
+    return lower.reduce(values, axis=0), upper.reduce(values, axis=0)
 
 
 def _check_rows(count: int) -> None:
@@ -123,30 +132,6 @@ def _check_rows(count: int) -> None:
             f"X has too few rows: {count} sample(s), where at least {FEWEST_ROWS} are "
             "needed. Rows are observations and columns variables"
         )
-
-
-def _drop_incomplete(values: Floats, names: Names, nan_policy: str) -> Floats:
-    missing = np.isnan(values)
-    counts = missing.sum(axis=0)
-    worst = counts.argmax()
-    cause = f"{column_label(names, worst)} has {counts[worst]} missing value(s) (NaN, None or NA)"
-    if nan_policy == "raise":
-        raise ValueError(
-            f"{cause}, of {counts.sum()} in X; impute them, or pass nan_policy='omit' to drop "
-            "incomplete rows"
-        )
-    complete = ~missing.any(axis=1)
-    if complete.sum() < FEWEST_ROWS:
-        raise ValueError(
-            f"X has too few complete rows: {complete.sum()}, where at least {FEWEST_ROWS} are "
-            f"needed; {cause}, so drop or impute it"
-        )
-    if complete.mean() < 0.5:
-        warn(
-            f"nan_policy='omit' keeps only {complete.sum()} of {len(values)} rows; {cause}, the "
-            "most of any column"
-        )
-    return values[complete]
 
 
 def _warn_if_row_numbers(values: Floats, names: Names) -> None:

@@ -2,35 +2,48 @@
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import blas
 
 from .._support.types import Floats
 
+_NEARLY_LINEAR = 0.3  # larger moves say nothing of the next
+
 
 class Anderson:
-    """Predicts the fixed point of a map from its last few images and residuals."""
+    """Predicts the fixed point of a map from its last few steps."""
 
     def __init__(self, memory: int) -> None:
-        self._memory = memory
-        self._images: list[Floats] = []
-        self._residuals: list[Floats] = []
+        self._memory, self.shift = memory, np.inf
+        self._last: tuple[Floats, Floats] | None = None  # an image and its residual
+        self._image_steps: list[Floats] = []
+        self._residual_steps: list[Floats] = []
 
-    def forget(self) -> None:
-        self._images, self._residuals = [], []
+    def record(self, image: Floats, origin: Floats) -> float:
+        """Takes a step of the map, and returns its relative size."""
+        residual = image - origin
+        shift = relative_size(residual, image)
+        if self._last is None or shift > min(self.shift, _NEARLY_LINEAR):
+            self._image_steps, self._residual_steps = [], []
+        else:
+            kept = slice(-self._memory, None)
+            self._image_steps = [*self._image_steps, image - self._last[0]][kept]
+            self._residual_steps = [*self._residual_steps, residual - self._last[1]][kept]
+        self._last, self.shift = (image, residual), shift
+        return shift
 
-    def record(self, image: Floats, residual: Floats) -> None:
-        self._images = [*self._images[-self._memory :], image]
-        self._residuals = [*self._residuals[-self._memory :], residual]
-
-    def prediction(self) -> Floats | None:
-        if len(self._images) < 2:
-            return None
-        # einsum keeps this off NumPy's BLAS, whose threads would compete with SciPy's.
-        steps = np.diff(self._residuals, axis=0)
-        gram = np.einsum("an,bn->ab", steps, steps)
-        mix = linalg.lstsq(gram, np.einsum("an,n->a", steps, self._residuals[-1]), cond=1e-8)[0]
-        ahead: Floats = self._images[-1] - np.einsum("a,an->n", mix, np.diff(self._images, axis=0))
+    def prediction(self) -> Floats:
+        assert self._last is not None
+        (image, residual), steps = self._last, self._residual_steps
+        if not steps:
+            return image
+        # SciPy's BLAS, since the threads of NumPy's would compete with it.
+        gram = [[blas.ddot(a, b) for a in steps] for b in steps]
+        mix = linalg.lstsq(gram, [blas.ddot(a, residual) for a in steps], cond=1e-8)[0]
+        ahead = image.copy()
+        for share, step in zip(mix, self._image_steps, strict=True):
+            ahead = blas.daxpy(step, ahead, a=-share)
         return ahead
 
 
 def relative_size(change: Floats, whole: Floats) -> float:
-    return float(np.sqrt(np.square(change).sum() / np.square(whole).sum()))
+    return float(np.sqrt(blas.ddot(change, change) / blas.ddot(whole, whole)))

@@ -33,7 +33,7 @@ def check_not_collapsed(
 def check_not_collapsing(table: Table, deviation: Floats) -> None:
     """For an EM that has not settled in many steps, since a collapse can be slow."""
     column = int(deviation.argmin())
-    if deviation[column] < 0.01 and _most_ties(table, column) > table.n_samples / 2:
+    if deviation[column] < 0.01 and _most_ties(table, column) > len(_observed(table, column)) / 2:
         raise _collapse(table, column)
 
 
@@ -41,7 +41,7 @@ def warn_if_shrunk(table: Table, robust: RobustScale, deviation: Floats) -> None
     """Long before a collapse, ties make a column's other values count as outliers."""
     shrunk = []
     for column in np.flatnonzero(robust.tied > 0.25):
-        others = np.abs(table.values[:, column] - robust.median[column])
+        others = np.abs(_observed(table, column) - robust.median[column])
         # The standard deviation, but for real outliers.
         spread = np.sqrt(np.square(np.minimum(others, 5 * np.median(others[others > 0]))).mean())
         if deviation[column] * robust.unit[column] < _SHRUNK * spread:
@@ -55,17 +55,22 @@ def warn_if_shrunk(table: Table, robust: RobustScale, deviation: Floats) -> None
         )
 
 
+def _observed(table: Table, column: int | np.intp) -> Floats:
+    cells = table.values[:, column]
+    return cells[~np.isnan(cells)]
+
+
 def _most_ties(table: Table, column: int) -> int:
-    return int(np.unique(table.values[:, column], return_counts=True)[1].max())
+    return int(np.unique(_observed(table, column), return_counts=True)[1].max())
 
 
 def _collapse(table: Table, column: int) -> ValueError:
-    ties = _most_ties(table, column)
+    ties, count = _most_ties(table, column), len(_observed(table, column))
     cause = (
-        f"{ties} of its {table.n_samples} values are tied, and all other rows count as "
+        f"{ties} of its {count} values are tied, and all other rows count as "
         "outliers; drop the column or the repeated rows"
         if ties > 1
-        else f"{table.n_samples} rows are too few; add rows"
+        else f"{count} rows are too few; add rows"
     )
     return ValueError(
         f"the scale of {column_label(table.names, column)} collapses to zero "

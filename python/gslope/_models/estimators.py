@@ -2,11 +2,10 @@
 
 from typing import cast
 
-from .._input.tables import read_table
 from .._results.fit import Fit, TslopeFit
-from .._support.types import PairsLike, PenaltyLike, TableLike
+from .._support.types import PairsLike, PenaltyLike, Seed, TableLike
 from .options import Options
-from .setup import fit_once, set_up, set_up_covariance
+from .setup import fit_covariance, fit_table
 
 
 def gslope(
@@ -16,11 +15,16 @@ def gslope(
     penalty: PenaltyLike = "bh",
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
+    penalty_factors: TableLike = None,
+    null: str = "normal",
+    random_state: Seed = 0,
     correlation: str = "pearson",
     standardize: bool = True,
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
+    em_tol: float = 1e-4,
+    em_max_iter: int = 200,
     warm_start: Fit | None = None,
     n_samples: float | None = None,
     nan_policy: str = "raise",
@@ -48,11 +52,19 @@ def gslope(
     forbidden, unpenalized : boolean matrix, or pairs of names or indices, optional
         Pairs that are exactly zero, and pairs that carry no penalty. The penalty then has one
         weight for each remaining pair.
+    penalty_factors : p x p array or frame, optional
+        Symmetric numbers that multiply each pair's entry inside the norm. Zero means unpenalized
+        and infinity forbidden. `alpha` is the error rate only if no factor is below one.
+    null : {"normal", "permutation", "phase"}
+        The model of independence behind a named penalty: a formula for independent, roughly normal
+        rows; shuffled columns, for any distribution; or random phases, for time series. The last
+        two correlate 200 or more copies of the table.
+    random_state : int, Generator or None
+        For those copies. The default makes a fit repeat.
     correlation : {"pearson", "spearman", "kendall"}
         With a rank correlation, S is its sine transform, and the fit describes latent normal
-        variables of mean zero and variance one, whatever the data's units. The transform is
-        noisier than Pearson's correlation, so the true error rate is above `alpha`: about twice
-        it, and far more for "kendall" with many ties.
+        variables of mean zero and variance one, whatever the data's units. A named penalty allows
+        for the noise of the transform, and for ties.
     standardize : bool
         If False, S is the covariance, and a named penalty is multiplied by the largest
         sqrt(S_ii S_jj) of a pair. Numbers are always used as given.
@@ -62,18 +74,20 @@ def gslope(
         The fit has converged once its duality gap is at most `tol` times the number of variables.
     max_iter : int, optional
         The limit on iterations, 5000 by default. Reaching it gives a `ConvergenceWarning`.
+    em_tol, em_max_iter
+        As in `tslope`, for the EM of missing values.
     warm_start : Fit, optional
         An earlier fit of as many variables to start from.
     n_samples : float, optional
         How many independent rows the table is worth, if not as many as it has. It need not be
         whole, and below 1 it is a share of the rows.
-    nan_policy : {"raise", "omit"}
-        "omit" drops the rows that have a missing value.
+    nan_policy : {"raise", "omit", "keep"}
+        "omit" drops the rows that have a missing value. "keep" uses every observed value, by EM or
+        for ranks pair by pair, and gives each pair a factor for the rows that it lacks.
     progress : bool
         Show a progress bar.
     """
-    options = Options.among(locals())
-    return fit_once(*set_up(read_table(X, nan_policy), options))
+    return fit_table(X, Options.among(locals()))
 
 
 def gslope_from_covariance(
@@ -84,6 +98,7 @@ def gslope_from_covariance(
     penalty: PenaltyLike = "bh",
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
+    penalty_factors: TableLike = None,
     standardize: bool = True,
     solver: str = "auto",
     tol: float = 1e-8,
@@ -97,7 +112,7 @@ def gslope_from_covariance(
     fit's `location` is zero. The options are those of `gslope`; in particular `alpha` is an error
     rate, not a penalty strength.
     """
-    return fit_once(*set_up_covariance(S, Options.among(locals())))
+    return fit_covariance(S, Options.among(locals()))
 
 
 def tslope(
@@ -108,6 +123,9 @@ def tslope(
     penalty: PenaltyLike = "bh",
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
+    penalty_factors: TableLike = None,
+    null: str = "normal",
+    random_state: Seed = 0,
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
@@ -139,5 +157,4 @@ def tslope(
     solve. In particular `alpha` is an error rate, not scikit-learn's penalty strength. One number
     as `penalty` makes this a Tlasso.
     """
-    options = Options.among(locals(), model="tslope")
-    return cast(TslopeFit, fit_once(*set_up(read_table(X, nan_policy), options)))
+    return cast(TslopeFit, fit_table(X, Options.among(locals(), model="tslope")))

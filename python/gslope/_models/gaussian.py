@@ -1,10 +1,8 @@
-"""Gslope: the sorted-L1 penalised Gaussian likelihood."""
+"""Gslope: the sorted-L1 penalised Gaussian likelihood of one correlation matrix."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from .._penalty.sequences import Weights
+from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._support.diagnostics import Progress
 from .._support.types import Floats
@@ -17,29 +15,26 @@ from .solver import Iterate
 class GaussianModel(Model[Iterate]):
     sample: Sample
 
+    @property
+    def deviations(self) -> Floats:
+        return self.sample.deviations
+
     def fit(
         self, weights: Weights, start: Iterate | None = None, progress: Progress = None
     ) -> tuple[Fit, Iterate]:
-        options, sample = self.solver.options, self.sample
-        # Standardised or not, the core solves on the correlation scale, where it is fastest.
-        units = None if options.standardize else sample.deviations
-        if units is not None and isinstance(options.penalty, str):
-            weights = weights.scaled(float(np.sort(units)[-2:].prod()))
+        sample = self.sample
         solution = self.solver.solve(
-            sample.correlation, weights.compiled(), start, units=units, progress=progress
+            sample.correlation,
+            weights.compiled(),
+            start,
+            scale=sample.deviations,
+            factors=sample.factors,
+            progress=progress,
         )
-        fit = self._result(solution, weights, sample.location, sample.deviations)
-        return (fit if units is None else _in_units(fit, units)), solution.point
+        return self._result(solution, weights, sample.location, sample.deviations), solution.point
 
     def state_at(self, fit: Fit) -> Iterate:
         return Iterate.at(fit._solution, self.sample.correlation)
 
-
-def _in_units(fit: Fit, units: Floats) -> Fit:
-    """The objective and the ties of the problem for the covariance."""
-    _, rows, cols, _ = fit._solution
-    return replace(
-        fit,
-        objective=fit.objective + 2 * float(np.log(units).sum()),
-        _edge_factors=1 / (units[rows] * units[cols]),
-    )
+    def correlation_at(self, fit: Fit) -> Floats:
+        return self.sample.correlation

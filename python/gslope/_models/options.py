@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from .._input.tables import check_effective_rows
+from .._penalty.sequences import NAMES
 from .._results.fit import Fit
 from .._support.checks import check_alpha, check_choice, check_count, check_flag, check_number
 from .._support.diagnostics import warn_if_given
-from .._support.types import PairsLike, PenaltyLike
+from .._support.types import PairsLike, PenaltyLike, Seed, TableLike
 
 _DEFAULT_MAX_ITER = 5000
 _MOST_ITERATIONS = 2**31 - 1
@@ -23,6 +24,9 @@ class Options:
     penalty: PenaltyLike = "bh"
     forbidden: PairsLike = None
     unpenalized: PairsLike = None
+    penalty_factors: TableLike = None
+    null: str = "normal"
+    random_state: Seed = 0
     correlation: str = "pearson"
     standardize: bool = True
     nu: float | str = 4.0
@@ -42,16 +46,26 @@ class Options:
         known = cls.__dataclass_fields__
         options = cls(**{name: value for name, value in arguments.items() if name in known} | more)
         if not isinstance(options.penalty, str):
-            warn_if_given("unless penalty is a name", alpha=(options.alpha, cls.alpha))
+            options.warn_if_given("unless penalty is a name", "alpha", "null")
+        if options.model == "gslope" and (options.nan_policy != "keep" or options.uses_ranks):
+            options.warn_if_given("where no EM is needed", "em_tol", "em_max_iter")
         return options
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, ("gslope", "tslope"))
         check_alpha(self.alpha)
+        if isinstance(self.penalty, str):
+            check_choice("penalty", self.penalty, NAMES)
+        simulated = check_choice("null", self.null, ("normal", "permutation", "phase")) != "normal"
+        if simulated and self.n_samples is not None:
+            raise ValueError(
+                f"null={self.null!r} finds from the rows how much they are worth, so it cannot be "
+                "combined with n_samples; use one of the two"
+            )
         check_choice("correlation", self.correlation, ("pearson", "spearman", "kendall"))
-        if not check_flag("standardize", self.standardize) and self.correlation != "pearson":
+        if not check_flag("standardize", self.standardize) and self.uses_ranks:
             raise ValueError("ranks have no units, so a rank correlation needs standardize=True")
-        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
+        check_choice("nan_policy", self.nan_policy, ("raise", "omit", "keep"))
         check_choice("solver", self.solver, ("auto", "admm", "cd"))
         check_number("tol", self.tol, above=0)
         if self.max_iter is not None:
@@ -62,6 +76,15 @@ class Options:
             raise ValueError(f"nu must be a number above 2 or 'estimate', not {self.nu!r}")
         check_number("em_tol", self.em_tol, above=0)
         check_count("em_max_iter", self.em_max_iter, least=1)
+
+    def warn_if_given(self, reason: str, *names: str) -> None:
+        warn_if_given(
+            reason, **{name: (getattr(self, name), getattr(Options, name)) for name in names}
+        )
+
+    @property
+    def uses_ranks(self) -> bool:
+        return self.correlation != "pearson"
 
     @property
     def iteration_limit(self) -> int:

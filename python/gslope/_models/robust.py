@@ -16,19 +16,22 @@ class RobustScale(NamedTuple):
     tied: Floats  # the share of values at the median
 
 
-def median_and_scale(values: Floats) -> RobustScale:
+def median_and_scale(values: Floats, has_gaps: bool) -> RobustScale:
     """Medians and scaled MADs. Where most values tie, the MAD of those that differ stands in."""
+    if has_gaps:
+        columns = (median_and_scale(cells[~np.isnan(cells), None], False) for cells in values.T)
+        return RobustScale(*map(np.concatenate, zip(*columns, strict=True)))
     n, p = values.shape
     median, spread, tied = np.empty(p), np.empty(p), np.empty(p)
     width = max(1, _BLOCK_CELLS // n)
     for first in range(0, p, width):
-        columns = slice(first, first + width)
-        block = np.array(values[:, columns].T, order="C")
-        median[columns] = _partition_median(block)
-        block -= median[columns, None]
-        tied[columns] = np.count_nonzero(block == 0, axis=1) / n
-        spread[columns] = _partition_median(np.abs(block, out=block))
-        for row in np.flatnonzero(spread[columns] == 0):
+        span = slice(first, first + width)
+        block = np.array(values[:, span].T, order="C")
+        median[span] = _partition_median(block)
+        block -= median[span, None]
+        tied[span] = np.count_nonzero(block == 0, axis=1) / n
+        spread[span] = _partition_median(np.abs(block, out=block))
+        for row in np.flatnonzero(spread[span] == 0):
             spread[first + row] = np.median(block[row][block[row] > 0])
     return RobustScale(median, _MAD_TO_DEVIATION * spread, tied)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._input.tables import Table, check_scales
 from .._support.types import Floats
-from .ranks import kendall, spearman
+from .ranks import Ranks
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,16 @@ class Sample:
     correlation: Floats
     deviations: Floats
     location: Floats
+    ranks: Ranks | None = None
+    factors: Floats | None = None  # where some pairs are noisier than others
 
     @classmethod
     def of_table(cls, table: Table, kind: str) -> Self:
         p = table.n_features
         if kind != "pearson":
-            latent = (spearman if kind == "spearman" else kendall)(table.values)
-            return cls(latent, np.ones(p), np.zeros(p))
+            ranks = Ranks.of(kind, table.values)
+            latent, factors = ranks.latent_correlation(), ranks.factors(table)
+            return cls(latent, np.ones(p), np.zeros(p), ranks, factors)
         check_scales(table.span, table.names)
         anchor, matrix = table.values[0].copy(), np.empty((p, p), order="F")
         mean, deviation = _core.weighted_correlation(

@@ -8,47 +8,62 @@ import numpy as np
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
-from .._input.tables import Table, check_effective_rows
-from .._penalty.sequences import Weights, resolve_penalty
+from .._input.tables import Table, check_effective_rows, read_table
+from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit
 from .._support.diagnostics import progress_bar
 from .._support.memory import solver_budget
 from .._support.types import Labels, TableLike
+from .calibration import warn_if_alpha_is_false, weights_for
 from .gaussian import GaussianModel
+from .incomplete import IncompleteModel
 from .model import Model
 from .options import Options
 from .sample import Sample
 from .solver import Solver
 from .student import StudentModel
 
+_EM_MATRICES = 30  # with missing values, mostly for the history that accelerates EM
+
 
 def build_model(table: Table, options: Options, prior: Prior, kept: float = 0) -> Model[Any]:
     """`kept` counts the p x p matrices that the caller will hold during a fit."""
-    solver = Solver(options, prior, solver_budget(table.n_features, kept))
-    n = options.effective_rows(table.n_samples)
+    fills_gaps = table.has_gaps and not options.uses_ranks
+    kept += _EM_MATRICES * fills_gaps + 2 * (options.uses_ranks or options.null != "normal")
+    budget, n = solver_budget(table.n_features, kept), options.effective_rows(table.n_samples)
+    shared = (Solver(options, prior.within(table), budget), table.names, n, n / table.n_samples)
+    if fills_gaps:
+        return IncompleteModel(*shared, table)
     if options.model == "tslope":
-        return StudentModel(solver, table.names, n, n / table.n_samples, table)
-    sample = Sample.of_table(table, options.correlation)
-    return GaussianModel(solver, table.names, n, n / table.n_samples, sample)
+        return StudentModel(*shared, table)
+    return GaussianModel(*shared, Sample.of_table(table, options.correlation))
 
 
 def set_up(table: Table, options: Options, kept: float = 0) -> tuple[Model[Any], Weights]:
-    n = options.effective_rows(table.n_samples)
-    prior, weights = _read_penalty(options, table.labels, n, table.n_features)
-    return build_model(table, options, prior, kept), weights
+    prior = _read_prior(options, table.labels, table.n_features)
+    model = build_model(table, options, prior, kept)
+    return model, weights_for(model, table)
 
 
-def set_up_covariance(S: TableLike, options: Options) -> tuple[Model[Any], Weights]:
+def fit_table(X: TableLike, options: Options) -> Fit:
+    table = read_table(X, options.nan_policy)
+    model, weights = set_up(table, options)
+    fit = _fit_once(model, weights)
+    warn_if_alpha_is_false(model, table, fit)
+    return fit
+
+
+def fit_covariance(S: TableLike, options: Options) -> Fit:
     n = check_effective_rows(options.n_samples)
     correlation, deviations, labels = read_covariance(S)
     p = len(deviations)
-    prior, weights = _read_penalty(options, labels, n, p)
-    solver = Solver(options, prior, solver_budget(p, -1))  # S is made already
+    solver = Solver(options, _read_prior(options, labels, p), solver_budget(p, -1))  # S is made
     sample = Sample(correlation, deviations, np.zeros(p))
-    return GaussianModel(solver, names_of(labels), n, 1.0, sample), weights
+    model = GaussianModel(solver, names_of(labels), n, 1.0, sample)
+    return _fit_once(model, weights_for(model, None))
 
 
-def fit_once(model: Model[Any], weights: Weights) -> Fit:
+def _fit_once(model: Model[Any], weights: Weights) -> Fit:
     options = model.solver.options
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
     measure = "estimated gap" if isinstance(model, GaussianModel) else "change"
@@ -69,7 +84,5 @@ def _aligned_start(model: Model[Any]) -> Fit:
     return replace(fit, location=fit.location[order], _scale=fit._scale[order], _solution=solution)
 
 
-def _read_penalty(options: Options, labels: Labels, n: float, p: int) -> tuple[Prior, Weights]:
-    """The weights number the pairs that the prior knowledge leaves penalized."""
-    prior = read_prior(options.forbidden, options.unpenalized, labels, p)
-    return prior, resolve_penalty(options.penalty, options.alpha, n, p, prior.n_penalized)
+def _read_prior(options: Options, labels: Labels, p: int) -> Prior:
+    return read_prior(options.forbidden, options.unpenalized, options.penalty_factors, labels, p)

@@ -11,6 +11,7 @@ from .._results.sparse import SparseSymmetric
 from .._support.diagnostics import ConvergenceWarning, Progress, warn
 from .._support.types import Floats
 from .options import Options
+from .schedule import Accuracy
 
 
 class NoSolutionError(ValueError):
@@ -24,12 +25,17 @@ class Iterate:
     precision: SparseSymmetric
     dual: Floats  # U = W - S
     pace: _core.Pace | None = None
+    factors: Floats | None = None  # of the problem that it solves
 
     @classmethod
     def at(cls, precision: SparseSymmetric, sample: Floats) -> Self:
         dual = precision.inverse()
         dual -= sample
         return cls(precision, dual)
+
+    def dual_in_ball(self) -> Floats:
+        """U as the dual norm sees it."""
+        return self.dual if self.factors is None else self.dual / self.factors
 
     def continued(self, earlier: Self | None, stride: float) -> Self:
         """Onwards by `stride` times the move from `earlier`, whose memory it takes over."""
@@ -66,26 +72,35 @@ class Solver:
         penalty: _core.Penalty,
         start: Iterate | None,
         *,
-        units: Floats | None = None,
-        tol: float | None = None,
-        certify: bool = True,
+        scale: Floats | None = None,
+        factors: Floats | None = None,
+        accuracy: Accuracy | None = None,
         progress: Progress = None,
     ) -> Solution:
+        """`sample` is the correlation of columns on this `scale`. `factors` join the caller's."""
+        if self.prior.factors is not None:
+            factors = self.prior.factors if factors is None else self.prior.factors * factors
+        elif factors is not None and factors.flags.f_contiguous:
+            factors = factors.T  # the same matrix, in the order that needs no copy
+        # A pace suits only a solve like the one it came from, which a step of EM is not.
+        pace = start.pace if start is not None and accuracy is None else None
+        tol, certify = accuracy or (self.options.tol, True)
         dual = np.empty_like(sample, order="F") if start is None else start.dual
         try:
             result = _core.solve(
                 sample,
                 penalty,
                 self.prior.roles,
-                units,
+                None if self.options.standardize else scale,
+                factors,
                 dual,
                 None if start is None else start.precision,
                 getattr(_core.Solver, self.options.solver),
-                self.options.tol if tol is None else tol,
+                tol,
                 self.options.iteration_limit,
                 certify,
                 self.budget,
-                None if start is None else start.pace,
+                pace,
                 progress,
             )
         except MemoryError:
@@ -100,7 +115,7 @@ class Solver:
                 f"and the penalty is too small to make up for that; use a larger penalty, {pairs}"
                 "more rows, or fewer collinear columns"
             )
-        point = Iterate(SparseSymmetric(*result.precision), dual, result.pace)
+        point = Iterate(SparseSymmetric(*result.precision), dual, result.pace, factors)
         name = result.solver.name
         return Solution(point, result.objective, result.gap, result.iterations, result.status, name)
 

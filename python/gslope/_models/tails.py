@@ -9,17 +9,17 @@ from .._support.types import Floats
 LOWEST_NU, HIGHEST_NU = 2.05, 1000.0
 
 
-def estimate_nu(distances: Floats, n_features: int) -> float:
-    """Maximise the Student likelihood over nu.
+def estimate_nu(distances: Floats, cells: Floats | int) -> float:
+    """Maximise over nu the Student likelihood of rows with so many observed cells.
 
     A penalised precision makes all distances too small, which alone would pass for heavy tails.
     So each nu is scored at the common factor of the distances that suits it best.
     """
     from scipy.optimize import brentq
 
-    p = n_features
+    p = cells
     distances = np.clip(distances, 1e-100, 1e100)
-    start = np.log(np.median(distances) / p)
+    start = np.log(np.median(distances / p))
 
     def slope(log_nu: float) -> float:
         nu = np.exp(log_nu)
@@ -32,7 +32,7 @@ def estimate_nu(distances: Floats, n_features: int) -> float:
             width *= 2
         factor = np.exp(brentq(surplus, start - width, start + width, xtol=1e-10))
         expected = special.digamma((nu + p) / 2) - special.digamma(nu / 2)
-        return float(expected - np.log1p(distances / (factor * nu)).mean())
+        return float(np.mean(expected - np.log1p(distances / (factor * nu))))
 
     low, high = np.log(LOWEST_NU), np.log(HIGHEST_NU)
     if slope(low) <= 0:

@@ -1,1 +1,1 @@
-"""The penalty: its weights, the sequences that an error rate gives, and the sorted-L1 norm."""
+"""The penalty: its weights, null models, the sequences that they give, and the sorted-L1 norm."""

@@ -1,52 +1,19 @@
 """Tuning sequences: from an error rate to the penalty's weights."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import cache
-from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import special
 
-from .. import _core
 from .._input.tables import check_effective_rows
-from .._support.checks import check_alpha, check_choice, check_count, check_vector
-from .._support.types import Floats, PenaltyLike
+from .._support.checks import check_alpha, check_choice, check_count
+from .._support.types import Floats
+from .nulls import Critical, normal_null
+from .weights import Weights
 
 NAMES = ("bh", "holm", "bonferroni", "banerjee")
 
 _INTERPOLATION_ERROR = 1e-13
-
-
-@dataclass(frozen=True)
-class Weights:
-    """A sequence of `size` weights in compact form, since most are never read.
-
-    `numbers` holds the one constant, all the values, or the coefficients of a Chebyshev series in
-    the log of the rank, counted from the first weight or (reversed) from the last. All are
-    multiplied by `factor`, so that the fits of a path can share them.
-    """
-
-    form: Literal["constant", "values", "series", "reversed series"]
-    numbers: Floats
-    size: int
-    factor: float = 1.0
-
-    def scaled(self, factor: float) -> Self:
-        return replace(self, factor=self.factor * float(factor))
-
-    def compiled(self) -> _core.Penalty:
-        numbers = self.numbers if self.factor == 1 else self.factor * self.numbers
-        if self.form == "constant":
-            return _core.Penalty.constant(numbers[0], self.size)
-        if self.form == "values":
-            return _core.Penalty.from_values(numbers)
-        return _core.Penalty.from_series(numbers, self.size, self.form != "series")
-
-    def to_array(self) -> Floats:
-        values = self.compiled().head(self.size)
-        return np.minimum.accumulate(values, out=values)  # rounding must not make it rise
 
 
 def penalty_sequence(
@@ -69,56 +36,31 @@ def penalty_sequence(
     n_samples = check_effective_rows(n_samples)
     p = check_count("n_features", n_features, least=1)
     check_choice("name", name, NAMES)
-    return resolve_penalty(name, alpha, n_samples, p, p * (p - 1) // 2).to_array()
+    alpha, size = check_alpha(alpha), p * (p - 1) // 2
+    return named_weights(name, alpha, normal_null(n_samples), p, size, True).to_array()
 
 
-def resolve_penalty(
-    penalty: PenaltyLike, alpha: float, n_samples: float, n_features: int, size: int
+def least_tail(name: str, alpha: float, n_features: int, size: int) -> float:
+    """The two-sided tail of the first weight."""
+    return alpha / (n_features**2 if name == "banerjee" else max(size, 1))
+
+
+def named_weights(
+    name: str, alpha: float, critical: Critical, n_features: int, size: int, is_smooth: bool
 ) -> Weights:
-    """Weights for `size` pairs from a name, one number or a whole sequence."""
-    alpha = check_alpha(alpha)
-    if not isinstance(penalty, str):
-        return explicit_weights("penalty", penalty, size)
-    name = check_choice("penalty", penalty, NAMES)
-
-    def critical(tests: Floats) -> Floats:
-        return _critical_correlation(alpha / (2 * tests), n_samples)
-
+    """Weights for `size` pairs. Those of a smooth null model are kept as a series."""
     if name in ("bonferroni", "banerjee") or size < 2:
-        tests = n_features**2 if name == "banerjee" else max(size, 1)
-        return Weights("constant", critical(np.array([float(tests)])), size)
+        tail = least_tail(name, alpha, n_features, size)
+        return Weights("constant", critical(np.array([tail])), size)
 
     def term(rank: Floats) -> Floats:
-        return critical(size / rank if name == "bh" else rank)
+        return critical(alpha * rank / size if name == "bh" else alpha / rank)
 
-    coefficients = _interpolate(term, size)
+    coefficients = _interpolate(term, size) if is_smooth else None
     if coefficients is not None:
         return Weights("series" if name == "bh" else "reversed series", coefficients, size)
     values = term(np.arange(1.0, size + 1))
     return Weights("values", np.minimum.accumulate(values if name == "bh" else values[::-1]), size)
-
-
-def explicit_weights(argument: str, weights: ArrayLike, size: int) -> Weights:
-    constant = np.ndim(weights) == 0
-    values = check_vector(argument, np.reshape(weights, 1) if constant else weights)
-    if not constant and len(values) != size:
-        raise ValueError(
-            f"{argument} has length {len(values)}, but must be one number or have length {size}: "
-            "one weight for each penalized entry"
-        )
-    if (values < 0).any():
-        raise ValueError(f"{argument} must not be negative, but holds {values.min():g}")
-    for k in np.flatnonzero(values[1:] > values[:-1])[:1]:
-        raise ValueError(
-            f"{argument} must be non-increasing, but rises from {values[k]} to {values[k + 1]} at "
-            f"index {k + 1}; sort it from largest to smallest"
-        )
-    return Weights("constant" if constant else "values", values, size)
-
-
-def _critical_correlation(tail: Floats, n_samples: float) -> Floats:
-    """The square of a null correlation is beta. Student's quantile is less exact in older SciPy."""
-    return np.asarray(np.sqrt(special.betainccinv(0.5, (n_samples - 2) / 2, 2 * tail)))
 
 
 @cache

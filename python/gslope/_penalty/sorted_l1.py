@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._support.checks import check_vector
 from .._support.types import Floats
-from .sequences import explicit_weights
+from .weights import explicit_weights
 
 
 def sorted_l1_norm(v: ArrayLike, lambdas: ArrayLike) -> float:

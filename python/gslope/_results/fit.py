@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._penalty.sequences import Weights
+from .._penalty.weights import Weights
 from .._support.checks import check_choice
 from .._support.types import Floats, Indices, Names
 from .export import edge_frame, edge_graph
@@ -66,6 +66,8 @@ class Fit(Record):
     _unpenalized: Indices  # k x 2
     _n_candidates: int  # the penalized pairs from which the graph was chosen
     _correlation: str = "pearson"
+    _null: str = "normal"
+    _unobserved: Indices | None = None  # k x 2
     _row_share: float = 1.0  # of an independent row, that each row is worth
     _edge_factors: Floats | None = None  # times which the penalty sees the edges of _solution
 
@@ -125,6 +127,12 @@ class Fit(Record):
         """The penalty's weights in the problem as solved, one for each penalized pair."""
         return _read_only(self._penalty.to_array())
 
+    @property
+    def unobserved_pairs(self) -> list[tuple[str | int, str | int]]:
+        """The pairs that fewer than three rows had together. They were held at zero."""
+        labels, pairs = self._labels, [] if self._unobserved is None else self._unobserved.tolist()
+        return [(labels[row], labels[col]) for row, col in pairs]
+
     def edges(self) -> list[Edge]:
         """The edges with their signed partial correlations, strongest first."""
         _, rows, cols, values = self._partial_correlations()
@@ -172,10 +180,12 @@ class Fit(Record):
         return ""
 
     def __repr__(self) -> str:
+        unseen = 0 if self._unobserved is None else len(self._unobserved)
+        details = self._details() + (f", {unseen} pairs unobserved" if unseen else "")
         outcome = "converged" if self.converged else "NOT converged"
         return (
             f"<{type(self).__name__}: {len(self._scale)} variables, "
-            f"{round(self.n_samples, 1)} samples, {self.n_edges} edges{self._details()}; {outcome} "
+            f"{round(self.n_samples, 1)} samples, {self.n_edges} edges{details}; {outcome} "
             f"after {self.n_iter} iterations ({self.solver}), duality gap {self.duality_gap:.1e}>"
         )
 

@@ -16,3 +16,4 @@ Names: TypeAlias = tuple[str, ...] | None  # as a fit keeps them
 TableLike: TypeAlias = Any
 PairsLike: TypeAlias = Any  # None, a boolean matrix, or pairs of names or indices
 PenaltyLike: TypeAlias = str | float | ArrayLike
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None

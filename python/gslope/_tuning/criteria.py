@@ -1,7 +1,6 @@
 """The scores by which `select` chooses a point of a path, and when it has seen enough of them."""
 
 import numpy as np
-from scipy import special
 
 from .._results.fit import Fit
 from .._results.likelihood import mean_log_likelihood
@@ -9,14 +8,6 @@ from .._support.types import Floats
 from .trials import EdgeCodes
 
 _RISES = 3  # in a row, before a score counts as worsening
-
-
-def normal_scores(values: Floats) -> Floats:
-    """Each column's ranks as normal quantiles of unit variance."""
-    from scipy.stats import rankdata
-
-    scores = special.ndtri(rankdata(values, axis=0) / (len(values) + 1))
-    return np.asarray((scores - scores.mean(axis=0)) / scores.std(axis=0))
 
 
 def extended_bic(fit: Fit, rows: Floats, gamma: float) -> float:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from .._input.tables import read_table
 from .._models.options import Options
 from .._results.path import PenaltyPath
-from .._support.types import PairsLike, PenaltyLike, TableLike
+from .._support.types import PairsLike, PenaltyLike, Seed, TableLike
 from .tracing import check_grid, trace_path
 
 
@@ -18,10 +18,15 @@ def gslope_path(
     penalty: PenaltyLike = "bh",
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
+    penalty_factors: TableLike = None,
+    null: str = "normal",
+    random_state: Seed = 0,
     correlation: str = "pearson",
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
+    em_tol: float = 1e-4,
+    em_max_iter: int = 200,
     n_samples: float | None = None,
     nan_policy: str = "raise",
     progress: bool = False,
@@ -47,6 +52,9 @@ def tslope_path(
     penalty: PenaltyLike = "bh",
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
+    penalty_factors: TableLike = None,
+    null: str = "normal",
+    random_state: Seed = 0,
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,

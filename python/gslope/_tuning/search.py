@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._input.tables import Table
+from .._models.margins import normal_scores
 from .._models.options import Options
 from .._models.setup import set_up
 from .._results.fit import Fit
@@ -41,10 +42,11 @@ class Search:
     def of(cls, table: Table, options: Options, grid: Floats | int, resampler: Resampler) -> Self:
         model, weights = set_up(table, options, PATH_MATRICES)
         multipliers, start = find_grid(model, weights, grid)
-        ranked = options.correlation != "pearson"
-        scored = criteria.normal_scores(table.values) if ranked else table.values
+        scored = normal_scores(table.values) if options.uses_ranks else table.values
         # What the prior and the weights now stand for need not be sent to other processes.
-        rest = replace(options, forbidden=None, unpenalized=None, n_samples=None)
+        rest = replace(
+            options, forbidden=None, unpenalized=None, penalty_factors=None, n_samples=None
+        )
         trial = Trial(table, rest, model.solver.prior, weights, scored)
         fits = walk(model, weights, multipliers, start)
         return cls(fits, multipliers, isinstance(grid, int), trial, resampler)

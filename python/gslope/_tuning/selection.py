@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input.tables import FEWEST_ROWS, read_table
+from .._input.gaps import FEWEST_ROWS
+from .._input.tables import read_table
 from .._models.options import Options
 from .._results.path import PenaltyPath, Selection
 from .._support.checks import check_choice, check_count, check_keywords, check_number
@@ -54,7 +55,7 @@ def select(
     subsample : float, optional
         The share of rows in each. By default 0.8, and for "stars" at most 10 sqrt(n) rows.
     random_state : int or Generator, optional
-        With a seed the result repeats, whatever `n_jobs` is.
+        With a seed the result repeats, whatever `n_jobs` is. It also seeds a null model.
     n_jobs : int, optional
         Resamples to run at once, through joblib and on one thread each.
     **options
@@ -65,7 +66,8 @@ def select(
     check_number("max_instability", max_instability, above=0, below=0.5)
     check_count("n_subsamples", n_subsamples, least=2 if stars else 0)
     _warn_of_unused(criterion, gamma, n_folds, max_instability, n_subsamples, subsample)
-    checked = Options.among(options, model=model, progress=progress)
+    seed = 0 if random_state is None else random_state  # of a null model, as in any other fit
+    checked = Options.among(options, model=model, progress=progress, random_state=seed)
     check_keywords("select", options, tslope_path if model == "tslope" else gslope_path, model)
     grid = check_grid(options.get("multipliers"), options.get("n_points", 50))
     table = read_table(X, checked.nan_policy)

@@ -13,7 +13,7 @@ from .._models.model import Model, State
 from .._models.options import Options
 from .._models.setup import set_up
 from .._models.solver import NoSolutionError
-from .._penalty.sequences import Weights
+from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._results.path import PenaltyPath
 from .._support.checks import check_count, check_vector
@@ -51,10 +51,9 @@ def find_grid(
     penalty, prior = weights.compiled(), model.solver.prior
     if weights.size and penalty.first == 0:
         raise ValueError("a path needs a penalty that is not zero")
-    # Two correlations differ by less than 2, so this penalty leaves no penalized edge.
-    _, empty = model.fit(Weights("constant", np.array([2.0]), weights.size))
+    _, empty = model.fit_without_edges()
     # The margin is for EM, whose correlations are settled only to its tolerance.
-    top = 1.001 * _dual_norm(empty.dual, prior, penalty) or 1.0
+    top = 1.001 * _dual_norm(empty.dual_in_ball(), prior, penalty) or 1.0
     # The more rows for each variable, the smaller the penalty that the data can bear.
     depth = np.clip(np.sqrt(prior.n_features / model.n_samples) / 5, 0.05, 0.3)
     return np.geomspace(top, min(top, 1.0) * depth, grid), empty

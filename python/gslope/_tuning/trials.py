@@ -12,7 +12,7 @@ from .._input.prior import Prior
 from .._input.tables import Table
 from .._models.options import Options
 from .._models.setup import build_model
-from .._penalty.sequences import Weights
+from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._results.likelihood import mean_log_likelihood
 from .._support.types import Floats, Positions

@@ -42,7 +42,7 @@ class PairSplit {
   LeadingMagnitudes leading_;
   std::vector<PairValue> weights_;
   std::vector<SoftMagnitude> soft_;
-  Vector masked_;
+  Eigen::ArrayXd masked_;
 };
 
 }  // namespace gslope

@@ -18,18 +18,30 @@ struct Problem {
   /// If not null, the penalty applies to t_ij / (units_i units_j). That lets variables of very
   /// different scales be solved on the correlation scale.
   const double* units = nullptr;
+  /// If not null, a symmetric p x p table of positive numbers that multiply those entries too.
+  const double* factors = nullptr;
 
   [[nodiscard]] Index size() const { return sample.rows(); }
   [[nodiscard]] const PairRole* roles_of(Index col) const { return roles + col * size(); }
   [[nodiscard]] PairRole role(Index row, Index col) const {
     return roles != nullptr ? roles_of(col)[row] : PairRole::penalized;
   }
+  /// The penalty sees a pair's entry divided by this.
   [[nodiscard]] double unit(Index row, Index col) const {
-    return units != nullptr ? units[row] * units[col] : 1.0;
+    const double product = units != nullptr ? units[row] * units[col] : 1.0;
+    return factors != nullptr ? product / factors[col * size() + row] : product;
   }
-  [[nodiscard]] bool has_units() const { return units != nullptr; }
+  [[nodiscard]] bool has_units() const { return units != nullptr || factors != nullptr; }
   /// True if all pairs are penalized alike.
   [[nodiscard]] bool is_uniform() const { return roles == nullptr && !has_units(); }
+
+  /// unit() for the first out.size() rows of a column, faster than one by one.
+  void units_of(Index col, Eigen::Ref<Eigen::ArrayXd> out) const {
+    using Column = Eigen::Map<const Eigen::ArrayXd>;
+    out.setOnes();
+    if (units != nullptr) out = Column(units, out.size()) * units[col];
+    if (factors != nullptr) out /= Column(factors + col * size(), out.size());
+  }
 
   /// Calls visit(row, col) for each unpenalized pair.
   template <typename Visit>

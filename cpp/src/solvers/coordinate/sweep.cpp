@@ -114,11 +114,13 @@ void Sweep::flush_panel() {
 }
 
 void Sweep::load_bounds(Index col) {
-  for (Index row = 0; !problem_.is_uniform() && row < problem_.size(); ++row) {
-    const PairRole role = problem_.role(row, col);
-    const double free_or_fixed = role == PairRole::forbidden ? infinity : 0.0;
-    bounds_[row] =
-        role == PairRole::penalized ? default_weight_ / problem_.unit(row, col) : free_or_fixed;
+  if (!problem_.is_uniform()) {
+    problem_.units_of(col, bounds_.array());
+    bounds_ = default_weight_ / bounds_.array();
+  }
+  for (Index row = 0; problem_.roles != nullptr && row < problem_.size(); ++row) {
+    const PairRole role = problem_.roles_of(col)[row];
+    if (role != PairRole::penalized) bounds_[row] = role == PairRole::forbidden ? infinity : 0.0;
   }
   for (Index k = weights_.starts[col]; k < weights_.starts[col + 1]; ++k) {
     bounds_[weights_.rows[k]] = weights_.values[k];

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "conversions.hpp"
+#include "released_gil.hpp"
+#include "scipy_algebra.hpp"
+
+namespace gslope::bindings {
+
+namespace py = pybind11;
+using WithoutGil = py::call_guard<ReleasedGil>;
+
+void bind_solvers(py::module_& module);
+void bind_statistics(py::module_& module);
+
+}  // namespace gslope::bindings

@@ -1,0 +1,62 @@
+#include <optional>
+
+#include "gslope/solvers/solve.hpp"
+#include "module.hpp"
+
+using namespace pybind11::literals;
+
+namespace gslope::bindings {
+namespace {
+
+using RoleArray = py::array_t<std::uint8_t, py::array::c_style>;
+using FactorArray = py::array_t<double, py::array::c_style>;
+
+Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
+                     const std::optional<RoleArray>& roles, const std::optional<Vector>& units,
+                     const std::optional<FactorArray>& factors, MatrixRef dual,
+                     const std::optional<Triplets>& warm_start, Solver solver, double tol,
+                     int max_iter, bool certify, double memory_budget,
+                     const std::optional<Pace>& pace, const py::object& progress) {
+  if (roles && roles->size() != sample.size()) throw std::invalid_argument("roles must be p x p");
+  if (units && units->size() != sample.rows()) throw std::invalid_argument("units must number p");
+  if (factors && factors->size() != sample.size()) {
+    throw std::invalid_argument("factors must be p x p");
+  }
+  const Problem problem{sample, penalty,
+                        roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr,
+                        units ? units->data() : nullptr, factors ? factors->data() : nullptr};
+  const Context context{algebra(), signal_watch(), reporter(progress)};
+  const ReleasedGil released;
+  const SparseSymmetric start = warm_start ? from_triplets(*warm_start) : SparseSymmetric{};
+  const Settings settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};
+  return solve(problem, settings, context, dual, warm_start ? &start : nullptr);
+}
+
+}  // namespace
+
+void bind_solvers(py::module_& module) {
+  py::enum_<Solver>(module, "Solver")
+      .value("auto", Solver::automatic)
+      .value("admm", Solver::admm)
+      .value("cd", Solver::coordinate);
+  py::enum_<Status>(module, "Status")
+      .value("converged", Status::converged)
+      .value("iteration_limit", Status::iteration_limit)
+      .value("stalled", Status::stalled)
+      .value("no_solution", Status::no_solution);
+  const py::class_<Pace> opaque(module, "Pace");
+  py::class_<Result>(module, "Result")
+      .def_property_readonly("precision",
+                             [](const Result& result) { return to_triplets(result.precision); })
+      .def_readonly("objective", &Result::objective)
+      .def_readonly("gap", &Result::gap)
+      .def_readonly("iterations", &Result::iterations)
+      .def_readonly("status", &Result::status)
+      .def_readonly("solver", &Result::solver)
+      .def_readonly("pace", &Result::pace);
+  module.def("solve", &solve_problem, "sample"_a, "penalty"_a, "roles"_a, "units"_a, "factors"_a,
+             "dual"_a, "warm_start"_a, "solver"_a, "tol"_a, "max_iter"_a, "certify"_a,
+             "memory_budget"_a, "pace"_a, "progress"_a);
+}
+
+}  // namespace gslope::bindings

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+
+#include "gslope/types.hpp"
+
+namespace gslope {
+
+/// Counts magnitudes in bins a thousandth of their size wide. It only ever rounds them up.
+class Histogram {
+ public:
+  void add(double magnitude) { ++counts_[bin_of(magnitude)]; }
+
+  /// Adds |matrix_ij| * scales_ij for each pair above the diagonal whose scale is positive.
+  void add_pairs(ConstMatrixRef matrix, ConstMatrixRef scales);
+
+  /// For each rank, counted from one, a number above the magnitude of that rank from the top.
+  [[nodiscard]] Vector above(ConstVectorRef ranks) const;
+
+ private:
+  // Non-negative doubles are ordered as their bits are: 11 of exponent, then 52 of fraction.
+  static constexpr unsigned dropped_bits = 42;
+  static constexpr std::int64_t lowest = (1023 - 20) << 10, bins = 32 << 10;
+
+  static Index bin_of(double magnitude) {
+    std::uint64_t bits = 0;
+    std::memcpy(&bits, &magnitude, sizeof bits);
+    const auto leading = static_cast<std::int64_t>(bits >> dropped_bits);
+    return std::clamp<std::int64_t>(leading - lowest, 0, bins - 1);
+  }
+
+  static double upper_edge(Index bin);
+
+  std::vector<std::int64_t> counts_ = std::vector<std::int64_t>(bins, 0);
+};
+
+}  // namespace gslope

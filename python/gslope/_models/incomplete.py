@@ -1,0 +1,136 @@
+"""EM on the observed likelihood, normal or Student, of a table with missing values."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .. import _core
+from .._penalty.weights import Weights
+from .._results.fit import Fit
+from .._support.diagnostics import Progress
+from .._support.types import Floats
+from .anderson import Anderson, relative_size
+from .collapse import check_not_collapsed
+from .em import EMModel, Estimate, Outcome
+from .schedule import Accuracy, Schedule
+from .solver import NoSolutionError, Solution
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """What the E-step hands to the M-step, in the model's frame."""
+
+    mean: Floats
+    deviation: Floats
+    correlation: Floats
+    information: Floats  # the null variance of each filled-in correlation, over a complete pair's
+    rows: Floats
+    nu: float
+
+    def packed(self) -> Floats:
+        below = np.tri(len(self.mean), k=-1, dtype=np.bool_)
+        square = np.where(below, self.information.T, self.correlation.T)
+        return np.concatenate((self.mean, np.log(self.deviation), square.ravel()))
+
+    def moved_to(self, packed: Floats) -> Self:
+        """The moments that pack to this, but not too far from these."""
+        p = len(self.mean)
+        square, below = packed[2 * p :].reshape(p, p), np.tri(p, k=-1, dtype=np.bool_)
+        known = np.log(self.deviation)
+        return replace(
+            self,
+            mean=np.clip(packed[:p], self.mean - self.deviation, self.mean + self.deviation),
+            deviation=np.exp(np.clip(packed[p : 2 * p], known - 0.5, known + 0.5)),
+            correlation=np.where(below, square.T, square).T,
+            information=np.clip(np.where(below, square, square.T).T, self.information / 2, 1),
+        )
+
+
+@dataclass(frozen=True)
+class IncompleteModel(EMModel):
+    def correlation_at(self, fit: Fit) -> Floats:
+        moments = self._expect(self.state_at(fit))
+        assert moments is not None
+        return moments.correlation
+
+    def _iterate(self, weights: Weights, estimate: Estimate, progress: Progress) -> Outcome:
+        options, penalty = self.solver.options, weights.compiled()
+        schedule, history = Schedule(options), Anderson(memory=5)
+        used, origin, change = None, None, 1.0
+        for step in range(1, options.em_max_iter + 1):
+            while (expected := self._expect(estimate)) is None:  # the last solve was too rough
+                assert used is not None
+                estimate, _ = self._maximise(estimate, used, penalty, schedule.exact)
+            forecast = change  # of what a plain step would change
+            if used is not None:
+                earlier, origin = origin, used.packed()
+                shift = history.record(expected.packed(), origin)
+                if earlier is not None:
+                    forecast *= shift / max(relative_size(origin - earlier, origin), shift, 1e-300)
+            accuracy, previous = schedule.at(step, forecast), estimate
+            is_plain = forecast <= options.em_tol or step in (1, options.em_max_iter)
+            used = expected if is_plain else expected.moved_to(history.prediction())
+            try:
+                estimate, solution = self._maximise(previous, used, penalty, accuracy)
+            except NoSolutionError:
+                if used is expected:
+                    raise
+                used, cold = expected, replace(previous, point=None)
+                estimate, solution = self._maximise(cold, used, penalty, accuracy)
+            change = estimate.change_from(previous)
+            if progress is not None:
+                progress(change)
+            if is_plain and accuracy.certify and change <= options.em_tol:
+                break
+        assert used is not None
+        return Outcome(estimate, solution, step, change, used.rows, used.nu)
+
+    def _expect(self, old: Estimate) -> _Moments | None:
+        """The E-step, or None if the precision is not positive definite."""
+        p, scale = self.table.n_features, old.deviation
+        found = self._gaps.expect(
+            self.table.values, *self._frame, old.mean, scale, old.precision, True
+        )
+        if found is None or found.distances.min() < 0:
+            return None
+        rows, nu = self._weigh_rows(np.nan_to_num(found.distances, nan=np.inf), self._cells)
+        scatter, origin = np.empty((p, p), order="F"), -old.mean / scale
+        mean, spread = _core.weighted_correlation(
+            found.filled.T, origin, np.ones(p), rows, old.location_is_free, scatter
+        )
+        # A row's weight applies to its filled cells, but not to their conditional covariance.
+        total = np.sqrt(spread**2 + found.uncertainty.diagonal())
+        scatter *= np.outer(spread, spread).T
+        scatter += found.uncertainty
+        scatter /= np.outer(total, total).T
+        np.fill_diagonal(scatter, 1)
+        return _Moments(mean * scale, total * scale, scatter, found.information, rows, nu)
+
+    def _maximise(
+        self, old: Estimate, moments: _Moments, penalty: _core.Penalty, accuracy: Accuracy
+    ) -> tuple[Estimate, Solution]:
+        """The M-step: Gslope, with each pair's penalty in proportion to its noise."""
+        deviation = moments.deviation
+        if self.is_student:
+            check_not_collapsed(self.table, deviation, moments.rows, old.location_is_free)
+        solution = self.solver.solve(
+            moments.correlation,
+            penalty,
+            old.point,
+            scale=deviation * self._frame[1],
+            # Only a forbidden pair can have less information than one row's.
+            factors=np.sqrt(np.maximum(moments.information, 1 / self.table.n_samples)),
+            accuracy=accuracy,
+        )
+        fresh = replace(old, mean=moments.mean, deviation=deviation, point=solution.point)
+        return replace(fresh, precision=solution.point.precision), solution
+
+    @cached_property
+    def _gaps(self) -> _core.Gaps:
+        return _core.Gaps(self.table.values)
+
+    @cached_property
+    def _cells(self) -> Floats:
+        return np.asarray(np.count_nonzero(~np.isnan(self.table.values), axis=1), dtype=np.float64)

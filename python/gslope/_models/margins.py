@@ -1,0 +1,32 @@
+"""Columns on the latent normal scale that a fit of ranks describes."""
+
+import numpy as np
+from scipy import special
+
+from .._support.types import Floats
+from .ranks import Ranks
+
+_MOST_KNOTS = 500
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Each column's ranks as normal quantiles of unit variance. Missing values stay so."""
+    centred = Ranks.of("spearman", values).centred
+    scores = special.ndtri(0.5 + centred / (np.count_nonzero(~np.isnan(centred), axis=0) + 1))
+    return np.asarray((scores - np.nanmean(scores, axis=0)) / np.nanstd(scores, axis=0))
+
+
+def normal_margins(values: Floats) -> list[Floats]:
+    """For each column, rising values above their normal scores."""
+    margins = []
+    for cells, scores in zip(values.T, normal_scores(values).T, strict=True):
+        seen = ~np.isnan(cells)
+        knots, first = np.unique(cells[seen], return_index=True)
+        kept = np.linspace(0, len(knots) - 1, min(len(knots), _MOST_KNOTS)).round().astype(np.intp)
+        margins.append(np.array([knots[kept], scores[seen][first[kept]]]))
+    return margins
+
+
+def from_margins(rows: Floats, margins: list[Floats]) -> Floats:
+    pairs = zip(rows.T, margins, strict=True)
+    return np.column_stack([np.interp(cells, knots, scores) for cells, (knots, scores) in pairs])

@@ -1,0 +1,69 @@
+"""Null models: how large a correlation gets when a pair is independent."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from .. import _core
+from .._support.diagnostics import progress_bar
+from .._support.types import Floats
+
+Critical = Callable[[Floats], Floats]  # from two-sided tails to the magnitudes that have them
+
+_FEWEST_COPIES, _MOST_COPIES = 200, 100_000
+_EXCEEDANCES = 10  # that the largest weight rests on
+
+
+def normal_null(n_samples: float) -> Critical:
+    """The squared correlation is beta. Student's quantile would be less exact in older SciPy."""
+    return lambda tail: np.sqrt(special.betainccinv(0.5, (n_samples - 2) / 2, tail))
+
+
+def simulated_null(
+    correlations: Iterator[Floats], scales: Floats, least_tail: float, progress: bool
+) -> Critical:
+    """From the pooled magnitudes, times `scales`, of the pairs whose scale is positive.
+
+    Pooling keeps the union bound even where the pairs differ. Ranks and magnitudes are both
+    rounded towards a larger penalty.
+    """
+    pairs = np.count_nonzero(np.triu(scales, 1))
+    copies = max(_FEWEST_COPIES, math.ceil(_EXCEEDANCES / (least_tail * pairs)))
+    if copies > _MOST_COPIES:
+        raise ValueError(
+            f"alpha is so small that its null model needs {copies:,} copies of the table; raise it"
+        )
+    pool = _core.Histogram()
+    with progress_bar(progress, "null", "copies", copies) as advance:
+        for done in range(copies):
+            pool.add_pairs(next(correlations), scales)
+            if advance is not None:
+                advance(done + 1)
+    return lambda tail: pool.above(np.floor(tail * (pairs * copies) + 1e-9))
+
+
+def permuted(values: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+    """Copies, in one buffer, with each column shuffled on its own. Gaps stay where they are."""
+    copy = np.array(values, order="F")
+    observed = ~np.isnan(copy.T)
+    while observed.all():
+        yield rng.permuted(copy, axis=0, out=copy)
+    while True:
+        for column, rows in zip(copy.T, observed, strict=True):
+            column[rows] = rng.permutation(column[rows])
+        yield copy
+
+
+def phase_randomised(values: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+    """Copies in which each column keeps its spectrum, and so its autocorrelation."""
+    from scipy import fft
+
+    n, amplitudes = len(values), np.abs(fft.rfft(values.T - values.mean(axis=0)[:, None]))
+    while True:
+        angles = 2 * np.pi * rng.random(amplitudes.shape, dtype=np.float32)
+        turns = np.cos(angles) + 1j * np.sin(angles)
+        if n % 2 == 0:
+            turns[:, -1] = np.copysign(1, turns[:, -1].real)  # that coefficient is real
+        yield np.asarray(fft.irfft(amplitudes * turns, n), dtype=np.float64).T

@@ -1,0 +1,30 @@
+"""A cheap check that the columns are normal enough for the normal null model."""
+
+import numpy as np
+from scipy import special
+
+from .._support.types import Floats
+
+_FAR_FROM_TRUE = 3.0  # times the error rate asked for
+
+
+def worst_column_if_far(shapes: Floats, tail: float) -> int | None:
+    """The column most to blame, if independent pairs exceed the critical value far too often.
+
+    `shapes` has each column's count, skewness and excess kurtosis. Under permutation, a pair's
+    correlation has skewness g_i g_j / sqrt(n) and extra kurtosis k_i k_j / n. Edgeworth's series
+    turns their means over the pairs into the factor by which the tail is too heavy.
+    """
+    n, skewness, kurtosis = shapes
+    # Less what normal columns show by chance.
+    skew = (skewness**2 - 6 * (n - 2) / ((n + 1) * (n + 3))) / np.sqrt(n)
+    peak = (kurtosis + 6 / (n + 1)) / np.sqrt(n)
+    z = -special.ndtri(tail / 2)
+    fourth, sixth = special.eval_hermitenorm([4, 6], z)
+    excess = _mean_over_pairs(peak) * fourth / 24 + _mean_over_pairs(skew) * sixth / 72
+    return int(kurtosis.argmax()) if 1 + excess > _FAR_FROM_TRUE else None
+
+
+def _mean_over_pairs(values: Floats) -> float:
+    """Of their products. One odd column among normal ones does no harm."""
+    return float(values.sum() ** 2 - np.square(values).sum()) / (len(values) * (len(values) - 1))

@@ -1,0 +1,147 @@
+"""Error rates on the tables that people have: gaps, ranks, counts and time series."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, signal, stats
+
+from gslope import Fit, gslope, metrics, simulate, tslope
+
+from .runner import Row, Truth, markdown, run, with_error
+
+ALPHA = 0.1
+Spoil = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+
+def as_drawn(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return X
+
+
+def at_random(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.where(rng.random(X.shape) < 0.3, np.nan, X)
+
+
+def staggered(X: np.ndarray, rng: np.random.Generator, latest: float = 0.8) -> np.ndarray:
+    """Half of the columns start late, at up to this share of the way."""
+    n, p = X.shape
+    starts = rng.uniform(0, latest * n, p) * (rng.permutation(p) < p / 2)
+    return np.where(np.arange(n)[:, None] < starts, np.nan, X)
+
+
+def by_design(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Three forms, each lacking a third of the columns."""
+    return np.where(np.arange(len(X))[:, None] % 3 == rng.permutation(X.shape[1]) % 3, np.nan, X)
+
+
+def by_a_column(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Half of the other columns are mostly missing where the first is high."""
+    chance = np.outer(np.where(X[:, 0] > 0, 0.7, 0.05), np.arange(X.shape[1]) % 2)
+    return np.where(rng.random(X.shape) < chance, np.nan, X)
+
+
+def cut_at(*thresholds: float) -> Spoil:
+    return lambda X, rng: np.digitize(X, thresholds).astype(float)
+
+
+def counts(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return stats.poisson.ppf(stats.norm.cdf(X), rng.permutation(np.geomspace(0.05, 5, X.shape[1])))
+
+
+def lognormal(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.exp(X)
+
+
+def autocorrelated(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    memories = rng.uniform(0, 0.9, X.shape[1])
+    return np.transpose(
+        [signal.lfilter([1], [1, -a], x) for a, x in zip(memories, X.T, strict=True)]
+    )
+
+
+def band_passed(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """0.01 to 0.1 Hz at a repetition time of 2 s, as in resting-state fMRI."""
+    band = signal.butter(2, (0.01, 0.1), "bandpass", fs=0.5, output="sos")
+    return signal.sosfiltfilt(band, X, axis=0, padtype="even")
+
+
+@dataclass(frozen=True)
+class Case:
+    spoil: Spoil
+    options: dict[str, Any] = field(default_factory=dict)
+    estimator: Callable[..., Fit] = gslope
+    distribution: str = "normal"
+
+    def draw(self, sigma: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        while True:
+            rows = simulate.sample(sigma, n, distribution=self.distribution, random_state=rng)
+            X = self.spoil(rows, rng)
+            if (np.nanstd(X, axis=0) > 0).all():
+                return X
+
+    def describe(self) -> str:
+        given = ", ".join(f'{name}="{value}"' for name, value in self.options.items())
+        return f"`{self.estimator.__name__}({given})`"
+
+
+KEEP, SHUFFLE, PHASE = {"nan_policy": "keep"}, {"null": "permutation"}, {"null": "phase"}
+LEVELS = {"continuous": lognormal, "five levels": cut_at(-1.2, -0.4, 0.4, 1.2), "binary": cut_at(0)}
+CASES = {
+    "complete and normal": Case(as_drawn),
+    "30% missing at random": Case(at_random, KEEP),
+    "staggered starts": Case(staggered, KEEP),
+    "three forms": Case(by_design, KEEP),
+    "missing by an observed column": Case(by_a_column, KEEP),
+    "staggered starts, t(4)": Case(staggered, KEEP, tslope, "t"),
+    "staggered starts, ranks": Case(staggered, KEEP | {"correlation": "spearman"}),
+    **{
+        f"{name}, {kind.title()}": Case(spoil, {"correlation": kind})
+        for name, spoil in LEVELS.items()
+        for kind in ("spearman", "kendall")
+    },
+    "binary, 3% ones": Case(cut_at(1.88), SHUFFLE),
+    "counts": Case(counts, SHUFFLE),
+    "lognormal": Case(lognormal, SHUFFLE),
+    "lognormal, Tslope": Case(lognormal, SHUFFLE, tslope),
+    "autocorrelated": Case(autocorrelated, PHASE),
+    "band-passed": Case(band_passed, PHASE),
+    "band-passed, Tslope": Case(band_passed, PHASE, tslope),
+}
+
+
+def false_edges(rng: np.random.Generator, table: str) -> Iterator[Row]:
+    """Two chains of five among 20 columns, so that EM has something to fill gaps in from."""
+    case, chain = CASES[table], simulate.graph("band", 5)
+    graph = linalg.block_diag(chain, chain, np.zeros((10, 10))) > 0
+    X = case.draw(simulate.covariance(graph), 200, rng)
+    plain = {name: value for name, value in case.options.items() if name != "null"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the columns are far from normal")
+        fits = [case.estimator(X, penalty="holm", alpha=ALPHA, **o) for o in (case.options, plain)]
+    advised, formula = (float(metrics.any_distant_edge(fit, graph)) for fit in fits)
+    yield {"FWER": advised, "formula": formula if plain != case.options else np.nan}
+
+
+def accuracy(rng: np.random.Generator, table: str) -> Iterator[Row]:
+    case, truth = CASES[table], Truth.draw("random", 1.43, 60, rng)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the columns are far from normal")
+        fit = case.estimator(case.draw(truth.sigma, 400, rng), **case.options)
+    yield {"F1": metrics.f1_score(fit, truth.adjacency)}
+
+
+def report(repeats: int, jobs: int) -> Iterator[str]:
+    grid = {"table": list(CASES)}
+    errors = run(false_edges, grid, 10 * repeats, jobs).groupby("table", sort=False)
+    scores = run(accuracy, grid, max(repeats // 2, 2), jobs).groupby("table", sort=False)
+    yield f"Untidy tables: the FWER of holm at alpha = {ALPHA}, and the F1 of the default."
+    columns = {
+        "call": pd.Series({name: case.describe() for name, case in CASES.items()}),
+        "FWER": with_error(errors["FWER"]),
+        "FWER without `null`": with_error(errors["formula"]),
+        "F1": with_error(scores["F1"]),
+    }
+    yield markdown(pd.DataFrame(columns).loc[list(CASES)].rename_axis("table"))
