@@ -17,6 +17,7 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+find_package(Threads REQUIRED)
 
 if(MSVC)
   add_compile_options(/W3 /bigobj /utf-8 /wd4068)
@@ -42,6 +43,12 @@ add_library(gslope_core STATIC
   cpp/src/algebra/kernels.cpp
   cpp/src/algebra/linear_algebra.cpp
   cpp/src/algebra/log_det.cpp
+  cpp/src/algebra/team.cpp
+  cpp/src/evidence/evidence.cpp
+  cpp/src/evidence/mixture.cpp
+  cpp/src/evidence/neighbourhood.cpp
+  cpp/src/evidence/regression.cpp
+  cpp/src/evidence/ridge.cpp
   cpp/src/penalty/leading_magnitudes.cpp
   cpp/src/penalty/penalty.cpp
   cpp/src/penalty/soft_pooling.cpp
@@ -60,7 +67,7 @@ add_library(gslope_core STATIC
   cpp/src/statistics/moments.cpp
   cpp/src/statistics/ranks.cpp)
 target_include_directories(gslope_core PUBLIC cpp/include)
-target_link_libraries(gslope_core PUBLIC Eigen3::Eigen)
+target_link_libraries(gslope_core PUBLIC Eigen3::Eigen Threads::Threads)
 
 function(add_kernel_set name)
   add_library(gslope_${name} OBJECT cpp/src/algebra/kernel_loops.cpp)
@@ -88,6 +95,7 @@ if(GSLOPE_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS
     cpp/bindings/conversions.cpp
+    cpp/bindings/evidence.cpp
     cpp/bindings/module.cpp
     cpp/bindings/released_gil.cpp
     cpp/bindings/scipy_algebra.cpp

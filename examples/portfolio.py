@@ -5,6 +5,7 @@ allowed, and the weights are restored each day until the next estimate.
 """
 
 import argparse
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -23,6 +24,8 @@ PRECISIONS: dict[str, Estimator] = {
     "Glasso": lambda window: gslope(window, penalty="banerjee").precision,
     "Gslope": lambda window: gslope(window).precision,
     "Tslope": lambda window: tslope(window).precision,
+    "adaptive Gslope": lambda window: gslope(window, adaptive=True).precision,
+    "adaptive Tslope": lambda window: tslope(window, adaptive=True).precision,
 }
 
 
@@ -53,15 +56,17 @@ def main() -> None:
     if len(returns) <= window + hold:
         parser.error(f"two estimates need over {window + hold} days; the file has {len(returns)}")
 
+    # Gslope is shown for comparison, although returns are too heavy-tailed for its error rate.
+    warnings.filterwarnings("ignore", "the columns are far from normal")
     print(f"{returns.shape[1]} assets, {len(returns) - window} days out of sample")
-    print(f"{'':14}volatility  turnover")
+    print(f"{'':16}volatility  turnover")
     for name, estimate in PRECISIONS.items():
         try:
             volatility, turnover = backtest(returns, estimate, window, hold)
         except ValueError as error:
-            print(f"{name:14}failed: {error}")
+            print(f"{name:16}failed: {error}")
         else:
-            print(f"{name:14}{volatility:10.1%}{turnover:10.2f}")
+            print(f"{name:16}{volatility:10.1%}{turnover:10.2f}")
 
 
 if __name__ == "__main__":

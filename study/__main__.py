@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from . import accuracy, error_control, extensions, untidy
+from . import accuracy, discoveries, error_control, extensions, untidy
 
-PARTS = ("paper", "errors", "extensions", "untidy")
+PARTS = ("paper", "errors", "extensions", "untidy", "discoveries")
 
 
 def main() -> None:
@@ -27,6 +27,7 @@ def main() -> None:
         "errors": error_control.report(repeats, jobs, out),
         "extensions": extensions.report(repeats, jobs),
         "untidy": untidy.report(repeats, jobs),
+        "discoveries": discoveries.report(repeats, jobs, arguments.data),
     }
     sections = [section for part in arguments.only for section in reports[part]]
     (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")

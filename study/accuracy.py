@@ -27,6 +27,8 @@ COLOURS = {
     "tlasso": "#E69F00",
     "gslope": "#0072B2",
     "tslope": "#D55E00",
+    "adaptive gslope": "#332288",
+    "adaptive tslope": "#882255",
 }
 
 
@@ -45,6 +47,8 @@ def accuracy(
         "tlasso": tslope(X, alpha=alpha, penalty="banerjee").precision,
         "gslope": gslope(X, alpha=alpha).precision,
         "tslope": tslope(X, alpha=alpha).precision,
+        "adaptive gslope": gslope(X, alpha=alpha, adaptive=True).precision,
+        "adaptive tslope": tslope(X, alpha=alpha, adaptive=True).precision,
     }
     if n > p:
         estimates["sample"] = np.linalg.inv(S) / units
@@ -68,7 +72,7 @@ def report(repeats: int, jobs: int, out: Path, paper_file: Path) -> Iterator[str
         yield f"The paper's medians are left out, since {paper_file} is absent."
     else:
         paper = paper.assign(**{f"{name} 0.75": paper[name] for name in ("gslope", "tslope")})
-        cells += paper.map(" ({:.2f})".format, na_action="ignore")
+        cells += paper.map(" ({:.2f})".format, na_action="ignore").reindex_like(cells).fillna("")
     for n in GRID["n"]:
         methods = [
             m
@@ -102,7 +106,9 @@ def _box_plots(results: pd.DataFrame, score: str) -> Figure:
     ):
         for (distribution, method), values in panel.groupby(["distribution", "method"])[score]:
             if method in COLOURS:
-                place = 8.5 * GRID["distribution"].index(distribution) + list(COLOURS).index(method)
+                place = 10.5 * GRID["distribution"].index(distribution) + list(COLOURS).index(
+                    method
+                )
                 ax.boxplot(
                     values,
                     positions=[place],
@@ -112,7 +118,7 @@ def _box_plots(results: pd.DataFrame, score: str) -> Figure:
                     medianprops={"color": "black"},
                     flierprops={"markersize": 1.5},
                 )
-        ax.set_xticks(3 + 8.5 * np.arange(3), GRID["distribution"])
+        ax.set_xticks(4 + 10.5 * np.arange(3), GRID["distribution"])
         ax.set(title=f"{graph}, magnitude ratio {ratio:g}, n = {n}", ylabel=score)
         ax.grid(axis="y", alpha=0.3)
         if score == "Frobenius":
@@ -120,5 +126,5 @@ def _box_plots(results: pd.DataFrame, score: str) -> Figure:
             ax.set_yticks([2, 5, 10, 20], ["2", "5", "10", "20"])
             ax.minorticks_off()
     key = [Patch(color=colour, label=name.replace("_", " ")) for name, colour in COLOURS.items()]
-    figure.legend(handles=key, loc="outside upper center", ncols=7, frameon=False)
+    figure.legend(handles=key, loc="outside upper center", ncols=5, frameon=False)
     return figure

@@ -1,6 +1,7 @@
 """Repeats of an experiment over a grid of set-ups, and their summaries."""
 
 import itertools
+import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -28,6 +29,10 @@ class Truth:
         adjacency = simulate.graph(kind, p, random_state=rng)
         return cls(adjacency, simulate.covariance(adjacency, **MAGNITUDE_RATIOS[ratio]))
 
+    @classmethod
+    def of_precision(cls, precision: np.ndarray) -> "Truth":
+        return cls((precision != 0) & ~np.eye(len(precision), dtype=bool), np.linalg.inv(precision))
+
     def score(self, precision: np.ndarray) -> Row:
         return {
             "F1": metrics.f1_score(precision, self.adjacency),
@@ -52,7 +57,9 @@ def run(
 
 def _once(trial: Callable[..., Iterable[Row]], setup: Row, repeat: int) -> list[Row]:
     rng = np.random.default_rng([zlib.crc32(repr(setup).encode()), repeat])
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings():
+        # The study measures what this warns of.
+        warnings.filterwarnings("ignore", "the columns are far from normal")
         return [setup | row for row in trial(rng, **setup)]
 
 

@@ -1,6 +1,5 @@
 """Error rates on the tables that people have: gaps, ranks, counts and time series."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -118,18 +117,14 @@ def false_edges(rng: np.random.Generator, table: str) -> Iterator[Row]:
     graph = linalg.block_diag(chain, chain, np.zeros((10, 10))) > 0
     X = case.draw(simulate.covariance(graph), 200, rng)
     plain = {name: value for name, value in case.options.items() if name != "null"}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the columns are far from normal")
-        fits = [case.estimator(X, penalty="holm", alpha=ALPHA, **o) for o in (case.options, plain)]
+    fits = [case.estimator(X, penalty="holm", alpha=ALPHA, **o) for o in (case.options, plain)]
     advised, formula = (float(metrics.any_distant_edge(fit, graph)) for fit in fits)
     yield {"FWER": advised, "formula": formula if plain != case.options else np.nan}
 
 
 def accuracy(rng: np.random.Generator, table: str) -> Iterator[Row]:
     case, truth = CASES[table], Truth.draw("random", 1.43, 60, rng)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the columns are far from normal")
-        fit = case.estimator(case.draw(truth.sigma, 400, rng), **case.options)
+    fit = case.estimator(case.draw(truth.sigma, 400, rng), **case.options)
     yield {"F1": metrics.f1_score(fit, truth.adjacency)}
 
 

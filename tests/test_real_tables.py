@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import reference
-from gslope import gslope, tslope
+from gslope import discover, gslope, tslope
 
 TABLES = ["isoprenoid", "bfi", "fmri_gordon333", "sp500_returns", "arabidopsis_778"]
 
@@ -57,3 +57,10 @@ def test_a_questionnaire_with_no_complete_row(data, estimator):
     fit, seen = estimator(moods, nan_policy="keep"), moods.notna().astype(int)
     assert (fit.converged, fit.n_samples) == (True, seen.any(axis=1).sum())
     assert 2 * len(fit.unobserved_pairs) == (seen.T @ seen == 0).to_numpy().sum() > 0
+
+
+@pytest.mark.parametrize("table", TABLES[:4])
+def test_the_evidence_settles(data, table):
+    found = discover(read(data, cases(data, table)[0]), model="tslope")
+    assert found.converged
+    assert found.fit.n_edges > len(found.q_values)

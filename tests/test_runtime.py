@@ -45,6 +45,20 @@ except KeyboardInterrupt as error:
 """)
 
 
+def test_ctrl_c_ends_the_evidence():
+    assert "interrupted in weigh_evidence" in run("""
+import signal, threading, traceback, numpy, gslope
+rng = numpy.random.default_rng(0)
+X = rng.standard_normal((100, 20)) @ rng.standard_normal((20, 2000)) + rng.normal(size=(100, 2000))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(1.5, signal.raise_signal, [signal.SIGINT]).start()
+try:
+    gslope.discover(X)
+except KeyboardInterrupt as error:
+    print("interrupted in", traceback.extract_tb(error.__traceback__)[-1].name)
+""")
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's address-space limit")
 def test_a_failed_allocation_is_a_memory_error():
     assert "out of memory on 3,000 variables" in run("""

@@ -45,3 +45,10 @@ def test_estimators(saved):
         assert model.get_params().keys() <= vars(model).keys()
         assert model.score(saved["X"]) == pytest.approx(score)
         assert_allclose(clone(model).fit(saved["X"]).covariance_, model.covariance_, atol=1e-3)
+
+
+@pytest.mark.parametrize("saved", range(2, FORMAT + 1), indirect=True)
+def test_a_discovery(saved):
+    found, q_values, summary = saved["discovery"]
+    assert_allclose(found.q_values, q_values)
+    assert (repr(found), len(found.to_frame())) == (summary, found.fit.n_edges)

@@ -114,7 +114,7 @@ def test_no_working_resample_is_an_error():
 @pytest.mark.parametrize("criterion", ["ebic", "cv", "stars"])
 @pytest.mark.parametrize("seed", range(3))
 def test_stopping_early_does_not_change_the_choice(criterion, seed):
-    table = samples.chain(60, 40, seed, correlation=0.5 + 0.2 * seed)
+    table = samples.chain(60, 40, seed, correlation=0.5 + 0.1 * seed)
     options = {"criterion": criterion, "random_state": 0, "n_subsamples": 6}
     early = select(table, **options)
     whole = select(table, multipliers=gslope_path(table).multipliers, **options)

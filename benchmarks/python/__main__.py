@@ -8,10 +8,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from . import report, targets, workloads
+from . import evidence, report, targets, workloads
 from .comparison import compare
 
-PARTS = ("peers", "small", "large", "rows", "threads", "paths", "untidy")
+PARTS = ("peers", "small", "large", "rows", "threads", "paths", "untidy", "evidence")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -83,6 +83,14 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
         for name, X in present(*(["random_40"] if quick else ["msq", "sp500_returns"])).items():
             for case in workloads.with_gaps(name, X):
                 yield from targets.missing_values(*case)
+    if "evidence" in arguments.only:
+        sketch = arguments.data.parent / "evidence_sketch.py"
+        for name, X in present(
+            *(["random_40"] if quick else ["random_100", "sp500_returns"])
+        ).items():
+            yield from evidence.beside_the_sketch(name, X, sketch)
+        yield from evidence.sparse_graph(200 if quick else 5000)
+        sections.append(evidence.beside_bdgraph(*((20, 2) if quick else (100, 6))))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -42,25 +43,30 @@ class Peer:
     tolerances: tuple[float, ...]  # loosest first
 
 
-def _has_r_glasso() -> bool:
-    command = ["Rscript", "-e", "library(glasso)"]
+def has_r_package(name: str) -> bool:
+    command = ["Rscript", "-e", f"library({name})"]
     return (
         bool(shutil.which("Rscript"))
         and not subprocess.run(command, capture_output=True).returncode
     )
 
 
-def _r_glasso(X: np.ndarray, penalty: float, tol: float, cap: float) -> Answer:
+def run_r(source: str, X: np.ndarray, *arguments: float, limit: float | None = None) -> np.ndarray:
+    """The program gets a file with the table, its shape and the arguments, and answers in it."""
     with tempfile.TemporaryDirectory() as folder:
         exchange, program = Path(folder, "numbers"), Path(folder, "run.R")
         X.T.tofile(exchange)
-        program.write_text(_R_PROGRAM)
-        command = ["Rscript", program, exchange, *map(str, (*X.shape, penalty, tol))]
+        program.write_text(source)
+        command = ["Rscript", program, exchange, *map(str, (*X.shape, *arguments))]
         try:
-            subprocess.run(command, check=True, capture_output=True, timeout=cap + _START_UP)
+            subprocess.run(command, check=True, capture_output=True, timeout=limit)
         except subprocess.TimeoutExpired:
             raise TimeoutError from None
-        numbers = np.fromfile(exchange)
+        return np.fromfile(exchange)
+
+
+def _r_glasso(X: np.ndarray, penalty: float, tol: float, cap: float) -> Answer:
+    numbers = run_r(_R_PROGRAM, X, penalty, tol, limit=cap + _START_UP)
     return numbers[0], numbers[1:].reshape(X.shape[1], -1)
 
 
@@ -96,7 +102,12 @@ def _python_peer(name: str, module: str, solve: Callable[..., Answer], loosest: 
 
 
 PEERS = (
-    Peer("R glasso", _has_r_glasso, _r_glasso, (1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-8)),
+    Peer(
+        "R glasso",
+        partial(has_r_package, "glasso"),
+        _r_glasso,
+        (1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-8),
+    ),
     _python_peer("scikit-learn", "sklearn", _scikit_learn, 1),
     _python_peer("GGLasso", "gglasso", _gglasso, 3),
 )

@@ -59,12 +59,12 @@ def small_call(name: str, X: np.ndarray) -> Iterator[Target]:
 
 def large_chain(p: int) -> Iterator[Target]:
     seconds, peak = in_child(_cost, gslope, 500, p, None)
-    yield Target(f"chain, p = {p}: time / Cholesky", _ratio(seconds, _cholesky(p)), most=8)
+    yield Target(f"chain, p = {p}: time / Cholesky", _ratio(seconds, cholesky_seconds(p)), most=8)
     yield Target(f"chain, p = {p}: peak memory / matrix", peak / (8 * p**2), most=6)
 
 
 def riboflavin(X: np.ndarray) -> Iterator[Target]:
-    cholesky = _cholesky(X.shape[1])
+    cholesky = cholesky_seconds(X.shape[1])
     for penalty, limit in (("banerjee", 25), ("bh", 300)):
         ratio = _ratio(_seconds(partial(gslope, X, penalty=penalty)), cholesky)
         yield Target(f"riboflavin, {penalty}: time / Cholesky", ratio, most=limit)
@@ -129,7 +129,7 @@ def _cost(
     return _seconds(call), peak
 
 
-def _cholesky(p: int) -> float:
+def cholesky_seconds(p: int) -> float:
     matrix, times = np.empty((p, p), order="F"), []
     factor = partial(linalg.cho_factor, matrix, overwrite_a=True, check_finite=False)
     for _ in range(3):

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import cg
 
 from gslope import simulate
 from study.untidy import staggered
@@ -33,6 +35,21 @@ def chain(n: int, p: int, nu: float | None = None) -> np.ndarray:
     if nu is not None:
         X /= np.sqrt(rng.chisquare(nu, (n, 1)) / nu)
     return X
+
+
+def random_graph(n: int, p: int) -> np.ndarray:
+    """Rows from a random graph of mean degree 3, with a diagonally dominant precision.
+
+    The precision is B B', so solving with it turns B z into a sample with nothing of size p².
+    """
+    rng, count = np.random.default_rng(0), 3 * p // 2
+    ends = rng.integers(p, size=count)
+    ends = np.r_[ends, (ends + rng.integers(1, p, count)) % p]
+    signs = np.r_[np.ones(count), rng.choice([-1.0, 1.0], count)]
+    links = sparse.csr_array((signs, (ends, np.tile(np.arange(count), 2))), shape=(p, count))
+    root = sparse.hstack((links, 0.5 * sparse.eye_array(p)), format="csr")
+    precision, draws = root @ root.T, rng.standard_normal((n, count + p))
+    return np.array([cg(precision, root @ z, rtol=1e-8)[0] for z in draws])
 
 
 def with_gaps(name: str, X: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:

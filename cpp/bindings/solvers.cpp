@@ -8,7 +8,6 @@ using namespace pybind11::literals;
 namespace gslope::bindings {
 namespace {
 
-using RoleArray = py::array_t<std::uint8_t, py::array::c_style>;
 using FactorArray = py::array_t<double, py::array::c_style>;
 
 Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
@@ -25,7 +24,7 @@ Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
   const Problem problem{sample, penalty,
                         roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr,
                         units ? units->data() : nullptr, factors ? factors->data() : nullptr};
-  const Context context{algebra(), signal_watch(), reporter(progress)};
+  const Context context{algebra(), 1, signal_watch(), reporter(progress)};
   const ReleasedGil released;
   const SparseSymmetric start = warm_start ? from_triplets(*warm_start) : SparseSymmetric{};
   const Settings settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};

@@ -3,10 +3,12 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._inference.discover import discover
 from ._inference.refit import prune, refit
 from ._models.estimators import gslope, gslope_from_covariance, tslope
 from ._penalty.sequences import penalty_sequence
 from ._penalty.sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
+from ._results.discovery import Discovery
 from ._results.fit import Edge, Fit, TslopeFit
 from ._results.path import PenaltyPath, Selection
 from ._support.diagnostics import ConvergenceWarning
@@ -17,11 +19,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "Discovery",
     "Edge",
     "Fit",
     "PenaltyPath",
     "Selection",
     "TslopeFit",
+    "discover",
     "dual_sorted_l1_norm",
     "gslope",
     "gslope_from_covariance",

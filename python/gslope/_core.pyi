@@ -117,3 +117,13 @@ def squared_distances(
     precision: _Triplets,
     /,
 ) -> Floats: ...
+def weigh_evidence(
+    sample: Floats,
+    n_samples: float,
+    roles: NDArray[np.uint8] | None,
+    most_steps: int,
+    faintest_candidate: float,
+    threads: int,
+    progress: Callable[[float], None] | None,
+    /,
+) -> tuple[Floats, Floats, Floats, int, bool]: ...

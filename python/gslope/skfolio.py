@@ -36,6 +36,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         forbidden: PairsLike = None,
         unpenalized: PairsLike = None,
         penalty_factors: TableLike = None,
+        adaptive: bool = False,
         null: str = "normal",
         random_state: Seed = 0,
         nan_policy: str = "raise",
@@ -44,6 +45,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         self.model, self.nu, self.alpha, self.penalty = model, nu, alpha, penalty
         self.forbidden, self.unpenalized, self.nan_policy = forbidden, unpenalized, nan_policy
         self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
+        self.adaptive = adaptive
 
     def fit(self, X: TableLike, y: object = None, **fit_params: Any) -> Self:
         for name in (name for name, value in fit_params.items() if value is not None):

@@ -81,6 +81,7 @@ class GraphicalSlope(_SlopeEstimator):
         forbidden: PairsLike = None,
         unpenalized: PairsLike = None,
         penalty_factors: TableLike = None,
+        adaptive: bool = False,
         null: str = "normal",
         random_state: Seed = 0,
         correlation: str = "pearson",
@@ -97,6 +98,7 @@ class GraphicalSlope(_SlopeEstimator):
         self.alpha, self.penalty, self.standardize = alpha, penalty, standardize
         self.forbidden, self.unpenalized = forbidden, unpenalized
         self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
+        self.adaptive = adaptive
         self.covariance, self.n_samples, self.correlation = covariance, n_samples, correlation
         self.em_tol, self.em_max_iter = em_tol, em_max_iter
         self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
@@ -146,6 +148,7 @@ class StudentSlope(_SlopeEstimator):
         forbidden: PairsLike = None,
         unpenalized: PairsLike = None,
         penalty_factors: TableLike = None,
+        adaptive: bool = False,
         null: str = "normal",
         random_state: Seed = 0,
         solver: str = "auto",
@@ -160,6 +163,7 @@ class StudentSlope(_SlopeEstimator):
         self.alpha, self.penalty, self.n_samples = alpha, penalty, n_samples
         self.forbidden, self.unpenalized = forbidden, unpenalized
         self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
+        self.adaptive = adaptive
         self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
 
     def fit(self, X: TableLike, y: object = None) -> Self:

@@ -8,6 +8,7 @@
 #include <string>
 
 #include "gslope/algebra/eigen_update.hpp"
+#include "gslope/evidence/evidence.hpp"
 #include "gslope/penalty/sorted_l1.hpp"
 #include "gslope/solvers/solve.hpp"
 #include "gslope/statistics/gaps.hpp"
@@ -220,6 +221,20 @@ void test_factors() {
   }
 }
 
+void test_evidence() {
+  constexpr Index n = 400, p = 70;
+  Matrix data = normal_matrix(n, p);
+  for (Index col = 1; col < p; ++col) data.col(col) += 0.5 * data.col(col - 1);
+  data.colwise().normalize();
+  const Matrix sample = data.transpose() * data;
+  const LinearAlgebra algebra;
+  const Evidence alone = weigh_evidence(sample, n, nullptr, {}, {algebra, 1});
+  require(alone.settled && alone.probability.diagonal(1).minCoeff() > 0.99, "a chain is found");
+  require(alone.probability.sum() < 2.2 * p, "little else is");
+  require(weigh_evidence(sample, n, nullptr, {}, {algebra, 3}).probability == alone.probability,
+          "threads do not change the evidence");
+}
+
 void test_no_solution() {
   Matrix sample(3, 3), dual(3, 3);
   sample << 1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1;
@@ -241,6 +256,7 @@ int main() try {
   gslope::test_solvers(20, 70, false);
   gslope::test_factors();
   gslope::test_gaps();
+  gslope::test_evidence();
   gslope::test_pace();
   gslope::test_kendall();
   gslope::test_no_solution();

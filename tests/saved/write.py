@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gslope import gslope, select, simulate, tslope
+from gslope import discover, gslope, select, simulate, tslope
 from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
@@ -23,6 +23,7 @@ estimators = [kind().fit(X) for kind in (GraphicalSlope, StudentSlope, SlopeCova
 saved = {
     "X": X,
     "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
+    "discovery": (found := discover(frame), found.q_values, repr(found)),
     "selection": (chosen, chosen.fit.precision, chosen.multiplier),
     "estimators": [(model, model.score(X)) for model in estimators],
 }

@@ -1,1 +1,1 @@
-"""Statements about edges: testing them, and estimating them without shrinkage."""
+"""Statements about edges: discovering or testing them, and estimating them without shrinkage."""

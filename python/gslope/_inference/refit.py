@@ -62,7 +62,8 @@ def prune(
     Each edge is tested in the regression of each of its nodes on that node's neighbours. The
     smaller p-value must pass Benjamini-Hochberg at the error rate `alpha`, over all pairs that
     `fit` penalized. Unpenalized edges stay. This aims at the false discovery rate over all edges.
-    Its control is empirical, and with weak signal it drops most true edges too.
+    Its control is empirical, and with weak signal it drops most true edges too. `discover` has the
+    same aim and much more power.
     """
     alpha = check_number("alpha", alpha, above=0, below=1)
     table, model = _model_of(fit, X, locals())
@@ -108,11 +109,11 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
 
 def _rows_behind(model: Model[Any], table: Table, fit: Fit) -> Floats:
     """For each edge, how many complete, normal rows its correlation is worth."""
-    (_, rows, cols, _), p = fit._solution, table.n_features
+    _, rows, cols, _ = fit._solution
     counts = table.overlap[rows, cols] if table.has_gaps else np.full(len(rows), table.n_samples)
     worth: Floats = model.row_share * counts
     if isinstance(fit, TslopeFit):
-        return worth * (fit.nu + p) / (fit.nu + p + 2)
+        return worth * fit._row_worth
     if isinstance(model, GaussianModel) and model.sample.ranks is not None:
         return worth / model.sample.ranks.variance_ratios(rows, cols)
     return worth

@@ -52,9 +52,12 @@ def from_narwhals(series: Any, label: str) -> Floats:
 
     dtype = series.dtype
     if dtype in (nw.Categorical, nw.Enum):
-        if not nw.is_ordered_categorical(series):
+        is_enum = dtype == nw.Enum
+        if not is_enum and (
+            series.implementation.is_polars() or not nw.is_ordered_categorical(series)
+        ):
             _reject_unordered(label, "cast it to a polars Enum or an ordered Arrow dictionary")
-        levels = series.cat.get_categories().to_list()
+        levels = list(dtype.categories) if is_enum else series.cat.get_categories().to_list()
         codes = {level: code for code, level in enumerate(levels)}
         return _from_codes(np.array([codes.get(cell, -1) for cell in series.to_list()]), levels)
     if dtype.is_temporal():

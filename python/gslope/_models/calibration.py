@@ -45,22 +45,36 @@ def warn_if_alpha_is_false(model: Model[Any], table: Table, fit: Fit) -> None:
     options, ranks = model.solver.options, _ranks_of(model)
     if options.null != "normal" or not isinstance(options.penalty, str) or not fit._n_candidates:
         return
-    p, tail = table.n_features, _least_tail(model)
+    tail = _least_tail(model)
     advice = "so the true error rate may be far from alpha; pass null='permutation'"
     if ranks is not None and normal_null(table.n_samples)(np.array(tail)) > _COARSE_RANKS:
         warn(f"the ranks of only {table.n_samples} rows are too coarse for the formula, {advice}")
-        return
+    elif cause := _far_from_normal(model, table, fit, tail):
+        heavy = "" if ranks or isinstance(fit, TslopeFit) else ", or for outlying rows use tslope"
+        warn(f"{cause}, {advice}{heavy}")
+
+
+def warn_if_not_normal(model: Model[Any], table: Table, fit: Fit, fdr: float) -> None:
+    if fit._n_candidates and (
+        cause := _far_from_normal(model, table, fit, fdr / fit._n_candidates)
+    ):
+        heavy = "" if isinstance(fit, TslopeFit) else ", or for outlying rows pass model='tslope'"
+        warn(f"{cause}, so the true rate may be far above fdr; transform them{heavy}")
+
+
+def _far_from_normal(model: Model[Any], table: Table, fit: Fit, tail: float) -> str | None:
+    p, ranks = table.n_features, _ranks_of(model)
     if ranks is None:
         rows = fit.weights if isinstance(fit, TslopeFit) else np.empty(0)
         shapes = _core.column_shapes(table.values, fit.location, fit._scale, rows)
     else:
         shapes = _core.column_shapes(ranks.centred, np.zeros(p), np.ones(p), np.empty(0))
-    if (column := worst_column_if_far(shapes, tail)) is not None:
-        heavy = "" if ranks or isinstance(fit, TslopeFit) else ", or for outlying rows use tslope"
-        warn(
-            f"the columns are far from normal, {column_label(table.names, column)} most of all "
-            f"(rare values, many zeros or long tails), {advice}{heavy}"
-        )
+    if (column := worst_column_if_far(shapes, tail)) is None:
+        return None
+    return (
+        f"the columns are far from normal, {column_label(table.names, column)} most of all (rare "
+        "values, many zeros or long tails)"
+    )
 
 
 def _ranks_of(model: Model[Any]) -> Ranks | None:

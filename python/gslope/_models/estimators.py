@@ -16,6 +16,7 @@ def gslope(
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
     penalty_factors: TableLike = None,
+    adaptive: bool = False,
     null: str = "normal",
     random_state: Seed = 0,
     correlation: str = "pearson",
@@ -55,6 +56,9 @@ def gslope(
     penalty_factors : p x p array or frame, optional
         Symmetric numbers that multiply each pair's entry inside the norm. Zero means unpenalized
         and infinity forbidden. `alpha` is the error rate only if no factor is below one.
+    adaptive : bool
+        Multiply each pair's penalty by 1 - 0.95 P, where P is its probability of being an edge as
+        in `discover`. The estimate is more accurate, but `alpha` is then no longer an error rate.
     null : {"normal", "permutation", "phase"}
         The model of independence behind a named penalty: a formula for independent, roughly normal
         rows; shuffled columns, for any distribution; or random phases, for time series. The last
@@ -99,6 +103,7 @@ def gslope_from_covariance(
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
     penalty_factors: TableLike = None,
+    adaptive: bool = False,
     standardize: bool = True,
     solver: str = "auto",
     tol: float = 1e-8,
@@ -124,6 +129,7 @@ def tslope(
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
     penalty_factors: TableLike = None,
+    adaptive: bool = False,
     null: str = "normal",
     random_state: Seed = 0,
     solver: str = "auto",

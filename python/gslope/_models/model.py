@@ -6,6 +6,7 @@ from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
+from .._input.prior import Prior
 from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._support.diagnostics import Progress
@@ -52,9 +53,12 @@ class Model(ABC, Generic[_State]):
     def correlation_at(self, fit: Fit) -> Floats:
         """The correlation matrix that the model sees in its data, given a fit of it."""
 
+    def knowing(self, prior: Prior) -> Self:
+        return replace(self, solver=replace(self.solver, prior=prior))
+
     def on_graph(self, rows: Indices, cols: Indices) -> Self:
         """The same model, with all other pairs forbidden."""
-        return replace(self, solver=replace(self.solver, prior=self.solver.prior.only(rows, cols)))
+        return self.knowing(self.solver.prior.only(rows, cols))
 
     def fit_without_edges(self) -> tuple[Fit, _State]:
         """Under a penalty that leaves only the unpenalized pairs."""

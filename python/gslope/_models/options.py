@@ -25,6 +25,7 @@ class Options:
     forbidden: PairsLike = None
     unpenalized: PairsLike = None
     penalty_factors: TableLike = None
+    adaptive: bool = False
     null: str = "normal"
     random_state: Seed = 0
     correlation: str = "pearson"
@@ -54,6 +55,7 @@ class Options:
     def __post_init__(self) -> None:
         check_choice("model", self.model, ("gslope", "tslope"))
         check_alpha(self.alpha)
+        check_flag("adaptive", self.adaptive)
         if isinstance(self.penalty, str):
             check_choice("penalty", self.penalty, NAMES)
         simulated = check_choice("null", self.null, ("normal", "permutation", "phase")) != "normal"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
@@ -15,6 +16,7 @@ from .._support.diagnostics import progress_bar
 from .._support.memory import solver_budget
 from .._support.types import Labels, TableLike
 from .calibration import warn_if_alpha_is_false, weights_for
+from .evidence import adapted, refuse_unsupported, weigh_evidence
 from .gaussian import GaussianModel
 from .incomplete import IncompleteModel
 from .model import Model
@@ -39,17 +41,23 @@ def build_model(table: Table, options: Options, prior: Prior, kept: float = 0) -
     return GaussianModel(*shared, Sample.of_table(table, options.correlation))
 
 
+def model_of(table: Table, options: Options, kept: float = 0) -> Model[Any]:
+    return build_model(table, options, _read_prior(options, table.labels, table.n_features), kept)
+
+
 def set_up(table: Table, options: Options, kept: float = 0) -> tuple[Model[Any], Weights]:
-    prior = _read_prior(options, table.labels, table.n_features)
-    model = build_model(table, options, prior, kept)
+    model = model_of(table, options, kept)
     return model, weights_for(model, table)
 
 
 def fit_table(X: TableLike, options: Options) -> Fit:
     table = read_table(X, options.nan_policy)
+    if options.adaptive:
+        refuse_unsupported("adaptive=True", options, table.has_gaps)
     model, weights = set_up(table, options)
     fit = _fit_once(model, weights)
-    warn_if_alpha_is_false(model, table, fit)
+    if not options.adaptive:
+        warn_if_alpha_is_false(model, table, fit)
     return fit
 
 
@@ -57,6 +65,8 @@ def fit_covariance(S: TableLike, options: Options) -> Fit:
     n = check_effective_rows(options.n_samples)
     correlation, deviations, labels = read_covariance(S)
     p = len(deviations)
+    if options.adaptive and not _core.cholesky(correlation + 1e-4 * np.eye(p, order="F")):
+        raise ValueError("adaptive=True needs a likelihood, so S must be positive semidefinite")
     solver = Solver(options, _read_prior(options, labels, p), solver_budget(p, -1))  # S is made
     sample = Sample(correlation, deviations, np.zeros(p))
     model = GaussianModel(solver, names_of(labels), n, 1.0, sample)
@@ -64,11 +74,16 @@ def fit_covariance(S: TableLike, options: Options) -> Fit:
 
 
 def _fit_once(model: Model[Any], weights: Weights) -> Fit:
-    options = model.solver.options
+    options, settled = model.solver.options, True
+    if options.adaptive:
+        evidence = weigh_evidence(model)
+        model, settled = adapted(model, evidence), evidence.settled
+        del evidence
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
     measure = "estimated gap" if isinstance(model, GaussianModel) else "change"
     with progress_bar(options.progress, options.model, measure) as advance:
-        return model.fit(weights, start, advance)[0]
+        fit, _ = model.fit(weights, start, advance)
+    return fit if settled else replace(fit, converged=False)
 
 
 def _aligned_start(model: Model[Any]) -> Fit:

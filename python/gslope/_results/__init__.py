@@ -1,1 +1,1 @@
-"""What the package returns: fits, paths and selections, with their exports and saved formats."""
+"""What the package returns: fits, paths, selections, discoveries, and their saved formats."""

@@ -229,6 +229,11 @@ class TslopeFit(Fit):
         """nu / (nu - 2) times `dispersion`."""
         return _read_only(self.nu / (self.nu - 2) * self.dispersion)
 
+    @property
+    def _row_worth(self) -> float:
+        """How many normal rows one of these is worth, for a correlation."""
+        return (self.nu + len(self._scale)) / (self.nu + len(self._scale) + 2)
+
     def _details(self) -> str:
         return f", nu {self.nu:.3g}"
 

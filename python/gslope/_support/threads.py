@@ -29,6 +29,10 @@ class _SharedLimit:
     def _renew_lock(self) -> None:
         self._lock = threading.Lock()
 
+    @property
+    def is_held(self) -> bool:
+        return self._holders > 0
+
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
@@ -45,3 +49,12 @@ class _SharedLimit:
 
 
 one_thread = _SharedLimit()
+
+
+def thread_count() -> int:
+    """How many threads the core may use: as many as BLAS, which follows the usual limits."""
+    counts = [library.num_threads for library in _blas().lib_controllers]
+    if counts:
+        return int(min(counts))
+    given = os.environ.get("OMP_NUM_THREADS", "")  # threadpoolctl does not know Apple's BLAS
+    return 1 if one_thread.is_held else int(given) if given.isdigit() else os.cpu_count() or 1

@@ -6,7 +6,7 @@ Positive partial correlations are blue and negative ones vermilion.
 from .._support.optional import needs_extra
 
 with needs_extra("plot", "gslope.plot"):
-    from ._charts import heatmap, path, selection
+    from ._charts import heatmap, intervals, path, selection
     from ._network import network
 
-__all__ = ["heatmap", "network", "path", "selection"]
+__all__ = ["heatmap", "intervals", "network", "path", "selection"]

@@ -1,4 +1,4 @@
-"""The heat map, the path and the selection scores."""
+"""The heat map, the path, the selection scores and the edges' intervals."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .._results.path import PenaltyPath, Selection
 from .._support.checks import check_count
@@ -85,6 +86,25 @@ def selection(selection: Selection, *, ax: Axes | None = None) -> Axes:
     ax.plot(selection.multiplier, best, "D", color=style.NEGATIVE, markersize=8, label=chosen)
     ax.set_ylabel(_SCORES[selection.criterion])
     return _multiplier_axis(ax, selection.path.multipliers)
+
+
+def intervals(discovery: Discovery, *, max_edges: int = 30, ax: Axes | None = None) -> Axes:
+    """Draw the strongest discoveries' partial correlations with their 95% intervals."""
+    style.require("discovery", discovery, Discovery)
+    columns, limit = discovery._columns(None), check_count("max_edges", max_edges, least=1)
+    order = np.argsort(-columns["estimate"][:limit], kind="stable")
+    shown, total = {name: values[order] for name, values in columns.items()}, len(columns["source"])
+    ax = style.axes_or_new(ax, (8, 1.5 + 0.22 * len(order)))
+    places, colours = np.arange(len(order)), style.sign_colours(shown["estimate"], 1.0)
+    ax.hlines(places, shown["lower"], shown["upper"], colors=colours.tolist(), linewidths=1.5)
+    ax.scatter(shown["estimate"], places, 22, colours, zorder=2)
+    ax.axvline(0, color="0.3", lw=0.8)
+    names = [f"{a} – {b}" for a, b in zip(shown["source"], shown["target"], strict=True)]
+    ax.set_yticks(places, names, size=8, **style.AS_TYPED)
+    ax.set_ylim(max(len(order), 1) - 0.3, -0.7)
+    which = f"{len(order)} strongest of {total}" if len(order) < total else total
+    ax.set_xlabel(f"partial correlation and 95% interval ({which} edges)")
+    return ax
 
 
 def _multiplier_axis(ax: Axes, multipliers: Floats) -> Axes:

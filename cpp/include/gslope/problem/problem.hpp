@@ -84,6 +84,8 @@ struct Settings {
 /// What a solve borrows from its caller.
 struct Context {
   const LinearAlgebra& algebra;
+  int threads = 1;
+  /// Called on the caller's thread only.
   Interrupt interrupt = [] {};
   /// Called after each iteration with the estimated duality gap.
   std::function<void(double)> progress = [](double) {};

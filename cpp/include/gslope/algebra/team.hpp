@@ -1,0 +1,48 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <exception>
+#include <mutex>
+#include <thread>
+
+#include "gslope/types.hpp"
+
+namespace gslope {
+
+/// Threads that share out numbered tasks. They start on first use and end with the team, which
+/// lasts for one call into the core, so none is left over to be lost in a fork.
+class Team {
+ public:
+  /// Takes the task's number, and that of the member who runs it. The caller is member zero.
+  using Task = std::function<void(Index, int)>;
+
+  explicit Team(int size = 1) : size_(std::max(size, 1)) {}
+  ~Team();
+  Team(const Team&) = delete;
+  Team& operator=(const Team&) = delete;
+
+  [[nodiscard]] int size() const { return size_; }
+
+  /// Returns once all tasks are done. If one throws, no more begin, and that is thrown here.
+  /// Any member may get any task, so results repeat only if tasks do not depend on that.
+  void run(Index count, const Task& task);
+
+ private:
+  void hire();
+  void serve(int member);
+  void work(const Task& task, int member);
+
+  int size_;
+  std::vector<std::thread> threads_;
+  std::mutex mutex_;
+  std::condition_variable posted_;
+  const Task* task_ = nullptr;  // null between runs
+  Index count_ = 0;
+  std::exception_ptr failure_;
+  bool dismissed_ = false;
+  std::atomic<Index> next_{0}, round_{0};
+  std::atomic<int> busy_{0};
+};
+
+}  // namespace gslope

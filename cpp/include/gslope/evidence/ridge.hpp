@@ -1,0 +1,33 @@
+#pragma once
+
+#include "gslope/algebra/linear_algebra.hpp"
+
+namespace gslope {
+
+/// Most sites are narrow, yet on correlated data they matter together. One ridge for each
+/// predictor, shared by all nodes, stands in for them.
+///
+/// A ridge d is a prior variance in units of the noise variance over n.
+class SharedRidge {
+ public:
+  SharedRidge(ConstMatrixRef sample, const LinearAlgebra& algebra)
+      : sample_(sample), algebra_(algebra) {}
+
+  /// Moves to these ridges, unless that would change too little to be worth a factorisation.
+  void approach(const Vector& wanted);
+
+  [[nodiscard]] const Vector& ridges() const { return ridges_; }
+
+  /// The inverse of (the inverse of S) + D: the columns' products with the ridge integrated out.
+  [[nodiscard]] const Matrix& gram() const { return gram_; }
+  [[nodiscard]] const Vector& diagonal() const { return diagonal_; }
+
+ private:
+  ConstMatrixRef sample_;
+  const LinearAlgebra& algebra_;
+  Vector ridges_, diagonal_;
+  Matrix gram_;
+  double largest_eigenvalue_ = infinity;
+};
+
+}  // namespace gslope

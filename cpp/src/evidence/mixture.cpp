@@ -1,0 +1,93 @@
+#include "gslope/evidence/mixture.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gslope {
+namespace {
+
+constexpr double largest_size = 0.8, size_ratio = 1.3;
+constexpr Index most_components = 32;
+constexpr double imagined_zeros = 10.0, imagined_edges = 1.0;
+
+/// Wider components would lend the strong edges' share to the largest null pairs.
+float own_variance(float size) { return size * size / 100.0F; }
+
+/// The floor keeps clear of subnormal numbers, which are slow.
+Mixture::Batch bell(const Mixture::Batch& distance, const Mixture::Batch& inverse_variance) {
+  return (-0.5F * distance.square() * inverse_variance).max(-40.0F).exp();
+}
+
+}  // namespace
+
+Mixture::Mixture(double n, double edge_share) {
+  // Anything smaller could not be told from zero, and would take over its share.
+  const double smallest = std::min(1.5 / std::sqrt(n), 0.4);
+  const double span = std::log(largest_size / smallest);
+  const Index count =
+      std::min(1 + static_cast<Index>(std::ceil(span / std::log(size_ratio))), most_components - 1);
+  sizes_.setZero(count + 1);
+  sizes_.tail(count) = (smallest * Eigen::ArrayXd::LinSpaced(count, 0.0, span).exp()).cast<float>();
+  shares_.setConstant(count + 1, static_cast<float>(edge_share / static_cast<double>(count)));
+  shares_[0] = static_cast<float>(1.0 - edge_share);
+}
+
+Mixture::Posterior Mixture::posterior(const Batch& estimate, const Batch& variance,
+                                      Eigen::Ref<Eigen::MatrixXf> likelihoods) const {
+  const Index count = components();
+  Eigen::Array<float, batch, Eigen::Dynamic, 0, batch, most_components> above(batch, count),
+      pulls(batch, count);
+  likelihoods.col(0) = bell(estimate, variance.inverse()) * variance.rsqrt();
+  Batch total = shares_[0] * likelihoods.col(0);
+  for (Index k = 1; k < count; ++k) {
+    const Batch inverse = (variance + own_variance(sizes_[k])).inverse();
+    const Batch height = 0.5F * inverse.sqrt();
+    pulls.col(k) = variance * inverse;
+    above.col(k) = height * bell(sizes_[k] - estimate, inverse);
+    likelihoods.col(k) = above.col(k) + height * bell(sizes_[k] + estimate, inverse);
+    total += shares_[k] * likelihoods.col(k).array();
+  }
+  const Batch zero = shares_[0] * likelihoods.col(0), own_weight = (total * counted_).inverse();
+  // Moments are taken about the estimate, where single precision is enough for strong edges.
+  Batch edge = Batch::Zero(), first = -zero * estimate, second = -first * estimate;
+  for (Index k = 1; k < count; ++k) {
+    // A pair is left out of its own prior, or the largest null pair would vouch for itself.
+    const auto both = likelihoods.col(k).array();
+    const Batch share = (shares_[k] * (1.0F - both * own_weight)).max(least_share());
+    const Batch up = sizes_[k] - estimate, down = -sizes_[k] - estimate;
+    const Batch below = both - above.col(k), weight = share * pulls.col(k);
+    edge += share * both;
+    first += weight * (above.col(k) * up + below * down);
+    second += weight * (pulls.col(k) * (above.col(k) * up.square() + below * down.square()) +
+                        own_variance(sizes_[k]) * both);
+  }
+  const Batch inverse_total = (edge + zero).inverse(), shift = first * inverse_total;
+  return {edge * inverse_total, shift, (second * inverse_total - shift.square()).max(1e-12F)};
+}
+
+float Mixture::least_share() const {
+  return static_cast<float>(imagined_edges / static_cast<double>(components() - 1)) / counted_;
+}
+
+Vector Mixture::counts(const Eigen::MatrixXf& likelihoods) const {
+  const Eigen::VectorXf inverse_totals = (likelihoods * shares_).cwiseMax(1e-30F).cwiseInverse();
+  return (likelihoods.transpose() * inverse_totals).cwiseProduct(shares_).cast<double>();
+}
+
+void Mixture::learn(Vector counts) {
+  counts[0] += imagined_zeros;
+  counts.tail(components() - 1).array() += imagined_edges / static_cast<double>(components() - 1);
+  counted_ = static_cast<float>(counts.sum());
+  shares_ = (counts / counts.sum()).cast<float>();
+}
+
+void Mixture::restrain(const Mixture& earlier, double pace, double most_edges) {
+  shares_ = earlier.shares_.array() *
+            (shares_.array() / earlier.shares_.array()).pow(static_cast<float>(pace));
+  shares_ /= shares_.sum();
+  if (edge_share() <= most_edges) return;
+  shares_ *= static_cast<float>(most_edges / edge_share());
+  shares_[0] = static_cast<float>(1.0 - most_edges);
+}
+
+}  // namespace gslope

@@ -1,0 +1,113 @@
+"""Edges with a false discovery rate over all of them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._input.prior import PENALIZED, UNPENALIZED, Prior
+from .._input.tables import read_table
+from .._models.calibration import warn_if_not_normal
+from .._models.estimators import gslope, tslope
+from .._models.evidence import refuse_unsupported, weigh_evidence
+from .._models.model import Model
+from .._models.options import Options
+from .._models.setup import model_of
+from .._models.solver import NoSolutionError
+from .._penalty.weights import explicit_weights
+from .._results.discovery import Discovery
+from .._results.fit import Fit
+from .._support.checks import check_keywords, check_number
+from .._support.diagnostics import warn
+from .._support.types import Floats, Indices, TableLike
+
+_OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
+_SHRINKAGES = (1e-4, 1e-3, 1e-2, 1e-1)
+
+
+def discover(
+    X: TableLike, *, fdr: float = 0.05, model: str = "gslope", **options: Any
+) -> Discovery:
+    """Find the edges that can be trusted, with a probability and an interval for each.
+
+    The discoveries are the most pairs whose mean probability of being no edge is at most `fdr`.
+    The probabilities are empirical Bayes, so that control is shown by simulation, not proved.
+
+    Parameters
+    ----------
+    X : array, data frame, or another kind of table
+        Complete, independent rows.
+    fdr : float
+        The expected share of false edges among all that are found.
+    model : {"gslope", "tslope"}
+        Normal rows, or Student ones.
+    **options
+        Those of `gslope` or `tslope` that do not describe the penalty, such as `forbidden`,
+        `unpenalized`, `n_samples`, `nu`, `nan_policy` or `progress`. Unpenalized pairs count as
+        known edges, and are left out of the rate.
+    """
+    fdr = check_number("fdr", fdr, above=0, below=1)
+    for name in options.keys() & _OF_THE_PENALTY:
+        raise TypeError(f"discover() has no penalty, so it takes no {name}; its error rate is fdr")
+    checked = Options.among(options, model=model)
+    check_keywords("discover", options, tslope if model == "tslope" else gslope, model)
+    table = read_table(X, checked.nan_policy)
+    refuse_unsupported("discover", checked, table.has_gaps)
+    likelihood = model_of(table, checked)
+    prior = likelihood.solver.prior
+    if prior.factors is not None and (prior.factors != 1).any():
+        raise ValueError("discover has no penalty, so penalty_factors may only be 0, 1 or infinity")
+
+    evidence = weigh_evidence(likelihood)
+    q_values = _q_values(evidence.probability, prior)
+    rows, cols = np.argwhere(np.triu(q_values <= fdr, 1)).astype(np.int32).T
+    fit = _fit_graph(likelihood, rows, cols)
+    fit = replace(fit, _unpenalized=prior.unpenalized, _n_candidates=prior.n_penalized)
+    warn_if_not_normal(likelihood, table, fit, fdr)
+    np.fill_diagonal(evidence.estimate, 1)
+    return Discovery(
+        fit=fit,
+        fdr=fdr,
+        probability=evidence.probability,
+        q_values=q_values,
+        estimate=evidence.estimate,
+        standard_error=evidence.standard_error,
+        converged=evidence.settled and fit.converged,
+        n_iter=evidence.steps,
+    )
+
+
+def _q_values(probability: Floats, prior: Prior) -> Floats:
+    """The mean doubt of the pairs that are at least as likely as each."""
+    tested = ~np.tri(prior.n_features, dtype=np.bool_)
+    if prior.roles is not None:
+        tested &= prior.roles == PENALIZED
+    doubts = 1 - probability[tested]
+    order = doubts.argsort()
+    ordered = doubts[order]
+    means = ordered.cumsum() / np.arange(1, len(ordered) + 1)
+    doubts[order] = means[np.searchsorted(ordered, ordered, side="right") - 1]
+    q_values = np.ones(probability.shape)
+    q_values[tested] = doubts
+    if prior.roles is not None:
+        q_values[prior.roles == UNPENALIZED] = 0
+    return np.asarray(np.minimum(q_values, q_values.T))
+
+
+def _fit_graph(model: Model[Any], rows: Indices, cols: Indices) -> Fit:
+    try:
+        return model.on_graph(rows, cols).fit(explicit_weights("penalty", 0.0, len(rows)))[0]
+    except NoSolutionError as error:
+        failure = error
+    relaxed = model.knowing(model.solver.prior.only(rows, cols))
+    for shrinkage in _SHRINKAGES:
+        try:
+            fit, _ = relaxed.fit(explicit_weights("penalty", shrinkage, len(rows)))
+        except NoSolutionError:
+            continue
+        warn(
+            "no maximum-likelihood estimate exists on the discovered graph, as the rows are too "
+            f"few or columns are collinear, so the fit has a penalty of {shrinkage:g}"
+        )
+        return fit
+    raise failure

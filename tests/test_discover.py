@@ -1,0 +1,224 @@
+import dataclasses
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_limits
+
+import reference
+import samples
+from gslope import (
+    ConvergenceWarning,
+    discover,
+    gslope,
+    gslope_from_covariance,
+    metrics,
+    plot,
+    simulate,
+    tslope,
+)
+from gslope._models import evidence
+from gslope.skfolio import SlopeCovariance
+from gslope.sklearn import GraphicalSlope, StudentSlope
+from study import discoveries
+from study.runner import Truth
+
+both_models = pytest.mark.parametrize("model", ["gslope", "tslope"])
+FRAME = pd.DataFrame(samples.chain(200, 12, correlation=0.4)).add_prefix("x")
+ARRAYS = ("probability", "q_values", "estimate", "standard_error")
+
+
+def drawn(seed, n=300, p=40, distribution="normal"):
+    rng = np.random.default_rng(seed)
+    truth = Truth.draw(("cluster", "random", "hub")[seed % 3], 1.43, p, rng)
+    return truth, simulate.sample(truth.sigma, n, distribution=distribution, random_state=rng)
+
+
+@both_models
+def test_the_rate_holds_with_power_and_intervals_cover(model):
+    rows = []
+    for seed in range(45):
+        truth, X = drawn(seed, distribution="t" if model == "tslope" else "normal")
+        found = discover(X, fdr=0.1, model=model)
+        assert found.converged
+        rows.append(truth.score(found.fit.precision) | discoveries.coverage(found, truth))
+    scores = pd.DataFrame(rows)
+    # Once every edge is found, the rate runs over by up to a fifth, as the manual says.
+    assert 0.05 < scores.FDR.mean() < 0.12
+    assert scores.power.mean() > 0.9
+    assert 0.93 < scores["true edges"].mean() < 0.98
+
+
+@pytest.mark.parametrize(("n", "p"), [(20, 5), (100, 20)])
+def test_independent_columns_rarely_give_a_discovery(n, p):
+    tables = (np.random.default_rng(seed).standard_normal((n, p)) for seed in range(200))
+    assert np.mean([discover(X).fit.n_edges > 0 for X in tables]) <= 0.05
+
+
+def test_with_many_rows_estimates_are_the_partial_correlations():
+    X = samples.factors(20_000, 6)
+    precision = np.linalg.inv(np.corrcoef(X.T))
+    partial = reference.upper(-precision / np.sqrt(np.outer(*[precision.diagonal()] * 2)))
+    found = discover(X)
+    assert_allclose(reference.upper(found.estimate), partial, atol=0.005)
+    assert_allclose(reference.upper(found.standard_error), (1 - partial**2) / 20_000**0.5, rtol=0.1)
+
+
+def test_q_values_are_mean_doubts_and_give_any_rate():
+    found, other = discover(FRAME), discover(FRAME, fdr=0.3)
+    doubts = 1 - reference.upper(found.probability)
+    assert_allclose(reference.upper(found.q_values), [doubts[doubts <= d].mean() for d in doubts])
+    assert_array_equal(found.fit.adjacency, found.q_values <= 0.05)
+    assert_array_equal(other.fit.adjacency, found.q_values <= 0.3)
+    assert found.to_frame(fdr=0.3).equals(other.to_frame())
+    assert other.fit.n_edges > found.fit.n_edges
+    reference.assert_optimal(found.fit, FRAME, forbidden=found.q_values > 0.05)
+    assert not found.fit.lambdas.any()
+
+
+def test_the_frame_and_the_picture():
+    found = discover(FRAME.assign(twin=FRAME.x0 + 1e-3 * FRAME.x11))
+    edges = found.to_frame()
+    first = edges.iloc[0]
+    assert (first.source, first.target, len(edges)) == ("x0", "twin", found.fit.n_edges)
+    assert (np.diff(edges[["lower", "estimate", "upper"]]) >= 0).all()
+    assert -1 <= edges.lower.min() < edges.upper.max() <= 1
+    ax = plot.intervals(found, max_edges=5, ax=Figure().subplots())
+    bars = np.array(ax.collections[0].get_segments())[:, :, 0]
+    assert_allclose(bars, edges[:5].sort_values("estimate", ascending=False)[["lower", "upper"]])
+    assert ax.get_yticklabels()[0].get_text() == "x0 – twin"
+
+
+def test_a_discovery_is_immutable_and_pickles():
+    found = discover(FRAME)
+    loaded = pickle.loads(saved := pickle.dumps(found))
+    assert b"gslope._" not in saved
+    assert (loaded.fit, repr(loaded)) == (found.fit, repr(found))
+    for name in ARRAYS:
+        assert_array_equal(getattr(loaded, name), getattr(found, name).T)
+        with pytest.raises(ValueError, match="read-only"):
+            getattr(loaded, name)[0] = 0
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            setattr(loaded, name, None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_order_signs_and_units_do_not_matter(seed):
+    rng, X = np.random.default_rng(seed), drawn(seed, n=80)[1] if seed else samples.factors(60, 70)
+    p = X.shape[1]
+    order, units = rng.permutation(p), rng.choice([-1, 1], p) * 10 ** rng.uniform(-6, 6, p)
+    found, moved = discover(X), discover(X[:, order] * units)
+    signs, back = np.sign(np.outer(units, units)), np.ix_(order, order)
+    assert_allclose(moved.probability, found.probability[back], atol=2e-3)
+    assert_allclose(moved.estimate * signs, found.estimate[back], atol=2e-3)
+
+
+def test_threads_do_not_change_the_answer():
+    X = drawn(0, p=90)[1]
+    with threadpool_limits(2):
+        together = discover(X)
+    assert_allclose(together.probability, discover(X).probability, atol=1e-5)
+
+
+@pytest.mark.parametrize("X", [drawn(0)[1], drawn(1, n=60)[1], samples.factors(150, 60)])
+def test_few_candidates_agree_with_all(monkeypatch, X):
+    found = discover(X)
+    monkeypatch.setattr(evidence, "_FAINTEST_CANDIDATE", 1e-6)
+    assert metrics.f1_score(found.fit, discover(X).fit) > 0.9
+
+
+@both_models
+def test_prior_knowledge(model):
+    found = discover(FRAME, model=model, forbidden=[("x0", "x1")], unpenalized=[("x0", "x9")])
+    assert (found.probability[0, 1], found.q_values[0, 1], found.fit.precision[0, 1]) == (0, 1, 0)
+    assert (found.probability[0, 9], found.q_values[0, 9], found.fit.adjacency[0, 9]) == (1, 0, 1)
+
+
+def test_repeated_rows_with_their_true_number_change_nothing():
+    repeated = discover(np.tile(FRAME, (4, 1)), n_samples=200)
+    assert_allclose(repeated.probability, discover(FRAME).probability, atol=1e-4)
+
+
+@both_models
+@pytest.mark.parametrize(("n", "p"), [(30, 1), (30, 2), (4, 3), (12, 40)])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_small_tables(model, n, p):
+    found = discover(samples.chain(n, p), model=model)
+    assert all(np.isfinite(getattr(found, name)).all() for name in ARRAYS)
+    assert len(found.to_frame()) == found.fit.n_edges
+    assert len(plot.intervals(found, ax=Figure().subplots()).get_yticks()) == found.fit.n_edges
+
+
+@both_models
+def test_a_duplicate_gets_a_little_shrinkage(model):
+    with pytest.warns(UserWarning, match="no maximum-likelihood estimate.*penalty of 0.0001"):
+        found = discover(FRAME.assign(twin=FRAME.x3), model=model)
+    assert found.converged
+    assert found.fit.adjacency[3, 12]
+
+
+def test_unsettled_evidence_says_so(monkeypatch):
+    monkeypatch.setattr(evidence, "_MOST_STEPS", 2)
+    with pytest.warns(ConvergenceWarning, match="not settled after 2 steps"):
+        assert "NOT converged" in repr(discover(FRAME))
+    with pytest.warns(ConvergenceWarning, match="not settled"):
+        assert not gslope(FRAME, adaptive=True).converged
+
+
+def test_progress_and_the_warning_about_shapes(capsys):
+    with pytest.warns(UserWarning, match="far above fdr.*tslope"):
+        discover(np.exp(2 * FRAME), progress=True)
+    assert "evidence" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("call", [discover, lambda X, **o: gslope(X, adaptive=True, **o)])
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"correlation": "kendall"}, "likelihood"),
+        ({"null": "phase"}, "n_samples"),
+        ({"nan_policy": "keep"}, "complete rows"),
+    ],
+)
+def test_what_has_no_likelihood_is_refused(call, options, reason):
+    with pytest.raises(ValueError, match=reason):
+        call(FRAME.mask(FRAME > 3), **{"nan_policy": "omit"} | options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fdr": 1},
+        {"alpha": 0.1},
+        {"model": "t"},
+        {"nu": 5},
+        {"penalty_factors": np.full((12, 12), 2)},
+    ],
+)
+def test_bad_options(options):
+    with pytest.raises((TypeError, ValueError), match=next(iter(options))):
+        discover(FRAME, **options)
+
+
+@pytest.mark.parametrize(("estimator", "model"), [(gslope, "gslope"), (tslope, "tslope")])
+def test_an_adaptive_fit_is_optimal_for_its_factors_and_more_accurate(estimator, model):
+    truth, X = drawn(0)
+    fit = estimator(X, adaptive=True, tol=1e-12)
+    factors = 1 - 0.95 * discover(X, model=model, tol=1e-12).probability
+    reference.assert_stationary(*reference.problem_of(fit, X), fit.lambdas, factors)
+    errors = [metrics.fdr(each, truth.adjacency) for each in (fit, estimator(X))]
+    assert errors[0] < errors[1]
+
+
+def test_every_entry_point_adapts():
+    expected = gslope(FRAME, adaptive=True).precision
+    S = FRAME.cov(ddof=0)
+    assert_allclose(gslope_from_covariance(S, 200, adaptive=True).precision, expected, atol=1e-4)
+    assert_allclose(GraphicalSlope(adaptive=True).fit(FRAME).precision_, expected)
+    for kind in (StudentSlope, SlopeCovariance):
+        assert kind(adaptive=True).fit(FRAME).fit_ == tslope(FRAME, adaptive=True) != tslope(FRAME)
+    with pytest.raises(ValueError, match="semidefinite"):
+        gslope_from_covariance([[1, 1.2], [1.2, 1]], 50, adaptive=True)
