@@ -61,11 +61,14 @@ add_library(gslope_core STATIC
   cpp/src/solvers/coordinate/pacer.cpp
   cpp/src/solvers/coordinate/sweep.cpp
   cpp/src/solvers/solve.cpp
-  cpp/src/solvers/solver_state.cpp
+  cpp/src/solvers/solve_wide.cpp
   cpp/src/statistics/gaps.cpp
   cpp/src/statistics/histogram.cpp
   cpp/src/statistics/moments.cpp
-  cpp/src/statistics/ranks.cpp)
+  cpp/src/statistics/ranks.cpp
+  cpp/src/storage/dense_covariance.cpp
+  cpp/src/storage/screening.cpp
+  cpp/src/storage/sparse_covariance.cpp)
 target_include_directories(gslope_core PUBLIC cpp/include)
 target_link_libraries(gslope_core PUBLIC Eigen3::Eigen Threads::Threads)
 

@@ -13,7 +13,16 @@ PYTHON_LAYERS = [
     *("_core", "_support", "_input", "_penalty", "_results", "_models", "_tuning", "_inference"),
     *("metrics", "simulate", "_estimator", "sklearn", "skfolio", "plot"),
 ]
-CORE_LAYERS = ["types", "algebra", "penalty", "statistics", "problem", "solvers", "evidence"]
+CORE_LAYERS = [
+    "types",
+    "algebra",
+    "penalty",
+    "statistics",
+    "problem",
+    "storage",
+    "solvers",
+    "evidence",
+]
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 SOURCES = sorted([*(CORE / "include" / "gslope").rglob("*.hpp"), *(CORE / "src").rglob("*.cpp")])
 

@@ -10,14 +10,15 @@ extern "C" {
 std::remove_pointer_t<Lapack::Triangular> dpotrf_, dpotri_;
 std::remove_pointer_t<Lapack::Syevd> dsyevd_;
 std::remove_pointer_t<Lapack::Syrk> dsyrk_;
-std::remove_pointer_t<Lapack::Gemm> dgemm_;
+std::remove_pointer_t<Lapack::Gemm<double>> dgemm_;
+std::remove_pointer_t<Lapack::Gemm<float>> sgemm_;
 std::remove_pointer_t<Lapack::Trsm> dtrsm_;
 }
 
 namespace gslope::benchmarks {
 
 const LinearAlgebra& lapack() {
-  static const Lapack algebra({dpotrf_, dpotri_, dsyevd_, dsyrk_, dgemm_, dtrsm_});
+  static const Lapack algebra({dpotrf_, dpotri_, dsyevd_, dsyrk_, dgemm_, dtrsm_, sgemm_});
   return algebra;
 }
 

@@ -12,7 +12,7 @@ void bind_algebra(py::module_& module) {
   module.def("cholesky", [](MatrixRef matrix) { return algebra().cholesky(matrix); }, WithoutGil());
   module.def(
       "log_det",
-      [](const Triplets& matrix) { return LogDet(algebra()).of_sparse(from_triplets(matrix)); },
+      [](const Triplets& matrix) { return log_det(from_triplets(matrix), algebra()); },
       WithoutGil());
 }
 

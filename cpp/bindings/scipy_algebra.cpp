@@ -48,6 +48,7 @@ std::unique_ptr<LinearAlgebra> load() {
   find(routines.dsyrk, "scipy.linalg.cython_blas", "dsyrk");
   find(routines.dgemm, "scipy.linalg.cython_blas", "dgemm");
   find(routines.dtrsm, "scipy.linalg.cython_blas", "dtrsm");
+  find(routines.sgemm, "scipy.linalg.cython_blas", "sgemm");
   return std::make_unique<LapackAlgebra<Int>>(routines);
 }
 

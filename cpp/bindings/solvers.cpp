@@ -1,21 +1,19 @@
 #include <optional>
 
 #include "gslope/solvers/solve.hpp"
+#include "gslope/solvers/solve_wide.hpp"
 #include "module.hpp"
-
-using namespace pybind11::literals;
 
 namespace gslope::bindings {
 namespace {
 
 using FactorArray = py::array_t<double, py::array::c_style>;
 
-Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
-                     const std::optional<RoleArray>& roles, const std::optional<Vector>& units,
-                     const std::optional<FactorArray>& factors, MatrixRef dual,
-                     const std::optional<Triplets>& warm_start, Solver solver, double tol,
-                     int max_iter, bool certify, double memory_budget,
-                     const std::optional<Pace>& pace, const py::object& progress) {
+Result solve_dense(const ConstMatrixRef& sample, const Penalty& penalty,
+                   const std::optional<RoleArray>& roles, const std::optional<Vector>& units,
+                   const std::optional<FactorArray>& factors, MatrixRef dual,
+                   const std::optional<Triplets>& warm_start, const Settings& settings, int threads,
+                   const py::object& progress) {
   if (roles && roles->size() != sample.size()) throw std::invalid_argument("roles must be p x p");
   if (units && units->size() != sample.rows()) throw std::invalid_argument("units must number p");
   if (factors && factors->size() != sample.size()) {
@@ -24,11 +22,22 @@ Result solve_problem(const ConstMatrixRef& sample, const Penalty& penalty,
   const Problem problem{sample, penalty,
                         roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr,
                         units ? units->data() : nullptr, factors ? factors->data() : nullptr};
-  const Context context{algebra(), 1, signal_watch(), reporter(progress)};
+  const Context context{algebra(), threads, signal_watch(), reporter(progress)};
   const ReleasedGil released;
   const SparseSymmetric start = warm_start ? from_triplets(*warm_start) : SparseSymmetric{};
-  const Settings settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};
   return solve(problem, settings, context, dual, warm_start ? &start : nullptr);
+}
+
+std::pair<Result, Triplets> solve_sparse(const ConstMatrixRef& columns, const Penalty& penalty,
+                                         const Triplets& listed, Index most_entries,
+                                         const Settings& settings, int threads,
+                                         const py::object& progress) {
+  const Context context{algebra(), threads, signal_watch(), reporter(progress)};
+  const ReleasedGil released;
+  SparseSymmetric known = from_triplets(listed);
+  if (known.diagonal.size() != columns.cols()) throw std::invalid_argument("the list has another size");
+  Result result = solve_wide(columns, penalty, settings, context, most_entries, known.pairs);
+  return {std::move(result), to_triplets(known)};
 }
 
 }  // namespace
@@ -42,7 +51,8 @@ void bind_solvers(py::module_& module) {
       .value("converged", Status::converged)
       .value("iteration_limit", Status::iteration_limit)
       .value("stalled", Status::stalled)
-      .value("no_solution", Status::no_solution);
+      .value("no_solution", Status::no_solution)
+.value("too_dense", Status::too_dense);
   const py::class_<Pace> opaque(module, "Pace");
   py::class_<Result>(module, "Result")
       .def_property_readonly("precision",
@@ -53,9 +63,13 @@ void bind_solvers(py::module_& module) {
       .def_readonly("status", &Result::status)
       .def_readonly("solver", &Result::solver)
       .def_readonly("pace", &Result::pace);
-  module.def("solve", &solve_problem, "sample"_a, "penalty"_a, "roles"_a, "units"_a, "factors"_a,
-             "dual"_a, "warm_start"_a, "solver"_a, "tol"_a, "max_iter"_a, "certify"_a,
-             "memory_budget"_a, "pace"_a, "progress"_a);
+  py::class_<Settings>(module, "Settings")
+      .def(py::init([](Solver solver, double tol, int max_iter, bool certify, double memory_budget,
+                       const std::optional<Pace>& pace) {
+        return Settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};
+      }));
+  module.def("solve", &solve_dense);
+  module.def("solve_wide", &solve_sparse);
 }
 
 }  // namespace gslope::bindings

@@ -27,6 +27,14 @@ void bind_moments(py::module_& module) {
       },
       WithoutGil());
   module.def(
+      "weighted_columns",
+      [](const AnyOrderMatrix& values, const ConstVectorRef& anchor, const ConstVectorRef& unit,
+         const ConstVectorRef& weights, bool centre, MatrixRef out) {
+        Moments moments = weighted_columns({view_of(values), anchor, unit}, weights, centre, out, signal_watch());
+        return std::pair(std::move(moments.mean), std::move(moments.deviation));
+      },
+      WithoutGil());
+  module.def(
       "squared_distances",
       [](const AnyOrderMatrix& values, const ConstVectorRef& anchor, const ConstVectorRef& unit,
          const Vector& mean, const Vector& deviation, const Triplets& precision) {

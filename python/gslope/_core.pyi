@@ -35,8 +35,21 @@ class Status:
     iteration_limit: ClassVar[Status]
     stalled: ClassVar[Status]
     no_solution: ClassVar[Status]
+    too_dense: ClassVar[Status]
 
 class Pace: ...
+
+class Settings:
+    def __init__(
+        self,
+        solver: Solver,
+        tol: float,
+        max_iter: int,
+        certify: bool,
+        memory_budget: float,
+        pace: Pace | None,
+        /,
+    ) -> None: ...
 
 class Result:
     @property
@@ -91,14 +104,24 @@ def solve(
     factors: Floats | None,
     dual: Floats,
     warm_start: _Triplets | None,
-    solver: Solver,
-    tol: float,
-    max_iter: int,
-    certify: bool,
-    memory_budget: float,
-    pace: Pace | None,
+    settings: Settings,
+    threads: int,
     progress: Callable[[float], None] | None,
+    /,
 ) -> Result: ...
+def solve_wide(
+    columns: Floats,
+    penalty: Penalty,
+    listed: _Triplets,
+    most_entries: int,
+    settings: Settings,
+    threads: int,
+    progress: Callable[[float], None] | None,
+    /,
+) -> tuple[Result, _Triplets]: ...
+def weighted_columns(
+    values: Floats, anchor: Floats, unit: Floats, weights: Floats, centre: bool, out: Floats, /
+) -> tuple[Floats, Floats]: ...
 def kendall_tau(levels: Indices, /) -> Floats: ...
 def spearman_rho(levels: Indices, /) -> Floats: ...
 def column_shapes(values: Floats, anchor: Floats, unit: Floats, weights: Floats, /) -> Floats: ...

@@ -13,6 +13,7 @@ from ._input.tables import check_new_rows
 from ._results.fit import Fit, TslopeFit
 from ._results.likelihood import squared_distances
 from ._results.saved import stamp, unstamp
+from ._support.memory import require_memory
 from ._support.types import Floats, TableLike
 
 
@@ -36,7 +37,9 @@ class SlopeMixin:
 
     def _read_to_fit(self, X: TableLike) -> LabelledMatrix:
         matrix = _read(X)
-        self.n_features_in_ = matrix.values.shape[1]
+        self.n_features_in_ = p = matrix.values.shape[1]
+        what = f"an estimator's dense attributes on {p:,} variables"
+        require_memory(4 * 8 * p**2, f"holding {what}", "call gslope or tslope, which stay sparse")
         vars(self).pop("feature_names_in_", None)
         if _has_names(matrix):
             self.feature_names_in_ = np.array(matrix.labels, dtype=object)

@@ -11,6 +11,8 @@ namespace gslope {
 using Index = Eigen::Index;
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
+template <typename Scalar>
+using MatrixOf = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
 using MatrixRef = Eigen::Ref<Matrix>;
 using ConstMatrixRef = Eigen::Ref<const Matrix>;
 using ConstVectorRef = Eigen::Ref<const Vector>;
@@ -37,6 +39,18 @@ using Interrupt = std::function<void()>;
 template <typename T>
 Index length(const std::vector<T>& items) {
   return static_cast<Index>(items.size());
+}
+
+/// Resizes scratch space whose contents are not needed. It gives back what is far too much, since
+/// a solver's first lists can be many times longer than its later ones.
+template <typename T>
+void resize_leanly(std::vector<T>& items, Index size) {
+  const auto room = static_cast<Index>(items.capacity());
+  if (room < size || room > 2 * size + 65536) {
+    items = std::vector<T>();
+    items.reserve(size + size / 8);
+  }
+  items.resize(size);
 }
 
 }  // namespace gslope

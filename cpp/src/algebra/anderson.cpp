@@ -12,20 +12,22 @@ Index packed_start(Index col) { return col * (col + 1) / 2; }
 
 }  // namespace
 
-bool Anderson::advance(MatrixRef image, double reach) {
+template <typename Scalar>
+bool Anderson<Scalar>::advance(Image image, double reach) {
   if (image_.size() == 0) {
     const Index packed = packed_start(size_);
     image_.resize(packed);
-    correction_.resize(packed);
     residual_.resize(packed);
     image_steps_.resize(packed, memory_);
     residual_steps_.resize(packed, memory_);
     prefer_huge_pages(image_);
+    prefer_huge_pages(residual_);
     prefer_huge_pages(image_steps_);
     prefer_huge_pages(residual_steps_);
     gram_.setZero(memory_, memory_);
   }
   record(image);
+  mix_.resize(0);
   const Index used = depth();
   ++calls_;
   if (used < 1) return false;
@@ -42,56 +44,73 @@ bool Anderson::advance(MatrixRef image, double reach) {
   return true;
 }
 
-void Anderson::record(const MatrixRef& image) {
+template <typename Scalar>
+void Anderson<Scalar>::record(const Image& image) {
   const Index used = std::max<Index>(depth(), 0);
   const Index slot = used > 0 ? (calls_ - 2) % memory_ : 0;
-  Vector products = Vector::Zero(used);
-  alignment_.setZero(used);
-  for (Index col = 0; col < size_; ++col) {
+  Matrix products(2 * used, size_);
+  for_columns([&](Index col) {
     const Index start = packed_start(col), count = col + 1;
     const auto fresh = image.col(col).head(count);
     auto known = image_.segment(start, count);
-    auto correction = correction_.segment(start, count);
     if (calls_ > 0) {
       auto image_step = image_steps_.col(slot).segment(start, count);
       auto residual_step = residual_steps_.col(slot).segment(start, count);
       auto residual = residual_.segment(start, count);
-      image_step = (fresh - known).cast<float>();
-      if (used > 0) residual_step = image_step + correction - residual;
-      residual = image_step + correction;
+      if (used > 0) residual_step = -residual;
+      residual = (fresh - known).template cast<float>();
+      for (Index k = 0; k < mix_.size(); ++k) {
+        residual += mix_[k] * image_steps_.col(k).segment(start, count);
+      }
+      image_step = (fresh - known).template cast<float>();
+      if (used > 0) residual_step += residual;
       for (Index k = 0; k < used; ++k) {
         const auto past = residual_steps_.col(k).segment(start, count);
-        products[k] += static_cast<double>(past.dot(residual_step));
-        alignment_[k] += static_cast<double>(past.dot(residual));
+        products(k, col) = past.dot(residual_step);
+        products(used + k, col) = past.dot(residual);
       }
     }
     known = fresh;
-    correction.setZero();
-  }
-  gram_.col(slot).head(used) = products;
-  gram_.row(slot).head(used) = products.transpose();
+  });
+  const Vector sums = products.rowwise().sum();
+  gram_.col(slot).head(used) = sums.head(used);
+  gram_.row(slot).head(used) = sums.head(used).transpose();
+  alignment_ = sums.tail(used);
 }
 
-void Anderson::extrapolate(MatrixRef& image, Eigen::VectorXf mix, double reach) {
+template <typename Scalar>
+void Anderson<Scalar>::extrapolate(Image& image, Eigen::VectorXf mix, double reach) {
   if (reach < infinity) {
     const double distance = (image_steps_.leftCols(mix.size()) * mix).norm();
     if (distance > reach) mix *= static_cast<float>(reach / distance);
   }
-  for (Index col = 0; col < size_; ++col) {
+  mix_ = std::move(mix);
+  for_columns([&](Index col) {
     const Index start = packed_start(col), count = col + 1;
-    auto correction = correction_.segment(start, count);
-    for (Index k = 0; k < mix.size(); ++k) {
-      correction += mix[k] * image_steps_.col(k).segment(start, count);
+    Eigen::VectorXf correction = mix_[0] * image_steps_.col(0).segment(start, count);
+    for (Index k = 1; k < mix_.size(); ++k) {
+      correction += mix_[k] * image_steps_.col(k).segment(start, count);
     }
-    image.col(col).head(count) -= correction.cast<double>();
-  }
+    image.col(col).head(count) -= correction.template cast<Scalar>();
+  });
 }
 
-void Anderson::retreat(MatrixRef image) {
+template <typename Scalar>
+void Anderson<Scalar>::for_columns(const std::function<void(Index)>& task) {
+  team_.share(size_, std::max<Index>(32, 400'000 / size_), [&](Index begin, Index end, int) {
+    for (Index col = begin; col < end; ++col) task(col);
+  });
+}
+
+template <typename Scalar>
+void Anderson<Scalar>::retreat(Image image) {
   for (Index col = 0; col < size_; ++col) {
     image.col(col).head(col + 1) = image_.segment(packed_start(col), col + 1);
   }
   reset();
 }
+
+template class Anderson<float>;
+template class Anderson<double>;
 
 }  // namespace gslope

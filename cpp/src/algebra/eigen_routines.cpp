@@ -28,6 +28,11 @@ void LinearAlgebra::multiply(Form form, ConstMatrixRef a, ConstMatrixRef b, doub
   }
 }
 
+void LinearAlgebra::multiply_single(const Eigen::Ref<const Eigen::MatrixXf>& a,
+ const Eigen::Ref<const Eigen::MatrixXf>& b, Eigen::Ref<Eigen::MatrixXf> out) const {
+  out.noalias() = a.transpose() * b;
+}
+
 void LinearAlgebra::divide(Side side, Form form, ConstMatrixRef root, MatrixRef out) const {
   // Dividing on the right is dividing the transpose on the left, by the other form.
   const bool left = side == Side::left;

@@ -16,23 +16,41 @@ namespace {
 
 using Size = std::ptrdiff_t;
 
-template <int Width>
-void add_columns(const double* matrix, Size stride, Size rows, const std::int32_t* columns,
+#ifdef __AVX2__
+__m256d load(const double* four) { return _mm256_loadu_pd(four); }
+__m256d load(const float* four) { return _mm256_cvtps_pd(_mm_loadu_ps(four)); }
+#endif
+
+template <int Width, typename Scalar>
+void add_columns(const Scalar* matrix, Size stride, Size rows, const std::int32_t* columns,
                  const double* factors, double* __restrict out) {
-  const double* source[Width];
+  const Scalar* source[Width];
   double factor[Width];
   for (int k = 0; k < Width; ++k) {
     source[k] = matrix + columns[k] * stride;
     factor[k] = factors[k];
   }
-  for (Size i = 0; i < rows; ++i) {
+  Size i = 0;
+#ifdef __AVX2__
+  for (; i + 8 <= rows; i += 8) {
+    __m256d low = load(out + i), high = load(out + i + 4);
+    for (int k = 0; k < Width; ++k) {
+      low = _mm256_fmadd_pd(_mm256_set1_pd(factor[k]), load(source[k] + i), low);
+      high = _mm256_fmadd_pd(_mm256_set1_pd(factor[k]), load(source[k] + i + 4), high);
+    }
+    _mm256_storeu_pd(out + i, low);
+    _mm256_storeu_pd(out + i + 4, high);
+  }
+#endif
+  for (; i < rows; ++i) {
     double sum = out[i];
     for (int k = 0; k < Width; ++k) sum += factor[k] * source[k][i];
     out[i] = sum;
   }
 }
 
-void combine(const double* matrix, Size stride, Size rows, const std::int32_t* columns,
+template <typename Scalar>
+void combine(const Scalar* matrix, Size stride, Size rows, const std::int32_t* columns,
              const double* factors, Size count, double* out) {
   for (Size i = 0; i < rows; ++i) out[i] = 0.0;
   Size k = 0;
@@ -87,34 +105,36 @@ Size list_bits(unsigned bits, Size first, std::int32_t* found) {
 }
 #endif
 
-Size find_above(const double* values, double bound, Size size, std::int32_t* found) {
+template <typename Scalar>
+Size find_above(const Scalar* values, double bound, Size size, std::int32_t* found) {
   Size count = 0, i = 0;
 #ifdef __AVX2__
   for (; i + word <= size; i += word) {
     unsigned bits = 0;
     for (unsigned k = 0; k < word; k += 4) {
-      bits |= exceeding(_mm256_loadu_pd(values + i + k), _mm256_set1_pd(bound)) << k;
+      bits |= exceeding(load(values + i + k), _mm256_set1_pd(bound)) << k;
     }
     count += list_bits(bits, i, found + count);
   }
 #endif
   for (; i < size; ++i) {
     found[count] = static_cast<std::int32_t>(i);
-    count += fabs(values[i]) > bound ? 1 : 0;
+    count += fabs(double{values[i]}) > bound ? 1 : 0;
   }
   return count;
 }
 
-Size find_outside(const double* a, const double* b, const double* bounds, const double* units,
+template <typename Scalar>
+Size find_outside(const Scalar* a, const double* b, const double* bounds, const double* units,
                   double slack, Size size, std::int32_t* found) {
   Size count = 0, i = 0;
 #ifdef __AVX2__
   for (; i + word <= size; i += word) {
     unsigned bits = 0;
     for (unsigned k = 0; k < word; k += 4) {
-      const __m256d gaps = _mm256_sub_pd(_mm256_loadu_pd(a + i + k), _mm256_loadu_pd(b + i + k));
-      const __m256d room = _mm256_fmadd_pd(_mm256_set1_pd(slack), _mm256_loadu_pd(units + i + k),
-                                           _mm256_loadu_pd(bounds + i + k));
+      const __m256d gaps = _mm256_sub_pd(load(a + i + k), load(b + i + k));
+      const __m256d room = _mm256_fmadd_pd(_mm256_set1_pd(slack), load(units + i + k),
+                                           load(bounds + i + k));
       bits |= exceeding(gaps, room) << k;
     }
     count += list_bits(bits, i, found + count);
@@ -127,7 +147,8 @@ Size find_outside(const double* a, const double* b, const double* bounds, const 
   return count;
 }
 
-double replace(double* __restrict column, const double* fresh, const double* inverse_units,
+template <typename Scalar>
+double replace(Scalar* __restrict column, const double* fresh, const double* inverse_units,
                double negligible, Size size) {
   double total = 0.0;
 #pragma omp simd reduction(+ : total)
@@ -135,15 +156,18 @@ double replace(double* __restrict column, const double* fresh, const double* inv
     const double value = fabs(fresh[i]) * inverse_units[i] < negligible ? 0.0 : fresh[i];
     const double change = (value - column[i]) * inverse_units[i];
     total += change * change;
-    column[i] = value;
+    column[i] = static_cast<Scalar>(value);
   }
   return total;
 }
 
+template <typename Scalar>
+constexpr StorageKernels<Scalar> stored{combine<Scalar>, find_above<Scalar>, find_outside<Scalar>,
+                                        replace<Scalar>};
+
 }  // namespace
 
 extern const Kernels kernels;
-const Kernels kernels{
-    GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), combine, descend, find_above, find_outside, replace};
+const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), descend};
 
 }  // namespace gslope::GSLOPE_KERNEL_SET

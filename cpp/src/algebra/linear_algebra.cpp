@@ -4,8 +4,11 @@
 
 namespace gslope {
 
-void mirror_upper(MatrixRef matrix) {
-  constexpr Index tile = 8;  // one cache line of each column written
+namespace {
+
+template <typename Dense>
+void mirror(Dense& matrix) {
+  constexpr Index tile = 64 / sizeof(typename Dense::Scalar);  // a cache line of each column
   const Index p = matrix.rows();
   for (Index begin = 0; begin < p; begin += tile) {
     const Index end = std::min(begin + tile, p);
@@ -16,8 +19,6 @@ void mirror_upper(MatrixRef matrix) {
     }
   }
 }
-
-namespace {
 
 /// The upper blocks of a square matrix.
 struct Halves {
@@ -33,6 +34,9 @@ struct Halves {
 };
 
 }  // namespace
+
+void mirror_upper(MatrixRef matrix) { mirror(matrix); }
+void mirror_upper(Eigen::Ref<Eigen::MatrixXf> matrix) { mirror(matrix); }
 
 bool LinearAlgebra::cholesky(MatrixRef matrix) const {
   // Some builds report success on NaN.

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <new>
 #include <numeric>
 
+#include "gslope/algebra/disjoint_sets.hpp"
 #include "gslope/algebra/huge_pages.hpp"
 
 namespace gslope {
@@ -51,7 +53,7 @@ class Elimination {
   }
 
   /// Writes the variables that are left as a dense matrix.
-  void write(const std::vector<std::int32_t>& left, Eigen::Map<Matrix> out) {
+  void write(const std::vector<std::int32_t>& left, Matrix& out) {
     for (Index k = 0; k < length(left); ++k) slots_[left[k]] = k;
     out.setZero();
     for (Index k = 0; k < length(left); ++k) {
@@ -70,29 +72,27 @@ class Elimination {
 // its degree is below about r divided by this.
 constexpr Index sparse_cost = 32;
 
+Matrix square(Index size, double memory_budget = infinity) {
+  if (8.0 * std::pow(static_cast<double>(size), 2) > memory_budget) throw std::bad_alloc();
+  Matrix matrix(size, size);
+  prefer_huge_pages(matrix);
+  return matrix;
+}
+
+double factor(Matrix& upper, const LinearAlgebra& algebra) {
+  return algebra.cholesky(upper) ? 2.0 * upper.diagonal().array().log().sum() : -infinity;
+}
+
 }  // namespace
 
-Eigen::Map<Matrix> LogDet::block(Index size) {
-  if (buffer_.size() < size * size) {
-    buffer_.resize(size * size);
-    prefer_huge_pages(buffer_);
-  }
-  return {buffer_.data(), size, size};
-}
-
-double LogDet::of_block(Index size) {
-  if (!algebra_.cholesky(block(size))) return -infinity;
-  return 2.0 * block(size).diagonal().array().log().sum();
-}
-
-double LogDet::of_sparse(const SparseSymmetric& matrix) {
+double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra, double memory_budget) {
   const Index p = matrix.diagonal.size();
-  if (2 * length(matrix.pairs) * sparse_cost > p * p) {
-    Eigen::Map<Matrix> dense = block(p);
+  if (8 * length(matrix.pairs) * sparse_cost > p * p && length(matrix.pairs) > 4 * p) {
+    Matrix dense = square(p, memory_budget);
     dense.triangularView<Eigen::Upper>().setZero();
     dense.diagonal() = matrix.diagonal;
     for (const auto& [row, col, value] : matrix.pairs) dense(row, col) = value;
-    return of_block(p);
+    return factor(dense, algebra);
   }
   Elimination elimination(matrix);
   std::vector<std::int32_t> left(p);
@@ -112,44 +112,52 @@ double LogDet::of_sparse(const SparseSymmetric& matrix) {
     left.resize(after);
     if (16 * (before - after) < before) degree += 1 + degree / 4;
   }
-  elimination.write(left, block(length(left)));
-  return total + of_block(length(left));
+  Matrix core = square(length(left), memory_budget);
+  elimination.write(left, core);
+  return total + factor(core, algebra);
 }
 
-double LogDet::of_sum(ConstMatrixRef sample, ConstMatrixRef dual) {
-  const auto entry = [&](Index row, Index col) { return sample(row, col) + dual(row, col); };
-  std::vector<Index> unseen(sample.rows()), members;
-  std::iota(unseen.begin(), unseen.end(), 0);
-  double total = 0.0;
-  while (!unseen.empty() && total > -infinity) {
-    members.assign(1, unseen.back());
-    unseen.pop_back();
-    for (Index next = 0; next < length(members); ++next) {
-      const Index member = members[next];
-      Index kept = 0;
-      for (const Index other : unseen) {
-        if (entry(std::min(member, other), std::max(member, other)) != 0.0) {
-          members.push_back(other);
-        } else {
-          unseen[kept++] = other;
-        }
-      }
-      unseen.resize(kept);
+template <typename Scalar>
+double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& diagonal,
+               const std::vector<PairValue>& changes, const LinearAlgebra& algebra) {
+  const Index p = matrix.rows();
+  DisjointSets sets(p);
+  for (const PairValue& pair : changes) sets.join(pair.row, pair.col);
+  for (Index col = p - 1; col > 0 && sets.count() > 1; --col) {
+    for (Index row = 0; row < col; ++row) {
+      if (matrix(row, col) != 0) sets.join(col, row);
     }
-    std::sort(members.begin(), members.end());
-    Eigen::Map<Matrix> dense = block(length(members));
+  }
+  const std::vector<Index> labels = sets.labels();
+  std::vector<std::vector<Index>> blocks(p);
+  std::vector<Index> places(p);
+  for (Index k = 0; k < p; ++k) {
+    places[k] = length(blocks[labels[k]]);
+    blocks[labels[k]].push_back(k);
+  }
+  std::vector<Matrix> dense(p);
+  for (Index label = 0; label < p; ++label) {
+    const std::vector<Index>& members = blocks[label];
+    dense[label] = square(length(members));
     for (Index col = 0; col < length(members); ++col) {
-      for (Index row = 0; row < col; ++row) dense(row, col) = entry(members[row], members[col]);
-      dense(col, col) = sample(members[col], members[col]);
+      for (Index row = 0; row < col; ++row) dense[label](row, col) = matrix(members[row], members[col]);
+      dense[label](col, col) = diagonal[members[col]];
     }
-    total += of_block(length(members));
-    // Rounding lets some singular matrices through, and a bound would claim that a solution exists.
-    constexpr double singular = 1e-11;
-    for (Index k = 0; k < length(members); ++k) {
-      if (dense(k, k) * dense(k, k) < singular * sample(members[k], members[k])) return -infinity;
-    }
+  }
+  for (const auto& [row, col, value] : changes) dense[labels[row]](places[row], places[col]) += value;
+  double total = 0.0;
+  for (Matrix& block : dense) total += block.size() > 0 ? factor(block, algebra) : 0.0;
+  // Rounding lets some singular matrices through, and a bound would claim that a solution exists.
+  constexpr double singular = 1e-11;
+  for (Index k = 0; k < p; ++k) {
+    if (std::pow(dense[labels[k]](places[k], places[k]), 2) < singular * diagonal[k]) return -infinity;
   }
   return total;
 }
+
+template double log_det<float>(const Eigen::Ref<const Eigen::MatrixXf>&, const Vector&,
+                               const std::vector<PairValue>&, const LinearAlgebra&);
+template double log_det<double>(const ConstMatrixRef&, const Vector&, const std::vector<PairValue>&,
+                                const LinearAlgebra&);
 
 }  // namespace gslope

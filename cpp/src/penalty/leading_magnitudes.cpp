@@ -59,7 +59,7 @@ void sort_roughly(Magnitude* items, Magnitude* scratch, Index count) {
 }  // namespace
 
 void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scratch) {
-  if (scratch.size() < items.size()) scratch.resize(items.size());
+  resize_leanly(scratch, length(items));
   sort_roughly(items.data(), scratch.data(), length(items));
   insertion_sort(items.data(), length(items));
 }
@@ -74,7 +74,7 @@ void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t f
     Magnitude* out = items_.data() + length(items_) - hits;
     for (Index k = 0; k < hits; ++k) {
       const Index i = begin + found[k];
-      out[k] = {std::abs(values[i]), first_tag + static_cast<std::uint64_t>(i)};
+      out[k] = {std::abs(values[i]), (first_tag + static_cast<std::uint64_t>(i)) | (values[i] < 0.0 ? negative : 0)};
     }
   }
 }
@@ -93,11 +93,12 @@ void LeadingMagnitudes::rank() {
     items_.resize(after);
     if (8 * after > 7 * before) break;  // sorting the rest is now cheaper
   }
+  if (items_.capacity() > 2 * items_.size() + (1U << 22U)) items_.shrink_to_fit();
   sort_decreasing(items_, scratch_);
 }
 
 const std::vector<double>& LeadingMagnitudes::pooled() {
-  pooled_.resize(items_.size());
+  resize_leanly(pooled_, length(items_));
   if (penalty_.is_constant()) {
     std::transform(items_.begin(), items_.end(), pooled_.begin(),
                    [this](const Magnitude& item) { return item.value - penalty_.first(); });

@@ -56,7 +56,7 @@ Vector prox_sorted_l1(ConstVectorRef values, const Penalty& penalty) {
   const std::vector<double>& pooled = leading.pooled();
   Vector result = Vector::Zero(values.size());
   for (Index k = 0; k < length(pooled); ++k) {
-    const auto place = static_cast<Index>(leading.items()[k].tag);
+    const auto place = static_cast<Index>(leading.items()[k].tag & ~LeadingMagnitudes::negative);
     if (pooled[k] > 0.0) result[place] = std::copysign(pooled[k], values[place]);
   }
   return result;

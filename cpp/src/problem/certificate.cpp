@@ -2,17 +2,17 @@
 
 #include <cmath>
 
+#include "gslope/algebra/log_det.hpp"
+#include "gslope/algebra/sparse_columns.hpp"
 #include "gslope/penalty/sorted_l1.hpp"
+#include "gslope/problem/pair_split.hpp"
 
 namespace gslope {
-
-Certificate::Certificate(const Problem& problem, const LinearAlgebra& algebra)
-    : problem_(problem), pairs_(problem), log_det_(algebra) {}
 
 // A gap below zero is rounding error, and proves no more than one of the same size above it.
 double Certificate::gap() const { return std::abs(objective_ - bound_); }
 
-double Certificate::linear_part(const SparseSymmetric& precision) const {
+double Certificate::linear_part(const SparseSymmetric& precision, const DualPoint& point) const {
   Vector penalized(length(precision.pairs));
   Index count = 0;
   double pair_sum = 0.0;
@@ -20,47 +20,98 @@ double Certificate::linear_part(const SparseSymmetric& precision) const {
     const PairRole role = problem_.role(row, col);
     if (role == PairRole::forbidden) return infinity;
     if (role == PairRole::penalized) penalized[count++] = value / problem_.unit(row, col);
-    pair_sum += problem_.sample(row, col) * value;
+    pair_sum += point.sample(row, col) * value;
   }
-  return problem_.sample.diagonal().dot(precision.diagonal) +
+  return point.variances().dot(precision.diagonal) +
          2.0 * (pair_sum + sorted_l1_norm(penalized.head(count), problem_.penalty));
 }
 
-bool Certificate::offer_primal(const SparseSymmetric& precision) {
-  const double log_det = log_det_.of_sparse(precision);
-  if (!std::isfinite(log_det)) return false;
-  const double objective = linear_part(precision) - log_det;
+bool Certificate::offer_primal(const SparseSymmetric& precision, const DualPoint& point) {
+  const double own = log_det(precision, context_.algebra, settings_.memory_budget);
+  if (!std::isfinite(own)) return false;
+  const double objective = linear_part(precision, point) - own;
   if (objective < objective_) {
     objective_ = objective;
+    log_det_ = own;
     precision_ = precision;
   }
   return std::isfinite(objective);
 }
 
-void Certificate::offer_dual(MatrixRef dual) {
-  pairs_.make_feasible(dual);
+void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue>& duals,
+                             bool exactly) {
+  std::vector<PairValue> changes = duals;
+  for (auto& [row, col, value] : changes) {
+    value += point.sample(row, col) - point.covariance(row, col);
+  }
+  SparseColumns replaced;
+  replaced.assign(problem_.size(), duals, false);
+  const auto read = [&](Index col, Accumulator& out) {
+    point.read_dual(col, out);
+    replaced.for_column(col, [&out](std::int32_t row, double value) { out.at(row) = value; });
+  };
+  PairSplit(problem_).make_feasible(read, changes);
+  const bool by_product =
+      !exactly && objective_ < infinity && point.prefers_product(length(precision_.pairs));
   const double bound =
-      static_cast<double>(problem_.size()) + log_det_.of_sum(problem_.sample, dual);
+      by_product ? bound_by_product(point, changes)
+                 : static_cast<double>(problem_.size()) + point.log_det(changes, context_.algebra);
   if (std::isfinite(bound) && bound > bound_) bound_ = bound;
 }
 
-void Certificate::offer_repaired(SparseSymmetric precision) {
-  for (int halvings = 0; halvings < 6 && !offer_primal(precision); ++halvings) {
-    for (PairValue& pair : precision.pairs) pair.value /= 2.0;
-  }
-  offer_primal({problem_.sample.diagonal().cwiseInverse(), {}});
+// The eigenvalues x of E = W T - I are real, since T is positive definite, and their squares sum to
+// at most e^2 = |E|^2. If e < 1, then W is positive definite, and log(1 + x) >= x - x^2 / 2(1 - e).
+double Certificate::bound_by_product(const DualPoint& point,
+                                     const std::vector<PairValue>& changes) const {
+  const Index p = problem_.size();
+  SparseColumns links, added;
+  links.assign(p, precision_.pairs, true);
+  added.assign(p, changes, true);
+  Vector traces(p), squares(p);
+  std::vector<Accumulator> residuals(team_.size(), Accumulator(p));
+  team_.share(p, 1024, [&](Index begin, Index end, int member) {
+    Accumulator& residual = residuals[member];
+    std::vector<std::int32_t> columns;
+    std::vector<double> factors;
+    for (auto col = static_cast<std::int32_t>(begin); col < end; ++col) {
+      if (member == 0) context_.interrupt();
+      columns.assign(1, col);
+      factors.assign(1, precision_.diagonal[col]);
+      links.for_column(col, [&](std::int32_t row, double value) {
+        columns.push_back(row);
+        factors.push_back(value);
+      });
+      point.combine(columns.data(), factors.data(), length(columns), residual);
+      for (Index k = 0; k < length(columns); ++k) {
+        added.for_column(columns[k],
+                         [&](std::int32_t row, double value) { residual.at(row) += factors[k] * value; });
+      }
+      traces[col] = (residual.at(col) -= 1.0);
+      squares[col] = residual.squared_norm();
+    }
+  });
+  const double e = std::sqrt(squares.sum());
+  if (!(e < 1.0)) return -infinity;
+  return static_cast<double>(p) - log_det_ + traces.sum() - e * e / (2.0 * (1.0 - e));
 }
 
-bool Certificate::proves_unbounded(const SparseSymmetric& direction) {
+void Certificate::offer_repaired(SparseSymmetric precision, const DualPoint& point) {
+  for (int halvings = 0; halvings < 6 && !offer_primal(precision, point); ++halvings) {
+    for (PairValue& pair : precision.pairs) pair.value /= 2.0;
+  }
+  offer_primal({point.variances().cwiseInverse(), {}}, point);
+}
+
+bool Certificate::proves_unbounded(const SparseSymmetric& direction, const DualPoint& point) {
   // Every dual feasible W has tr(W D) <= linear_part(D). If that is next to nothing for a
   // positive definite D, then every such W is singular or worse.
   constexpr double singular = 1e-10;
-  const auto variances = problem_.sample.diagonal();
-  const double room = singular * variances.dot(direction.diagonal) - linear_part(direction);
+  const Vector& variances = point.variances();
+  const double room = singular * variances.dot(direction.diagonal) - linear_part(direction, point);
   if (!(room > 0.0)) return false;
   SparseSymmetric lifted = direction;
   lifted.diagonal += room / static_cast<double>(problem_.size()) * variances.cwiseInverse();
-  return std::isfinite(log_det_.of_sparse(lifted));
+  return std::isfinite(log_det(lifted, context_.algebra));
 }
 
 }  // namespace gslope

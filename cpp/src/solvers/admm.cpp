@@ -7,6 +7,7 @@
 
 #include "gslope/algebra/anderson.hpp"
 #include "gslope/algebra/eigen_update.hpp"
+#include "gslope/problem/pair_split.hpp"
 
 namespace gslope {
 namespace {
@@ -22,12 +23,12 @@ constexpr double balancing_gain = 0.7;
 /// and U = rho Z the dual variable. All dense matrices live in their upper triangles.
 class Admm {
  public:
-  explicit Admm(SolverState& state)
-      : state_(state),
+  Admm(SolverState& state, DenseCovariance<double>& covariance)
+      : state_(state), covariance_(covariance),
         p_(state.problem.size()),
         update_(state.context.algebra),
         pairs_(state.problem),
-        anderson_(p_, anderson_memory),
+        anderson_(p_, anderson_memory, state.team),
         mixed_(p_, p_),
         dual_(p_, p_),
         target_(p_, p_),
@@ -36,7 +37,7 @@ class Admm {
   Status run(AdmmGoal goal) {
     begin();
     const Status status = iterate(goal);
-    state_.set_covariance(dual_);
+    covariance_.set_dual(dual_);
     return status;
   }
 
@@ -67,7 +68,8 @@ class Admm {
   std::optional<Status> judge(double residual, AdmmGoal goal) {
     const bool routine = state_.iterations % 10 == 0;
     if (!routine && forecast_(residual) > state_.target_gap()) return std::nullopt;
-    state_.check(dual_);
+    covariance_.set_dual(dual_);
+    state_.check(covariance_, pairs_.duals(), true);
     forecast_.correct(residual, state_.certificate.gap());
     if (state_.certified()) return Status::converged;
     if (state_.certificate.has_bound() && goal == AdmmGoal::feasible_point) {
@@ -80,8 +82,9 @@ class Admm {
   bool is_unbounded() {
     Certificate& certificate = state_.certificate;
     if (certificate.has_bound()) return false;
-    if (!ran_away() && !certificate.proves_unbounded(state_.precision)) return false;
-    certificate.offer_dual(target_.setZero());
+    if (!ran_away() && !certificate.proves_unbounded(state_.precision, covariance_)) return false;
+    covariance_.matrix() = state_.problem.sample;
+    certificate.offer_dual(covariance_, {}, true);
     return !certificate.has_bound();
   }
 
@@ -93,8 +96,8 @@ class Admm {
 
   void begin() {
     rho_ = std::exp(-2.0 * state_.precision.diagonal.array().log().mean());
-    state_.mix(rho_, mixed_);
-    mixed_.diagonal() = rho_ * state_.precision.diagonal;
+    mixed_ = covariance_.matrix() - state_.problem.sample;
+    add_sparse(rho_, mixed_);
     sparse_step();
   }
 
@@ -138,7 +141,8 @@ class Admm {
     dual_.triangularView<Eigen::Upper>() = mixed_;
     dual_.diagonal().setZero();
     state_.precision.diagonal = mixed_.diagonal() / rho_;
-    pairs_.split(dual_, rho_, state_.precision.pairs);
+    pairs_.split(reader_of(dual_), rho_, state_.precision.pairs);
+    for (const auto& [row, col, value] : pairs_.duals()) dual_(row, col) = value;
   }
 
   /// Takes the sparse step, and notes how the move of V divides between U (the primal residual)
@@ -182,10 +186,11 @@ class Admm {
   }
 
   SolverState& state_;
+  DenseCovariance<double>& covariance_;
   Index p_;
   EigenUpdate update_;
   PairSplit pairs_;
-  Anderson anderson_;
+  Anderson<double> anderson_;
   Matrix mixed_, dual_, target_, smooth_;
   GapForecast forecast_{0.1};
   double rho_ = 1.0;
@@ -197,10 +202,10 @@ class Admm {
 
 }  // namespace
 
-Status run_admm(SolverState& state, AdmmGoal goal) {
+Status run_admm(SolverState& state, DenseCovariance<double>& covariance, AdmmGoal goal) {
   constexpr double matrices = 13.0;
   if (!state.has_room_for(matrices)) throw std::bad_alloc();
-  return Admm(state).run(goal);
+  return Admm(state, covariance).run(goal);
 }
 
 }  // namespace gslope

@@ -2,11 +2,15 @@
 
 #include <stdexcept>
 
+#include "gslope/algebra/huge_pages.hpp"
+#include "gslope/problem/pair_split.hpp"
 #include "gslope/solvers/admm.hpp"
 #include "gslope/solvers/coordinate/coordinate.hpp"
 
 namespace gslope {
 namespace {
+
+using Dense = DenseCovariance<double>;
 
 void validate(const Problem& problem, const MatrixRef& dual, const SparseSymmetric* start) {
   const Index p = problem.size();
@@ -40,9 +44,9 @@ bool is_plain_inverse(const Problem& problem) {
   return true;
 }
 
-Status invert_sample(SolverState& state) {
+Status invert_sample(SolverState& state, Dense& covariance) {
   const Problem& problem = state.problem;
-  MatrixRef& inverse = state.covariance;
+  MatrixRef& inverse = covariance.matrix();
   inverse = problem.sample;
   // Rounding can let a singular matrix through the factorisation, with a huge inverse.
   constexpr double singular = 1e-13;
@@ -56,42 +60,97 @@ Status invert_sample(SolverState& state) {
       if (inverse(row, col) != 0.0) state.precision.pairs.push_back({row, col, inverse(row, col)});
     }
   }
-  state.check(inverse.setZero());
-  state.covariance = problem.sample;
+  inverse = problem.sample;
+  state.check(covariance, {}, true);
   return state.certified() ? Status::converged : Status::stalled;
 }
 
-/// ADMM converges from anywhere, but a coordinate iterate that ran away is a poor place.
-void prepare_hand_over(SolverState& state) {
-  state.certificate.offer_repaired(state.precision);
-  state.precision = state.certificate.precision();
-  if (!state.covariance.allFinite()) state.start_cold(1.0);
+void start_cold(SolverState& state, Dense& covariance) {
+  covariance.start_cold(1.0);
+  state.precision = {covariance.variances().cwiseInverse(), {}};
 }
 
-Status iterate(SolverState& state, Solver& last) {
-  if (last == Solver::admm) return run_admm(state, AdmmGoal::optimum);
-  const Status status = run_coordinate(state);
+/// From the W in place, brought to the diagonal of S, and this T. Cold if W is unfit.
+Start start_warm(SolverState& state, MatrixRef covariance, const SparseSymmetric& start) {
+  const Problem& problem = state.problem;
+  const Vector stretch = problem.sample.diagonal().cwiseQuotient(covariance.diagonal()).cwiseSqrt();
+  if (!stretch.allFinite() || !(stretch.array() > 0.0).all()) return Start::cold;
+  if ((stretch.array() != 1.0).any()) {
+    for (Index col = 0; col < problem.size(); ++col) {
+      covariance.col(col).array() *= stretch.array() * stretch[col];
+    }
+    covariance.diagonal() = problem.sample.diagonal();
+  }
+  state.precision = {start.diagonal.cwiseQuotient(stretch.cwiseAbs2()), {}};
+  state.precision.pairs.reserve(start.pairs.size());
+  for (const auto& [row, col, value] : start.pairs) {
+    if (problem.role(row, col) == PairRole::forbidden) continue;
+    state.precision.pairs.push_back({row, col, value / (stretch[row] * stretch[col])});
+  }
+  return Start::warm;
+}
+
+/// Floats must hold the diagonal exactly, and pay only once W has left the fastest caches.
+bool suits_single_precision(const Problem& problem) {
+  return problem.size() >= 256 && (problem.sample.diagonal().array() == 1.0).all();
+}
+
+/// Goes as far as floats allow, which is usually all the way, and leaves W in `covariance`.
+Status sweep_in_single_precision(SolverState& state, MatrixRef covariance, Start start) {
+  Eigen::MatrixXf matrix(covariance.rows(), covariance.cols());
+  prefer_huge_pages(matrix);
+  if (start == Start::warm) matrix = covariance.cast<float>();
+  Status status = Status::stalled;
+  {
+    DenseCovariance<float> single(state.problem, matrix, state.has_room_for(2.5), state.team);
+    status = run_coordinate(state, single, start, Temper::impatient);
+  }
+  covariance = matrix.cast<double>();
+  return status;
+}
+
+/// ADMM converges from anywhere, but a coordinate iterate that ran away is a poor place.
+void prepare_hand_over(SolverState& state, Dense& covariance) {
+  state.certificate.offer_repaired(state.precision, covariance);
+  state.precision = state.certificate.precision();
+  if (!covariance.matrix().allFinite()) start_cold(state, covariance);
+}
+
+Status iterate(SolverState& state, Dense& covariance, Start start, Solver& last) {
+  if (last == Solver::admm) {
+    if (start == Start::cold) start_cold(state, covariance);
+    return run_admm(state, covariance, AdmmGoal::optimum);
+  }
+  if (suits_single_precision(state.problem)) {
+    const Status status = sweep_in_single_precision(state, covariance.matrix(), start);
+    if (status != Status::stalled) return status;
+    start = covariance.matrix().allFinite() ? Start::warm : Start::cold;
+  }
+  const Status status = run_coordinate(state, covariance, start, Temper::persistent);
   if (status != Status::stalled) return status;
-  prepare_hand_over(state);
+  covariance.make_room();
+  prepare_hand_over(state, covariance);
   if (state.settings.solver == Solver::automatic) {
     last = Solver::admm;
-    return run_admm(state, AdmmGoal::optimum);
+    return run_admm(state, covariance, AdmmGoal::optimum);
   }
   if (state.certificate.has_bound()) return status;
   // Sweeps need a positive definite W in the box. ADMM finds one, or shows that there is none.
-  const Status search = run_admm(state, AdmmGoal::feasible_point);
-  return search != Status::converged || state.certified() ? search : run_coordinate(state);
+  const Status search = run_admm(state, covariance, AdmmGoal::feasible_point);
+  if (search != Status::converged || state.certified()) return search;
+  return run_coordinate(state, covariance, Start::warm, Temper::persistent);
 }
 
 /// Gives an unfinished solve a positive definite answer and the best bound at hand.
-void salvage(SolverState& state) {
-  state.certificate.offer_repaired(state.precision);
-  Matrix dual = state.covariance - state.problem.sample;
-  state.certificate.offer_dual(dual);
+void salvage(SolverState& state, Dense& covariance) {
+  const Problem& problem = state.problem;
+  state.certificate.offer_repaired(state.precision, covariance);
+  state.certificate.offer_dual(covariance, {}, true);
   if (state.certificate.has_bound()) return;
-  dual = -state.problem.sample;
-  dual *= PairSplit(state.problem).rank(dual).feasible_factor();
-  state.certificate.offer_dual(dual);
+  Matrix shrunk = problem.sample;
+  shrunk *= 1.0 - PairSplit(problem).rank(reader_of(shrunk)).feasible_factor();
+  shrunk.diagonal() = problem.sample.diagonal();
+  state.certificate.offer_dual(Dense(problem, shrunk, false, state.team), {}, true);
 }
 
 }  // namespace
@@ -100,32 +159,22 @@ Result solve(const Problem& problem, const Settings& settings, const Context& co
              MatrixRef dual, const SparseSymmetric* warm_start) {
   validate(problem, dual, warm_start);
   if (warm_start != nullptr) dual += problem.sample;  // the solvers keep W in its place
-  SolverState state{problem, settings, context, {problem, context.algebra}, dual, {}};
-  Result result;
-  result.solver = settings.solver == Solver::admm ? Solver::admm : Solver::coordinate;
+  SolverState state(problem, settings, context);
+  Dense covariance(problem, dual, state.has_room_for(4.0), state.team);
+  Solver solver = settings.solver == Solver::admm ? Solver::admm : Solver::coordinate;
+  Status status = Status::stalled;
   if (is_plain_inverse(problem)) {
-    result.status = invert_sample(state);
+    status = invert_sample(state, covariance);
   } else {
-    if (warm_start != nullptr) {
-      state.start_warm(*warm_start);
-    } else {
-      state.start_cold(1.0);
-    }
-    result.status = iterate(state, result.solver);
+    const Start start = warm_start != nullptr ? start_warm(state, dual, *warm_start) : Start::cold;
+    status = iterate(state, covariance, start, solver);
   }
-  result.iterations = state.iterations;
-  result.pace = state.learnt_pace;
-  if (result.status == Status::no_solution) return result;
-  if (result.status != Status::converged) {
-    salvage(state);
-    if (state.certified()) result.status = Status::converged;
+  if (status != Status::converged && status != Status::no_solution) {
+    salvage(state, covariance);
+    if (state.certified()) status = Status::converged;
   }
-  const bool unchecked = state.certificate.objective() == infinity;
-  result.precision = unchecked ? state.precision : state.certificate.precision();
-  result.objective = state.certificate.objective();
-  result.gap = state.certificate.gap();
   dual -= problem.sample;
-  return result;
+  return state.result(status, solver);
 }
 
 }  // namespace gslope

@@ -88,6 +88,29 @@ Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool ce
   return moments;
 }
 
+Moments weighted_columns(const Table& table, ConstVectorRef weights, bool centre, MatrixRef columns,
+                         const Interrupt& interrupt) {
+  validate(table);
+  const Index n = table.values.rows(), p = table.values.cols();
+  if ((weights.size() > 0 && weights.size() != n) || columns.rows() != n || columns.cols() != p) {
+    throw std::invalid_argument("the weights or the output do not fit the table");
+  }
+  const Vector shares = weights.size() > 0 ? Vector(weights / weights.sum())
+                                           : Vector::Constant(n, 1.0 / static_cast<double>(n));
+  const Vector roots = shares.cwiseSqrt();
+  Moments moments{Vector::Zero(p), Vector(p)};
+  for (Index col = 0; col < p; ++col) {
+    interrupt();
+    auto column = columns.col(col).array();
+    column = (table.values.col(col).array() - table.anchor[col]) * (1.0 / table.unit[col]);
+    if (centre) moments.mean[col] = shares.dot(columns.col(col));
+    column = (column - moments.mean[col]) * roots.array();
+    moments.deviation[col] = columns.col(col).norm();
+    column *= 1.0 / moments.deviation[col];
+  }
+  return moments;
+}
+
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt) {
   validate(table);
   Matrix rows(table.values.cols(), table.values.rows());

@@ -53,7 +53,7 @@ def discover(
     check_keywords("discover", options, tslope if model == "tslope" else gslope, model)
     table = read_table(X, checked.nan_policy)
     refuse_unsupported("discover", checked, table.has_gaps)
-    likelihood = model_of(table, checked)
+    likelihood = model_of(table, checked, 0, "discover")
     prior = likelihood.solver.prior
     if prior.factors is not None and (prior.factors != 1).any():
         raise ValueError("discover has no penalty, so penalty_factors may only be 0, 1 or infinity")

@@ -104,7 +104,7 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
     if fit._row_share != 1:
         own["n_samples"] = round(fit._row_share * table.n_samples, 9)
     no_knowledge = Prior.of(table.n_features, None, None)
-    return table, build_model(table, Options.among(arguments, **own), no_knowledge)
+    return table, build_model(table, Options.among(arguments, **own), no_knowledge, 0)
 
 
 def _rows_behind(model: Model[Any], table: Table, fit: Fit) -> Floats:

@@ -12,8 +12,7 @@ from .._support.types import Floats, Labels, TableLike
 from .columns import REAL_KINDS, comes_from, from_narwhals, to_column
 from .labels import axis_labels, column_label, names_of
 
-# LAPACK indexes the eigendecomposition's workspace of 2p² numbers with 32 bits.
-MOST_VARIABLES = 32_000
+MOST_VARIABLES = 500_000  # the pass over all pairs takes a core half an hour there
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,11 @@ def read_table(X: TableLike, nan_policy: str) -> Table:
     matrix = to_matrix(X)
     values, names = matrix.values, names_of(matrix.labels)
     _check_rows(len(values))
+    if values.shape[1] > max(32_000, 1000 * len(values)):
+        warn(
+            f"X has {values.shape[1]:,} variables and only {len(values)} rows. Is it transposed? "
+            "Rows must be observations and columns variables"
+        )
     (low, high), has_gaps = _extremes(values, skip_gaps=False), False
     if np.isnan(low).any():
         values = handle_gaps(values, names, nan_policy)

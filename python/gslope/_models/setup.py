@@ -1,5 +1,6 @@
 """From checked options and data to a model and its weights, and from those to one fit."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,50 +14,79 @@ from .._input.tables import Table, check_effective_rows, read_table
 from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit
 from .._support.diagnostics import progress_bar
-from .._support.memory import solver_budget
 from .._support.types import Labels, TableLike
 from .calibration import warn_if_alpha_is_false, weights_for
 from .evidence import adapted, refuse_unsupported, weigh_evidence
+from .forms import dense_budget, dense_fits, dense_need, may_be_wide, wide_budget
 from .gaussian import GaussianModel
 from .incomplete import IncompleteModel
 from .model import Model
 from .options import Options
 from .sample import Sample
-from .solver import Solver
+from .solver import Solver, TooDenseError, WideSolver
 from .student import StudentModel
 
+_DENSE_GRAPH = "a graph as dense as this"
 _EM_MATRICES = 30  # with missing values, mostly for the history that accelerates EM
 
 
-def build_model(table: Table, options: Options, prior: Prior, kept: float = 0) -> Model[Any]:
-    """`kept` counts the p x p matrices that the caller will hold during a fit."""
-    fills_gaps = table.has_gaps and not options.uses_ranks
-    kept += _EM_MATRICES * fills_gaps + 2 * (options.uses_ranks or options.null != "normal")
-    budget, n = solver_budget(table.n_features, kept), options.effective_rows(table.n_samples)
-    shared = (Solver(options, prior.within(table), budget), table.names, n, n / table.n_samples)
-    if fills_gaps:
-        return IncompleteModel(*shared, table)
-    if options.model == "tslope":
-        return StudentModel(*shared, table)
-    return GaussianModel(*shared, Sample.of_table(table, options.correlation))
-
-
-def model_of(table: Table, options: Options, kept: float = 0) -> Model[Any]:
-    return build_model(table, options, _read_prior(options, table.labels, table.n_features), kept)
-
-
-def set_up(table: Table, options: Options, kept: float = 0) -> tuple[Model[Any], Weights]:
-    model = model_of(table, options, kept)
+def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Weights]:
+    """On whole matrices, of which the caller will hold `kept` more during a fit."""
+    model = model_of(table, options, kept, "a path")
     return model, weights_for(model, table)
+
+
+def model_of(table: Table, options: Options, kept: float, cause: str) -> Model[Any]:
+    budget = _dense_budget(table, options, kept, cause)  # before any matrix is made
+    prior = _read_prior(options, table.labels, table.n_features)
+    return _model(table, Solver(options, prior.within(table), budget))
+
+
+def build_model(table: Table, options: Options, prior: Prior, kept: float) -> Model[Any]:
+    budget = _dense_budget(table, options, kept, "a fit on a given graph or resample")
+    return _model(table, Solver(options, prior.within(table), budget))
 
 
 def fit_table(X: TableLike, options: Options) -> Fit:
     table = read_table(X, options.nan_policy)
     if options.adaptive:
         refuse_unsupported("adaptive=True", options, table.has_gaps)
-    model, weights = set_up(table, options)
-    fit = _fit_once(model, weights)
-    if not options.adaptive:
+    if may_be_wide(table, options):
+        p = table.n_features
+        budget, most_entries = wide_budget(p)
+        solver = WideSolver(options, Prior.of(p, None, None), budget, most_entries, dense_fits(p))
+        with suppress(TooDenseError):
+            return _fit_checked(_model(table, solver), table)
+    cause = dense_need(table, options) or _DENSE_GRAPH
+    return _fit_checked(model_of(table, options, 0, cause), table)
+
+
+def _dense_budget(table: Table, options: Options, kept: float, cause: str) -> float:
+    kept += _EM_MATRICES * (table.has_gaps and not options.uses_ranks)
+    kept += 2 * (options.uses_ranks or options.null != "normal")
+    remedy = "use fewer variables, or gslope or tslope with no other option than a penalty"
+    if cause == _DENSE_GRAPH:
+        remedy = (
+            "use a larger penalty or fewer variables, or regress out the factors that they share. "
+            "Is the table transposed?"
+        )
+    return dense_budget(table.n_features, kept, cause, remedy)
+
+
+def _model(table: Table, solver: Solver) -> Model[Any]:
+    options = solver.options
+    n = options.effective_rows(table.n_samples)
+    shared = (solver, table.names, n, n / table.n_samples)
+    if table.has_gaps and not options.uses_ranks:
+        return IncompleteModel(*shared, table)
+    if options.model == "tslope":
+        return StudentModel(*shared, table)
+    return GaussianModel(*shared, Sample.of_table(table, solver))
+
+
+def _fit_checked(model: Model[Any], table: Table) -> Fit:
+    fit = _fit_once(model, weights_for(model, table))
+    if not model.solver.options.adaptive:
         warn_if_alpha_is_false(model, table, fit)
     return fit
 
@@ -67,7 +97,8 @@ def fit_covariance(S: TableLike, options: Options) -> Fit:
     p = len(deviations)
     if options.adaptive and not _core.cholesky(correlation + 1e-4 * np.eye(p, order="F")):
         raise ValueError("adaptive=True needs a likelihood, so S must be positive semidefinite")
-    solver = Solver(options, _read_prior(options, labels, p), solver_budget(p, -1))  # S is made
+    budget = dense_budget(p, -1, "a covariance", "use fewer variables, or fit the table itself")
+    solver = Solver(options, _read_prior(options, labels, p), budget)
     sample = Sample(correlation, deviations, np.zeros(p))
     model = GaussianModel(solver, names_of(labels), n, 1.0, sample)
     return _fit_once(model, weights_for(model, None))

@@ -9,13 +9,21 @@ from .. import _core
 from .._input.prior import Prior
 from .._results.sparse import SparseSymmetric
 from .._support.diagnostics import ConvergenceWarning, Progress, warn
+from .._support.memory import require_memory
+from .._support.threads import thread_count
 from .._support.types import Floats
 from .options import Options
 from .schedule import Accuracy
 
+_FEWEST_SHARED = 500  # variables; on fewer, the core has no step that is long enough to share
+
 
 class NoSolutionError(ValueError):
     """The objective has no lower bound."""
+
+
+class TooDenseError(Exception):
+    """The sparse form does not hold this problem."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,7 @@ class Iterate:
     dual: Floats  # U = W - S
     pace: _core.Pace | None = None
     factors: Floats | None = None  # of the problem that it solves
+    listed: SparseSymmetric | None = None  # what the sparse form knows of S, in place of `dual`
 
     @classmethod
     def at(cls, precision: SparseSymmetric, sample: Floats) -> Self:
@@ -66,6 +75,12 @@ class Solver:
     prior: Prior
     budget: float  # bytes that the core may allocate
 
+    def new_sample(self, n_rows: int) -> Floats:
+        return np.empty((self.prior.n_features, self.prior.n_features), order="F")
+
+    # Fills such a sample from weighted rows, and returns their means and deviations.
+    fill_sample = staticmethod(_core.weighted_correlation)
+
     def solve(
         self,
         sample: Floats,
@@ -85,28 +100,15 @@ class Solver:
         # A pace suits only a solve like the one it came from, which a step of EM is not.
         pace = start.pace if start is not None and accuracy is None else None
         tol, certify = accuracy or (self.options.tol, True)
-        dual = np.empty_like(sample, order="F") if start is None else start.dual
+        method, limit = getattr(_core.Solver, self.options.solver), self.options.iteration_limit
+        settings = _core.Settings(method, tol, limit, certify, self.budget, pace)
+        units = None if self.options.standardize else scale
         try:
-            result = _core.solve(
-                sample,
-                penalty,
-                self.prior.roles,
-                None if self.options.standardize else scale,
-                factors,
-                dual,
-                None if start is None else start.precision,
-                getattr(_core.Solver, self.options.solver),
-                tol,
-                self.options.iteration_limit,
-                certify,
-                self.budget,
-                pace,
-                progress,
-            )
+            result, point = self._call(sample, penalty, start, units, factors, settings, progress)
         except MemoryError:
             leaner = ", or solver='auto', which is leaner" * (self.options.solver == "admm")
             raise MemoryError(
-                f"out of memory on {len(sample):,} variables; use fewer or a larger penalty{leaner}"
+                f"out of memory on {sample.shape[1]:,} variables; use fewer or a larger penalty{leaner}"
             ) from None
         if result.status == _core.Status.no_solution:
             pairs = "fewer unpenalized pairs, " if len(self.prior.unpenalized) else ""
@@ -115,9 +117,28 @@ class Solver:
                 f"and the penalty is too small to make up for that; use a larger penalty, {pairs}"
                 "more rows, or fewer collinear columns"
             )
-        point = Iterate(SparseSymmetric(*result.precision), dual, result.pace, factors)
         name = result.solver.name
         return Solution(point, result.objective, result.gap, result.iterations, result.status, name)
+
+    def _call(
+        self,
+        sample: Floats,
+        penalty: _core.Penalty,
+        start: Iterate | None,
+        units: Floats | None,
+        factors: Floats | None,
+        settings: _core.Settings,
+        progress: Progress,
+    ) -> tuple[_core.Result, Iterate]:
+        dual = np.empty_like(sample, order="F") if start is None else start.dual
+        problem = (sample, penalty, self.prior.roles, units, factors)
+        precision = None if start is None else start.precision
+        result = _core.solve(*problem, dual, precision, settings, self._threads, progress)
+        return result, Iterate(SparseSymmetric(*result.precision), dual, result.pace, factors)
+
+    @property
+    def _threads(self) -> int:
+        return thread_count() if self.prior.n_features >= _FEWEST_SHARED else 1
 
     def is_certified(self, solution: Solution) -> bool:
         """Whether the gap is within the tolerance. Warns if not."""
@@ -134,3 +155,38 @@ class Solver:
             ConvergenceWarning,
         )
         return False
+
+
+@dataclass(frozen=True)
+class WideSolver(Solver):
+    """The sparse form. Its sample is a table Z with Z'Z = S, and every solve starts cold."""
+
+    most_entries: int
+    has_fallback: bool
+
+    def new_sample(self, n_rows: int) -> Floats:
+        p = self.prior.n_features
+        require_memory(13 * n_rows * p, f"a fit of {n_rows:,} rows and {p:,} variables")
+        return np.empty((n_rows, p), order="F")
+
+    fill_sample = staticmethod(_core.weighted_columns)
+
+    def _call(
+        self,
+        sample: Floats,
+        penalty: _core.Penalty,
+        start: Iterate | None,
+        units: Floats | None,
+        factors: Floats | None,
+        settings: _core.Settings,
+        progress: Progress,
+    ) -> tuple[_core.Result, Iterate]:
+        known = (start and start.listed) or SparseSymmetric.identity(sample.shape[1])
+        result, listed = _core.solve_wide(
+            sample, penalty, known, self.most_entries, settings, self._threads, progress
+        )
+        stalled = result.status == _core.Status.stalled and self.has_fallback
+        if stalled or result.status == _core.Status.too_dense:
+            raise TooDenseError
+        precision = SparseSymmetric(*result.precision)
+        return result, Iterate(precision, np.empty((0, 0)), listed=SparseSymmetric(*listed))

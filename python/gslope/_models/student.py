@@ -74,11 +74,11 @@ class StudentModel(EMModel):
         return fresh, solution
 
     def _moments(self, rows: Floats, centre: bool) -> tuple[Floats, Floats]:
-        return _core.weighted_correlation(
+        return self.solver.fill_sample(
             self.table.values, *self._frame, rows, centre, self._correlation
         )
 
     @cached_property
     def _correlation(self) -> Floats:
         """Scratch space that every step fills anew."""
-        return np.empty((self.table.n_features, self.table.n_features), order="F")
+        return self.solver.new_sample(self.table.n_samples)

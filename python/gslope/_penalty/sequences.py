@@ -7,6 +7,7 @@ import numpy as np
 
 from .._input.tables import check_effective_rows
 from .._support.checks import check_alpha, check_choice, check_count
+from .._support.memory import require_memory
 from .._support.types import Floats
 from .nulls import Critical, normal_null
 from .weights import Weights
@@ -59,6 +60,7 @@ def named_weights(
     coefficients = _interpolate(term, size) if is_smooth else None
     if coefficients is not None:
         return Weights("series" if name == "bh" else "reversed series", coefficients, size)
+    require_memory(32 * size, f"a sequence of {size:,} weights", "use penalty='bonferroni'")
     values = term(np.arange(1.0, size + 1))
     return Weights("values", np.minimum.accumulate(values if name == "bh" else values[::-1]), size)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._support.checks import check_vector
+from .._support.memory import require_memory
 from .._support.types import Floats
 
 
@@ -37,6 +38,9 @@ class Weights:
         return _core.Penalty.from_series(numbers, self.size, self.form != "series")
 
     def to_array(self) -> Floats:
+        require_memory(
+            16 * self.size, f"a sequence of {self.size:,} weights", "use fewer variables"
+        )
         values = self.compiled().head(self.size)
         return np.minimum.accumulate(values, out=values)  # rounding must not make it rise
 

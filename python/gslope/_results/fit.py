@@ -13,7 +13,7 @@ from .._support.checks import check_choice
 from .._support.types import Floats, Indices, Names
 from .export import edge_frame, edge_graph
 from .saved import Record
-from .sparse import SparseSymmetric
+from .sparse import SparseSymmetric, require_room_for_dense
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -94,6 +94,7 @@ class Fit(Record):
     def adjacency(self) -> NDArray[np.bool_]:
         """True for each edge, and False on the diagonal."""
         _, rows, cols, _ = self._solution
+        require_room_for_dense(len(self._scale), 1)
         adjacency = np.zeros((len(self._scale), len(self._scale)), dtype=np.bool_)
         adjacency[rows, cols] = adjacency[cols, rows] = True
         return _read_only(adjacency)
@@ -227,6 +228,7 @@ class TslopeFit(Fit):
     @cached_property
     def covariance(self) -> Floats:
         """nu / (nu - 2) times `dispersion`."""
+        require_room_for_dense(len(self._scale), 8)
         return _read_only(self.nu / (self.nu - 2) * self.dispersion)
 
     @property

@@ -6,7 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from .. import _core
+from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Positions
+
+
+def require_room_for_dense(size: int, entry_bytes: int) -> None:
+    remedy = "use the fit's edges(), to_sparse() or components, which need no such matrix"
+    require_memory(entry_bytes * size**2, f"a {size:,} x {size:,} matrix", remedy)
 
 
 class SparseSymmetric(NamedTuple):
@@ -30,6 +36,7 @@ class SparseSymmetric(NamedTuple):
         )
 
     def to_dense(self) -> Floats:
+        require_room_for_dense(len(self.diagonal), 8)
         dense = np.diag(self.diagonal)
         dense[self.rows, self.cols] = dense[self.cols, self.rows] = self.values
         return dense

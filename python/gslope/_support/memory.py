@@ -19,6 +19,10 @@ _CGROUP_FILES = {
 }
 
 
+class TooLargeError(MemoryError, ValueError):
+    """A problem is refused before any work on it."""
+
+
 def available_bytes(proc: Path = Path("/proc")) -> float:
     """Free memory and swap within every limit on this process, or infinity where unknown."""
     available = math.inf
@@ -35,18 +39,17 @@ def require_memory(needed: float, what: str, remedy: str = "use fewer rows or co
     """Raise a MemoryError unless `needed` bytes are free. Returns how many are, if it looked."""
     available = available_bytes() if needed > _SMALL else math.inf
     if needed > available:
-        raise MemoryError(
+        raise TooLargeError(
             f"{what} needs {needed / 2**30:.1f} GiB and {available / 2**30:.1f} GiB are free; "
             f"{remedy}"
         )
     return available
 
 
-def solver_budget(n_features: int, kept: float) -> float:
+def solver_budget(n_features: int, kept: float, what: str, remedy: str) -> float:
     """Bytes left for the core beside S, W and `kept` more matrices. Call before making those."""
-    matrix, what = 8 * n_features**2, f"a fit of {n_features:,} variables"
-    available = require_memory((_FIT_MATRICES + kept) * matrix, what, "use fewer variables")
-    return available - (2 + kept) * matrix
+    matrix = 8 * n_features**2
+    return require_memory((_FIT_MATRICES + kept) * matrix, what, remedy) - (2 + kept) * matrix
 
 
 def _own_cgroups(proc: Path) -> Iterator[tuple[str, Path]]:

@@ -1,35 +1,40 @@
 #pragma once
 
-#include "gslope/types.hpp"
+#include "gslope/algebra/team.hpp"
 
 namespace gslope {
 
 /// Anderson acceleration of a fixed-point map x -> g(x) on the upper triangle of a matrix.
 /// The history holds differences only, so single precision does not limit the final accuracy.
+template <typename Scalar>
 class Anderson {
  public:
-  Anderson(Index size, Index memory) : size_(size), memory_(memory) {}
+  using Image = Eigen::Ref<MatrixOf<Scalar>>;
+
+  Anderson(Index size, Index memory, Team& team) : size_(size), memory_(memory), team_(team) {}
 
   /// Forgets the history, as is needed whenever the map changes.
   void reset() { calls_ = 0; }
 
-  /// Takes g(x) for the x that the last call returned, and overwrites it with the next x,
-  /// which is within `reach` of it. True if that differs from g(x).
-  bool advance(MatrixRef image, double reach = infinity);
+  /// Takes g(x) for the x that the last call returned, and overwrites it with the next x, which is
+  /// within `reach` of it. True if that differs from g(x).
+  bool advance(Image image, double reach = infinity);
 
   /// Writes the g(x) that the last call took, and forgets the history.
-  void retreat(MatrixRef image);
+  void retreat(Image image);
 
  private:
-  void record(const MatrixRef& image);
-  void extrapolate(MatrixRef& image, Eigen::VectorXf mix, double reach);
+  void record(const Image& image);
+  void extrapolate(Image& image, Eigen::VectorXf mix, double reach);
+  void for_columns(const std::function<void(Index)>& task);
   [[nodiscard]] Index depth() const { return std::min(calls_ - 1, memory_); }
 
   Index size_;
   Index memory_;
+  Team& team_;
   Index calls_ = 0;
-  Vector image_;
-  Eigen::VectorXf correction_;  // g(x) minus the x that followed it
+  Eigen::Matrix<Scalar, Eigen::Dynamic, 1> image_;
+  Eigen::VectorXf mix_;  // of the image steps, by which the last x fell short of its g(x)
   Eigen::VectorXf residual_;
   Eigen::MatrixXf image_steps_;
   Eigen::MatrixXf residual_steps_;

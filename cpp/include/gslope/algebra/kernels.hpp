@@ -18,31 +18,36 @@ struct LassoView {
   double* residual;  // s - G b
 };
 
-/// The inner loops, in one version for each instruction set.
-struct Kernels {
-  const char* name;
-
+/// Loops over a matrix of floats or doubles. Their arithmetic is in double precision.
+template <typename Scalar>
+struct StorageKernels {
   /// out = sum_k factors[k] * (column columns[k] of a matrix).
-  void (*combine)(const double* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
+  void (*combine)(const Scalar* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
                   const std::int32_t* columns, const double* factors, std::ptrdiff_t count,
                   double* out);
 
-  /// One pass of coordinate descent. Returns the largest G_aa * change_a^2.
-  double (*descend)(const LassoView& lasso);
-
   /// Lists each i with |values_i| > bound. Returns how many.
-  std::ptrdiff_t (*find_above)(const double* values, double bound, std::ptrdiff_t size,
+  std::ptrdiff_t (*find_above)(const Scalar* values, double bound, std::ptrdiff_t size,
                                std::int32_t* found);
 
   /// Lists each i with |a_i - b_i| > bounds_i + slack * units_i. Returns how many.
-  std::ptrdiff_t (*find_outside)(const double* a, const double* b, const double* bounds,
+  std::ptrdiff_t (*find_outside)(const Scalar* a, const double* b, const double* bounds,
                                  const double* units, double slack, std::ptrdiff_t size,
                                  std::int32_t* found);
 
   /// Copies `fresh` over `column` and returns sum_i (change_i * inverse_units_i)^2. Entries with
   /// |fresh_i| * inverse_units_i < negligible become zero.
-  double (*replace)(double* column, const double* fresh, const double* inverse_units,
+  double (*replace)(Scalar* column, const double* fresh, const double* inverse_units,
                     double negligible, std::ptrdiff_t size);
+};
+
+/// The inner loops, in one version for each instruction set. Those it inherits are for doubles.
+struct Kernels : StorageKernels<double> {
+  StorageKernels<float> single;
+  const char* name;
+
+  /// One pass of coordinate descent. Returns the largest G_aa * change_a^2.
+  double (*descend)(const LassoView& lasso);
 };
 
 const Kernels& portable_kernels();

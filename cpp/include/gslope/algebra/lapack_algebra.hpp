@@ -16,9 +16,10 @@ class LapackAlgebra final : public LinearAlgebra {
                          double*, const Int*, Int*, const Int*, Int*);
   using Syrk = void (*)(const char*, const char*, const Int*, const Int*, const double*,
                         const double*, const Int*, const double*, double*, const Int*);
-  using Gemm = void (*)(const char*, const char*, const Int*, const Int*, const Int*, const double*,
-                        const double*, const Int*, const double*, const Int*, const double*,
-                        double*, const Int*);
+  template <typename Real>
+  using Gemm = void (*)(const char*, const char*, const Int*, const Int*, const Int*, const Real*,
+                        const Real*, const Int*, const Real*, const Int*, const Real*, Real*,
+                        const Int*);
   using Trsm = void (*)(const char*, const char*, const char*, const char*, const Int*, const Int*,
                         const double*, const double*, const Int*, double*, const Int*);
 
@@ -27,8 +28,9 @@ class LapackAlgebra final : public LinearAlgebra {
     Triangular dpotri;
     Syevd dsyevd;
     Syrk dsyrk;
-    Gemm dgemm;
+    Gemm<double> dgemm;
     Trsm dtrsm;
+    Gemm<float> sgemm;
   };
 
   explicit LapackAlgebra(Routines routines) : routines_(routines) {}
@@ -53,12 +55,13 @@ class LapackAlgebra final : public LinearAlgebra {
 
   void multiply(Form form, ConstMatrixRef a, ConstMatrixRef b, double scale, double keep,
                 MatrixRef out) const override {
-    const bool plain = form == Form::plain;
-    const Int rows = narrow(out.rows()), cols = narrow(out.cols());
-    const Int depth = narrow(plain ? a.cols() : a.rows());
-    const Int a_stride = stride_of(a), b_stride = stride_of(b), out_stride = stride_of(out);
-    routines_.dgemm(flag(form), plain ? "T" : "N", &rows, &cols, &depth, &scale, a.data(),
-                    &a_stride, b.data(), &b_stride, &keep, out.data(), &out_stride);
+    product(routines_.dgemm, form, a, b, scale, keep, out);
+  }
+
+  void multiply_single(const Eigen::Ref<const Eigen::MatrixXf>& a,
+                       const Eigen::Ref<const Eigen::MatrixXf>& b,
+                       Eigen::Ref<Eigen::MatrixXf> out) const override {
+    product(routines_.sgemm, Form::transposed, a, b, 1.0F, 0.0F, out);
   }
 
   void divide(Side side, Form form, ConstMatrixRef root, MatrixRef out) const override {
@@ -83,6 +86,17 @@ class LapackAlgebra final : public LinearAlgebra {
     const Int factor_stride = stride_of(factor), out_stride = stride_of(out);
     routines_.dsyrk("U", flag(form), &size, &depth, &scale, factor.data(), &factor_stride, &keep,
                     out.data(), &out_stride);
+  }
+
+  template <typename Real, typename In, typename Out>
+  static void product(Gemm<Real> routine, Form form, const In& a, const In& b, Real scale,
+                      Real keep, Out& out) {
+    const bool plain = form == Form::plain;
+    const Int rows = narrow(out.rows()), cols = narrow(out.cols());
+    const Int depth = narrow(plain ? a.cols() : a.rows());
+    const Int a_stride = stride_of(a), b_stride = stride_of(b), out_stride = stride_of(out);
+    routine(flag(form), plain ? "T" : "N", &rows, &cols, &depth, &scale, a.data(), &a_stride,
+            b.data(), &b_stride, &keep, out.data(), &out_stride);
   }
 
   static Int narrow(Index value) { return static_cast<Int>(value); }

@@ -6,6 +6,7 @@ namespace gslope {
 
 /// Copies the upper triangle onto the lower one.
 void mirror_upper(MatrixRef matrix);
+void mirror_upper(Eigen::Ref<Eigen::MatrixXf> matrix);
 
 /// Scratch memory that an eigendecomposition reuses between calls.
 struct EigenWorkspace {
@@ -51,6 +52,10 @@ class LinearAlgebra {
   /// out = keep * out + scale * A B', or A'B if transposed. A `keep` of zero does not read `out`.
   virtual void multiply(Form form, ConstMatrixRef a, ConstMatrixRef b, double scale, double keep,
                         MatrixRef out) const;
+
+  /// out = A'B in single precision.
+  virtual void multiply_single(const Eigen::Ref<const Eigen::MatrixXf>& a,
+ const Eigen::Ref<const Eigen::MatrixXf>& b, Eigen::Ref<Eigen::MatrixXf> out) const;
 
   /// Multiplies `out` on one side by the inverse of the upper triangular R, or of R'.
   virtual void divide(Side side, Form form, ConstMatrixRef root, MatrixRef out) const;

@@ -4,23 +4,16 @@
 
 namespace gslope {
 
-/// Log-determinants that exploit zeros. Both are -infinity unless the matrix is positive definite.
-class LogDet {
- public:
-  explicit LogDet(const LinearAlgebra& algebra) : algebra_(algebra) {}
+// Log-determinants that exploit zeros. Both are -infinity unless the matrix is positive definite.
 
-  /// Eliminates variables of low degree one by one, then factors what is left as a dense matrix.
-  double of_sparse(const SparseSymmetric& matrix);
+/// Eliminates variables of low degree one by one, then factors what is left as a dense matrix.
+/// Throws std::bad_alloc if that would take more than `memory_budget` bytes.
+double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra,
+               double memory_budget = infinity);
 
-  /// Of S + U, where only the pairs above U's diagonal count; one factor for each diagonal block.
-  double of_sum(ConstMatrixRef sample, ConstMatrixRef dual);
-
- private:
-  Eigen::Map<Matrix> block(Index size);
-  double of_block(Index size);
-
-  const LinearAlgebra& algebra_;
-  Vector buffer_;
-};
+/// Of a whole dense matrix plus some changes to its pairs; one factor for each diagonal block.
+template <typename Scalar>
+double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& diagonal,
+               const std::vector<PairValue>& changes, const LinearAlgebra& algebra);
 
 }  // namespace gslope

@@ -20,8 +20,8 @@ struct SparseColumns {
       if (mirrored) ++starts[pair.row + 2];
     }
     std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    rows.resize(starts.back());
-    values.resize(starts.back());
+    resize_leanly(rows, starts.back());
+    resize_leanly(values, starts.back());
     const auto put = [this](std::int32_t row, std::int32_t col, double value) {
       const Index slot = starts[col + 1]++;
       rows[slot] = row;
@@ -31,6 +31,12 @@ struct SparseColumns {
       put(pair.row, pair.col, pair.value);
       if (mirrored) put(pair.col, pair.row, pair.value);
     }
+  }
+
+  /// Calls visit(row, value) for each entry of a column.
+  template <typename Visit>
+  void for_column(Index col, Visit visit) const {
+    for (Index k = starts[col]; k < starts[col + 1]; ++k) visit(rows[k], values[k]);
   }
 
   [[nodiscard]] Index count(Index col) const { return starts[col + 1] - starts[col]; }

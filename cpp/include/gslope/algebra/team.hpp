@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <condition_variable>
 #include <exception>
@@ -27,6 +28,15 @@ class Team {
   /// Returns once all tasks are done. If one throws, no more begin, and that is thrown here.
   /// Any member may get any task, so results repeat only if tasks do not depend on that.
   void run(Index count, const Task& task);
+
+  /// Runs task(begin, end, member) on the ranges of `width` that cover 0 to `count`.
+  template <typename RangeTask>
+  void share(Index count, Index width, const RangeTask& task) {
+    if (count <= width) return task(0, count, 0);
+    run((count + width - 1) / width, [&](Index number, int member) {
+      task(number * width, std::min(count, (number + 1) * width), member);
+    });
+  }
 
  private:
   void hire();

@@ -21,6 +21,9 @@ class LeadingMagnitudes {
 
   void clear() { items_.clear(); }
 
+  /// Set in the tag of a value that was negative.
+  static constexpr std::uint64_t negative = std::uint64_t{1} << 63U;
+
   /// Offers values[i] with the tag first_tag + i.
   void offer(const double* values, Index count, std::uint64_t first_tag);
 

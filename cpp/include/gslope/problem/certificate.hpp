@@ -1,7 +1,8 @@
 #pragma once
 
-#include "gslope/algebra/log_det.hpp"
-#include "gslope/problem/pair_split.hpp"
+#include "gslope/algebra/team.hpp"
+#include "gslope/problem/dual_point.hpp"
+#include "gslope/problem/problem.hpp"
 
 namespace gslope {
 
@@ -9,19 +10,21 @@ namespace gslope {
 /// neither: definiteness and dual feasibility are established here.
 class Certificate {
  public:
-  Certificate(const Problem& problem, const LinearAlgebra& algebra);
+  Certificate(const Problem& problem, const Settings& settings, const Context& context, Team& team)
+      : problem_(problem), settings_(settings), context_(context), team_(team) {}
 
-  /// False if the matrix is not positive definite.
-  bool offer_primal(const SparseSymmetric& precision);
+  /// False if the matrix is not positive definite. `point` is read only for S.
+  bool offer_primal(const SparseSymmetric& precision, const DualPoint& point);
 
-  /// Reads U above the diagonal, after moving it into the dual ball in place.
-  void offer_dual(MatrixRef dual);
+  /// Offers the point, with U replaced at these pairs and then moved into the dual ball. Unless
+  /// `exactly`, a bound from its product with the best primal point may stand in for its own.
+  void offer_dual(const DualPoint& point, const std::vector<PairValue>& duals, bool exactly);
 
   /// Offers the matrix with its pairs halved as often as it takes to make it positive definite.
-  void offer_repaired(SparseSymmetric precision);
+  void offer_repaired(SparseSymmetric precision, const DualPoint& point);
 
   /// True if the objective falls without end along this matrix, to working precision.
-  bool proves_unbounded(const SparseSymmetric& direction);
+  bool proves_unbounded(const SparseSymmetric& direction, const DualPoint& point);
 
   [[nodiscard]] const SparseSymmetric& precision() const { return precision_; }
   [[nodiscard]] double objective() const { return objective_; }
@@ -30,11 +33,17 @@ class Certificate {
 
  private:
   /// tr(S T) plus the penalty: the part of the objective that is homogeneous in T.
-  [[nodiscard]] double linear_part(const SparseSymmetric& precision) const;
+  [[nodiscard]] double linear_part(const SparseSymmetric& precision, const DualPoint& point) const;
+
+  /// A lower bound on p + log det W that needs no factor of W, or -infinity.
+  [[nodiscard]] double bound_by_product(const DualPoint& point,
+                                        const std::vector<PairValue>& changes) const;
 
   const Problem& problem_;
-  PairSplit pairs_;
-  LogDet log_det_;
+  const Settings& settings_;
+  const Context& context_;
+  Team& team_;
+  double log_det_ = 0.0;  // of the precision
   SparseSymmetric precision_;
   double objective_ = infinity;
   double bound_ = -infinity;

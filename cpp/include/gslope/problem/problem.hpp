@@ -9,7 +9,8 @@ enum class PairRole : std::uint8_t { penalized, forbidden, unpenalized };
 
 /// minimise -log det T + tr(S T) + 2 sum_k lambda_k |t|_(k) over positive definite T.
 struct Problem {
-  /// S: symmetric with a positive diagonal, and best scaled to entries near one.
+  /// S: symmetric with a positive diagonal, and best scaled to entries near one. The sparse form
+  /// keeps its own S, and has p rows and no columns here.
   ConstMatrixRef sample;
   /// At least one term for each penalized pair.
   const Penalty& penalty;
@@ -57,7 +58,7 @@ struct Problem {
 
 enum class Solver : std::uint8_t { automatic, admm, coordinate };
 
-enum class Status : std::uint8_t { converged, iteration_limit, stalled, no_solution };
+enum class Status : std::uint8_t { converged, iteration_limit, stalled, no_solution, too_dense };
 
 /// The coordinate solver's first guesses. A solve returns better ones for another that starts as
 /// close to a similar answer, as the fits of a path do.

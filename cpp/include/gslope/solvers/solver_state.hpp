@@ -4,14 +4,21 @@
 
 namespace gslope {
 
-/// What the solvers share and hand to each other.
+/// What the solvers share and hand to each other, apart from W.
 struct SolverState {
+  SolverState(const Problem& task, const Settings& given, const Context& borrowed)
+      : problem(task),
+        settings(given),
+        context(borrowed),
+        team(borrowed.threads),
+        certificate(task, given, borrowed, team) {}
+
   const Problem& problem;
   const Settings& settings;
   const Context& context;
+  Team team;
   Certificate certificate;
-  /// The current W = S + U, whole, and the current estimate of its inverse.
-  MatrixRef covariance;
+  /// The current estimate of W's inverse.
   SparseSymmetric precision;
   int iterations = 0;
   Pace learnt_pace{};
@@ -22,29 +29,23 @@ struct SolverState {
   [[nodiscard]] bool certified() const { return certificate.gap() <= target_gap(); }
   [[nodiscard]] bool out_of_iterations() const { return iterations >= settings.max_iter; }
   [[nodiscard]] bool has_room_for(double matrices) const {
-    return matrices * sizeof(double) * static_cast<double>(covariance.size()) <=
+    return matrices * sizeof(double) * static_cast<double>(problem.sample.size()) <=
            settings.memory_budget;
   }
 
-  /// Offers the current precision and a U to the certificate.
-  void check(MatrixRef dual) {
-    if (!certificate.offer_primal(precision)) return;
+  /// Offers the certificate the current precision, and this point with U replaced at some pairs.
+  void check(const DualPoint& point, const std::vector<PairValue>& duals, bool exactly) {
+    if (!certificate.offer_primal(precision, point)) return;
     context.interrupt();
-    certificate.offer_dual(dual);
+    certificate.offer_dual(point, duals, exactly);
   }
 
-  /// Writes V = W - S + step * T above the diagonal, and zeros on it.
-  void mix(double step, MatrixRef mixed) const;
-
-  /// Sets W = S + U.
-  void set_covariance(ConstMatrixRef dual);
-
-  /// Starts afresh: a diagonal T, and for W the sample with its pairs shrunk by `share` of what
-  /// the dual ball allows. If S is positive semidefinite, that makes W positive definite.
-  void start_cold(double share);
-
-  /// Starts from the W already in place, brought to the diagonal of S, and from this T.
-  void start_warm(const SparseSymmetric& start);
+  /// The best that has been found, or where nothing was checked, the current precision.
+  [[nodiscard]] Result result(Status status, Solver solver) const {
+    const bool unchecked = certificate.objective() == infinity;
+    return {unchecked ? precision : certificate.precision(), certificate.objective(),
+            certificate.gap(), iterations, status, solver, learnt_pace};
+  }
 };
 
 }  // namespace gslope

@@ -18,6 +18,16 @@ class Histogram {
   /// For each rank, counted from one, a number above the magnitude of that rank from the top.
   [[nodiscard]] Vector above(ConstVectorRef ranks) const;
 
+  /// Calls visit(bound, count) from the top down: at most `count` magnitudes lie above the bin
+  /// below this one, whose own are all under `bound`.
+  template <typename Visit>
+  void from_top(Visit visit) const {
+    std::int64_t count = 0;
+    for (Index bin = bins - 1; bin >= 0; --bin) {
+      if (counts_[bin] > 0) visit(upper_edge(bin), count += counts_[bin]);
+    }
+  }
+
  private:
   // Non-negative doubles are ordered as their bits are: 11 of exponent, then 52 of fraction.
   static constexpr unsigned dropped_bits = 42;

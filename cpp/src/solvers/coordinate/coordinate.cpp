@@ -3,31 +3,28 @@
 #include <algorithm>
 #include <cmath>
 
-#include "gslope/algebra/anderson.hpp"
-#include "gslope/algebra/huge_pages.hpp"
+#include "gslope/problem/pair_split.hpp"
 #include "gslope/solvers/coordinate/pacer.hpp"
 #include "gslope/solvers/coordinate/sweep.hpp"
 
 namespace gslope {
 namespace {
 
-constexpr Index anderson_memory = 4;
 constexpr double first_damping = 0.8;
 
 class CoordinateSolver {
  public:
-  explicit CoordinateSolver(SolverState& state)
+  CoordinateSolver(SolverState& state, Covariance& covariance, Temper temper)
       : state_(state),
+        covariance_(covariance),
+        persists_(temper == Temper::persistent),
         size_(static_cast<double>(state.problem.size())),
-        sweep_(state.problem, state.covariance, best_kernels()),
+        sweep_(state.problem, covariance, best_kernels()),
         pairs_(state.problem),
-        anderson_(state.problem.size(), anderson_memory),
-        dual_(state.problem.size(), state.problem.size()),
-        pacer_(state.settings.pace, size_) {
-    prefer_huge_pages(dual_);
-  }
+        pacer_(state.settings.pace, size_) {}
 
-  Status run() {
+  Status run(Start start) {
+    if (start == Start::cold) start_cold(1.0);
     begin();
     while (!state_.out_of_iterations()) {
       ++state_.iterations;
@@ -41,6 +38,7 @@ class CoordinateSolver {
       state_.context.progress(pacer_.expected_gap());
       if (state_.settings.certify ? certified() : roughly_done()) return Status::converged;
       if (pacer_.stalled() && !shorten_step()) return Status::stalled;
+      if (at_resolution() && !covariance_.refine() && !persists_) return Status::stalled;
       accelerate();
       sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
     }
@@ -48,24 +46,28 @@ class CoordinateSolver {
   }
 
  private:
+  void start_cold(double share) {
+    sweep_.allow_shrinking(!covariance_.start_cold(share));
+    state_.precision = {covariance_.variances().cwiseInverse(), {}};
+  }
+
   void begin() {
     sweep_.start_from(state_.precision);
-    if (state_.precision.pairs.empty()) {
-      // With no edges yet, the sample itself ranks the pairs.
-      dual_.triangularView<Eigen::Upper>() = state_.problem.sample;
-    } else {
-      state_.mix(weight_step(), dual_);
-    }
     std::vector<PairValue> unused;
-    pairs_.split(dual_, 1.0, unused);
+    if (state_.precision.pairs.empty() && state_.problem.sample.size() > 0) {
+      // With no edges yet, the sample itself ranks the pairs.
+      pairs_.split(reader_of(state_.problem.sample), 1.0, unused);
+    } else {
+      split(weight_step(), unused);
+    }
     sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
-    anderson_.reset();
+    covariance_.forget();
   }
 
   /// After W lost definiteness: a warm start, an extrapolation or a weight step went too far.
   bool restart() {
-    if (++restarts_ > 2) return false;
-    state_.start_cold(restarts_ == 1 ? 1.0 : 0.25);
+    if (++restarts_ > 2 || !persists_) return false;
+    start_cold(restarts_ == 1 ? 1.0 : 0.25);
     damping_ /= 2.0;
     pacer_.restart();
     begin();
@@ -74,9 +76,11 @@ class CoordinateSolver {
 
   bool shorten_step() {
     damping_ *= 0.6;
-    anderson_.reset();
-    return ++stalls_ <= 5;
+    covariance_.forget();
+    return ++stalls_ <= (persists_ ? 5 : 1);
   }
+
+  [[nodiscard]] bool at_resolution() const { return pacer_.movement() < covariance_.resolution(); }
 
   /// The dual's curvature in the weight of a pair is about T_ii T_jj.
   [[nodiscard]] double weight_step() const {
@@ -87,42 +91,56 @@ class CoordinateSolver {
     return damping_ / std::sqrt(sum / static_cast<double>(pairs.size()));
   }
 
+  /// Splits U + step * T.
+  void split(double step, std::vector<PairValue>& primal) {
+    edges_.assign(state_.problem.size(), state_.precision.pairs, false);
+    const auto mixed = [&](Index col, Accumulator& out) {
+      covariance_.read_dual(col, out);
+      edges_.for_column(col, [&](std::int32_t row, double value) { out.at(row) += step * value; });
+    };
+    pairs_.split(mixed, step, primal);
+  }
+
   /// Projects U + step * T on the dual ball. That yields the next weights, the dual point and the
   /// precision with its exact ties. Returns the squared move of U on the correlation scale.
   double step_weights() {
     sweep_.estimate_precision(state_.precision);
-    const double step = weight_step();
-    state_.mix(step, dual_);
-    pairs_.split(dual_, step, state_.precision.pairs);
-    const auto& sample = state_.problem.sample;
-    const Vector inverse_variances = sample.diagonal().cwiseInverse();
-    double moved = 0.0;
-    for (const auto& [row, col, value] : state_.precision.pairs) {
-      const double move = sample(row, col) + dual_(row, col) - state_.covariance(row, col);
-      moved += 2.0 * move * move * inverse_variances[row] * inverse_variances[col];
-    }
-    match_diagonal([&](Index row, Index col) { return sample(row, col) + dual_(row, col); });
-    return moved;
+    split(weight_step(), state_.precision.pairs);
+    const std::vector<PairValue>& duals = pairs_.duals();
+    const Vector inverse_variances = covariance_.variances().cwiseInverse();
+    entries_.resize(duals.size());
+    Vector moves(length(duals));
+    state_.team.share(length(duals), 16384, [&](Index begin, Index end, int) {
+      for (Index k = begin; k < end; ++k) {
+        const auto& [row, col, dual] = duals[k];
+        entries_[k] = covariance_.sample(row, col) + dual;
+        const double move = entries_[k] - covariance_.covariance(row, col);
+        moves[k] = 2.0 * move * move * inverse_variances[row] * inverse_variances[col];
+      }
+    });
+    match_diagonal();
+    return moves.sum();
   }
 
-  /// Sets T's diagonal so that W T has a unit one. That cancels most of T's error along W's
-  /// leading factor, which otherwise dominates the gap.
-  template <typename Entry>
-  void match_diagonal(Entry covariance) {
+  /// Sets T's diagonal so that W T has a unit one, where W has `entries_` at T's pairs. That cancels
+  /// most of T's error along W's leading factor, which otherwise dominates the gap.
+  void match_diagonal() {
     auto& [diagonal, pairs] = state_.precision;
     diagonal.setOnes();
-    for (const auto& [row, col, value] : pairs) {
-      const double product = covariance(row, col) * value;
-      diagonal[row] -= product;
-      diagonal[col] -= product;
+    for (Index k = 0; k < length(pairs); ++k) {
+      diagonal[pairs[k].row] -= entries_[k] * pairs[k].value;
+      diagonal[pairs[k].col] -= entries_[k] * pairs[k].value;
     }
-    diagonal.array() /= state_.problem.sample.diagonal().array();
+    diagonal.array() /= covariance_.variances().array();
   }
 
-  /// Spends the certificate's factorisations only when they may pass.
+  /// Spends the certificate's work only when it may pass.
   bool certified() {
     if (pacer_.expected_gap() > state_.target_gap()) return false;
-    state_.check(dual_);
+    covariance_.make_room();
+    // Where W is ill-conditioned, the bound by a product may stay too loose.
+    state_.check(covariance_, pairs_.duals(), ++checks_ > 3 && state_.problem.sample.size() > 0);
+    if (getenv("DBG")) printf("check gap/target %.3g expected %.3g\n", state_.certificate.gap() / state_.target_gap(), pacer_.expected_gap() / state_.target_gap());
     pacer_.learn(state_.certificate.gap());
     if (state_.certified()) state_.learnt_pace = pacer_.learnt_pace();
     return state_.certified();
@@ -132,7 +150,11 @@ class CoordinateSolver {
     if (pacer_.movement() > state_.target_gap()) return false;
     // Unpooled, the precision is closer to W's inverse, and carries the weights' next step.
     sweep_.estimate_precision(state_.precision);
-    match_diagonal([this](Index row, Index col) { return state_.covariance(row, col); });
+    entries_.clear();
+    for (const auto& [row, col, value] : state_.precision.pairs) {
+      entries_.push_back(covariance_.covariance(row, col));
+    }
+    match_diagonal();
     return true;
   }
 
@@ -140,40 +162,42 @@ class CoordinateSolver {
   [[nodiscard]] bool worth_accelerating() const {
     const bool costly = static_cast<double>(state_.precision.pairs.size()) > 4.0 * size_;
     const bool settled = pacer_.movement() < std::pow(1e-3, restarts_) * size_;
-    return settled && (costly || state_.iterations > 12) && state_.has_room_for(5.0);
+    return settled && (costly || state_.iterations > 12);
   }
 
   void accelerate() {
-    if (!worth_accelerating()) {
-      anderson_.reset();
+    if (getenv("DBG")) printf("it %d t %.2f move/p %.2e edges %ld weights %ld\n", state_.iterations, clock() / 1e6, pacer_.movement() / size_, length(state_.precision.pairs), length(pairs_.weights()));
+    if (!worth_accelerating() || !covariance_.extrapolate(pairs_.duals())) {
+      covariance_.forget();
       return;
     }
-    anderson_.advance(dual_);
-    state_.set_covariance(dual_);
-    // split() lists the weights of the edges first, in their order.
     std::vector<PairValue>& weights = pairs_.weights();
     const std::vector<PairValue>& edges = state_.precision.pairs;
     for (Index k = 0; k < std::min(length(weights), length(edges)); ++k) {
       const auto& [row, col, value] = edges[k];
       if (weights[k].row != row || weights[k].col != col) break;
-      weights[k].value = std::max(0.0, value > 0.0 ? dual_(row, col) : -dual_(row, col));
+      const double dual = covariance_.covariance(row, col) - (entries_[k] - pairs_.duals()[k].value);
+      weights[k].value = std::max(0.0, value > 0.0 ? dual : -dual);
     }
   }
 
   SolverState& state_;
+  Covariance& covariance_;
+  bool persists_;
   double size_;
   Sweep sweep_;
   PairSplit pairs_;
-  Anderson anderson_;
-  Matrix dual_;
   Pacer pacer_;
+  SparseColumns edges_;
+  std::vector<double> entries_;
   double damping_ = first_damping;
-  int restarts_ = 0;
-  int stalls_ = 0;
+  int restarts_ = 0, stalls_ = 0, checks_ = 0;
 };
 
 }  // namespace
 
-Status run_coordinate(SolverState& state) { return CoordinateSolver(state).run(); }
+Status run_coordinate(SolverState& state, Covariance& covariance, Start start, Temper temper) {
+  return CoordinateSolver(state, covariance, temper).run(start);
+}
 
 }  // namespace gslope

@@ -1,51 +1,27 @@
 #include "gslope/solvers/coordinate/sweep.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 namespace gslope {
 namespace {
 
-constexpr Index panel_width = 16;
 constexpr Index fewest_admitted = 16;
-
-// Correlations decay along a chain until they are subnormal, which slows arithmetic badly.
-constexpr double negligible_correlation = 1e-30;
-
-/// Copies `Width` columns of a symmetric submatrix, from `first` on and down to row `rows`, and
-/// mirrors them. Several at once fill whole cache lines on the mirrored side.
-template <Index Width>
-void gather(const MatrixRef& matrix, const std::vector<std::int32_t>& variables, Index first,
-            Index rows, Eigen::Map<Matrix> out) {
-  std::array<const double*, Width> sources{};
-  for (Index k = 0; k < Width; ++k) sources[k] = matrix.col(variables[first + k]).data();
-  for (Index row = 0; row < rows; ++row) {
-    std::array<double, Width> values{};
-    for (Index k = 0; k < Width; ++k) values[k] = sources[k][variables[row]];
-    for (Index k = 0; k < Width; ++k) out(row, first + k) = values[k];
-    for (Index k = 0; k < Width; ++k) out(first + k, row) = values[k];
-  }
-}
 
 }  // namespace
 
-Sweep::Sweep(const Problem& problem, MatrixRef covariance, const Kernels& kernels)
+Sweep::Sweep(const Problem& problem, Covariance& covariance, const Kernels& kernels)
     : problem_(problem),
       covariance_(covariance),
-      kernels_(kernels),
       lasso_(kernels),
       regressions_(problem.size()),
-      units_(problem.sample.diagonal().cwiseSqrt()),
-      inverse_units_(units_.cwiseInverse()),
       diagonal_(problem.size()),
       bounds_(problem.size()),
-      fitted_(problem.size()),
-      found_(problem.size() + 1),
       is_active_(problem.size(), 0) {}
 
 void Sweep::start_from(const SparseSymmetric& precision) {
   diagonal_ = precision.diagonal;
+  Vector values(problem_.size());
   SparseColumns columns;
   columns.assign(problem_.size(), precision.pairs, true);
   for (Index col = 0; col < problem_.size(); ++col) {
@@ -53,10 +29,10 @@ void Sweep::start_from(const SparseSymmetric& precision) {
     const Index begin = columns.starts[col], end = columns.starts[col + 1];
     variables.assign(columns.rows.begin() + begin, columns.rows.begin() + end);
     std::sort(variables.begin(), variables.end());
-    for (Index k = begin; k < end; ++k) fitted_[columns.rows[k]] = columns.values[k];
+    for (Index k = begin; k < end; ++k) values[columns.rows[k]] = columns.values[k];
     coefficients.resize(variables.size());
     for (Index a = 0; a < length(variables); ++a) {
-      coefficients[a] = -fitted_[variables[a]] / diagonal_[col];
+      coefficients[a] = -values[variables[a]] / diagonal_[col];
     }
   }
 }
@@ -79,38 +55,16 @@ void Sweep::estimate_precision(SparseSymmetric& precision) const {
 }
 
 std::optional<double> Sweep::run(double tolerance, const Interrupt& interrupt) {
-  const Index p = problem_.size();
   double change = 0.0;
-  for (panel_begin_ = 0; panel_begin_ < p; panel_begin_ = panel_end_) {
-    panel_end_ = std::min(panel_begin_ + panel_width, p);
-    for (Index col = panel_begin_; col < panel_end_; ++col) {
-      interrupt();
-      load_bounds(col);
-      const bool definite = solve_column(col, tolerance * units_[col], interrupt);
-      unload_bounds(col);
-      if (!definite) {
-        flush_panel();
-        return std::nullopt;
-      }
-      change += kernels_.replace(covariance_.col(col).data(), fitted_.data(), inverse_units_.data(),
-                                 negligible_correlation * units_[col], p) /
-                problem_.sample(col, col);
-      for (Index other = panel_begin_; other < panel_end_; ++other) {
-        covariance_(col, other) = covariance_(other, col);
-      }
-    }
-    flush_panel();
+  for (Index col = 0; col < problem_.size() && std::isfinite(change); ++col) {
+    interrupt();
+    load_bounds(col);
+    const double unit = std::sqrt(covariance_.variances()[col]);
+    change += solve_column(col, tolerance * unit, interrupt) ? covariance_.accept(col) : infinity;
+    unload_bounds(col);
   }
+  covariance_.end_sweep();
   return std::isfinite(change) ? std::optional(change) : std::nullopt;
-}
-
-void Sweep::flush_panel() {
-  const Index stride = covariance_.outerStride(), width = panel_end_ - panel_begin_;
-  const double* panel = covariance_.col(panel_begin_).data();
-  for (Index other = 0; other < problem_.size(); ++other) {
-    double* rows = covariance_.col(other).data() + panel_begin_;
-    for (Index k = 0; k < width; ++k) rows[k] = panel[other + k * stride];
-  }
 }
 
 void Sweep::load_bounds(Index col) {
@@ -136,46 +90,44 @@ void Sweep::unload_bounds(Index col) {
 }
 
 bool Sweep::solve_column(Index col, double tolerance, const Interrupt& interrupt) {
-  auto& [variables, coefficients] = regressions_[col];
+  std::vector<double>& coefficients = regressions_[col].coefficients;
   // The column as the others left it shows which bounds bind, at no cost in arithmetic.
-  admit_violators(col, covariance_.col(col).data(), -tolerance);
-  constexpr int most_rounds = 30;
+  admit_violators(col, false, -tolerance);
+  static const int most_rounds = getenv("MR") ? atoi(getenv("MR")) : 30;
+  static const double slack = getenv("SL") ? atof(getenv("SL")) : 10;
+  double unexplained = 0.0;
   for (int round = 1;; ++round) {
     load_lasso(col);
     if (!lasso_.solve(coefficients.data(), tolerance, interrupt)) return false;
-    fit_column(col);
-    if (round == most_rounds || !admit_violators(col, fitted_.data(), 10.0 * tolerance)) break;
+    unexplained = predict(col);
+    if (round == most_rounds || !admit_violators(col, true, slack * tolerance)) break;
   }
-  const double variance = problem_.sample(col, col);
-  double unexplained = variance;
-  for (Index a = 0; a < length(variables); ++a)
-    unexplained -= coefficients[a] * fitted_[variables[a]];
+  const double variance = covariance_.variances()[col];
+  // A column may lose only so much of its own variance in one sweep.
+  if (const double least = 0.3 / diagonal_[col]; may_shrink_ && unexplained < least) {
+    const double share = std::sqrt((variance - least) / (variance - unexplained));
+    for (double& coefficient : coefficients) coefficient *= share;
+    unexplained = predict(col);
+  }
   if (!(unexplained > 1e-12 * variance)) return false;
   diagonal_[col] = 1.0 / unexplained;
-  fitted_[col] = variance;
   return true;
 }
 
-bool Sweep::admit_violators(Index col, const double* column, double slack) {
+bool Sweep::admit_violators(Index col, bool predicted, double slack) {
   auto& [variables, coefficients] = regressions_[col];
-  const double* sample = problem_.sample.col(col).data();
+  covariance_.find_violators(col, predicted, bounds_, slack, found_);
   for (const std::int32_t variable : variables) is_active_[variable] = 1;
   const auto begin = found_.begin();
-  auto end = begin + kernels_.find_outside(column, sample, bounds_.data(), units_.data(), slack,
-                                           problem_.size(), found_.data());
-  end = std::remove_if(begin, end, [this](std::int32_t i) { return is_active_[i] != 0; });
+  auto end = std::remove_if(begin, found_.end(), [this](auto v) { return is_active_[v.row] != 0; });
   for (const std::int32_t variable : variables) is_active_[variable] = 0;
 
   // The worst few usually explain the rest away, and a lasso costs the square of its size.
   const Index room = std::max<Index>(fewest_admitted, length(variables));
   if (end - begin > room) {
-    const auto excess = [&](std::int32_t i) {
-      return (std::abs(column[i] - sample[i]) - bounds_[i]) * inverse_units_[i];
-    };
-    std::nth_element(begin, begin + room, end,
-                     [&](std::int32_t a, std::int32_t b) { return excess(a) > excess(b); });
+    std::nth_element(begin, begin + room, end, [](auto a, auto b) { return a.excess > b.excess; });
     end = begin + room;
-    std::sort(begin, end);
+    std::sort(begin, end, [](auto a, auto b) { return a.row < b.row; });
   }
 
   // Merge from the back, to keep the variables in order.
@@ -184,34 +136,21 @@ bool Sweep::admit_violators(Index col, const double* column, double slack) {
   coefficients.resize(old + added);
   while (added > 0) {
     const Index slot = old + added - 1;
-    const bool take_old = old > 0 && variables[old - 1] > found_[added - 1];
+    const bool take_old = old > 0 && variables[old - 1] > found_[added - 1].row;
     coefficients[slot] = take_old ? coefficients[old - 1] : 0.0;
-    variables[slot] = take_old ? variables[--old] : found_[--added];
+    variables[slot] = take_old ? variables[--old] : found_[--added].row;
   }
   return end != begin;
 }
 
 void Sweep::load_lasso(Index col) {
-  const std::vector<std::int32_t>& variables = regressions_[col].variables;
-  const Index size = length(variables);
-  lasso_.resize(size);
-  const Eigen::Map<Matrix> gram = lasso_.gram();
-  constexpr Index wide = 8;
-  Index done = 0;
-  for (; done + wide <= size; done += wide) {
-    gather<wide>(covariance_, variables, done, done + wide, gram);
-  }
-  for (; done < size; ++done) gather<1>(covariance_, variables, done, done + 1, gram);
-  for (Index a = 0; a < size; ++a) {
-    lasso_.targets()[a] = problem_.sample(variables[a], col);
-    lasso_.weights()[a] = bounds_[variables[a]];
-  }
-  for (Index a = 0; a < size && variables[a] < col; ++a) {
-    if (variables[a] >= panel_begin_) gather<1>(covariance_, variables, a, size, gram);
-  }
+  const Variables& variables = regressions_[col].variables;
+  lasso_.resize(length(variables));
+  covariance_.gather(col, variables, lasso_.gram(), lasso_.targets());
+  for (Index a = 0; a < length(variables); ++a) lasso_.weights()[a] = bounds_[variables[a]];
 }
 
-void Sweep::fit_column(Index col) {
+double Sweep::predict(Index col) {
   auto& [variables, coefficients] = regressions_[col];
   Index size = 0;
   for (Index a = 0; a < length(variables); ++a) {
@@ -221,14 +160,10 @@ void Sweep::fit_column(Index col) {
   }
   variables.resize(size);
   coefficients.resize(size);
-  kernels_.combine(covariance_.data(), covariance_.outerStride(), problem_.size(), variables.data(),
-                   coefficients.data(), size, fitted_.data());
-  for (Index pending = panel_begin_; pending < col; ++pending) {
-    const double* source = covariance_.col(pending).data();
-    double sum = 0.0;
-    for (Index a = 0; a < size; ++a) sum += coefficients[a] * source[variables[a]];
-    fitted_[pending] = sum;
-  }
+  const Accumulator& predicted = covariance_.predict(col, variables, coefficients);
+  double unexplained = covariance_.variances()[col];
+  for (Index a = 0; a < size; ++a) unexplained -= coefficients[a] * predicted[variables[a]];
+  return unexplained;
 }
 
 }  // namespace gslope

@@ -5,6 +5,7 @@
 #include "gslope/algebra/sparse_columns.hpp"
 #include "gslope/problem/problem.hpp"
 #include "gslope/solvers/coordinate/active_lasso.hpp"
+#include "gslope/storage/covariance.hpp"
 
 namespace gslope {
 
@@ -12,10 +13,13 @@ namespace gslope {
 /// Each column is the solution of a lasso, whose coefficients are kept between sweeps.
 class Sweep {
  public:
-  Sweep(const Problem& problem, MatrixRef covariance, const Kernels& kernels);
+  Sweep(const Problem& problem, Covariance& covariance, const Kernels& kernels);
 
   /// Takes the regressions that a precision matrix implies.
   void start_from(const SparseSymmetric& precision);
+
+  /// From a W outside the box, a column may have no definite update. It then goes part of the way.
+  void allow_shrinking(bool allowed) { may_shrink_ = allowed; }
 
   void set_weights(const std::vector<PairValue>& weights, double default_weight);
 
@@ -28,33 +32,28 @@ class Sweep {
 
  private:
   struct Regression {
-    std::vector<std::int32_t> variables;
+    Variables variables;
     std::vector<double> coefficients;
   };
 
   bool solve_column(Index col, double tolerance, const Interrupt& interrupt);
-  bool admit_violators(Index col, const double* column, double slack);
+  bool admit_violators(Index col, bool predicted, double slack);
   void load_lasso(Index col);
-  void fit_column(Index col);
+  /// Returns the variance that the regression leaves unexplained.
+  double predict(Index col);
   void load_bounds(Index col);
   void unload_bounds(Index col);
-  void flush_panel();
 
   const Problem& problem_;
-  MatrixRef covariance_;
-  const Kernels& kernels_;
+  Covariance& covariance_;
   ActiveLasso lasso_;
   std::vector<Regression> regressions_;
   SparseColumns weights_;
   double default_weight_ = 0.0;
-  Vector units_, inverse_units_, diagonal_, bounds_, fitted_;
-  std::vector<std::int32_t> found_;
+  bool may_shrink_ = false;
+  Vector diagonal_, bounds_;
+  std::vector<Violator> found_;
   std::vector<std::uint8_t> is_active_;
-
-  // Writing a row of W misses the cache at every entry, so the rows of a panel of columns are
-  // written together at its end. Until then only the panel's own columns are wholly current.
-  Index panel_begin_ = 0;
-  Index panel_end_ = 0;
 };
 
 }  // namespace gslope

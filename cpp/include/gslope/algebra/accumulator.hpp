@@ -1,0 +1,57 @@
+#pragma once
+
+#include "gslope/types.hpp"
+
+namespace gslope {
+
+/// A long vector that is either sparse, and lists the rows it uses, or dense in its first rows.
+class Accumulator {
+ public:
+  explicit Accumulator(Index size) : values_(Vector::Zero(size)), listed_(size, 0) {}
+
+  /// Makes it sparse and zero.
+  void clear() {
+    values_.head(dense_rows_).setZero();
+    for (const std::int32_t row : rows_) {
+      values_[row] = 0.0;
+      listed_[row] = 0;
+    }
+    rows_.clear();
+    dense_rows_ = 0;
+  }
+
+  /// Makes it dense. The caller must write that many values.
+  Eigen::Map<Vector> dense(Index rows) {
+    if (rows < dense_rows_ || !rows_.empty()) clear();
+    dense_rows_ = rows;
+    return {values_.data(), rows};
+  }
+
+  /// The entry, which is listed from now on.
+  double& at(std::int32_t row) {
+    if (row >= dense_rows_ && listed_[row] == 0) {
+      listed_[row] = 1;
+      rows_.push_back(row);
+    }
+    return values_[row];
+  }
+
+  [[nodiscard]] double operator[](Index row) const { return values_[row]; }
+  [[nodiscard]] double* data() { return values_.data(); }
+  [[nodiscard]] Index dense_rows() const { return dense_rows_; }
+  [[nodiscard]] const std::vector<std::int32_t>& listed_rows() const { return rows_; }
+
+  [[nodiscard]] double squared_norm() const {
+    double total = values_.head(dense_rows_).squaredNorm();
+    for (const std::int32_t row : rows_) total += values_[row] * values_[row];
+    return total;
+  }
+
+ private:
+  Vector values_;
+  std::vector<std::uint8_t> listed_;
+  std::vector<std::int32_t> rows_;
+  Index dense_rows_ = 0;
+};
+
+}  // namespace gslope

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+
+#include "gslope/problem/problem.hpp"
+#include "gslope/statistics/histogram.hpp"
+
+namespace gslope {
+
+/// What one pass over S = Z'Z keeps: the pairs that may matter, and bounds on all the others.
+struct Screening {
+  /// With their values still to be computed.
+  std::vector<PairValue> pairs;
+  /// The others' magnitudes, each raised by `allowance` and by what rounding could hide. Those that
+  /// stay within the penalty's last term are left out.
+  Histogram rest;
+  /// So while |W| is at most this at the others, `rest` bounds their |U|.
+  double allowance = 0.0;
+
+  /// Whether each of the rest is within the term of its own rank, with `listed` pairs ahead of it.
+  [[nodiscard]] bool proves_rest(const Penalty& penalty, Index listed) const;
+};
+
+/// Z has columns of unit length. The result leaves room for the list to grow by `spare` pairs.
+/// There is none if it would start with more than `most_pairs`, which a sample shows early.
+std::optional<Screening> screen(ConstMatrixRef columns, const Penalty& penalty, Index spare,
+                                Index most_pairs, const Context& context);
+
+}  // namespace gslope

@@ -1,0 +1,81 @@
+#pragma once
+
+#include "gslope/storage/covariance.hpp"
+#include "gslope/storage/screening.hpp"
+
+namespace gslope {
+
+/// Thrown when the sparse form no longer holds its problem.
+struct Outgrown {
+  /// If so, a screening with more spare room would do.
+  bool for_want_of_ranks;
+};
+
+/// W for a correlation matrix S = Z'Z that is never formed. Where dependence is local, W decays
+/// so fast that leaving out its tiny entries costs less than the tolerance.
+///
+/// S is known exactly at the listed pairs: those that the screening kept, and any at which W has
+/// outgrown its allowance. Only these can be edges; the screening vouches for the others.
+class SparseCovariance final : public Covariance {
+ public:
+  SparseCovariance(ConstMatrixRef columns, const Penalty& penalty, const Screening& screening,
+                   double negligible, Index most_entries);
+
+  [[nodiscard]] std::vector<PairValue> listed_pairs() const;
+
+  [[nodiscard]] const Vector& variances() const override { return ones_; }
+  [[nodiscard]] double sample(Index row, Index col) const override;
+  [[nodiscard]] double covariance(Index row, Index col) const override;
+  void read_dual(Index col, Accumulator& out) const override;
+  void combine(const std::int32_t* columns, const double* factors, Index count,
+               Accumulator& out) const override;
+  [[nodiscard]] bool prefers_product(Index /*pairs*/) const override { return true; }
+  [[nodiscard]] double log_det(const std::vector<PairValue>& /*changes*/,
+                               const LinearAlgebra& /*algebra*/) const override {
+    return -infinity;
+  }
+
+  bool start_cold(double share) override;
+  void gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
+              double* targets) override;
+  const Accumulator& predict(Index col, const Variables& variables,
+                             const std::vector<double>& coefficients) override;
+  void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
+                      std::vector<Violator>& found) override;
+  double accept(Index col) override;
+  void end_sweep() override;
+  bool extrapolate(const std::vector<PairValue>& /*duals*/) override { return false; }
+  void forget() override {}
+  [[nodiscard]] double resolution() const override;
+  bool refine() override;
+
+ private:
+  /// Entries are only ever added, so each can know where its mirror image is.
+  struct Entry {
+    std::int32_t row;
+    std::int32_t mirror;
+    double value;
+  };
+  struct Listed {
+    std::int32_t row;
+    std::int32_t entry;
+    double sample;
+  };
+
+  std::int32_t add_entry(std::int32_t row, std::int32_t col, double value);
+  void list(std::int32_t col, std::int32_t entry);
+  [[nodiscard]] const Listed& find(Index row, Index col) const;
+
+  ConstMatrixRef columns_;
+  const Penalty& penalty_;
+  const Screening& screening_;
+  double negligible_;
+  Index most_entries_, entry_count_ = 0, listed_count_ = 0;
+  Vector ones_;
+  std::vector<std::vector<Entry>> entries_;  // off the diagonal
+  std::vector<std::vector<Listed>> listed_;  // in order of row
+  Accumulator predicted_;
+  std::vector<std::int32_t> places_;
+};
+
+}  // namespace gslope

@@ -1,0 +1,248 @@
+#include "gslope/storage/dense_covariance.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "gslope/algebra/disjoint_sets.hpp"
+#include "gslope/algebra/log_det.hpp"
+#include "gslope/problem/pair_split.hpp"
+
+namespace gslope {
+namespace {
+
+constexpr Index panel_width = 16;
+constexpr Index anderson_memory = 4;
+
+// Correlations decay along a chain until they are subnormal, which slows arithmetic badly.
+constexpr double negligible_correlation = 1e-30;
+
+// The entries that a step of a column's update must touch to be worth waking the team for.
+constexpr Index worth_sharing = 60'000;
+
+template <typename Scalar>
+const StorageKernels<Scalar>& loops_of(const Kernels& kernels) {
+  if constexpr (std::is_same_v<Scalar, float>) {
+    return kernels.single;
+  } else {
+    return kernels;
+  }
+}
+
+/// Copies `Width` columns of a symmetric submatrix, from `first` on and down to row `rows`, and
+/// mirrors them. Several at once fill whole cache lines on the mirrored side.
+template <Index Width, typename Dense>
+void copy_block(const Dense& matrix, const Variables& variables, Index first, Index rows,
+                Eigen::Map<Matrix> out) {
+  std::array<const typename Dense::Scalar*, Width> sources{};
+  for (Index k = 0; k < Width; ++k) sources[k] = matrix.col(variables[first + k]).data();
+  for (Index row = 0; row < rows; ++row) {
+    std::array<double, Width> values{};
+    for (Index k = 0; k < Width; ++k) values[k] = sources[k][variables[row]];
+    for (Index k = 0; k < Width; ++k) out(row, first + k) = values[k];
+    for (Index k = 0; k < Width; ++k) out(first + k, row) = values[k];
+  }
+}
+
+}  // namespace
+
+template <typename Scalar>
+DenseCovariance<Scalar>::DenseCovariance(const Problem& problem, Storage matrix,
+                                         bool may_extrapolate, Team& team, const Kernels& kernels)
+    : problem_(problem),
+      matrix_(matrix),
+      may_extrapolate_(may_extrapolate),
+      team_(team),
+      kernels_(kernels),
+      loops_(loops_of<Scalar>(kernels)),
+      variances_(problem.sample.diagonal()),
+      units_(variances_.cwiseSqrt()),
+      inverse_units_(units_.cwiseInverse()),
+      predicted_(size()),
+      found_(size() + 1) {}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::set_dual(ConstMatrixRef dual) {
+  for (Index col = 0; col < size(); ++col) {
+    matrix_.col(col).head(col) =
+        (problem_.sample.col(col).head(col) + dual.col(col).head(col)).template cast<Scalar>();
+  }
+  matrix_.diagonal() = variances_.cast<Scalar>();
+  mirror_upper(matrix_);
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
+  out.dense(col) =
+      matrix_.col(col).head(col).template cast<double>() - problem_.sample.col(col).head(col);
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::combine(const std::int32_t* columns, const double* factors,
+                                      Index count, Accumulator& out) const {
+  loops_.combine(matrix_.data(), matrix_.outerStride(), size(), columns, factors, count,
+                 out.dense(size()).data());
+}
+
+// An entry read from memory costs about what 25 operations of a factorisation do. The product's
+// bound is also the looser, so it must be cheaper by a margin.
+template <typename Scalar>
+bool DenseCovariance<Scalar>::prefers_product(Index pairs) const {
+  return 150 * (2 * pairs + size()) < size() * size();
+}
+
+template <typename Scalar>
+double DenseCovariance<Scalar>::log_det(const std::vector<PairValue>& changes,
+                                        const LinearAlgebra& algebra) const {
+  return gslope::log_det<Scalar>(matrix_, variances_, changes, algebra);
+}
+
+// The sample with its pairs shrunk by `share` of what the dual ball allows.
+template <typename Scalar>
+bool DenseCovariance<Scalar>::start_cold(double share) {
+  PairSplit pairs(problem_);
+  const LeadingMagnitudes& leading = pairs.rank(reader_of(problem_.sample));
+  const double kept = problem_.penalty.first() > 0.0 ? 1.0 - share * leading.feasible_factor() : 1.0;
+
+  // Groups that no leading or unpenalized pair joins start out independent, and mostly stay so.
+  DisjointSets groups(size());
+  for (Index k = 0; k < length(leading.items()) && groups.count() > 1; ++k) {
+    const PairValue pair = PairSplit::pair_of(leading.items()[k]);
+    groups.join(pair.row, pair.col);
+  }
+  problem_.for_unpenalized([&](Index row, Index col) { groups.join(row, col); });
+  const std::vector<Index> labels = groups.labels();
+  team_.share(size(), 512, [&](Index begin, Index end, int) {
+    for (Index col = begin; col < end; ++col) {
+      for (Index row = 0; row < size(); ++row) {
+        const double factor = labels[row] == labels[col] ? kept : 0.0;
+        matrix_(row, col) = static_cast<Scalar>(factor * problem_.sample(row, col));
+      }
+    }
+  });
+  matrix_.diagonal() = variances_.cast<Scalar>();
+  return true;
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
+                                     double* targets) {
+  constexpr Index wide = 8;
+  const Index count = length(variables), blocks = count / wide;
+  const bool shared = size() >= 1000 && 8 * count * count > worth_sharing;
+  team_.share(blocks, shared ? 1 : blocks, [&](Index begin, Index end, int) {
+    for (Index first = wide * (blocks - end); first < wide * (blocks - begin); first += wide) {
+      copy_block<wide>(matrix_, variables, first, first + wide, gram);
+    }
+  });
+  for (Index a = wide * blocks; a < count; ++a) copy_block<1>(matrix_, variables, a, a + 1, gram);
+  for (Index a = 0; a < count && variables[a] < col; ++a) {
+    if (variables[a] >= panel_begin_) copy_block<1>(matrix_, variables, a, count, gram);
+  }
+  for (Index a = 0; a < count; ++a) targets[a] = problem_.sample(variables[a], col);
+}
+
+template <typename Scalar>
+const Accumulator& DenseCovariance<Scalar>::predict(Index col, const Variables& variables,
+                                                    const std::vector<double>& coefficients) {
+  const Index count = length(variables);
+  double* out = predicted_.dense(size()).data();
+  const Index parts = std::clamp<Index>(count * size() / (worth_sharing / 2), 1, team_.size());
+  const Index height = (size() + 16 * parts - 1) / (16 * parts) * 16;
+  team_.share(size(), height, [&](Index begin, Index end, int) {
+    loops_.combine(matrix_.data() + begin, matrix_.outerStride(), end - begin, variables.data(),
+                   coefficients.data(), count, out + begin);
+  });
+  for (Index pending = panel_begin_; pending < col; ++pending) {
+    const Scalar* source = matrix_.col(pending).data();
+    double sum = 0.0;
+    for (Index a = 0; a < count; ++a) sum += coefficients[a] * source[variables[a]];
+    out[pending] = sum;
+  }
+  return predicted_;
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Vector& bounds,
+                                             double slack, std::vector<Violator>& found) {
+  const double* sample = problem_.sample.col(col).data();
+  const auto list = [&](const auto& loops, const auto* column) {
+    found.resize(loops.find_outside(column, sample, bounds.data(), units_.data(), slack, size(),
+                                    found_.data()));
+    for (Index k = 0; k < length(found); ++k) {
+      const std::int32_t row = found_[k];
+      found[k] = {row, (std::abs(column[row] - sample[row]) - bounds[row]) * inverse_units_[row]};
+    }
+  };
+  if (predicted) {
+    list(kernels_, predicted_.data());
+  } else {
+    list(loops_, matrix_.col(col).data());
+  }
+}
+
+template <typename Scalar>
+double DenseCovariance<Scalar>::accept(Index col) {
+  predicted_.data()[col] = variances_[col];
+  const double change = loops_.replace(matrix_.col(col).data(), predicted_.data(), inverse_units_.data(),
+                                       negligible_correlation * units_[col], size());
+  const Index panel_end = std::min(panel_begin_ + panel_width, size());
+  for (Index other = panel_begin_; other < panel_end; ++other) {
+    matrix_(col, other) = matrix_(other, col);
+  }
+  accepted_ = col + 1;
+  if (accepted_ == panel_end) flush_panel();
+  return change / variances_[col];
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::flush_panel() {
+  const Index stride = matrix_.outerStride(), width = accepted_ - panel_begin_;
+  const Scalar* panel = matrix_.data() + panel_begin_ * stride;
+  team_.share(size(), 1024, [&](Index begin, Index end, int) {
+    for (Index other = begin; other < end; ++other) {
+      if (panel_begin_ <= other && other < accepted_) continue;
+      Scalar* rows = matrix_.col(other).data() + panel_begin_;
+      for (Index k = 0; k < width; ++k) rows[k] = panel[other + k * stride];
+    }
+  });
+  panel_begin_ = accepted_;
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::end_sweep() {
+  if (accepted_ > panel_begin_) flush_panel();
+  panel_begin_ = accepted_ = 0;
+}
+
+template <typename Scalar>
+bool DenseCovariance<Scalar>::extrapolate(const std::vector<PairValue>& duals) {
+  if (!may_extrapolate_) return false;
+  if (!anderson_) anderson_.emplace(size(), anderson_memory, team_);
+  for (const auto& [row, col, value] : duals) {
+    matrix_(row, col) = static_cast<Scalar>(problem_.sample(row, col) + value);
+  }
+  anderson_->advance(matrix_);
+  mirror_upper(matrix_);
+  return true;
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::forget() {
+  if (anderson_) anderson_->reset();
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::make_room() {
+  if (size() > 4096) anderson_.reset();
+}
+
+template <typename Scalar>
+double DenseCovariance<Scalar>::resolution() const {
+  return std::pow(0.25 * std::numeric_limits<Scalar>::epsilon() * static_cast<double>(size()), 2);
+}
+
+template class DenseCovariance<float>;
+template class DenseCovariance<double>;
+
+}  // namespace gslope

@@ -1,0 +1,166 @@
+#include "gslope/storage/sparse_covariance.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <utility>
+
+namespace gslope {
+namespace {
+
+template <typename Items>
+auto first_from(Items& items, Index row) {
+  return std::partition_point(items.begin(), items.end(),
+                              [row](const auto& item) { return item.row < row; });
+}
+
+}  // namespace
+
+SparseCovariance::SparseCovariance(ConstMatrixRef columns, const Penalty& penalty,
+                                   const Screening& screening, double negligible,
+                                   Index most_entries)
+    : columns_(columns),
+      penalty_(penalty),
+      screening_(screening),
+      negligible_(negligible),
+      most_entries_(most_entries),
+      ones_(Vector::Ones(columns.cols())),
+      entries_(columns.cols()),
+      listed_(columns.cols()),
+      predicted_(columns.cols()),
+      places_(columns.cols(), -1) {
+  for (const PairValue& pair : screening.pairs) list(pair.col, add_entry(pair.row, pair.col, 0.0));
+  if (!screening_.proves_rest(penalty_, listed_count_)) throw Outgrown{true};
+}
+
+std::int32_t SparseCovariance::add_entry(std::int32_t row, std::int32_t col, double value) {
+  if ((entry_count_ += 2) > most_entries_) throw Outgrown{false};
+  const auto place = static_cast<std::int32_t>(entries_[col].size());
+  entries_[col].push_back({row, static_cast<std::int32_t>(entries_[row].size()), value});
+  entries_[row].push_back({col, place, value});
+  return place;
+}
+
+void SparseCovariance::list(std::int32_t col, std::int32_t entry) {
+  const auto [row, mirror, value] = entries_[col][entry];
+  const auto place = first_from(listed_[col], row);
+  if (place != listed_[col].end() && place->row == row) return;
+  const double product = columns_.col(row).dot(columns_.col(col));
+  listed_[col].insert(place, {row, entry, product});
+  listed_[row].insert(first_from(listed_[row], col), {col, mirror, product});
+  ++listed_count_;
+}
+
+const SparseCovariance::Listed& SparseCovariance::find(Index row, Index col) const {
+  const auto place = first_from(listed_[col], row);
+  if (place == listed_[col].end() || place->row != row) throw std::logic_error("an unlisted pair");
+  return *place;
+}
+
+std::vector<PairValue> SparseCovariance::listed_pairs() const {
+  std::vector<PairValue> pairs;
+  for (std::int32_t col = 0; col < length(listed_); ++col) {
+    for (const auto& [row, entry, value] : listed_[col]) {
+      if (row < col) pairs.push_back({row, col, value});
+    }
+  }
+  return pairs;
+}
+
+double SparseCovariance::sample(Index row, Index col) const { return find(row, col).sample; }
+
+double SparseCovariance::covariance(Index row, Index col) const {
+  return entries_[col][find(row, col).entry].value;
+}
+
+void SparseCovariance::read_dual(Index col, Accumulator& out) const {
+  out.clear();
+  for (const auto& [row, entry, value] : listed_[col]) {
+    if (row < col) out.at(row) = entries_[col][entry].value - value;
+  }
+}
+
+void SparseCovariance::combine(const std::int32_t* columns, const double* factors, Index count,
+                               Accumulator& out) const {
+  out.clear();
+  for (Index k = 0; k < count; ++k) {
+    out.at(columns[k]) += factors[k];
+    for (const Entry& entry : entries_[columns[k]]) out.at(entry.row) += factors[k] * entry.value;
+  }
+}
+
+bool SparseCovariance::start_cold(double /*share*/) {
+  for (std::vector<Entry>& column : entries_) {
+    for (Entry& entry : column) entry.value = 0.0;
+  }
+  return false;
+}
+
+void SparseCovariance::gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
+                              double* targets) {
+  gram.setIdentity();
+  for (std::int32_t a = 0; a < length(variables); ++a) places_[variables[a]] = a;
+  for (Index a = 0; a < length(variables); ++a) {
+    targets[a] = sample(variables[a], col);
+    if (a + 1 == length(variables)) break;  // the others have filled its column
+    for (const Entry& entry : entries_[variables[a]]) {
+      const Index b = places_[entry.row];
+      if (b >= 0) gram(a, b) = gram(b, a) = entry.value;
+    }
+  }
+  for (const std::int32_t variable : variables) places_[variable] = -1;
+}
+
+const Accumulator& SparseCovariance::predict(Index /*col*/, const Variables& variables,
+                                             const std::vector<double>& coefficients) {
+  combine(variables.data(), coefficients.data(), length(variables), predicted_);
+  return predicted_;
+}
+
+void SparseCovariance::find_violators(Index col, bool predicted, const Vector& bounds, double slack,
+                                      std::vector<Violator>& found) {
+  found.clear();
+  for (const auto& [row, entry, value] : listed_[col]) {
+    const double own = predicted ? predicted_[row] : entries_[col][entry].value;
+    const double excess = std::abs(own - value) - bounds[row];
+    if (excess > slack) found.push_back({row, excess});
+  }
+}
+
+double SparseCovariance::accept(Index col) {
+  double change = 0.0;
+  double* fresh = predicted_.data();  // each value is zeroed once it has been taken
+  fresh[col] = 0.0;
+  for (Entry& entry : entries_[col]) {
+    const double value = std::exchange(fresh[entry.row], 0.0);
+    change += (value - entry.value) * (value - entry.value);
+    entry.value = entries_[entry.row][entry.mirror].value = value;
+  }
+  for (const std::int32_t row : predicted_.listed_rows()) {
+    if (std::abs(fresh[row]) <= negligible_) continue;
+    change += fresh[row] * fresh[row];
+    add_entry(row, static_cast<std::int32_t>(col), fresh[row]);
+  }
+  return change;
+}
+
+void SparseCovariance::end_sweep() {
+  const Index before = listed_count_;
+  for (std::int32_t col = 0; col < length(entries_); ++col) {
+    for (std::int32_t k = 0; k < length(entries_[col]); ++k) {
+      const Entry& entry = entries_[col][k];
+      if (entry.row < col && !(std::abs(entry.value) <= screening_.allowance)) list(col, k);
+    }
+  }
+  if (listed_count_ > before && !screening_.proves_rest(penalty_, listed_count_)) {
+    throw Outgrown{true};
+  }
+}
+
+double SparseCovariance::resolution() const {
+  return negligible_ * negligible_ * static_cast<double>(length(entries_));
+}
+
+bool SparseCovariance::refine() { return (negligible_ /= 3.0) > 1e-12; }
+
+}  // namespace gslope
