@@ -10,6 +10,9 @@ SOURCES := pyproject.toml CMakeLists.txt $(filter cpp/%,$(CPP)) $(shell find pyt
 CMAKE = $(BIN)/cmake -S . -G Ninja --log-level=WARNING \
 	-DCMAKE_PREFIX_PATH="$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"
 
+COMMA := ,
+
+.PRECIOUS: $(VENV)/group-%
 .PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize wheel format clean
 
 demo: $(VENV)/installed $(VENV)/group-demo
@@ -52,12 +55,16 @@ lint-cpp: $(VENV)/group-lint $(VENV)/group-native
 	$(BIN)/cmake --build build/strict
 	echo $(filter cpp/%.cpp,$(CPP)) | xargs -n 1 -P 2 $(BIN)/clang-tidy -p build/strict --quiet
 
-sanitize: $(VENV)/group-native
-	$(CMAKE) -B build/sanitize -DGSLOPE_SANITIZE=ON -DGSLOPE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug \
+sanitize: build/sanitize-address build/sanitize-thread
+	build/sanitize-address/gslope_tests
+	GSLOPE_KERNELS=portable build/sanitize-address/gslope_tests
+	setarch -R build/sanitize-thread/gslope_tests  # which needs fixed addresses on newer kernels
+
+build/sanitize-%: $(VENV)/group-native $(CPP) CMakeLists.txt
+	$(CMAKE) -B $@ -DGSLOPE_SANITIZE=$(if $(filter address,$*),address$(COMMA)undefined,$*) -DGSLOPE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug \
 		-DCMAKE_CXX_FLAGS_DEBUG='-O1 -g1'
-	$(BIN)/cmake --build build/sanitize
-	build/sanitize/gslope_tests
-	GSLOPE_KERNELS=portable build/sanitize/gslope_tests
+	$(BIN)/cmake --build $@
+	touch $@
 
 wheel: $(VENV)/group-wheel
 	rm -rf dist wheelhouse

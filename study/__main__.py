@@ -6,7 +6,7 @@ from pathlib import Path
 
 from . import accuracy, discoveries, error_control, extensions, untidy
 
-PARTS = ("paper", "errors", "extensions", "untidy", "discoveries")
+PARTS = ("paper", "errors", "extensions", "untidy", "discoveries", "adaptive")
 
 
 def main() -> None:
@@ -28,6 +28,7 @@ def main() -> None:
         "extensions": extensions.report(repeats, jobs),
         "untidy": untidy.report(repeats, jobs),
         "discoveries": discoveries.report(repeats, jobs, arguments.data),
+        "adaptive": accuracy.report_adaptive(repeats, jobs, arguments.data / "paper_f1.csv"),
     }
     sections = [section for part in arguments.only for section in reports[part]]
     (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")

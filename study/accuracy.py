@@ -1,5 +1,6 @@
 """The paper's main comparison: 24 set-ups and seven methods."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,8 +28,6 @@ COLOURS = {
     "tlasso": "#E69F00",
     "gslope": "#0072B2",
     "tslope": "#D55E00",
-    "adaptive gslope": "#332288",
-    "adaptive tslope": "#882255",
 }
 
 
@@ -47,8 +46,6 @@ def accuracy(
         "tlasso": tslope(X, alpha=alpha, penalty="banerjee").precision,
         "gslope": gslope(X, alpha=alpha).precision,
         "tslope": tslope(X, alpha=alpha).precision,
-        "adaptive gslope": gslope(X, alpha=alpha, adaptive=True).precision,
-        "adaptive tslope": tslope(X, alpha=alpha, adaptive=True).precision,
     }
     if n > p:
         estimates["sample"] = np.linalg.inv(S) / units
@@ -72,7 +69,7 @@ def report(repeats: int, jobs: int, out: Path, paper_file: Path) -> Iterator[str
         yield f"The paper's medians are left out, since {paper_file} is absent."
     else:
         paper = paper.assign(**{f"{name} 0.75": paper[name] for name in ("gslope", "tslope")})
-        cells += paper.map(" ({:.2f})".format, na_action="ignore").reindex_like(cells).fillna("")
+        cells += paper.map(" ({:.2f})".format, na_action="ignore")
     for n in GRID["n"]:
         methods = [
             m
@@ -106,9 +103,7 @@ def _box_plots(results: pd.DataFrame, score: str) -> Figure:
     ):
         for (distribution, method), values in panel.groupby(["distribution", "method"])[score]:
             if method in COLOURS:
-                place = 10.5 * GRID["distribution"].index(distribution) + list(COLOURS).index(
-                    method
-                )
+                place = 8.5 * GRID["distribution"].index(distribution) + list(COLOURS).index(method)
                 ax.boxplot(
                     values,
                     positions=[place],
@@ -118,7 +113,7 @@ def _box_plots(results: pd.DataFrame, score: str) -> Figure:
                     medianprops={"color": "black"},
                     flierprops={"markersize": 1.5},
                 )
-        ax.set_xticks(4 + 10.5 * np.arange(3), GRID["distribution"])
+        ax.set_xticks(3 + 8.5 * np.arange(3), GRID["distribution"])
         ax.set(title=f"{graph}, magnitude ratio {ratio:g}, n = {n}", ylabel=score)
         ax.grid(axis="y", alpha=0.3)
         if score == "Frobenius":
@@ -126,5 +121,26 @@ def _box_plots(results: pd.DataFrame, score: str) -> Figure:
             ax.set_yticks([2, 5, 10, 20], ["2", "5", "10", "20"])
             ax.minorticks_off()
     key = [Patch(color=colour, label=name.replace("_", " ")) for name, colour in COLOURS.items()]
-    figure.legend(handles=key, loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(handles=key, loc="outside upper center", ncols=7, frameon=False)
     return figure
+
+
+def adaptive(
+    rng: np.random.Generator, graph: str, ratio: float, distribution: str, n: int
+) -> Iterator[Row]:
+    truth = Truth.draw(graph, ratio, 100, rng)
+    X = simulate.sample(truth.sigma, n, distribution=distribution, random_state=rng)
+    for estimator, adapts in itertools.product((gslope, tslope), (False, True)):
+        fit = estimator(X, alpha=0.05 if n == 250 else 0.4, adaptive=adapts)
+        yield {"method": "adaptive " * adapts + estimator.__name__} | truth.score(fit.precision)
+
+
+def report_adaptive(repeats: int, jobs: int, paper_file: Path) -> Iterator[str]:
+    scores = run(adaptive, GRID, max(repeats // 5, 2), jobs).groupby([*GRID, "method"])["F1"]
+    cells, paper = scores.median().unstack(), _read_paper(paper_file)
+    if paper is not None:
+        cells = cells.join(paper[["gslope", "tslope"]].add_prefix("paper's "))
+    error = scores.agg(median_error).max()
+    yield f"Median F1 with and without adapting. Monte Carlo errors are at most {error:.3f}."
+    cells = cells[sorted(cells, key=lambda name: (name.split()[-1], len(name)))]
+    yield markdown(cells.map("{:.2f}".format).reorder_levels([3, 0, 1, 2]).sort_index())

@@ -77,6 +77,7 @@ def sign_changes(data: Path, rng: np.random.Generator, table: str) -> Iterator[R
     X, others = rows[:300], -np.linalg.inv(np.corrcoef(rows[300:].T))
     plain = gslope(X)
     fits = {"gslope": plain, "prune": prune(plain, X), "discover": discover(X).fit}
+    fits["discover, Tslope"] = discover(X, model="tslope").fit
     for method, fit in (fits | {"adaptive": gslope(X, adaptive=True)}).items():
         changed = (fit.partial_correlation * others < 0)[fit.adjacency]
         yield {"method": method, "edges": fit.n_edges, "changed": changed.mean()}

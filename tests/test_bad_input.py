@@ -52,7 +52,7 @@ BAD_TABLES = [
     ({"a": X[:, 0], "b": 1}, "'b'. must be a column"),
     ({"a": X}, "'a' must be one-dimensional"),
     ("table.csv", "not a path"),
-    (np.broadcast_to(0.0, (10, 1_000_000)), "limit is 32,000.*transposed"),
+    (np.broadcast_to(0.0, (10, 1_000_000)), "limit is 500,000.*transposed"),
 ]
 BAD_OPTIONS = [
     ({"penalty": [1, 2, 3, 4, 5, 6]}, "non-increasing"),

@@ -78,7 +78,7 @@ except MemoryError as error:
 def test_a_fit_that_cannot_fit_is_refused_beforehand(monkeypatch, matrices, solver):
     monkeypatch.setattr(memory, "available_bytes", lambda: matrices * 8 * 1600**2)
     with pytest.raises(MemoryError, match="1,600 variables"):
-        gslope(samples.chain(10, 1600), solver=solver)
+        gslope(samples.chain(10, 1600), solver=solver, forbidden=[(0, 1)])
 
 
 def test_a_path_asks_for_more_memory_than_a_fit(monkeypatch):

@@ -3,8 +3,10 @@
 #include "gslope/algebra/eigen_update.hpp"
 #include "gslope/penalty/sorted_l1.hpp"
 #include "gslope/problem/certificate.hpp"
+#include "gslope/problem/pair_split.hpp"
 #include "gslope/solvers/coordinate/sweep.hpp"
 #include "gslope/solvers/solve.hpp"
+#include "gslope/storage/dense_covariance.hpp"
 #include "workload.hpp"
 
 namespace gslope::benchmarks {
@@ -53,16 +55,19 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
   }
   Workload work(state.range(0));
   const SparseSymmetric start = work.run({Solver::coordinate, 1e-8, 3}).precision;
-  Matrix mixed = work.dual, covariance = work.sample + work.dual;
+  Matrix mixed = work.dual;
   for (const auto& [row, col, value] : start.pairs) mixed(row, col) += 0.3 * value;
   PairSplit pairs(work.problem);
   std::vector<PairValue> unused;
-  pairs.split(mixed, 0.3, unused);
+  pairs.split(reader_of(mixed), 0.3, unused);
+  Team team;
+  Eigen::MatrixXf matrix(mixed.rows(), mixed.cols());
+  DenseCovariance<float> covariance(work.problem, matrix, false, team, *kernels);
   Sweep columns(work.problem, covariance, *kernels);
   columns.set_weights(pairs.weights(), pairs.default_weight());
   for ([[maybe_unused]] auto round : state) {
     state.PauseTiming();
-    covariance = work.sample + work.dual;
+    covariance.set_dual(work.dual);
     columns.start_from(start);
     state.ResumeTiming();
     if (!columns.run(1e-4, [] {})) state.SkipWithError("the sweep lost definiteness");
@@ -72,11 +77,15 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
 void certificate(benchmark::State& state) {
   Workload work(state.range(0));
   const SparseSymmetric precision = work.run({}).precision;
-  Matrix dual = work.dual;
-  Certificate judge(work.problem, lapack());
+  Matrix matrix = work.sample + work.dual;
+  Team team;
+  const DenseCovariance<double> point(work.problem, matrix, false, team);
+  const Settings settings;
+  const Context context{lapack()};
+  Certificate judge(work.problem, settings, context, team);
   for ([[maybe_unused]] auto round : state) {
-    judge.offer_primal(precision);
-    judge.offer_dual(dual);
+    judge.offer_primal(precision, point);
+    judge.offer_dual(point, {}, true);
   }
   if (!(judge.gap() < infinity)) state.SkipWithError("no bound was found");
 }

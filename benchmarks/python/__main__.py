@@ -3,15 +3,15 @@
 import argparse
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from . import evidence, report, targets, workloads
+from . import evidence, report, scale, targets, workloads
 from .comparison import compare
 
-PARTS = ("peers", "small", "large", "rows", "threads", "paths", "untidy", "evidence")
+PARTS = ("peers", "small", "rows", "paths", "untidy", "evidence", "release", "scale", "tslope")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -20,6 +20,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--out", type=Path, default="build/benchmarks")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--cap", type=float, default=45, help="seconds for one run of a peer")
+    parser.add_argument("--no-release", action="store_true", help="skip its slow fits in scale")
     parser.add_argument("--quick", action="store_true", help="small sizes, as a check that it runs")
     return parser.parse_args()
 
@@ -63,16 +64,8 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     if "small" in arguments.only:
         for name, X in present("random_40", *([] if quick else ["isoprenoid"])).items():
             yield from targets.small_call(name, X)
-    if "large" in arguments.only:
-        for p in [1000] if quick else [6000, 10_000]:
-            yield from targets.large_chain(p)
-        for X in [] if quick else present("riboflavin").values():
-            yield from targets.riboflavin(X)
     if "rows" in arguments.only:
         yield from targets.many_rows(10**4 if quick else 10**6)
-    if "threads" in arguments.only:
-        for name, X in headline.items():
-            yield from targets.two_threads(name, X)
     if "paths" in arguments.only:
         names = ["random_40"] if quick else ["isoprenoid", "fmri_gordon333", "sp500_returns"]
         for name, X in present(*names).items():
@@ -91,6 +84,34 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
             yield from evidence.beside_the_sketch(name, X, sketch)
         yield from evidence.sparse_graph(200 if quick else 5000)
         sections.append(evidence.beside_bdgraph(*((20, 2) if quick else (100, 6))))
+    if {"release", "scale", "tslope"} & set(arguments.only):
+        yield from measure_scale(arguments, sections, present)
+
+
+def measure_scale(
+    arguments: argparse.Namespace, sections: list[str], present: Callable[..., dict]
+) -> Iterator[targets.Target]:
+    quick, widest = arguments.quick, 1500 if arguments.quick else 100_000
+    release = None if quick else scale.build_release(arguments.out / "release")
+    if "release" in arguments.only and release is not None:
+        yield from scale.small_tables(present("isoprenoid", *workloads.HEADLINE), release)
+    if "scale" in arguments.only:
+        chains, genes = [], []
+        for p in [widest] if quick else [3000, 10_000, 30_000, widest]:
+            most = {10_000: 1.3, 100_000: 0.8}.get(p, float("inf"))
+            yield from scale.sparse_graph("chain", workloads.chain(500, p), most, chains)
+        yield from scale.sparse_graph("random", workloads.random_graph(500, widest // 10), 1.3, [])
+        names = ["random_100"] if quick else ["leukemia_3000", "riboflavin", "leukemia_12625"]
+        yield from scale.dense_graphs(
+            present(*names), None if arguments.no_release else release, genes
+        )
+        curves = {"sparse: a chain": chains, "dense: gene expression": genes}
+        sections.append(scale.plot(curves, arguments.out / "scale.png"))
+    if "tslope" in arguments.only:
+        found = scale.cost(workloads.chain(500, widest), "bh", name="tslope")
+        sections.append(
+            f"tslope, chain, p = {widest}: {found.seconds:.3g} s, {found.peak / 1e9:.2f} GB"
+        )
 
 
 if __name__ == "__main__":

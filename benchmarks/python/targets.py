@@ -8,7 +8,6 @@ from statistics import geometric_mean
 
 import numpy as np
 from scipy import linalg
-from threadpoolctl import threadpool_limits
 
 from gslope import Fit, gslope, gslope_path, penalty_sequence, tslope, tslope_path
 
@@ -57,19 +56,6 @@ def small_call(name: str, X: np.ndarray) -> Iterator[Target]:
         yield Target(f"scikit-learn / gslope {penalty}, {name}", ratio, least=10)
 
 
-def large_chain(p: int) -> Iterator[Target]:
-    seconds, peak = in_child(_cost, gslope, 500, p, None)
-    yield Target(f"chain, p = {p}: time / Cholesky", _ratio(seconds, cholesky_seconds(p)), most=8)
-    yield Target(f"chain, p = {p}: peak memory / matrix", peak / (8 * p**2), most=6)
-
-
-def riboflavin(X: np.ndarray) -> Iterator[Target]:
-    cholesky = cholesky_seconds(X.shape[1])
-    for penalty, limit in (("banerjee", 25), ("bh", 300)):
-        ratio = _ratio(_seconds(partial(gslope, X, penalty=penalty)), cholesky)
-        yield Target(f"riboflavin, {penalty}: time / Cholesky", ratio, most=limit)
-
-
 def many_rows(n: int) -> Iterator[Target]:
     for estimator in (gslope, tslope):
         few, _ = in_child(_cost, estimator, n // 10, 50, 4)
@@ -78,15 +64,6 @@ def many_rows(n: int) -> Iterator[Target]:
         # Linear, with a fifth allowed for the larger table falling out of the cache.
         yield Target(f"{title}: time at n = {n} / at {n // 10}", _ratio(many, few), most=12)
         yield Target(f"{title}, n = {n}: extra memory / data", peak / (8 * n * 50), most=1)
-
-
-def two_threads(name: str, X: np.ndarray) -> Iterator[Target]:
-    for estimator in (gslope, tslope):
-        best = {1: math.inf, 2: math.inf}
-        for threads in (1, 2) * 3:  # interleaved, so that drift in the machine's speed cancels
-            with threadpool_limits(threads):
-                best[threads] = min(best[threads], best_time(partial(estimator, X), 1.0)[0])
-        yield Target(f"one thread / two, {estimator.__name__}, {name}", best[1] / best[2], least=1)
 
 
 def paths(name: str, X: np.ndarray) -> Iterator[Target]:

@@ -19,6 +19,11 @@ def load(name: str, folder: Path) -> np.ndarray | None:
     if name.startswith("random_"):
         graph = simulate.graph("random", int(name.removeprefix("random_")), random_state=0)
         return simulate.sample(simulate.covariance(graph), 500, random_state=1)
+    if name.startswith("leukemia_"):
+        if not (path := folder / "leukemia_12625.npy").exists():
+            return None
+        genes = np.load(path)
+        return genes[:, np.sort(np.argsort(-genes.var(axis=0))[: int(name.partition("_")[2])])]
     path = folder / f"{name}.csv"
     if not path.exists():
         return None
@@ -27,11 +32,11 @@ def load(name: str, folder: Path) -> np.ndarray | None:
 
 
 def chain(n: int, p: int, nu: float | None = None) -> np.ndarray:
-    """Neighbouring columns have a correlation of 0.5. Made in place, to keep peak memory low."""
+    """Each column is noise plus half of the one before. Made in place, to keep peak memory low."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((n, p))
     for column in range(1, p):
-        X[:, column] = 0.5 * X[:, column - 1] + np.sqrt(0.75) * X[:, column]
+        X[:, column] += 0.5 * X[:, column - 1]
     if nu is not None:
         X /= np.sqrt(rng.chisquare(nu, (n, 1)) / nu)
     return X

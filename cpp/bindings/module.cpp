@@ -11,8 +11,7 @@ void bind_algebra(py::module_& module) {
   module.def("invert", [](MatrixRef matrix) { return algebra().invert(matrix); }, WithoutGil());
   module.def("cholesky", [](MatrixRef matrix) { return algebra().cholesky(matrix); }, WithoutGil());
   module.def(
-      "log_det",
-      [](const Triplets& matrix) { return log_det(from_triplets(matrix), algebra()); },
+      "log_det", [](const Triplets& matrix) { return log_det(from_triplets(matrix), algebra()); },
       WithoutGil());
 }
 

@@ -35,7 +35,8 @@ std::pair<Result, Triplets> solve_sparse(const ConstMatrixRef& columns, const Pe
   const Context context{algebra(), threads, signal_watch(), reporter(progress)};
   const ReleasedGil released;
   SparseSymmetric known = from_triplets(listed);
-  if (known.diagonal.size() != columns.cols()) throw std::invalid_argument("the list has another size");
+  if (known.diagonal.size() != columns.cols())
+    throw std::invalid_argument("the list has another size");
   Result result = solve_wide(columns, penalty, settings, context, most_entries, known.pairs);
   return {std::move(result), to_triplets(known)};
 }
@@ -52,7 +53,7 @@ void bind_solvers(py::module_& module) {
       .value("iteration_limit", Status::iteration_limit)
       .value("stalled", Status::stalled)
       .value("no_solution", Status::no_solution)
-.value("too_dense", Status::too_dense);
+      .value("too_dense", Status::too_dense);
   const py::class_<Pace> opaque(module, "Pace");
   py::class_<Result>(module, "Result")
       .def_property_readonly("precision",

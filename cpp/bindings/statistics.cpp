@@ -30,7 +30,8 @@ void bind_moments(py::module_& module) {
       "weighted_columns",
       [](const AnyOrderMatrix& values, const ConstVectorRef& anchor, const ConstVectorRef& unit,
          const ConstVectorRef& weights, bool centre, MatrixRef out) {
-        Moments moments = weighted_columns({view_of(values), anchor, unit}, weights, centre, out, signal_watch());
+        Moments moments =
+            weighted_columns({view_of(values), anchor, unit}, weights, centre, out, signal_watch());
         return std::pair(std::move(moments.mean), std::move(moments.deviation));
       },
       WithoutGil());

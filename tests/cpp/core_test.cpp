@@ -10,9 +10,12 @@
 #include "gslope/algebra/eigen_update.hpp"
 #include "gslope/evidence/evidence.hpp"
 #include "gslope/penalty/sorted_l1.hpp"
+#include "gslope/problem/certificate.hpp"
 #include "gslope/solvers/solve.hpp"
+#include "gslope/solvers/solve_wide.hpp"
 #include "gslope/statistics/gaps.hpp"
 #include "gslope/statistics/ranks.hpp"
+#include "gslope/storage/dense_covariance.hpp"
 
 namespace gslope {
 namespace {
@@ -39,6 +42,18 @@ Matrix correlation_of_factor_data(Index n, Index p) {
   const double distance = squared_distances(table, moments, {unit, {}}, [] {}).mean();
   require(std::abs(distance - static_cast<double>(p)) < 1e-9, "the mean distance is p");
   return correlation;
+}
+
+Matrix chain_columns(Index n, Index p) {
+  Matrix data = normal_matrix(n, p);
+  for (Index col = 1; col < p; ++col) data.col(col) += 0.5 * data.col(col - 1);
+  return data.colwise().normalized();
+}
+
+Matrix correlation_of(const Matrix& columns) {
+  Matrix sample = columns.transpose() * columns;
+  sample.diagonal().setOnes();
+  return sample;
 }
 
 Matrix to_dense(const SparseSymmetric& sparse) {
@@ -223,16 +238,74 @@ void test_factors() {
 
 void test_evidence() {
   constexpr Index n = 400, p = 70;
-  Matrix data = normal_matrix(n, p);
-  for (Index col = 1; col < p; ++col) data.col(col) += 0.5 * data.col(col - 1);
-  data.colwise().normalize();
-  const Matrix sample = data.transpose() * data;
+  const Matrix sample = correlation_of(chain_columns(n, p));
   const LinearAlgebra algebra;
   const Evidence alone = weigh_evidence(sample, n, nullptr, {}, {algebra, 1});
   require(alone.settled && alone.probability.diagonal(1).minCoeff() > 0.99, "a chain is found");
   require(alone.probability.sum() < 2.2 * p, "little else is");
   require(weigh_evidence(sample, n, nullptr, {}, {algebra, 3}).probability == alone.probability,
           "threads do not change the evidence");
+}
+
+void test_bound_by_product() {
+  constexpr Index p = 600;
+  const Matrix sample = correlation_of(chain_columns(200, p));
+  const Penalty penalty = Penalty::constant(0.36, p * (p - 1) / 2);
+  const Problem problem{sample, penalty};
+  const LinearAlgebra algebra;
+  const Context context{algebra};
+  Matrix dual(p, p);
+  for (const int sweeps : {1, 2}) {
+    const Settings settings{Solver::coordinate, 1e-300, sweeps};
+    const SparseSymmetric precision = solve(problem, settings, context, dual).precision;
+    Matrix matrix = sample + dual;
+    Team team;
+    const DenseCovariance<double> point(problem, matrix, false, team);
+    require(point.prefers_product(length(precision.pairs)), "the graph is sparse enough");
+    const auto gap = [&](bool exactly) {
+      Certificate certificate(problem, settings, context, team);
+      certificate.offer_primal(precision, point);
+      certificate.offer_dual(point, {}, exactly);
+      return certificate.gap();
+    };
+    const double exact = gap(true), bound = gap(false);
+    require(exact <= bound + 1e-10 && bound < 1.5 * exact + 1e-10, "the bound is true and tight");
+  }
+}
+
+void test_sparse_form() {
+  constexpr Index p = 300;
+  const Matrix columns = chain_columns(150, p), sample = correlation_of(columns);
+  const Penalty penalty = Penalty::from_series(Eigen::Vector2d(0.3, -0.12), p * (p - 1) / 2, false);
+  const LinearAlgebra algebra;
+  std::vector<PairValue> listed;
+  const Result found =
+      solve_wide(columns, penalty, {Solver::automatic, 1e-12}, {algebra, 2}, p * p * 8, listed);
+  require(found.status == Status::converged, "the sparse form converges");
+  require_optimal({sample, penalty}, to_dense(found.precision));
+  listed.clear();
+  require(solve_wide(columns, penalty, {}, {algebra}, 4 * p, listed).status == Status::too_dense,
+          "and gives up when it has no room");
+}
+
+void test_threads() {
+  constexpr Index p = 1100;
+  const Matrix sample = correlation_of_factor_data(60, p);
+  const Penalty penalty = Penalty::constant(0.55, p * (p - 1) / 2);
+  const LinearAlgebra algebra;
+  Matrix alone(p, p), together(p, p);
+  const Settings rough{Solver::coordinate, 1e-5, 100, false};
+  solve({sample, penalty}, rough, {algebra, 1}, alone);
+  solve({sample, penalty}, rough, {algebra, 3}, together);
+  require(alone == together, "threads do not change a sweep");
+  Team team(3);
+  bool thrown = false;
+  try {
+    team.run(100, [](Index number, int) { require(number != 50, "this is meant to"); });
+  } catch (const std::runtime_error&) {
+    thrown = true;
+  }
+  require(thrown, "a task's exception reaches the caller");
 }
 
 void test_no_solution() {
@@ -257,6 +330,9 @@ int main() try {
   gslope::test_factors();
   gslope::test_gaps();
   gslope::test_evidence();
+  gslope::test_bound_by_product();
+  gslope::test_sparse_form();
+  gslope::test_threads();
   gslope::test_pace();
   gslope::test_kendall();
   gslope::test_no_solution();

@@ -29,7 +29,8 @@ void LinearAlgebra::multiply(Form form, ConstMatrixRef a, ConstMatrixRef b, doub
 }
 
 void LinearAlgebra::multiply_single(const Eigen::Ref<const Eigen::MatrixXf>& a,
- const Eigen::Ref<const Eigen::MatrixXf>& b, Eigen::Ref<Eigen::MatrixXf> out) const {
+                                    const Eigen::Ref<const Eigen::MatrixXf>& b,
+                                    Eigen::Ref<Eigen::MatrixXf> out) const {
   out.noalias() = a.transpose() * b;
 }
 

@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, with GSLOPE_KERNEL_SET naming it. The loops are
 // mostly left to the compiler to vectorise, and call no inline function that the linker shares.
-#include <math.h>  // NOLINT(modernize-deprecated-headers): the C function, not an inline overload
+#include <math.h>    // NOLINT(modernize-deprecated-headers): the C function, not an inline overload
+#include <string.h>  // NOLINT(modernize-deprecated-headers): likewise
 
 #include "gslope/algebra/kernels.hpp"
 
@@ -133,8 +134,8 @@ Size find_outside(const Scalar* a, const double* b, const double* bounds, const 
     unsigned bits = 0;
     for (unsigned k = 0; k < word; k += 4) {
       const __m256d gaps = _mm256_sub_pd(load(a + i + k), load(b + i + k));
-      const __m256d room = _mm256_fmadd_pd(_mm256_set1_pd(slack), load(units + i + k),
-                                           load(bounds + i + k));
+      const __m256d room =
+          _mm256_fmadd_pd(_mm256_set1_pd(slack), load(units + i + k), load(bounds + i + k));
       bits |= exceeding(gaps, room) << k;
     }
     count += list_bits(bits, i, found + count);
@@ -161,6 +162,22 @@ double replace(Scalar* __restrict column, const double* fresh, const double* inv
   return total;
 }
 
+void bell(const float* x, float centre, const float* inverse_variance, const float* height,
+          Size size, float* __restrict out) {
+  for (Size i = 0; i < size; ++i) {
+    // As a power of two: a whole part for the exponent's bits, and a series for the rest.
+    const float power = -0.72134752F * (centre - x[i]) * (centre - x[i]) * inverse_variance[i];
+    const float raised = (power > -58.0F ? power : -58.0F) + 127.5F;
+    const auto whole = static_cast<std::int32_t>(raised);
+    const float rest = 0.69314718F * (raised - static_cast<float>(whole) - 0.5F);
+    const std::int32_t bits = whole * (1 << 23);
+    float scale = 0.0F;
+    memcpy(&scale, &bits, sizeof scale);
+    const float series = 1.0F / 6 + rest * (1.0F / 24 + rest * (1.0F / 120));
+    out[i] = height[i] * scale * (1.0F + rest * (1.0F + rest * (0.5F + rest * series)));
+  }
+}
+
 template <typename Scalar>
 constexpr StorageKernels<Scalar> stored{combine<Scalar>, find_above<Scalar>, find_outside<Scalar>,
                                         replace<Scalar>};
@@ -168,6 +185,7 @@ constexpr StorageKernels<Scalar> stored{combine<Scalar>, find_above<Scalar>, fin
 }  // namespace
 
 extern const Kernels kernels;
-const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), descend};
+const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), descend,
+                      bell};
 
 }  // namespace gslope::GSLOPE_KERNEL_SET

@@ -140,17 +140,20 @@ double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& d
     const std::vector<Index>& members = blocks[label];
     dense[label] = square(length(members));
     for (Index col = 0; col < length(members); ++col) {
-      for (Index row = 0; row < col; ++row) dense[label](row, col) = matrix(members[row], members[col]);
+      for (Index row = 0; row < col; ++row)
+        dense[label](row, col) = matrix(members[row], members[col]);
       dense[label](col, col) = diagonal[members[col]];
     }
   }
-  for (const auto& [row, col, value] : changes) dense[labels[row]](places[row], places[col]) += value;
+  for (const auto& [row, col, value] : changes)
+    dense[labels[row]](places[row], places[col]) += value;
   double total = 0.0;
   for (Matrix& block : dense) total += block.size() > 0 ? factor(block, algebra) : 0.0;
   // Rounding lets some singular matrices through, and a bound would claim that a solution exists.
   constexpr double singular = 1e-11;
   for (Index k = 0; k < p; ++k) {
-    if (std::pow(dense[labels[k]](places[k], places[k]), 2) < singular * diagonal[k]) return -infinity;
+    if (std::pow(dense[labels[k]](places[k], places[k]), 2) < singular * diagonal[k])
+      return -infinity;
   }
   return total;
 }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "gslope/algebra/kernels.hpp"
+
 namespace gslope {
 namespace {
 
@@ -13,9 +15,12 @@ constexpr double imagined_zeros = 10.0, imagined_edges = 1.0;
 /// Wider components would lend the strong edges' share to the largest null pairs.
 float own_variance(float size) { return size * size / 100.0F; }
 
-/// The floor keeps clear of subnormal numbers, which are slow.
-Mixture::Batch bell(const Mixture::Batch& distance, const Mixture::Batch& inverse_variance) {
-  return (-0.5F * distance.square() * inverse_variance).max(-40.0F).exp();
+Mixture::Batch bell(const Mixture::Batch& x, float centre, const Mixture::Batch& inverse_variance,
+                    const Mixture::Batch& height) {
+  Mixture::Batch out;
+  best_kernels().bell(x.data(), centre, inverse_variance.data(), height.data(), x.size(),
+                      out.data());
+  return out;
 }
 
 }  // namespace
@@ -37,14 +42,14 @@ Mixture::Posterior Mixture::posterior(const Batch& estimate, const Batch& varian
   const Index count = components();
   Eigen::Array<float, batch, Eigen::Dynamic, 0, batch, most_components> above(batch, count),
       pulls(batch, count);
-  likelihoods.col(0) = bell(estimate, variance.inverse()) * variance.rsqrt();
+  likelihoods.col(0) = bell(estimate, 0.0F, variance.inverse(), variance.rsqrt());
   Batch total = shares_[0] * likelihoods.col(0);
   for (Index k = 1; k < count; ++k) {
-    const Batch inverse = (variance + own_variance(sizes_[k])).inverse();
-    const Batch height = 0.5F * inverse.sqrt();
+    const Batch root = (variance + own_variance(sizes_[k])).rsqrt();
+    const Batch inverse = root.square(), height = 0.5F * root;
     pulls.col(k) = variance * inverse;
-    above.col(k) = height * bell(sizes_[k] - estimate, inverse);
-    likelihoods.col(k) = above.col(k) + height * bell(sizes_[k] + estimate, inverse);
+    above.col(k) = bell(estimate, sizes_[k], inverse, height);
+    likelihoods.col(k) = above.col(k) + bell(estimate, -sizes_[k], inverse, height);
     total += shares_[k] * likelihoods.col(k).array();
   }
   const Batch zero = shares_[0] * likelihoods.col(0), own_weight = (total * counted_).inverse();

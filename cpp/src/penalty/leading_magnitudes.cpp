@@ -74,7 +74,8 @@ void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t f
     Magnitude* out = items_.data() + length(items_) - hits;
     for (Index k = 0; k < hits; ++k) {
       const Index i = begin + found[k];
-      out[k] = {std::abs(values[i]), (first_tag + static_cast<std::uint64_t>(i)) | (values[i] < 0.0 ? negative : 0)};
+      out[k] = {std::abs(values[i]),
+                (first_tag + static_cast<std::uint64_t>(i)) | (values[i] < 0.0 ? negative : 0)};
     }
   }
 }

@@ -83,8 +83,9 @@ double Certificate::bound_by_product(const DualPoint& point,
       });
       point.combine(columns.data(), factors.data(), length(columns), residual);
       for (Index k = 0; k < length(columns); ++k) {
-        added.for_column(columns[k],
-                         [&](std::int32_t row, double value) { residual.at(row) += factors[k] * value; });
+        added.for_column(columns[k], [&](std::int32_t row, double value) {
+          residual.at(row) += factors[k] * value;
+        });
       }
       traces[col] = (residual.at(col) -= 1.0);
       squares[col] = residual.squared_norm();

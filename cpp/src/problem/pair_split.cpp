@@ -56,7 +56,8 @@ void PairSplit::split(const ColumnReader& mixed, double step, std::vector<PairVa
   for (Index k = softly ? edges : 0; k < length(pooled); ++k) {
     const auto [row, col, value] = pair_of(leading_.items()[k]);
     const double unit = problem_.unit(row, col);
-    const double weight = (constant ? problem_.penalty.first() : std::abs(value) - pooled[k]) / unit;
+    const double weight =
+        (constant ? problem_.penalty.first() : std::abs(value) - pooled[k]) / unit;
     if (!constant) weights_[k] = {row, col, weight};
     if (k >= edges) continue;
     primal[k] = {row, col, std::copysign(pooled[k] / (step * unit), value)};

@@ -24,7 +24,8 @@ constexpr double balancing_gain = 0.7;
 class Admm {
  public:
   Admm(SolverState& state, DenseCovariance<double>& covariance)
-      : state_(state), covariance_(covariance),
+      : state_(state),
+        covariance_(covariance),
         p_(state.problem.size()),
         update_(state.context.algebra),
         pairs_(state.problem),

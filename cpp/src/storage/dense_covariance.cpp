@@ -102,7 +102,8 @@ template <typename Scalar>
 bool DenseCovariance<Scalar>::start_cold(double share) {
   PairSplit pairs(problem_);
   const LeadingMagnitudes& leading = pairs.rank(reader_of(problem_.sample));
-  const double kept = problem_.penalty.first() > 0.0 ? 1.0 - share * leading.feasible_factor() : 1.0;
+  const double kept =
+      problem_.penalty.first() > 0.0 ? 1.0 - share * leading.feasible_factor() : 1.0;
 
   // Groups that no leading or unpenalized pair joins start out independent, and mostly stay so.
   DisjointSets groups(size());
@@ -135,7 +136,11 @@ void DenseCovariance<Scalar>::gather(Index col, const Variables& variables, Eige
       copy_block<wide>(matrix_, variables, first, first + wide, gram);
     }
   });
-  for (Index a = wide * blocks; a < count; ++a) copy_block<1>(matrix_, variables, a, a + 1, gram);
+  if (blocks > 0 && count > wide * blocks) {
+    copy_block<wide>(matrix_, variables, count - wide, count, gram);
+  }
+  for (Index a = 0; blocks == 0 && a < count; ++a)
+    copy_block<1>(matrix_, variables, a, a + 1, gram);
   for (Index a = 0; a < count && variables[a] < col; ++a) {
     if (variables[a] >= panel_begin_) copy_block<1>(matrix_, variables, a, count, gram);
   }
@@ -184,8 +189,9 @@ void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Ve
 template <typename Scalar>
 double DenseCovariance<Scalar>::accept(Index col) {
   predicted_.data()[col] = variances_[col];
-  const double change = loops_.replace(matrix_.col(col).data(), predicted_.data(), inverse_units_.data(),
-                                       negligible_correlation * units_[col], size());
+  const double change =
+      loops_.replace(matrix_.col(col).data(), predicted_.data(), inverse_units_.data(),
+                     negligible_correlation * units_[col], size());
   const Index panel_end = std::min(panel_begin_ + panel_width, size());
   for (Index other = panel_begin_; other < panel_end; ++other) {
     matrix_(col, other) = matrix_(other, col);

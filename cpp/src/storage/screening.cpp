@@ -42,7 +42,8 @@ class RoughProducts {
     for (Index first = 0; first < end; first += height) {
       context_.interrupt();
       const Index rows = std::min(height, end - first);
-      context_.algebra.multiply_single(columns_.middleCols(first, rows), others, tile_.topRows(rows));
+      context_.algebra.multiply_single(columns_.middleCols(first, rows), others,
+                                       tile_.topRows(rows));
       for (Index k = 0; k < others.cols(); ++k) {
         const float* values = tile_.col(k).data();
         const Index hits = best_kernels().single.find_above(values, least, rows, found_.data());
@@ -59,7 +60,8 @@ class RoughProducts {
 
 /// From some evenly spaced columns: the weight above which pairs must be listed, and their number.
 std::pair<double, double> forecast(RoughProducts& products, const Penalty& penalty, Index spare) {
-  const Index p = products.columns().cols(), count = std::min(p, std::clamp<Index>(p / 64, 32, 256));
+  const Index p = products.columns().cols(),
+              count = std::min(p, std::clamp<Index>(p / 64, 32, 256));
   const Index step = p / count;
   const Eigen::MatrixXf probes = products.columns()(Eigen::all, Eigen::seqN(0, count, step));
   Histogram sampled;
@@ -101,12 +103,13 @@ std::optional<Screening> screen(ConstMatrixRef columns, const Penalty& penalty, 
   const Index p = columns.cols(), width = std::clamp<Index>(p / 16, 128, 1024);
   for (Index first = 0; first < p; first += width) {
     const Index count = std::min(width, p - first);
-    products.scan(products.columns().middleCols(first, count), first + count, penalty.last() - raise,
-                  [&, listed_from](Index row, Index k, double magnitude) {
+    products.scan(products.columns().middleCols(first, count), first + count,
+                  penalty.last() - raise, [&, listed_from](Index row, Index k, double magnitude) {
                     if (row >= first + k) return;
-                    if (magnitude + raise < listed_from) return screening.rest.add(magnitude + raise);
-                    screening.pairs.push_back(
-                        {static_cast<std::int32_t>(row), static_cast<std::int32_t>(first + k), 0.0});
+                    if (magnitude + raise < listed_from)
+                      return screening.rest.add(magnitude + raise);
+                    screening.pairs.push_back({static_cast<std::int32_t>(row),
+                                               static_cast<std::int32_t>(first + k), 0.0});
                   });
     if (length(screening.pairs) > 2 * most_pairs) return std::nullopt;
     context.progress(infinity);

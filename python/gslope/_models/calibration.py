@@ -11,7 +11,7 @@ from .._input.labels import column_label
 from .._input.prior import PENALIZED
 from .._input.tables import Table
 from .._penalty.nulls import Critical, normal_null, permuted, phase_randomised, simulated_null
-from .._penalty.sequences import least_tail, named_weights
+from .._penalty.sequences import least_tail, named_weights, normal_weights
 from .._penalty.shapes import worst_column_if_far
 from .._penalty.weights import Weights, explicit_weights
 from .._results.fit import Fit, TslopeFit
@@ -29,13 +29,15 @@ def weights_for(model: Model[Any], table: Table | None) -> Weights:
     options, prior, ranks = model.solver.options, model.solver.prior, _ranks_of(model)
     if not isinstance(options.penalty, str):
         return explicit_weights("penalty", options.penalty, prior.n_penalized)
-    is_simulated = options.null != "normal" and prior.n_penalized > 0
-    if is_simulated and table is not None:
-        critical = _simulate(model, table)
+    name, shape = options.penalty, (prior.n_features, prior.n_penalized)
+    if options.null != "normal" and prior.n_penalized > 0 and table is not None:
+        weights = named_weights(name, options.alpha, _simulate(model, table), *shape, False)
+    elif ranks is not None:
+        weights = named_weights(
+            name, options.alpha, ranks.normal_null(model.n_samples), *shape, True
+        )
     else:
-        critical = (normal_null if ranks is None else ranks.normal_null)(model.n_samples)
-    shape = (prior.n_features, prior.n_penalized)
-    weights = named_weights(options.penalty, options.alpha, critical, *shape, not is_simulated)
+        weights = normal_weights(name, options.alpha, model.n_samples, *shape)
     if options.standardize:
         return weights
     return weights.scaled(float(np.sort(model.deviations)[-2:].prod()))

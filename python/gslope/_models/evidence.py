@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import _core
-from .._penalty.nulls import normal_null
-from .._penalty.sequences import named_weights
+from .._penalty.sequences import normal_weights
 from .._results.fit import TslopeFit
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
@@ -79,7 +78,7 @@ def _correlation_and_rows(model: Model[Any]) -> tuple[Floats, float]:
     if isinstance(model, GaussianModel):
         return model.sample.correlation, model.n_samples
     prior, n = model.solver.prior, model.n_samples
-    default = named_weights("bh", 0.05, normal_null(n), prior.n_features, prior.n_penalized, True)
+    default = normal_weights("bh", 0.05, n, prior.n_features, prior.n_penalized)
     fit, _ = model.fit(default)
     assert isinstance(fit, TslopeFit)
     return model.correlation_at(fit), n * fit._row_worth

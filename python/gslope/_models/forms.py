@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._input.tables import Table
-from .._support.memory import TooLargeError, available_bytes, solver_budget
+from .._support import memory
+from .._support.memory import TooLargeError, solver_budget
 from .options import Options
 
 # LAPACK indexes the eigendecomposition's workspace of 2p² numbers with 32 bits.
@@ -52,5 +53,5 @@ def wide_budget(p: int) -> tuple[float, int]:
     """Bytes for the core, and the entries of W beyond which the sparse form gives up."""
     if p <= 4000 and dense_fits(p):
         return np.inf, p * p // 16
-    available = available_bytes()
+    available = memory.available_bytes()
     return available, int(min(available / _BYTES_AN_ENTRY, p * (250 if dense_fits(p) else 2000)))

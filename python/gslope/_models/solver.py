@@ -104,11 +104,14 @@ class Solver:
         settings = _core.Settings(method, tol, limit, certify, self.budget, pace)
         units = None if self.options.standardize else scale
         try:
-            result, point = self._call(sample, penalty, start, units, factors, settings, progress)
+            result, point = self.solve_in_core(
+                sample, penalty, start, units, factors, settings, progress
+            )
         except MemoryError:
+            p = sample.shape[1]
             leaner = ", or solver='auto', which is leaner" * (self.options.solver == "admm")
             raise MemoryError(
-                f"out of memory on {sample.shape[1]:,} variables; use fewer or a larger penalty{leaner}"
+                f"out of memory on {p:,} variables; use fewer or a larger penalty{leaner}"
             ) from None
         if result.status == _core.Status.no_solution:
             pairs = "fewer unpenalized pairs, " if len(self.prior.unpenalized) else ""
@@ -120,7 +123,7 @@ class Solver:
         name = result.solver.name
         return Solution(point, result.objective, result.gap, result.iterations, result.status, name)
 
-    def _call(
+    def solve_in_core(
         self,
         sample: Floats,
         penalty: _core.Penalty,
@@ -171,7 +174,7 @@ class WideSolver(Solver):
 
     fill_sample = staticmethod(_core.weighted_columns)
 
-    def _call(
+    def solve_in_core(
         self,
         sample: Floats,
         penalty: _core.Penalty,

@@ -1,7 +1,7 @@
 """Tuning sequences: from an error rate to the penalty's weights."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -38,12 +38,18 @@ def penalty_sequence(
     p = check_count("n_features", n_features, least=1)
     check_choice("name", name, NAMES)
     alpha, size = check_alpha(alpha), p * (p - 1) // 2
-    return named_weights(name, alpha, normal_null(n_samples), p, size, True).to_array()
+    return normal_weights(name, alpha, n_samples, p, size).to_array()
 
 
 def least_tail(name: str, alpha: float, n_features: int, size: int) -> float:
     """The two-sided tail of the first weight."""
     return alpha / (n_features**2 if name == "banerjee" else max(size, 1))
+
+
+@lru_cache(maxsize=8)
+def normal_weights(name: str, alpha: float, n: float, n_features: int, size: int) -> Weights:
+    """Kept, since they are a fifth of a small fit, and rolling fits ask for the same again."""
+    return named_weights(name, alpha, normal_null(n), n_features, size, True)
 
 
 def named_weights(

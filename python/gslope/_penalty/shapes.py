@@ -19,12 +19,12 @@ def worst_column_if_far(shapes: Floats, tail: float) -> int | None:
     # Less what normal columns show by chance.
     skew = (skewness**2 - 6 * (n - 2) / ((n + 1) * (n + 3))) / np.sqrt(n)
     peak = (kurtosis + 6 / (n + 1)) / np.sqrt(n)
-    z = -special.ndtri(tail / 2)
-    fourth, sixth = special.eval_hermitenorm([4, 6], z)
+    square = float(special.ndtri(tail / 2)) ** 2
+    fourth, sixth = square**2 - 6 * square + 3, square**3 - 15 * square**2 + 45 * square - 15
     excess = _mean_over_pairs(peak) * fourth / 24 + _mean_over_pairs(skew) * sixth / 72
     return int(kurtosis.argmax()) if 1 + excess > _FAR_FROM_TRUE else None
 
 
 def _mean_over_pairs(values: Floats) -> float:
     """Of their products. One odd column among normal ones does no harm."""
-    return float(values.sum() ** 2 - np.square(values).sum()) / (len(values) * (len(values) - 1))
+    return float(values.sum() ** 2 - values @ values) / (len(values) * (len(values) - 1))

@@ -55,6 +55,6 @@ def thread_count() -> int:
     """How many threads the core may use: as many as BLAS, which follows the usual limits."""
     counts = [library.num_threads for library in _blas().lib_controllers]
     if counts:
-        return int(min(counts))
+        return int(max(counts))  # some libraries bundle a BLAS that has only one
     given = os.environ.get("OMP_NUM_THREADS", "")  # threadpoolctl does not know Apple's BLAS
     return 1 if one_thread.is_held else int(given) if given.isdigit() else os.cpu_count() or 1

@@ -48,6 +48,11 @@ struct Kernels : StorageKernels<double> {
 
   /// One pass of coordinate descent. Returns the largest G_aa * change_a^2.
   double (*descend)(const LassoView& lasso);
+
+  /// out = height * exp(-(centre - x)^2 * inverse_variance / 2), to five digits. The exponent stops
+  /// at -40, clear of subnormal numbers.
+  void (*bell)(const float* x, float centre, const float* inverse_variance, const float* height,
+               std::ptrdiff_t size, float* out);
 };
 
 const Kernels& portable_kernels();

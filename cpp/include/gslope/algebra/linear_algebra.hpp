@@ -55,7 +55,8 @@ class LinearAlgebra {
 
   /// out = A'B in single precision.
   virtual void multiply_single(const Eigen::Ref<const Eigen::MatrixXf>& a,
- const Eigen::Ref<const Eigen::MatrixXf>& b, Eigen::Ref<Eigen::MatrixXf> out) const;
+                               const Eigen::Ref<const Eigen::MatrixXf>& b,
+                               Eigen::Ref<Eigen::MatrixXf> out) const;
 
   /// Multiplies `out` on one side by the inverse of the upper triangular R, or of R'.
   virtual void divide(Side side, Form form, ConstMatrixRef root, MatrixRef out) const;

@@ -43,8 +43,13 @@ struct SolverState {
   /// The best that has been found, or where nothing was checked, the current precision.
   [[nodiscard]] Result result(Status status, Solver solver) const {
     const bool unchecked = certificate.objective() == infinity;
-    return {unchecked ? precision : certificate.precision(), certificate.objective(),
-            certificate.gap(), iterations, status, solver, learnt_pace};
+    return {unchecked ? precision : certificate.precision(),
+            certificate.objective(),
+            certificate.gap(),
+            iterations,
+            status,
+            solver,
+            learnt_pace};
   }
 };
 

@@ -28,7 +28,7 @@ Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool ce
 
 /// The same moments, and in `columns` a table Z whose Z'Z is that correlation matrix.
 Moments weighted_columns(const Table& table, ConstVectorRef weights, bool centre, MatrixRef columns,
- const Interrupt& interrupt);
+                         const Interrupt& interrupt);
 
 /// (row - mean) / deviation, with a column for each row.
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt);

@@ -122,8 +122,8 @@ class CoordinateSolver {
     return moves.sum();
   }
 
-  /// Sets T's diagonal so that W T has a unit one, where W has `entries_` at T's pairs. That cancels
-  /// most of T's error along W's leading factor, which otherwise dominates the gap.
+  /// Sets T's diagonal so that W T has a unit one, where W has `entries_` at T's pairs. That
+  /// cancels most of T's error along W's leading factor, which otherwise dominates the gap.
   void match_diagonal() {
     auto& [diagonal, pairs] = state_.precision;
     diagonal.setOnes();
@@ -140,7 +140,6 @@ class CoordinateSolver {
     covariance_.make_room();
     // Where W is ill-conditioned, the bound by a product may stay too loose.
     state_.check(covariance_, pairs_.duals(), ++checks_ > 3 && state_.problem.sample.size() > 0);
-    if (getenv("DBG")) printf("check gap/target %.3g expected %.3g\n", state_.certificate.gap() / state_.target_gap(), pacer_.expected_gap() / state_.target_gap());
     pacer_.learn(state_.certificate.gap());
     if (state_.certified()) state_.learnt_pace = pacer_.learnt_pace();
     return state_.certified();
@@ -166,7 +165,6 @@ class CoordinateSolver {
   }
 
   void accelerate() {
-    if (getenv("DBG")) printf("it %d t %.2f move/p %.2e edges %ld weights %ld\n", state_.iterations, clock() / 1e6, pacer_.movement() / size_, length(state_.precision.pairs), length(pairs_.weights()));
     if (!worth_accelerating() || !covariance_.extrapolate(pairs_.duals())) {
       covariance_.forget();
       return;
@@ -176,7 +174,8 @@ class CoordinateSolver {
     for (Index k = 0; k < std::min(length(weights), length(edges)); ++k) {
       const auto& [row, col, value] = edges[k];
       if (weights[k].row != row || weights[k].col != col) break;
-      const double dual = covariance_.covariance(row, col) - (entries_[k] - pairs_.duals()[k].value);
+      const double dual =
+          covariance_.covariance(row, col) - (entries_[k] - pairs_.duals()[k].value);
       weights[k].value = std::max(0.0, value > 0.0 ? dual : -dual);
     }
   }

@@ -7,6 +7,7 @@ namespace gslope {
 namespace {
 
 constexpr Index fewest_admitted = 16;
+constexpr int most_rounds = 2;  // of a column in one sweep; later violators wait for the next
 
 }  // namespace
 
@@ -93,14 +94,12 @@ bool Sweep::solve_column(Index col, double tolerance, const Interrupt& interrupt
   std::vector<double>& coefficients = regressions_[col].coefficients;
   // The column as the others left it shows which bounds bind, at no cost in arithmetic.
   admit_violators(col, false, -tolerance);
-  static const int most_rounds = getenv("MR") ? atoi(getenv("MR")) : 30;
-  static const double slack = getenv("SL") ? atof(getenv("SL")) : 10;
   double unexplained = 0.0;
   for (int round = 1;; ++round) {
     load_lasso(col);
     if (!lasso_.solve(coefficients.data(), tolerance, interrupt)) return false;
     unexplained = predict(col);
-    if (round == most_rounds || !admit_violators(col, true, slack * tolerance)) break;
+    if (round == most_rounds || !admit_violators(col, true, 10.0 * tolerance)) break;
   }
   const double variance = covariance_.variances()[col];
   // A column may lose only so much of its own variance in one sweep.

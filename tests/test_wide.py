@@ -1,0 +1,168 @@
+"""The sparse form, single precision and threads all give the answer of plain whole matrices."""
+
+import multiprocessing
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_limits
+
+import reference
+import samples
+from gslope import ConvergenceWarning, gslope, gslope_path, simulate, tslope
+from gslope._models import forms, setup
+from gslope._support import memory
+from gslope._support.threads import thread_count
+from gslope.sklearn import GraphicalSlope
+
+
+@pytest.fixture
+def sparse_only(monkeypatch):
+    """Every table goes to the sparse form, and there is no falling back."""
+
+    def enter():
+        monkeypatch.setattr(forms, "_FEWEST_WIDE", 2)
+        monkeypatch.setattr(forms, "MOST_DENSE", 1)
+
+    return enter
+
+
+def blocks(n, count, size):
+    rng = np.random.default_rng(0)
+    return np.repeat(rng.standard_normal((n, count)), size, axis=1) + rng.normal(
+        0, 0.6, (n, count * size)
+    )
+
+
+TABLES = {
+    "chain": samples.chain(200, 300, nu=10),
+    "random": simulate.sample(
+        simulate.covariance(simulate.graph("random", 250, random_state=0)), 300, random_state=0
+    ),
+    "blocks": blocks(150, 12, 20),
+    "duplicates": samples.chain(100, 150)[:, [*range(150), 3, 3, 70]] * 1e9,
+    "factors": samples.factors(60, 80),
+    "independent": np.random.default_rng(0).standard_normal((30, 200)),
+}
+
+
+@pytest.mark.parametrize("penalty", ["bh", "holm", "bonferroni", "banerjee", 0.35])
+@pytest.mark.parametrize("name", TABLES)
+def test_the_sparse_form_proves_the_dense_optimum(sparse_only, name, penalty):
+    X = TABLES[name]
+    best = gslope(X, penalty=penalty, tol=1e-13)
+    sparse_only()
+    fit = gslope(X, penalty=penalty)
+    value = reference.objective(*reference.problem_of(fit, X), fit.lambdas)
+    assert fit.converged
+    assert fit.objective == pytest.approx(value, abs=1e-9)
+    assert value - best.objective - 1e-10 <= fit.duality_gap <= 1e-8 * X.shape[1]
+
+
+@pytest.mark.parametrize("options", [{"alpha": 0.4}, {"tol": 1e-12}, {"n_samples": 80}])
+def test_its_options(sparse_only, options):
+    dense = gslope(TABLES["chain"], **options)
+    sparse_only()
+    fit = gslope(TABLES["chain"], **options)
+    assert fit.converged
+    assert fit.objective == pytest.approx(
+        dense.objective, abs=fit.duality_gap + dense.duality_gap + 1e-10
+    )
+
+
+@pytest.mark.parametrize("name", ["chain", "blocks"])
+def test_tslope_in_the_sparse_form(sparse_only, name):
+    dense = tslope(TABLES[name])
+    sparse_only()
+    fit = tslope(TABLES[name])
+    reference.assert_optimal(fit, TABLES[name])
+    assert_allclose(fit.partial_correlation, dense.partial_correlation, atol=1e-3)
+
+
+def test_an_unfinished_sparse_fit_says_so(sparse_only):
+    sparse_only()
+    with pytest.warns(ConvergenceWarning):
+        reference.assert_valid(gslope(TABLES["blocks"], max_iter=2))
+
+
+def long_chain(n, p):
+    X = np.random.default_rng(0).standard_normal((p, n))
+    for column in range(1, p):
+        X[column] += 0.5 * X[column - 1]
+    return X.T
+
+
+def test_a_wide_fit_makes_nothing_of_size_p_squared(monkeypatch):
+    X, p = long_chain(200, 6000), 6000
+    monkeypatch.setattr(memory, "_SMALL", 0)
+    monkeypatch.setattr(memory, "available_bytes", lambda: p * p - 1)
+    tracemalloc.start()
+    fit = pickle.loads(pickle.dumps(gslope(X)))
+    assert len(fit.edges()) == fit.to_sparse().nnz / 2 > 0.9 * p
+    assert fit.components.shape == (p,)
+    assert "; converged" in repr(fit)
+    assert tracemalloc.get_traced_memory()[1] < p * p
+    tracemalloc.stop()
+    for name in ("precision", "covariance", "partial_correlation", "adjacency"):
+        with pytest.raises(MemoryError, match="6,000 x 6,000.*to_sparse"):
+            getattr(fit, name)
+    for call, cause in [
+        (lambda: gslope(X, correlation="spearman"), "a rank correlation"),
+        (lambda: gslope(X, forbidden=[(0, 1)]), "forbidden"),
+        (lambda: gslope_path(X), "a path"),
+        (lambda: GraphicalSlope().fit(X), "stay sparse"),
+        (lambda: gslope(X + 3 * X[:, :1]), "as dense as this.*larger penalty"),
+    ]:
+        with pytest.raises(MemoryError, match=cause):
+            call()
+
+
+def test_a_transposed_table_gets_a_hint_at_once():
+    X = np.random.default_rng(0).standard_normal((100_000, 20)) + 10 * np.arange(20)
+    with (
+        pytest.warns(UserWarning, match="transposed"),
+        pytest.raises(ValueError, match="transposed"),
+    ):
+        gslope(X.T)
+
+
+def test_a_dense_graph_falls_back_to_whole_matrices(monkeypatch):
+    X, forms_used = samples.factors(40, 720), []
+    build = setup._model
+    monkeypatch.setattr(
+        setup, "_model", lambda *a: forms_used.append(type(a[1]).__name__) or build(*a)
+    )
+    reference.assert_optimal(gslope(X, penalty="banerjee"), X)
+    assert forms_used == ["WideSolver", "Solver"]
+
+
+@pytest.mark.parametrize(
+    "X", [samples.factors(80, 280), samples.chain(200, 650)], ids=["dense", "sparse"]
+)
+def test_single_precision_gives_true_gaps_and_hands_over_when_it_must(X):
+    best = gslope(X, tol=1e-13)
+    reference.assert_optimal(best, X, within=1e-10)
+    for tol in (1e-4, 1e-8):
+        fit = gslope(X, tol=tol)
+        value = reference.objective(*reference.problem_of(fit, X), fit.lambdas)
+        assert value - best.objective - 1e-10 <= fit.duality_gap <= tol * X.shape[1]
+
+
+def threaded_objective():
+    with threadpool_limits(2):
+        assert thread_count() == 2
+        return gslope(samples.factors(50, 1050), penalty=0.6).objective
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_threads_follow_the_limit_repeat_and_survive_a_fork():
+    assert thread_count() == 1
+    first = threaded_objective()
+    assert first == pytest.approx(
+        gslope(samples.factors(50, 1050), penalty=0.6).objective, abs=1e-5
+    )
+    if "fork" in multiprocessing.get_all_start_methods():
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert pool.apply_async(threaded_objective).get(60) == first
