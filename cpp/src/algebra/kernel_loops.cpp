@@ -170,7 +170,7 @@ void bell(const float* x, float centre, const float* inverse_variance, const flo
     const float raised = (power > -58.0F ? power : -58.0F) + 127.5F;
     const auto whole = static_cast<std::int32_t>(raised);
     const float rest = 0.69314718F * (raised - static_cast<float>(whole) - 0.5F);
-    const std::int32_t bits = whole * (1 << 23);
+    const std::int32_t bits = whole * 0x800000;
     float scale = 0.0F;
     memcpy(&scale, &bits, sizeof scale);
     const float series = 1.0F / 6 + rest * (1.0F / 24 + rest * (1.0F / 120));

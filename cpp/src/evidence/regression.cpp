@@ -96,7 +96,7 @@ void NodeRegression::find_products() {
   Vector residual = -means_(candidates_);  // as a combination of the candidates
   residual[0] = 1.0;
   Vector explained = inverse_pivots_.cwiseProduct(block_.transpose() * residual);
-  root_.triangularView<Eigen::UnitUpper>().solveInPlace(explained);
+  for (Index a = width() - 1; a > 0; --a) explained.head(a) -= explained[a] * root_.col(a).head(a);
   residual -= explained;
   const Index p = norms_.size();
   products_.resize(p);

@@ -148,8 +148,8 @@ Gaps::Gaps(const StridedMatrix& values) : n_(values.rows()), p_(values.cols()) {
   const Eigen::RowVectorXi counts = values.array().isNaN().cast<int>().colwise().sum();
   std::vector<std::int32_t> order(p_);
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](auto a, auto b) { return counts[a] > counts[b]; });
+  std::sort(order.begin(), order.end(),
+            [&](auto a, auto b) { return std::pair(counts[b], a) < std::pair(counts[a], b); });
   std::vector<std::vector<std::int32_t>> missing(n_);
   for (const std::int32_t col : order) {
     for (Index row = 0; counts[col] > 0 && row < n_; ++row) {

@@ -12,7 +12,7 @@ namespace gslope {
 namespace {
 
 constexpr Index panel_width = 16;
-constexpr Index anderson_memory = 4;
+constexpr Index large = 4096;  // variables, from which memory is worth saving
 
 // Correlations decay along a chain until they are subnormal, which slows arithmetic badly.
 constexpr double negligible_correlation = 1e-30;
@@ -224,7 +224,7 @@ void DenseCovariance<Scalar>::end_sweep() {
 template <typename Scalar>
 bool DenseCovariance<Scalar>::extrapolate(const std::vector<PairValue>& duals) {
   if (!may_extrapolate_) return false;
-  if (!anderson_) anderson_.emplace(size(), anderson_memory, team_);
+  if (!anderson_) anderson_.emplace(size(), size() > large ? 3 : 4, team_);
   for (const auto& [row, col, value] : duals) {
     matrix_(row, col) = static_cast<Scalar>(problem_.sample(row, col) + value);
   }
@@ -240,7 +240,7 @@ void DenseCovariance<Scalar>::forget() {
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::make_room() {
-  if (size() > 4096) anderson_.reset();
+  if (size() > large) anderson_.reset();
 }
 
 template <typename Scalar>

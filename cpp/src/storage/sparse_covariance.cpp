@@ -34,7 +34,8 @@ SparseCovariance::SparseCovariance(ConstMatrixRef columns, const Penalty& penalt
 }
 
 std::int32_t SparseCovariance::add_entry(std::int32_t row, std::int32_t col, double value) {
-  if ((entry_count_ += 2) > most_entries_) throw Outgrown{false};
+  entry_count_ += 2;
+  if (entry_count_ > most_entries_) throw Outgrown{false};
   const auto place = static_cast<std::int32_t>(entries_[col].size());
   entries_[col].push_back({row, static_cast<std::int32_t>(entries_[row].size()), value});
   entries_[row].push_back({col, place, value});
@@ -161,6 +162,9 @@ double SparseCovariance::resolution() const {
   return negligible_ * negligible_ * static_cast<double>(length(entries_));
 }
 
-bool SparseCovariance::refine() { return (negligible_ /= 3.0) > 1e-12; }
+bool SparseCovariance::refine() {
+  negligible_ /= 3.0;
+  return negligible_ > 1e-12;
+}
 
 }  // namespace gslope

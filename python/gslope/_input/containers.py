@@ -12,7 +12,7 @@ from .._support.types import Floats, Labels, TableLike
 from .columns import REAL_KINDS, comes_from, from_narwhals, to_column
 from .labels import axis_labels, column_label, names_of
 
-MOST_VARIABLES = 500_000  # the pass over all pairs takes a core half an hour there
+MOST_VARIABLES = 500_000  # the pass over all pairs grows with the square
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,7 @@ class Histogram {
   /// For each rank, counted from one, a number above the magnitude of that rank from the top.
   [[nodiscard]] Vector above(ConstVectorRef ranks) const;
 
-  /// Calls visit(bound, count) from the top down: at most `count` magnitudes lie above the bin
-  /// below this one, whose own are all under `bound`.
+  /// Calls visit(upper edge, count in this bin and those above) for each bin in use, from the top.
   template <typename Visit>
   void from_top(Visit visit) const {
     std::int64_t count = 0;
@@ -31,7 +30,8 @@ class Histogram {
  private:
   // Non-negative doubles are ordered as their bits are: 11 of exponent, then 52 of fraction.
   static constexpr unsigned dropped_bits = 42;
-  static constexpr std::int64_t lowest = (1023 - 20) << 10, bins = 32 << 10;
+  static constexpr std::int64_t per_octave = 1024;
+  static constexpr std::int64_t lowest = (1023 - 20) * per_octave, bins = 32 * per_octave;
 
   static Index bin_of(double magnitude) {
     std::uint64_t bits = 0;

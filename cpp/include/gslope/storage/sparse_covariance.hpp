@@ -1,12 +1,16 @@
 #pragma once
 
+#include <exception>
+
 #include "gslope/storage/covariance.hpp"
 #include "gslope/storage/screening.hpp"
 
 namespace gslope {
 
 /// Thrown when the sparse form no longer holds its problem.
-struct Outgrown {
+struct Outgrown : std::exception {
+  explicit Outgrown(bool of_ranks) : for_want_of_ranks(of_ranks) {}
+
   /// If so, a screening with more spare room would do.
   bool for_want_of_ranks;
 };
