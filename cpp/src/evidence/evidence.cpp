@@ -16,11 +16,11 @@ constexpr double widest_site = 0.3 * 0.3;
 
 constexpr double settled_change = 0.01;
 
-/// A damping factor that falls when the moves it damps swing back and forth, and recovers slowly.
+/// A damping factor that falls when the moves it damps swing back and forth.
 class Damping {
  public:
   struct Rule {
-    float smallest_move, fall, least, most;
+    float smallest_move, fall, rise, least, most;
   };
 
   explicit Damping(float share) : share_(share) {}
@@ -28,7 +28,7 @@ class Damping {
   void follow(double move, const Rule& rule) {
     const bool counts = std::abs(move) > rule.smallest_move;
     const bool swings = counts && last_move_ * move < 0.0;
-    share_ = std::clamp(share_ * (swings ? rule.fall : 1.07F), rule.least, rule.most);
+    share_ = std::clamp(share_ * (swings ? rule.fall : rule.rise), rule.least, rule.most);
     if (counts) last_move_ = static_cast<float>(move);
   }
 
@@ -38,9 +38,9 @@ class Damping {
   float share_, last_move_ = 0.0F;
 };
 
-constexpr Damping::Rule pair_rule{1e-3F, 0.75F, 0.03F, 0.6F};
+constexpr Damping::Rule pair_rule{1e-3F, 0.75F, 1.07F, 0.03F, 0.6F};
 // With more columns than rows, the prior, the sites and the noise chase each other in a slow cycle.
-constexpr Damping::Rule prior_rule{0.02F, 0.25F, 0.005F, 1.0F};
+constexpr Damping::Rule prior_rule{0.02F, 0.3F, 1.0F, 0.01F, 1.0F};
 
 /// What is remembered of a pair between steps.
 struct Track {
@@ -78,7 +78,8 @@ class Propagation {
     start();
     // Widths grow slowly, since early sites say little. Beyond n, the ridge does as well.
     for (double width = 16.0; !evidence.settled && evidence.steps < settings.most_steps;) {
-      const bool thorough = ++evidence.steps < 4 || evidence.steps % 3 == 0;
+      ++evidence.steps;
+      const bool thorough = evidence.steps < 4 || evidence.steps % 3 == 0;
       const Effort effort{static_cast<Index>(width), settings.faintest_candidate, thorough};
       regress_nodes(effort, 0.5 * std::sqrt(prior_damping_.share()));
       const double change = update_pairs();
@@ -184,10 +185,6 @@ class Propagation {
   }
 
   void learn_prior() {
-    // Early estimates hold what is not yet explained, and would pass for a dense graph. Nor can a
-    // node have neighbours for much of its rows and still tell them apart.
-    const double most_edges =
-        std::min(1.4 * mixture_.edge_share(), n_ / (4.0 * static_cast<double>(p_)));
     const Mixture earlier = mixture_;
     Matrix counts(mixture_.components(), p_);
     for (int round = 0; round < 5; ++round) {
@@ -195,7 +192,12 @@ class Propagation {
       mixture_.learn(counts.rowwise().sum());
     }
     prior_damping_.follow(std::log(mixture_.edge_share() / earlier.edge_share()), prior_rule);
-    mixture_.restrain(earlier, prior_damping_.share(), most_edges);
+    // The sites lag behind the prior, so it may only move by a factor. Nor can a node have
+    // neighbours for much of its rows and still tell them apart.
+    const double pace = prior_damping_.share(), factor = std::pow(1.4, std::sqrt(pace));
+    const double most =
+        std::min(factor * earlier.edge_share(), n_ / (4.0 * static_cast<double>(p_)));
+    mixture_.restrain(earlier, pace, std::min(earlier.edge_share() / factor, most), most);
   }
 
   void report(Evidence& evidence) {

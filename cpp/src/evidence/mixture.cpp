@@ -86,13 +86,13 @@ void Mixture::learn(Vector counts) {
   shares_ = (counts / counts.sum()).cast<float>();
 }
 
-void Mixture::restrain(const Mixture& earlier, double pace, double most_edges) {
+void Mixture::restrain(const Mixture& earlier, double pace, double least_edges, double most_edges) {
   shares_ = earlier.shares_.array() *
             (shares_.array() / earlier.shares_.array()).pow(static_cast<float>(pace));
   shares_ /= shares_.sum();
-  if (edge_share() <= most_edges) return;
-  shares_ *= static_cast<float>(most_edges / edge_share());
-  shares_[0] = static_cast<float>(1.0 - most_edges);
+  const double edges = std::clamp(edge_share(), least_edges, most_edges);
+  shares_ *= static_cast<float>(edges / edge_share());
+  shares_[0] = static_cast<float>(std::max(1.0 - edges, 1e-6));
 }
 
 }  // namespace gslope

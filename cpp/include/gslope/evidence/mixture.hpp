@@ -33,8 +33,8 @@ class Mixture {
   /// One step of EM.
   void learn(Vector counts);
 
-  /// Keeps only the share `pace` of the move from `earlier`, and `most_edges` of edges.
-  void restrain(const Mixture& earlier, double pace, double most_edges);
+  /// Keeps only the share `pace` of the move from `earlier`, and the edges' share within bounds.
+  void restrain(const Mixture& earlier, double pace, double least_edges, double most_edges);
 
  private:
   [[nodiscard]] float least_share() const;
