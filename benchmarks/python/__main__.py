@@ -97,7 +97,7 @@ def measure_scale(
         yield from scale.small_tables(present("isoprenoid", *workloads.HEADLINE), release)
     if "scale" in arguments.only:
         chains, genes = [], []
-        for p in [widest] if quick else [3000, 10_000, 30_000, widest]:
+        for p in [widest] if quick else [3000, 10_000, widest]:
             most = {10_000: 1.3, 100_000: 0.8}.get(p, float("inf"))
             yield from scale.sparse_graph("chain", workloads.chain(500, p), most, chains)
         yield from scale.sparse_graph("random", workloads.random_graph(500, widest // 10), 1.3, [])

@@ -1,6 +1,6 @@
 // Drives the core with no Python and no LAPACK, so that the sanitizers see all of it.
 
-#include <Eigen/Dense>
+#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <iostream>
@@ -56,6 +56,10 @@ Matrix correlation_of(const Matrix& columns) {
   return sample;
 }
 
+Matrix inverse_of(const Matrix& matrix) {
+  return matrix.ldlt().solve(Matrix::Identity(matrix.rows(), matrix.cols()));
+}
+
 Matrix to_dense(const SparseSymmetric& sparse) {
   Matrix dense = sparse.diagonal.asDiagonal();
   for (const auto& [row, col, value] : sparse.pairs) dense(row, col) = dense(col, row) = value;
@@ -64,7 +68,7 @@ Matrix to_dense(const SparseSymmetric& sparse) {
 
 /// W - S must vanish on the diagonal and the unpenalized pairs, and be a subgradient elsewhere.
 void require_optimal(const Problem& problem, const Matrix& precision) {
-  const Matrix dual = precision.inverse() - problem.sample;
+  const Matrix dual = inverse_of(precision) - problem.sample;
   Vector duals(problem.penalty.size()), primals(problem.penalty.size());
   double stray = dual.diagonal().cwiseAbs().maxCoeff();
   Index count = 0;
@@ -120,7 +124,7 @@ void test_tiles() {
   algebra.outer_product(rows.transpose(), found);
   algebra.cross_product(rows, found, true);
   require(algebra.invert(found), "a tiled factorisation");
-  require(found.isApprox((2.0 * product).inverse(), 1e-10), "a tiled inverse");
+  require(found.isApprox(inverse_of(2.0 * product), 1e-10), "a tiled inverse");
   found = product;
   found(36, 36) = 0.0;
   require(!algebra.cholesky(found), "an indefinite last tile");
@@ -195,7 +199,7 @@ void test_kendall() {
 
 void test_gaps() {
   constexpr Index n = 40, p = 9;
-  const Matrix sample = correlation_of_factor_data(200, p), precision = sample.inverse();
+  const Matrix sample = correlation_of_factor_data(200, p), precision = inverse_of(sample);
   Matrix values = normal_matrix(n, p);
   values = (normal_matrix(n + 1, p).topRows(n).array() > 0.3).select(std::nan(""), values);
   SparseSymmetric sparse{precision.diagonal(), {}};
@@ -217,7 +221,7 @@ void test_gaps() {
       if (std::isnan(values(row, col))) missing.push_back(col);
     }
     if (missing.empty()) continue;
-    uncertainty(missing, missing) += Matrix(precision(missing, missing)).inverse() / n;
+    uncertainty(missing, missing) += inverse_of(precision(missing, missing)) / n;
     require(Vector(precision * found.filled.col(row))(missing).isZero(1e-10), "conditional means");
   }
   require(found.uncertainty.isApprox(uncertainty, 1e-10), "conditional covariances");
