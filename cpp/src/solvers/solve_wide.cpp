@@ -13,7 +13,7 @@ Result solve_screened(const ConstMatrixRef& columns, const Problem& problem,
                       const Settings& settings, const Context& context, const Screening& screening,
                       Index most_entries, std::vector<PairValue>& listed) {
   SolverState state(problem, settings, context);
-  const double negligible = 0.25 * std::sqrt(std::min(settings.tol, 1e-4));
+  const double negligible = 0.15 * std::sqrt(std::min(settings.tol, 1e-4));
   SparseCovariance covariance(columns, problem.penalty, screening, negligible, most_entries);
   Status status = run_coordinate(state, covariance, Start::cold, Temper::persistent);
   if (status != Status::converged) {

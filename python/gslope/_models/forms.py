@@ -54,4 +54,5 @@ def wide_budget(p: int) -> tuple[float, int]:
     if p <= 4000 and dense_fits(p):
         return np.inf, p * p // 16
     available = memory.available_bytes()
-    return available, int(min(available / _BYTES_AN_ENTRY, p * (250 if dense_fits(p) else 2000)))
+    each_column = min(p // 16, 2000) if dense_fits(p) else 2000
+    return available, int(min(available / _BYTES_AN_ENTRY, p * each_column))
