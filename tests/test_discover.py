@@ -20,7 +20,7 @@ from gslope import (
     simulate,
     tslope,
 )
-from gslope._models import evidence
+from gslope._evidence import weighing
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
 from study import discoveries
@@ -126,7 +126,7 @@ def test_threads_do_not_change_the_answer():
 @pytest.mark.parametrize("X", [drawn(0)[1], drawn(1, n=60)[1], samples.factors(150, 60)])
 def test_few_candidates_agree_with_all(monkeypatch, X):
     found = discover(X)
-    monkeypatch.setattr(evidence, "_FAINTEST_CANDIDATE", 1e-6)
+    monkeypatch.setattr(weighing, "_FAINTEST_CANDIDATE", 1e-6)
     assert metrics.f1_score(found.fit, discover(X).fit) > 0.9
 
 
@@ -161,7 +161,7 @@ def test_a_duplicate_gets_a_little_shrinkage(model):
 
 
 def test_unsettled_evidence_says_so(monkeypatch):
-    monkeypatch.setattr(evidence, "_MOST_STEPS", 2)
+    monkeypatch.setattr(weighing, "_MOST_STEPS", 2)
     with pytest.warns(ConvergenceWarning, match="not settled after 2 steps"):
         assert "NOT converged" in repr(discover(FRAME))
     with pytest.warns(ConvergenceWarning, match="not settled"):

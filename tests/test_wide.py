@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 import reference
 import samples
 from gslope import ConvergenceWarning, gslope, gslope_path, simulate, tslope
-from gslope._models import forms, setup
+from gslope._fitting import setup
+from gslope._solving import forms
 from gslope._support import memory
 from gslope._support.threads import thread_count
 from gslope.sklearn import GraphicalSlope

@@ -3,9 +3,9 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._fitting.estimators import gslope, gslope_from_covariance, tslope
 from ._inference.discover import discover
 from ._inference.refit import prune, refit
-from ._models.estimators import gslope, gslope_from_covariance, tslope
 from ._penalty.sequences import penalty_sequence
 from ._penalty.sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
 from ._results.discovery import Discovery

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._models.estimators import gslope, tslope
+from ._fitting.estimators import gslope, tslope
 from ._results.likelihood import mean_log_likelihood
 from ._support.checks import check_choice
 from ._support.diagnostics import warn_if_given

@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from ._fitting.estimators import gslope, gslope_from_covariance, tslope
 from ._input.containers import LabelledMatrix
 from ._input.covariance import to_square
-from ._models.estimators import gslope, gslope_from_covariance, tslope
-from ._models.margins import from_margins, normal_margins
-from ._models.options import Options
+from ._likelihoods.margins import from_margins, normal_margins
+from ._options import Options
 from ._results.fit import Fit
 from ._results.likelihood import mean_log_likelihood
 from ._support.optional import needs_extra

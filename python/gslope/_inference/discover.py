@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from .._calibration.weights import warn_if_not_normal
+from .._evidence.weighing import refuse_unsupported, weigh_evidence
+from .._fitting.estimators import gslope, tslope
+from .._fitting.setup import model_of
 from .._input.prior import PENALIZED, UNPENALIZED, Prior
 from .._input.tables import read_table
-from .._models.calibration import warn_if_not_normal
-from .._models.estimators import gslope, tslope
-from .._models.evidence import refuse_unsupported, weigh_evidence
-from .._models.model import Model
-from .._models.options import Options
-from .._models.setup import model_of
-from .._models.solver import NoSolutionError
+from .._likelihoods.model import Model
+from .._options import Options
 from .._penalty.weights import explicit_weights
 from .._results.discovery import Discovery
 from .._results.fit import Fit
+from .._solving.solver import NoSolutionError
 from .._support.checks import check_keywords, check_number
 from .._support.diagnostics import warn
 from .._support.types import Floats, Indices, TableLike

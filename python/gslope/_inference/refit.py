@@ -5,17 +5,17 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from .._fitting.setup import build_model
 from .._input.labels import column_label, require_same_columns
 from .._input.prior import Prior
 from .._input.tables import Table, read_table
-from .._models.gaussian import GaussianModel
-from .._models.incomplete import IncompleteModel
-from .._models.model import Model
-from .._models.options import Options
-from .._models.setup import build_model
-from .._models.solver import NoSolutionError
+from .._likelihoods.em.incomplete import IncompleteModel
+from .._likelihoods.gaussian import GaussianModel
+from .._likelihoods.model import Model
+from .._options import Options
 from .._penalty.weights import explicit_weights
 from .._results.fit import Fit, TslopeFit, check_fit
+from .._solving.solver import NoSolutionError
 from .._support.checks import check_number
 from .._support.types import Floats, Indices, TableLike
 from .edge_tests import benjamini_hochberg, edge_p_values

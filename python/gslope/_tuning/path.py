@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from .._input.tables import read_table
-from .._models.options import Options
+from .._options import Options
 from .._results.path import PenaltyPath
 from .._support.types import PairsLike, PenaltyLike, Seed, TableLike
 from .tracing import check_grid, trace_path

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._fitting.setup import set_up
 from .._input.tables import Table
-from .._models.margins import normal_scores
-from .._models.options import Options
-from .._models.setup import set_up
+from .._likelihoods.margins import normal_scores
+from .._options import Options
 from .._results.fit import Fit
 from .._results.path import PenaltyPath
 from .._support.types import Floats, Positions

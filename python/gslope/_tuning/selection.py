@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input.gaps import FEWEST_ROWS
 from .._input.tables import read_table
-from .._models.options import Options
+from .._options import Options
 from .._results.path import PenaltyPath, Selection
 from .._support.checks import check_choice, check_count, check_keywords, check_number
 from .._support.diagnostics import warn, warn_if_given

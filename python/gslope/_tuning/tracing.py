@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
+from .._fitting.setup import set_up
 from .._input.prior import PENALIZED, Prior
 from .._input.tables import Table
-from .._models.model import Model, State
-from .._models.options import Options
-from .._models.setup import set_up
-from .._models.solver import NoSolutionError
+from .._likelihoods.model import Model, State
+from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._results.path import PenaltyPath
+from .._solving.solver import NoSolutionError
 from .._support.checks import check_count, check_vector
 from .._support.diagnostics import progress_bar, warn, warn_if_given
 from .._support.types import Floats

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fitting.setup import build_model
 from .._input.prior import Prior
 from .._input.tables import Table
-from .._models.options import Options
-from .._models.setup import build_model
+from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._results.likelihood import mean_log_likelihood

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from .._input.tables import Table, check_scales
+from .._solving.solver import Solver
 from .._support.types import Floats
 from .ranks import Ranks
-from .solver import Solver
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ from .. import _core
 from .._input.labels import column_label
 from .._input.prior import PENALIZED
 from .._input.tables import Table
+from .._likelihoods.gaussian import GaussianModel
+from .._likelihoods.model import Model
+from .._likelihoods.ranks import Ranks
 from .._penalty.nulls import Critical, normal_null, permuted, phase_randomised, simulated_null
 from .._penalty.sequences import least_tail, named_weights, normal_weights
 from .._penalty.shapes import worst_column_if_far
@@ -17,9 +20,6 @@ from .._penalty.weights import Weights, explicit_weights
 from .._results.fit import Fit, TslopeFit
 from .._support.diagnostics import warn
 from .._support.types import Floats
-from .gaussian import GaussianModel
-from .model import Model
-from .ranks import Ranks
 
 _COARSE_RANKS = 0.8  # a critical rho this near one falls among very few possible values
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._input.labels import column_label
-from .._input.tables import Table
-from .._support.diagnostics import warn
-from .._support.types import Floats
+from ..._input.labels import column_label
+from ..._input.tables import Table
+from ..._support.diagnostics import warn
+from ..._support.types import Floats
 from .robust import RobustScale
 
 _COLLAPSED = 1e-6  # of a column's robust scale

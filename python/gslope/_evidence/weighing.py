@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import _core
+from .._likelihoods.gaussian import GaussianModel
+from .._likelihoods.model import Model
+from .._options import Options
 from .._penalty.sequences import normal_weights
 from .._results.fit import TslopeFit
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.threads import thread_count
 from .._support.types import Floats
-from .gaussian import GaussianModel
-from .model import Model
-from .options import Options
 
 _MOST_STEPS = 500
 _FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width

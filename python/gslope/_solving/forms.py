@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._input.tables import Table
+from .._options import Options
 from .._support import memory
 from .._support.memory import TooLargeError, solver_budget
-from .options import Options
 
 # LAPACK indexes the eigendecomposition's workspace of 2p² numbers with 32 bits.
 MOST_DENSE = 32_000

@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import _core
-from .._penalty.weights import Weights
-from .._results.fit import Fit, TslopeFit
-from .._results.likelihood import squared_distances
-from .._support.diagnostics import Progress
-from .._support.types import Floats
+from ... import _core
+from ..._penalty.weights import Weights
+from ..._results.fit import Fit, TslopeFit
+from ..._results.likelihood import squared_distances
+from ..._solving.solver import Accuracy, Iterate, Solution
+from ..._support.diagnostics import Progress
+from ..._support.types import Floats
 from .anderson import Anderson
 from .collapse import check_not_collapsed
-from .em import EMModel, Estimate, Outcome
-from .schedule import Accuracy, Schedule
-from .solver import Iterate, Solution
+from .model import EMModel, Estimate, Outcome
+from .schedule import Schedule
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 
-from .._support.types import Floats
+from ..._support.types import Floats
 
 _NEARLY_LINEAR = 0.3  # larger moves say nothing of the next
 

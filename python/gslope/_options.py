@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .._input.tables import check_effective_rows
-from .._penalty.sequences import NAMES
-from .._results.fit import Fit
-from .._support.checks import check_alpha, check_choice, check_count, check_flag, check_number
-from .._support.diagnostics import warn_if_given
-from .._support.types import PairsLike, PenaltyLike, Seed, TableLike
+from ._input.tables import check_effective_rows
+from ._penalty.sequences import NAMES
+from ._results.fit import Fit
+from ._support.checks import check_alpha, check_choice, check_count, check_flag, check_number
+from ._support.diagnostics import warn_if_given
+from ._support.types import PairsLike, PenaltyLike, Seed, TableLike
 
 _DEFAULT_MAX_ITER = 5000
 _MOST_ITERATIONS = 2**31 - 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.types import Floats
+from ..._support.types import Floats
 
 _MAD_TO_DEVIATION = 1.482602218505602  # for normal data
 _BLOCK_CELLS = 2**17

@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._calibration.weights import warn_if_alpha_is_false, weights_for
+from .._evidence.weighing import adapted, refuse_unsupported, weigh_evidence
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
 from .._input.tables import Table, check_effective_rows, read_table
+from .._likelihoods.em.incomplete import IncompleteModel
+from .._likelihoods.em.student import StudentModel
+from .._likelihoods.gaussian import GaussianModel
+from .._likelihoods.model import Model
+from .._likelihoods.sample import Sample
+from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit
+from .._solving.forms import dense_budget, dense_fits, dense_need, may_be_wide, wide_budget
+from .._solving.solver import Solver, TooDenseError, WideSolver
 from .._support.diagnostics import progress_bar
 from .._support.types import Labels, TableLike
-from .calibration import warn_if_alpha_is_false, weights_for
-from .evidence import adapted, refuse_unsupported, weigh_evidence
-from .forms import dense_budget, dense_fits, dense_need, may_be_wide, wide_budget
-from .gaussian import GaussianModel
-from .incomplete import IncompleteModel
-from .model import Model
-from .options import Options
-from .sample import Sample
-from .solver import Solver, TooDenseError, WideSolver
-from .student import StudentModel
 
 _DENSE_GRAPH = "a graph as dense as this"
 _EM_MATRICES = 30  # with missing values, mostly for the history that accelerates EM

@@ -7,18 +7,18 @@ from typing import Self
 
 import numpy as np
 
-from .._input.tables import Table, check_scales
-from .._penalty.weights import Weights
-from .._results.fit import Fit, TslopeFit
-from .._results.sparse import SparseSymmetric
-from .._support.diagnostics import Progress, warn
-from .._support.types import Floats, Indices
+from ..._input.tables import Table, check_scales
+from ..._penalty.weights import Weights
+from ..._results.fit import Fit, TslopeFit
+from ..._results.sparse import SparseSymmetric
+from ..._solving.solver import Iterate, NoSolutionError, Solution
+from ..._support.diagnostics import Progress, warn
+from ..._support.types import Floats, Indices
+from ..model import Model
 from .anderson import relative_size
 from .collapse import LocationDrawnInError, check_not_collapsing, warn_if_shrunk
-from .model import Model
 from .robust import RobustScale, median_and_scale
 from .schedule import warn_unsettled
-from .solver import Iterate, NoSolutionError, Solution
 from .tails import LOWEST_NU, estimate_nu
 
 

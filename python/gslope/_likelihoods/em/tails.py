@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from .._support.types import Floats
+from ..._support.types import Floats
 
 # The covariance needs nu above 2; beyond the upper limit, rows are as good as normal.
 LOWEST_NU, HIGHEST_NU = 2.05, 1000.0

@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from .. import _core
-from .._penalty.weights import Weights
-from .._results.fit import Fit
-from .._support.diagnostics import Progress
-from .._support.types import Floats
+from ... import _core
+from ..._penalty.weights import Weights
+from ..._results.fit import Fit
+from ..._solving.solver import Accuracy, NoSolutionError, Solution
+from ..._support.diagnostics import Progress
+from ..._support.types import Floats
 from .anderson import Anderson, relative_size
 from .collapse import check_not_collapsed
-from .em import EMModel, Estimate, Outcome
-from .schedule import Accuracy, Schedule
-from .solver import NoSolutionError, Solution
+from .model import EMModel, Estimate, Outcome
+from .schedule import Schedule
 
 
 @dataclass(frozen=True)

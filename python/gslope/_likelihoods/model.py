@@ -9,9 +9,9 @@ import numpy as np
 from .._input.prior import Prior
 from .._penalty.weights import Weights
 from .._results.fit import Fit
+from .._solving.solver import Solution, Solver
 from .._support.diagnostics import Progress
 from .._support.types import Floats, Indices, Names
-from .solver import Solution, Solver
 
 
 class State(Protocol):

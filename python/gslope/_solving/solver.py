@@ -1,19 +1,18 @@
 """The bridge to the core: a problem and a start go in, and a plain solution comes out."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .. import _core
 from .._input.prior import Prior
+from .._options import Options
 from .._results.sparse import SparseSymmetric
 from .._support.diagnostics import ConvergenceWarning, Progress, warn
 from .._support.memory import require_memory
 from .._support.threads import thread_count
 from .._support.types import Floats
-from .options import Options
-from .schedule import Accuracy
 
 _FEWEST_SHARED = 500  # variables; on fewer, the core has no step that is long enough to share
 
@@ -24,6 +23,11 @@ class NoSolutionError(ValueError):
 
 class TooDenseError(Exception):
     """The sparse form does not hold this problem."""
+
+
+class Accuracy(NamedTuple):
+    tol: float
+    certify: bool
 
 
 @dataclass(frozen=True)

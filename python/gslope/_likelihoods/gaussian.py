@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from .._penalty.weights import Weights
 from .._results.fit import Fit
+from .._solving.solver import Iterate
 from .._support.diagnostics import Progress
 from .._support.types import Floats
 from .model import Model
 from .sample import Sample
-from .solver import Iterate
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,10 @@
 """How exactly each step of EM is solved, and what to say if it does not settle."""
 
-from typing import NamedTuple
-
-from .._support.diagnostics import ConvergenceWarning, warn
-from .options import Options
+from ..._options import Options
+from ..._solving.solver import Accuracy
+from ..._support.diagnostics import ConvergenceWarning, warn
 
 _TIGHTEST_SOLVE = 1e-13  # rounding hides smaller gaps
-
-
-class Accuracy(NamedTuple):
-    tol: float
-    certify: bool
 
 
 class Schedule:

@@ -2,9 +2,9 @@
 
 from typing import cast
 
+from .._options import Options
 from .._results.fit import Fit, TslopeFit
 from .._support.types import PairsLike, PenaltyLike, Seed, TableLike
-from .options import Options
 from .setup import fit_covariance, fit_table
 
 

@@ -1,0 +1,1 @@
+"""Each pair's probability of being an edge."""

@@ -1,0 +1,1 @@
+"""The likelihoods that need EM: Student rows, missing values, or both."""
