@@ -21,29 +21,31 @@ from .._likelihoods.sample import Sample
 from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit
-from .._solving.forms import dense_budget, dense_fits, dense_need, may_be_wide, wide_budget
-from .._solving.solver import Solver, TooDenseError, WideSolver
+from .._solving.forms import DENSE_GRAPH, Need, dense_budget, dense_need, wide_solver
+from .._solving.solver import Solver
+from .._solving.wide import TooDenseError
 from .._support.diagnostics import progress_bar
+from .._support.memory import Memory
 from .._support.types import Labels, TableLike
 
-_DENSE_GRAPH = "a graph as dense as this"
 _EM_MATRICES = 30  # with missing values, mostly for the history that accelerates EM
 
 
 def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Weights]:
     """On whole matrices, of which the caller will hold `kept` more during a fit."""
-    model = model_of(table, options, kept, "a path")
+    model = model_of(table, options, kept, Need("a path"), Memory())
     return model, weights_for(model, table)
 
 
-def model_of(table: Table, options: Options, kept: float, cause: str) -> Model[Any]:
-    budget = _dense_budget(table, options, kept, cause)  # before any matrix is made
+def model_of(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> Model[Any]:
+    budget = _dense_budget(table, options, kept, need, memory)  # before any matrix is made
     prior = _read_prior(options, table.labels, table.n_features)
     return _model(table, Solver(options, prior.within(table), budget))
 
 
 def build_model(table: Table, options: Options, prior: Prior, kept: float) -> Model[Any]:
-    budget = _dense_budget(table, options, kept, "a fit on a given graph or resample")
+    need = Need("a fit on a given graph or resample")
+    budget = _dense_budget(table, options, kept, need, Memory())
     return _model(table, Solver(options, prior.within(table), budget))
 
 
@@ -51,26 +53,17 @@ def fit_table(X: TableLike, options: Options) -> Fit:
     table = read_table(X, options.nan_policy)
     if options.adaptive:
         refuse_unsupported("adaptive=True", options, table.has_gaps)
-    if may_be_wide(table, options):
-        p = table.n_features
-        budget, most_entries = wide_budget(p)
-        solver = WideSolver(options, Prior.of(p, None, None), budget, most_entries, dense_fits(p))
+    need, memory = dense_need(table, options), Memory()
+    if need is None and (solver := wide_solver(table, options, memory)):
         with suppress(TooDenseError):
             return _fit_checked(_model(table, solver), table)
-    cause = dense_need(table, options) or _DENSE_GRAPH
-    return _fit_checked(model_of(table, options, 0, cause), table)
+    return _fit_checked(model_of(table, options, 0, need or DENSE_GRAPH, memory), table)
 
 
-def _dense_budget(table: Table, options: Options, kept: float, cause: str) -> float:
+def _dense_budget(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> float:
     kept += _EM_MATRICES * (table.has_gaps and not options.uses_ranks)
     kept += 2 * (options.uses_ranks or options.null != "normal")
-    remedy = "use fewer variables, or gslope or tslope with no other option than a penalty"
-    if cause == _DENSE_GRAPH:
-        remedy = (
-            "use a larger penalty or fewer variables, or regress out the factors that they share. "
-            "Is the table transposed?"
-        )
-    return dense_budget(table.n_features, kept, cause, remedy)
+    return dense_budget(table.n_features, kept, need, memory)
 
 
 def _model(table: Table, solver: Solver) -> Model[Any]:
@@ -97,7 +90,8 @@ def fit_covariance(S: TableLike, options: Options) -> Fit:
     p = len(deviations)
     if options.adaptive and not _core.cholesky(correlation + 1e-4 * np.eye(p, order="F")):
         raise ValueError("adaptive=True needs a likelihood, so S must be positive semidefinite")
-    budget = dense_budget(p, -1, "a covariance", "use fewer variables, or fit the table itself")
+    need = Need("a covariance", "use fewer variables, or fit the table itself")
+    budget = dense_budget(p, -1, need, Memory())
     solver = Solver(options, _read_prior(options, labels, p), budget)
     sample = Sample(correlation, deviations, np.zeros(p))
     model = GaussianModel(solver, names_of(labels), n, 1.0, sample)

@@ -16,9 +16,11 @@ from .._options import Options
 from .._penalty.weights import explicit_weights
 from .._results.discovery import Discovery
 from .._results.fit import Fit
+from .._solving.forms import Need
 from .._solving.solver import NoSolutionError
 from .._support.checks import check_keywords, check_number
 from .._support.diagnostics import warn
+from .._support.memory import Memory
 from .._support.types import Floats, Indices, TableLike
 
 _OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
@@ -53,7 +55,7 @@ def discover(
     check_keywords("discover", options, tslope if model == "tslope" else gslope, model)
     table = read_table(X, checked.nan_policy)
     refuse_unsupported("discover", checked, table.has_gaps)
-    likelihood = model_of(table, checked, 0, "discover")
+    likelihood = model_of(table, checked, 0, Need("discover"), Memory())
     prior = likelihood.solver.prior
     if prior.factors is not None and (prior.factors != 1).any():
         raise ValueError("discover has no penalty, so penalty_factors may only be 0, 1 or infinity")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .._penalty.weights import Weights
 from .._results.fit import Fit
-from .._solving.solver import Iterate
+from .._solving.states import Iterate, Problem
 from .._support.diagnostics import Progress
 from .._support.types import Floats
 from .model import Model
@@ -12,7 +12,7 @@ from .sample import Sample
 
 
 @dataclass(frozen=True)
-class GaussianModel(Model[Iterate]):
+class GaussianModel(Model[Iterate[Floats]]):
     sample: Sample
 
     @property
@@ -20,20 +20,14 @@ class GaussianModel(Model[Iterate]):
         return self.sample.deviations
 
     def fit(
-        self, weights: Weights, start: Iterate | None = None, progress: Progress = None
-    ) -> tuple[Fit, Iterate]:
+        self, weights: Weights, start: Iterate[Floats] | None = None, progress: Progress = None
+    ) -> tuple[Fit, Iterate[Floats]]:
         sample = self.sample
-        solution = self.solver.solve(
-            sample.correlation,
-            weights.compiled(),
-            start,
-            scale=sample.deviations,
-            factors=sample.factors,
-            progress=progress,
-        )
+        problem = Problem(sample.correlation, weights.compiled(), sample.deviations, sample.factors)
+        solution = self.solver.solve(problem, start, progress=progress)
         return self._result(solution, weights, sample.location, sample.deviations), solution.point
 
-    def state_at(self, fit: Fit) -> Iterate:
+    def state_at(self, fit: Fit) -> Iterate[Floats]:
         return Iterate.at(fit._solution, self.sample.correlation)
 
     def correlation_at(self, fit: Fit) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 from .._input.prior import Prior
 from .._penalty.weights import Weights
 from .._results.fit import Fit
-from .._solving.solver import Solution, Solver
+from .._solving.solver import Solver
+from .._solving.states import Solution
 from .._support.diagnostics import Progress
 from .._support.types import Floats, Indices, Names
 

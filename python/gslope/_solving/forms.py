@@ -1,19 +1,40 @@
 """Whether a problem is solved on whole matrices or in the sparse form, and whether it fits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .._input.prior import Prior
 from .._input.tables import Table
 from .._options import Options
-from .._support import memory
-from .._support.memory import TooLargeError, solver_budget
+from .._support.memory import Memory, TooLargeError
+from .wide import WideSolver
 
 # LAPACK indexes the eigendecomposition's workspace of 2p² numbers with 32 bits.
 MOST_DENSE = 32_000
 _FEWEST_WIDE = 700  # variables; below this whole matrices are as fast
+_FIT_MATRICES = 4  # S and W, which Python holds, and two in the core
+_BYTES_A_CELL = 13  # the sparse form copies the table in double and in single precision
 _BYTES_AN_ENTRY = 48  # of a sparse W, with its share of all else
+_FULLEST_SPARSE = 1 / 16  # of its entries; a fuller W is swept faster as a whole matrix
+_LONGEST_COLUMN = 2000  # mean entries of a sparse W; beyond them its sweeps would take hours
 
 
-def dense_need(table: Table, options: Options) -> str | None:
+class Need(NamedTuple):
+    """Why whole matrices are needed, and what to do if they do not fit."""
+
+    cause: str
+    remedy: str = "use fewer variables, or gslope or tslope with no other option than a penalty"
+
+
+DENSE_GRAPH = Need(
+    "a graph as dense as this",
+    "use a larger penalty or fewer variables, or regress out the factors that they share. Is the "
+    "table transposed?",
+)
+
+
+def dense_need(table: Table, options: Options) -> Need | None:
     """What in this fit needs p x p matrices, if anything does."""
     needs = {
         "a table with missing values": table.has_gaps,
@@ -26,33 +47,32 @@ def dense_need(table: Table, options: Options) -> str | None:
     }
     for name in ("forbidden", "unpenalized", "penalty_factors", "warm_start"):
         needs[name] = getattr(options, name) is not None
-    return next((what for what, is_needed in needs.items() if is_needed), None)
+    return next((Need(what) for what, is_needed in needs.items() if is_needed), None)
 
 
-def may_be_wide(table: Table, options: Options) -> bool:
-    return table.n_features >= _FEWEST_WIDE and dense_need(table, options) is None
-
-
-def dense_budget(p: int, kept: float, cause: str, remedy: str) -> float:
-    """`solver_budget`, or an error that says why whole matrices are needed and what would work."""
-    what = f"{cause} needs whole matrices, and on {p:,} variables that"
+def dense_budget(p: int, kept: float, need: Need, memory: Memory) -> float:
+    """Bytes left for the core beside S, W and `kept` more matrices. Call before making those."""
+    what = f"{need.cause} needs whole matrices, and on {p:,} variables that"
     if p > MOST_DENSE:
-        raise TooLargeError(f"{what} is beyond the limit of {MOST_DENSE:,}; {remedy}")
-    return solver_budget(p, kept, what, remedy)
+        raise TooLargeError(f"{what} is beyond the limit of {MOST_DENSE:,}; {need.remedy}")
+    needed = _bytes_of(_FIT_MATRICES + kept, p)
+    memory.require(needed, what, need.remedy)
+    return memory.free_for(needed) - _bytes_of(2 + kept, p)
 
 
-def dense_fits(p: int) -> bool:
-    try:
-        dense_budget(p, 0, "", "")
-    except TooLargeError:
-        return False
-    return True
+def wide_solver(table: Table, options: Options, memory: Memory) -> WideSolver | None:
+    """The sparse form, if it is worth a try on a fit that has no need of whole matrices."""
+    n, p = table.values.shape
+    if p < _FEWEST_WIDE:
+        return None
+    copies, matrices = _BYTES_A_CELL * n * p, _bytes_of(_FIT_MATRICES, p)
+    memory.require(copies, f"a fit of {n:,} rows and {p:,} variables", "use fewer rows or columns")
+    free = memory.free_for(matrices)
+    has_fallback = p <= MOST_DENSE and matrices <= free
+    each_column = min(_FULLEST_SPARSE * p if has_fallback else np.inf, _LONGEST_COLUMN)
+    most_entries = int(min(free / _BYTES_AN_ENTRY, p * each_column))
+    return WideSolver(options, Prior.of(p, None, None), free, most_entries, has_fallback)
 
 
-def wide_budget(p: int) -> tuple[float, int]:
-    """Bytes for the core, and the entries of W beyond which the sparse form gives up."""
-    if p <= 4000 and dense_fits(p):
-        return np.inf, p * p // 16
-    available = memory.available_bytes()
-    each_column = min(p // 16, 2000) if dense_fits(p) else 2000
-    return available, int(min(available / _BYTES_AN_ENTRY, p * each_column))
+def _bytes_of(matrices: float, p: int) -> float:
+    return matrices * 8 * p**2

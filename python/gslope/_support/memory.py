@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 _SMALL = 2**26  # bytes; below this, looking costs more than it can save
-_FIT_MATRICES = 4
 
 # For each version of cgroups: the files of the limit and the usage, and the counts of page cache.
 _CGROUP_FILES = {
@@ -35,21 +35,28 @@ def available_bytes(proc: Path = Path("/proc")) -> float:
     return available
 
 
-def require_memory(needed: float, what: str, remedy: str = "use fewer rows or columns") -> float:
-    """Raise a MemoryError unless `needed` bytes are free. Returns how many are, if it looked."""
-    available = available_bytes() if needed > _SMALL else math.inf
-    if needed > available:
-        raise TooLargeError(
-            f"{what} needs {needed / 2**30:.1f} GiB and {available / 2**30:.1f} GiB are free; "
-            f"{remedy}"
-        )
-    return available
+class Memory:
+    """One look at the free memory, taken when it first matters and kept for later questions."""
+
+    @cached_property
+    def free(self) -> float:
+        return available_bytes()
+
+    def free_for(self, needed: float) -> float:
+        """The free bytes, or infinity if so few are needed that it is not worth looking."""
+        return self.free if needed > _SMALL else math.inf
+
+    def require(self, needed: float, what: str, remedy: str) -> None:
+        if needed > self.free_for(needed):
+            raise TooLargeError(
+                f"{what} needs {needed / 2**30:.1f} GiB and {self.free / 2**30:.1f} GiB are free; "
+                f"{remedy}"
+            )
 
 
-def solver_budget(n_features: int, kept: float, what: str, remedy: str) -> float:
-    """Bytes left for the core beside S, W and `kept` more matrices. Call before making those."""
-    matrix = 8 * n_features**2
-    return require_memory((_FIT_MATRICES + kept) * matrix, what, remedy) - (2 + kept) * matrix
+def require_memory(needed: float, what: str, remedy: str = "use fewer rows or columns") -> None:
+    """Raise a MemoryError unless `needed` bytes are free."""
+    Memory().require(needed, what, remedy)
 
 
 def _own_cgroups(proc: Path) -> Iterator[tuple[str, Path]]:

@@ -9,7 +9,8 @@ import numpy as np
 from ... import _core
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit
-from ..._solving.solver import Accuracy, NoSolutionError, Solution
+from ..._solving.solver import NoSolutionError
+from ..._solving.states import Accuracy, Problem, Solution
 from ..._support.diagnostics import Progress
 from ..._support.types import Floats
 from .anderson import Anderson, relative_size
@@ -115,15 +116,10 @@ class IncompleteModel(EMModel):
         deviation = moments.deviation
         if self.is_student:
             check_not_collapsed(self.table, deviation, moments.rows, old.location_is_free)
-        solution = self.solver.solve(
-            moments.correlation,
-            penalty,
-            old.point,
-            scale=deviation * self._frame[1],
-            # Only a forbidden pair can have less information than one row's.
-            factors=np.sqrt(np.maximum(moments.information, 1 / self.table.n_samples)),
-            accuracy=accuracy,
-        )
+        # Only a forbidden pair can have less information than one row's.
+        factors = np.sqrt(np.maximum(moments.information, 1 / self.table.n_samples))
+        problem = Problem(moments.correlation, penalty, deviation * self._frame[1], factors)
+        solution = self.solver.solve(problem, old.point, accuracy)
         fresh = replace(old, mean=moments.mean, deviation=deviation, point=solution.point)
         return replace(fresh, precision=solution.point.precision), solution
 

@@ -11,7 +11,8 @@ from ..._input.tables import Table, check_scales
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
 from ..._results.sparse import SparseSymmetric
-from ..._solving.solver import Iterate, NoSolutionError, Solution
+from ..._solving.solver import NoSolutionError
+from ..._solving.states import Iterate, Solution
 from ..._support.diagnostics import Progress, warn
 from ..._support.types import Floats, Indices
 from ..model import Model
@@ -30,7 +31,7 @@ class Estimate:
     deviation: Floats
     precision: SparseSymmetric  # of the standardised columns
     shares: Floats  # the row weights, scaled to a sum of one
-    point: Iterate | None = None  # where the next solve starts
+    point: Iterate[Floats] | None = None  # where the next solve starts
     location_is_free: bool = True
     expected_shift: float | None = None  # set if `shares` are a prediction, to be used as they are
 

@@ -1,7 +1,7 @@
 """How exactly each step of EM is solved, and what to say if it does not settle."""
 
 from ..._options import Options
-from ..._solving.solver import Accuracy
+from ..._solving.states import Accuracy
 from ..._support.diagnostics import ConvergenceWarning, warn
 
 _TIGHTEST_SOLVE = 1e-13  # rounding hides smaller gaps

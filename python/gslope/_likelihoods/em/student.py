@@ -9,7 +9,7 @@ from ... import _core
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
 from ..._results.likelihood import squared_distances
-from ..._solving.solver import Accuracy, Iterate, Solution
+from ..._solving.states import Accuracy, Iterate, Problem, Solution
 from ..._support.diagnostics import Progress
 from ..._support.types import Floats
 from .anderson import Anderson
@@ -68,7 +68,7 @@ class StudentModel(EMModel):
         """The M-step: Gslope for the weighted correlation matrix."""
         mean, deviation = self._moments(rows, old.location_is_free)
         check_not_collapsed(self.table, deviation, rows, old.location_is_free)
-        solution = self.solver.solve(self._correlation, penalty, old.point, accuracy=accuracy)
+        solution = self.solver.solve(Problem(self._correlation, penalty), old.point, accuracy)
         point, shares = solution.point, rows / rows.sum()
         fresh = Estimate(mean, deviation, point.precision, shares, point, old.location_is_free)
         return fresh, solution
