@@ -4,11 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import _core
-from .._likelihoods.gaussian import GaussianModel
 from .._likelihoods.model import Model
 from .._options import Options
-from .._penalty.sequences import normal_weights
-from .._results.fit import TslopeFit
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.threads import thread_count
@@ -52,7 +49,7 @@ def weigh_evidence(model: Model[Any]) -> Evidence:
     options, prior = model.solver.options, model.solver.prior
     p = prior.n_features
     require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
-    correlation, n = _correlation_and_rows(model)
+    correlation, n = model.evidence_sample()
     with progress_bar(options.progress, "evidence", "change") as advance:
         limits = (_MOST_STEPS, _FAINTEST_CANDIDATE, thread_count())
         evidence = Evidence(*_core.weigh_evidence(correlation, n, prior.roles, *limits, advance))
@@ -71,14 +68,3 @@ def adapted(model: Model[Any], evidence: Evidence) -> Model[Any]:
     if prior.factors is not None:
         factors *= prior.factors
     return model.knowing(replace(prior, factors=factors))
-
-
-def _correlation_and_rows(model: Model[Any]) -> tuple[Floats, float]:
-    """The model's correlation matrix, and how many normal rows it is worth."""
-    if isinstance(model, GaussianModel):
-        return model.sample.correlation, model.n_samples
-    prior, n = model.solver.prior, model.n_samples
-    default = normal_weights("bh", 0.05, n, prior.n_features, prior.n_penalized)
-    fit, _ = model.fit(default)
-    assert isinstance(fit, TslopeFit)
-    return model.correlation_at(fit), n * fit._row_worth

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._calibration.weights import warn_if_alpha_is_false, weights_for
+from .._calibration.doubts import warn_if_alpha_is_false
+from .._calibration.weights import weights_by_formula, weights_for
 from .._evidence.weighing import adapted, refuse_unsupported, weigh_evidence
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
 from .._input.tables import Table, check_effective_rows, read_table
-from .._likelihoods.em.incomplete import IncompleteModel
-from .._likelihoods.em.student import StudentModel
-from .._likelihoods.gaussian import GaussianModel
-from .._likelihoods.model import Model
-from .._likelihoods.sample import Sample
+from .._likelihoods.gaussian import CovarianceModel, Sample
+from .._likelihoods.kinds import kind_of
+from .._likelihoods.model import Model, TableModel
 from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit
@@ -28,22 +27,22 @@ from .._support.diagnostics import progress_bar
 from .._support.memory import Memory
 from .._support.types import Labels, TableLike
 
-_EM_MATRICES = 30  # with missing values, mostly for the history that accelerates EM
-
 
 def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Weights]:
     """On whole matrices, of which the caller will hold `kept` more during a fit."""
     model = model_of(table, options, kept, Need("a path"), Memory())
-    return model, weights_for(model, table)
+    return model, weights_for(model)
 
 
-def model_of(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> Model[Any]:
+def model_of(
+    table: Table, options: Options, kept: float, need: Need, memory: Memory
+) -> TableModel[Any]:
     budget = _dense_budget(table, options, kept, need, memory)  # before any matrix is made
     prior = _read_prior(options, table.labels, table.n_features)
     return _model(table, Solver(options, prior.within(table), budget))
 
 
-def build_model(table: Table, options: Options, prior: Prior, kept: float) -> Model[Any]:
+def build_model(table: Table, options: Options, prior: Prior, kept: float) -> TableModel[Any]:
     need = Need("a fit on a given graph or resample")
     budget = _dense_budget(table, options, kept, need, Memory())
     return _model(table, Solver(options, prior.within(table), budget))
@@ -56,31 +55,24 @@ def fit_table(X: TableLike, options: Options) -> Fit:
     need, memory = dense_need(table, options), Memory()
     if need is None and (solver := wide_solver(table, options, memory)):
         with suppress(TooDenseError):
-            return _fit_checked(_model(table, solver), table)
-    return _fit_checked(model_of(table, options, 0, need or DENSE_GRAPH, memory), table)
+            return _fit_checked(_model(table, solver))
+    return _fit_checked(model_of(table, options, 0, need or DENSE_GRAPH, memory))
 
 
 def _dense_budget(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> float:
-    kept += _EM_MATRICES * (table.has_gaps and not options.uses_ranks)
-    kept += 2 * (options.uses_ranks or options.null != "normal")
+    copies = 2 * (options.null != "normal")  # a copy's correlations, and their scales
+    kept += max(kind_of(table, options).extra_matrices, copies)
     return dense_budget(table.n_features, kept, need, memory)
 
 
-def _model(table: Table, solver: Solver) -> Model[Any]:
-    options = solver.options
-    n = options.effective_rows(table.n_samples)
-    shared = (solver, table.names, n, n / table.n_samples)
-    if table.has_gaps and not options.uses_ranks:
-        return IncompleteModel(*shared, table)
-    if options.model == "tslope":
-        return StudentModel(*shared, table)
-    return GaussianModel(*shared, Sample.of_table(table, solver))
+def _model(table: Table, solver: Solver) -> TableModel[Any]:
+    return kind_of(table, solver.options).of(table, solver)
 
 
-def _fit_checked(model: Model[Any], table: Table) -> Fit:
-    fit = _fit_once(model, weights_for(model, table))
+def _fit_checked(model: TableModel[Any]) -> Fit:
+    fit = _fit_once(model, weights_for(model))
     if not model.solver.options.adaptive:
-        warn_if_alpha_is_false(model, table, fit)
+        warn_if_alpha_is_false(model, fit)
     return fit
 
 
@@ -94,8 +86,8 @@ def fit_covariance(S: TableLike, options: Options) -> Fit:
     budget = dense_budget(p, -1, need, Memory())
     solver = Solver(options, _read_prior(options, labels, p), budget)
     sample = Sample(correlation, deviations, np.zeros(p))
-    model = GaussianModel(solver, names_of(labels), n, 1.0, sample)
-    return _fit_once(model, weights_for(model, None))
+    model = CovarianceModel(solver, names_of(labels), n, 1.0, sample)
+    return _fit_once(model, weights_by_formula(model))
 
 
 def _fit_once(model: Model[Any], weights: Weights) -> Fit:
@@ -105,8 +97,7 @@ def _fit_once(model: Model[Any], weights: Weights) -> Fit:
         model, settled = adapted(model, evidence), evidence.settled
         del evidence
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
-    measure = "estimated gap" if isinstance(model, GaussianModel) else "change"
-    with progress_bar(options.progress, options.model, measure) as advance:
+    with progress_bar(options.progress, options.model, model.progress_measure) as advance:
         fit, _ = model.fit(weights, start, advance)
     return fit if settled else replace(fit, converged=False)
 

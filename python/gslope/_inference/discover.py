@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration.weights import warn_if_not_normal
+from .._calibration.doubts import warn_if_fdr_is_false
 from .._evidence.weighing import refuse_unsupported, weigh_evidence
 from .._fitting.estimators import gslope, tslope
 from .._fitting.setup import model_of
@@ -65,7 +65,7 @@ def discover(
     rows, cols = np.argwhere(np.triu(q_values <= fdr, 1)).astype(np.int32).T
     fit = _fit_graph(likelihood, rows, cols)
     fit = replace(fit, _unpenalized=prior.unpenalized, _n_candidates=prior.n_penalized)
-    warn_if_not_normal(likelihood, table, fit, fdr)
+    warn_if_fdr_is_false(likelihood, fit, fdr)
     np.fill_diagonal(evidence.estimate, 1)
     return Discovery(
         fit=fit,

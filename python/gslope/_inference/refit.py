@@ -9,15 +9,13 @@ from .._fitting.setup import build_model
 from .._input.labels import column_label, require_same_columns
 from .._input.prior import Prior
 from .._input.tables import Table, read_table
-from .._likelihoods.em.incomplete import IncompleteModel
-from .._likelihoods.gaussian import GaussianModel
-from .._likelihoods.model import Model
+from .._likelihoods.model import Model, TableModel
 from .._options import Options
 from .._penalty.weights import explicit_weights
 from .._results.fit import Fit, TslopeFit, check_fit
 from .._solving.solver import NoSolutionError
 from .._support.checks import check_number
-from .._support.types import Floats, Indices, TableLike
+from .._support.types import Indices, TableLike
 from .edge_tests import benjamini_hochberg, edge_p_values
 
 _Fit = TypeVar("_Fit", bound=Fit)
@@ -73,9 +71,9 @@ def prune(
             f"prune's tests need independent, roughly normal rows, but this fit has null="
             f"{fit._null!r}; use refit, or start from a fit of ranks or with n_samples"
         )
-    worth = _rows_behind(model, table, fit)
+    worth = model.pair_rows(fit, rows, cols)
     # Gaps filled in under a shrunken fit would make indirect links look direct.
-    basis = _fit_graph(model, fit, rows, cols) if isinstance(model, IncompleteModel) else fit
+    basis = _fit_graph(model, fit, rows, cols) if model.fills_gaps else fit
     p_values = edge_p_values(model.correlation_at(basis), worth, rows, cols)
     kept = np.isin(rows * p + cols, fit._unpenalized[:, 0] * p + fit._unpenalized[:, 1])
     for edge in np.flatnonzero(np.isnan(p_values) & ~kept)[:1]:
@@ -96,7 +94,7 @@ def _read(fit: Fit, X: TableLike, nan_policy: str) -> Table:
     return replace(table, labels=names or table.labels)
 
 
-def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table, Model[Any]]:
+def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table, TableModel[Any]]:
     table = _read(fit, X, Options(nan_policy=arguments["nan_policy"]).nan_policy)
     own: dict[str, Any] = {"correlation": fit._correlation}
     if isinstance(fit, TslopeFit):
@@ -105,18 +103,6 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
         own["n_samples"] = round(fit._row_share * table.n_samples, 9)
     no_knowledge = Prior.of(table.n_features, None, None)
     return table, build_model(table, Options.among(arguments, **own), no_knowledge, 0)
-
-
-def _rows_behind(model: Model[Any], table: Table, fit: Fit) -> Floats:
-    """For each edge, how many complete, normal rows its correlation is worth."""
-    _, rows, cols, _ = fit._solution
-    counts = table.overlap[rows, cols] if table.has_gaps else np.full(len(rows), table.n_samples)
-    worth: Floats = model.row_share * counts
-    if isinstance(fit, TslopeFit):
-        return worth * fit._row_worth
-    if isinstance(model, GaussianModel) and model.sample.ranks is not None:
-        return worth / model.sample.ranks.variance_ratios(rows, cols)
-    return worth
 
 
 def _fit_graph(model: Model[Any], fit: _Fit, rows: Indices, cols: Indices) -> _Fit:

@@ -1,18 +1,32 @@
 """Gslope: the sorted-L1 penalised Gaussian likelihood of one correlation matrix."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from .._input.tables import Table, check_scales
+from .._penalty.nulls import Copies, independent_copies
 from .._penalty.weights import Weights
 from .._results.fit import Fit
+from .._solving.solver import Solver
 from .._solving.states import Iterate, Problem
 from .._support.diagnostics import Progress
 from .._support.types import Floats
-from .model import Model
-from .sample import Sample
+from .model import Model, TableModel
+
+
+class Sample(NamedTuple):
+    """What Gslope needs to know of the data."""
+
+    correlation: Floats  # in the form that its solver takes
+    deviations: Floats
+    location: Floats
+    factors: Floats | None = None  # where some pairs are noisier than others
 
 
 @dataclass(frozen=True)
-class GaussianModel(Model[Iterate[Floats]]):
+class CovarianceModel(Model[Iterate[Floats]]):
     sample: Sample
 
     @property
@@ -22,13 +36,35 @@ class GaussianModel(Model[Iterate[Floats]]):
     def fit(
         self, weights: Weights, start: Iterate[Floats] | None = None, progress: Progress = None
     ) -> tuple[Fit, Iterate[Floats]]:
-        sample = self.sample
-        problem = Problem(sample.correlation, weights.compiled(), sample.deviations, sample.factors)
+        correlation, deviations, location, factors = self.sample
+        problem = Problem(correlation, weights.compiled(), deviations, factors)
         solution = self.solver.solve(problem, start, progress=progress)
-        return self._result(solution, weights, sample.location, sample.deviations), solution.point
+        return self._result(solution, weights, location, deviations), solution.point
 
     def state_at(self, fit: Fit) -> Iterate[Floats]:
         return Iterate.at(fit._solution, self.sample.correlation)
 
     def correlation_at(self, fit: Fit) -> Floats:
         return self.sample.correlation
+
+    def evidence_sample(self) -> tuple[Floats, float]:
+        return self.sample.correlation, self.n_samples
+
+
+@dataclass(frozen=True)
+class GaussianModel(CovarianceModel, TableModel[Iterate[Floats]]):
+    """Pearson's correlations of a complete table."""
+
+    @classmethod
+    def of(cls, table: Table, solver: Solver) -> Self:
+        check_scales(table.span, table.names)
+        anchor, matrix = table.values[0].copy(), solver.new_sample(table.n_samples)
+        mean, deviation = solver.fill_sample(
+            table.values, anchor, table.span, np.empty(0), True, matrix
+        )
+        sample = Sample(matrix, deviation * table.span, anchor + mean * table.span)
+        return cls(*cls._basics(table, solver), sample)
+
+    def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
+        scores = (self.table.values - self.table.values.mean(axis=0)) / self.deviations
+        return Copies.of_scores(independent_copies(null, scores, rng))

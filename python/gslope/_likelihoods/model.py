@@ -1,18 +1,26 @@
-"""What paths, selection and inference need of any model."""
+"""The questions that every kind of table answers, so that no other layer asks for its kind.
+
+1. What is the correlation matrix, given a fit?
+2. How many rows is it worth, and how much noisier is each pair?
+3. What does it look like when the columns are independent?
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Generic, Protocol, Self, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from .._input.prior import Prior
+from .._input.tables import Table
+from .._penalty.nulls import Copies
+from .._penalty.sequences import normal_weights
 from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._solving.solver import Solver
 from .._solving.states import Solution
 from .._support.diagnostics import Progress
-from .._support.types import Floats, Indices, Names
+from .._support.types import Floats, Indices, Names, Positions
 
 
 class State(Protocol):
@@ -27,9 +35,24 @@ class State(Protocol):
 _State = TypeVar("_State", bound=State)
 
 
+class Scores(NamedTuple):
+    """The cells that are correlated: (values - location) / scale, times their row's root weight."""
+
+    values: Floats
+    location: Floats
+    scale: Floats
+    weights: Floats = np.empty(0)  # empty if the rows count alike
+
+    def of(self, columns: Positions | slice = slice(None)) -> Floats:
+        cells = (self.values[:, columns] - self.location[columns]) / self.scale[columns]
+        return cells * np.sqrt(self.weights)[:, None] if len(self.weights) else cells
+
+
 @dataclass(frozen=True)
 class Model(ABC, Generic[_State]):
     """A likelihood on given data, which can be fitted under any weights."""
+
+    progress_measure: ClassVar[str] = "estimated gap"
 
     solver: Solver
     names: Names
@@ -53,6 +76,15 @@ class Model(ABC, Generic[_State]):
     @abstractmethod
     def correlation_at(self, fit: Fit) -> Floats:
         """The correlation matrix that the model sees in its data, given a fit of it."""
+
+    @abstractmethod
+    def evidence_sample(self) -> tuple[Floats, float]:
+        """That matrix before any penalty is chosen, and how many normal rows it is worth."""
+
+    def formula_weights(self, name: str, alpha: float) -> Weights:
+        """A named sequence for independent, roughly normal rows."""
+        prior = self.solver.prior
+        return normal_weights(name, alpha, self.n_samples, prior.n_features, prior.n_penalized)
 
     def knowing(self, prior: Prior) -> Self:
         return replace(self, solver=replace(self.solver, prior=prior))
@@ -94,3 +126,49 @@ class Model(ABC, Generic[_State]):
             _null=options.null if isinstance(options.penalty, str) else "normal",
             _unobserved=self.solver.prior.unobserved,
         )
+
+
+@dataclass(frozen=True)
+class TableModel(Model[_State]):
+    """A model that has its rows, and not only their correlations."""
+
+    extra_matrices: ClassVar[int] = 0  # of p x p, that it holds beyond those of a plain fit
+
+    table: Table
+
+    @classmethod
+    def of(cls, table: Table, solver: Solver) -> Self:
+        return cls(*cls._basics(table, solver))
+
+    @staticmethod
+    def _basics(table: Table, solver: Solver) -> tuple[Solver, Names, float, float, Table]:
+        n = solver.options.effective_rows(table.n_samples)
+        return solver, table.names, n, n / table.n_samples, table
+
+    @property
+    def fills_gaps(self) -> bool:
+        """Whether the correlation matrix holds values that a fit has filled in."""
+        return False
+
+    @property
+    def resists_outliers(self) -> bool:
+        return False
+
+    def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
+        """For each of these pairs, how many complete, normal rows its correlation is worth."""
+        table = self.table
+        counts = (
+            table.overlap[rows, cols] if table.has_gaps else np.full(len(rows), len(table.values))
+        )
+        return self.row_share * counts
+
+    def scores(self, fit: Fit) -> Scores:
+        return Scores(self.table.values, fit.location, fit._scale)
+
+    @abstractmethod
+    def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
+        """The correlations that the model would see if its columns were made independent."""
+
+    def formula_flaw(self, tail: float) -> str | None:
+        """Why `formula_weights` fails this far out, whatever the columns' shapes."""
+        return None

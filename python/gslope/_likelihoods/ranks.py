@@ -9,7 +9,7 @@ from scipy import special
 
 from .. import _core
 from .._input.tables import Table
-from .._penalty.nulls import Critical, normal_null
+from .._penalty.nulls import Critical, correlation_of, normal_null
 from .._support.types import Floats, Indices
 
 _ALIKE = 1.05  # pairs whose noise differs by less get no factors
@@ -34,16 +34,12 @@ class Ranks:
 
     def latent_correlation(self) -> Floats:
         """2 sin(pi rho / 6) or sin(pi tau / 2), each pair from the rows that have both."""
-        p = self.levels.shape[1]
         if self.kind == "kendall":
             matrix = _core.kendall_tau(self.levels)
         elif self.levels.min() < 0:
             matrix = _core.spearman_rho(self.levels)
         else:
-            matrix = np.empty((p, p), order="F")
-            _core.weighted_correlation(
-                self.centred, np.zeros(p), np.ones(p), np.empty(0), False, matrix
-            )
+            matrix = correlation_of(self.centred)
         matrix = self.to_latent(matrix)
         np.fill_diagonal(matrix, 1)
         return matrix

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,26 @@ Critical = Callable[[Floats], Floats]  # from two-sided tails to the magnitudes 
 
 _FEWEST_COPIES, _MOST_COPIES = 200, 100_000
 _EXCEEDANCES = 10  # that the largest weight rests on
+
+
+class Copies(NamedTuple):
+    """Correlation matrices of a table whose columns have been made independent."""
+
+    correlations: Iterator[Floats]
+    factors: Floats | None = None  # by which each pair is noisier
+    to_model: Callable[[Critical], Critical] | None = None  # if the model correlates otherwise
+
+    @classmethod
+    def of_scores(cls, tables: Iterator[Floats]) -> Self:
+        return cls(map(correlation_of, tables))
+
+
+def correlation_of(scores: Floats) -> Floats:
+    """Of complete, centred columns."""
+    p = scores.shape[1]
+    matrix = np.empty((p, p), order="F")
+    _core.weighted_correlation(scores, np.zeros(p), np.ones(p), np.empty(0), False, matrix)
+    return matrix
 
 
 def normal_null(n_samples: float) -> Critical:
@@ -42,6 +63,10 @@ def simulated_null(
             if advance is not None:
                 advance(done + 1)
     return lambda tail: pool.above(np.floor(tail * (pairs * copies) + 1e-9))
+
+
+def independent_copies(null: str, values: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+    return permuted(values, rng) if null == "permutation" else phase_randomised(values, rng)
 
 
 def permuted(values: Floats, rng: np.random.Generator) -> Iterator[Floats]:

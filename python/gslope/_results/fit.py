@@ -167,6 +167,11 @@ class Fit(Record):
     def _labels(self) -> tuple[str | int, ...]:
         return self.feature_names or tuple(range(len(self._scale)))
 
+    @property
+    def _row_worth(self) -> float:
+        """How many normal rows one of these is worth, for a correlation."""
+        return 1.0
+
     def _partial_correlations(self) -> SparseSymmetric:
         unit = self._solution.divided(np.sqrt(self._solution.diagonal))
         return unit._replace(diagonal=np.ones_like(unit.diagonal), values=-unit.values)
@@ -233,7 +238,6 @@ class TslopeFit(Fit):
 
     @property
     def _row_worth(self) -> float:
-        """How many normal rows one of these is worth, for a correlation."""
         return (self.nu + len(self._scale)) / (self.nu + len(self._scale) + 2)
 
     def _details(self) -> str:

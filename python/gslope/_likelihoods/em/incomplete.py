@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ... import _core
+from ..._penalty.nulls import Copies, correlation_of, permuted
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit
 from ..._solving.solver import NoSolutionError
@@ -51,10 +52,23 @@ class _Moments:
 
 @dataclass(frozen=True)
 class IncompleteModel(EMModel):
+    extra_matrices = 30  # mostly the history that accelerates EM
+
+    @property
+    def fills_gaps(self) -> bool:
+        return True
+
     def correlation_at(self, fit: Fit) -> Floats:
         moments = self._expect(self.state_at(fit))
         assert moments is not None
         return moments.correlation
+
+    def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
+        """Gaps count as EM counts them while the graph is empty."""
+        table, copies = self.table, permuted(self._null_scores(), rng)
+        seen = np.sqrt(1 - np.isnan(table.values).mean(axis=0))
+        filled = (correlation_of(np.nan_to_num(copy)) * np.outer(seen, seen).T for copy in copies)
+        return Copies(filled, np.sqrt(np.maximum(table.overlap, 1) / table.n_samples))
 
     def _iterate(self, weights: Weights, estimate: Estimate, progress: Progress) -> Outcome:
         options, penalty = self.solver.options, weights.compiled()

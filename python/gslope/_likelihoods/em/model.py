@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ..._input.tables import Table, check_scales
+from ..._input.tables import check_scales
+from ..._options import Options
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
 from ..._results.sparse import SparseSymmetric
@@ -15,7 +16,7 @@ from ..._solving.solver import NoSolutionError
 from ..._solving.states import Iterate, Solution
 from ..._support.diagnostics import Progress, warn
 from ..._support.types import Floats, Indices
-from ..model import Model
+from ..model import Scores, TableModel
 from .anderson import relative_size
 from .collapse import LocationDrawnInError, check_not_collapsing, warn_if_shrunk
 from .robust import RobustScale, median_and_scale
@@ -70,8 +71,9 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class EMModel(Model[Estimate]):
-    table: Table
+class EMModel(TableModel[Estimate]):
+    progress_measure = "change"
+
     may_hold_location: bool = True
 
     @abstractmethod
@@ -80,6 +82,10 @@ class EMModel(Model[Estimate]):
     @property
     def is_student(self) -> bool:
         return self.solver.options.model == "tslope"
+
+    @property
+    def resists_outliers(self) -> bool:
+        return self.is_student
 
     @property
     def deviations(self) -> Floats:
@@ -109,9 +115,26 @@ class EMModel(Model[Estimate]):
             return first
         return replace(first, mean=mean, deviation=deviation, precision=fit._solution)
 
+    def evidence_sample(self) -> tuple[Floats, float]:
+        fit, _ = self.fit(self.formula_weights("bh", Options.alpha))
+        return self.correlation_at(fit), self.n_samples * fit._row_worth
+
+    def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
+        return super().pair_rows(fit, rows, cols) * fit._row_worth
+
+    def scores(self, fit: Fit) -> Scores:
+        plain = super().scores(fit)
+        return plain._replace(weights=fit.weights) if isinstance(fit, TslopeFit) else plain
+
     def on_graph(self, rows: Indices, cols: Indices) -> Self:
         """A fit on a given graph is meant to be the maximum, which a held location is not."""
         return replace(super().on_graph(rows, cols), may_hold_location=False)
+
+    def _null_scores(self) -> Floats:
+        """Under the weights that the model gives its rows when there is no edge."""
+        if self.is_student:
+            return self.scores(self.fit_without_edges()[0]).of()
+        return Scores(self.table.values, *self._frame).of()
 
     def _first_estimate(self) -> Estimate:
         n, p = self.table.values.shape

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import _core
+from ..._penalty.nulls import Copies, independent_copies
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
 from ..._results.likelihood import squared_distances
@@ -31,6 +32,9 @@ class StudentModel(EMModel):
         assert isinstance(fit, TslopeFit)
         self._moments(1 / (fit.nu + squared_distances(fit, self.table.values)), True)
         return self._correlation
+
+    def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
+        return Copies.of_scores(independent_copies(null, self._null_scores(), rng))
 
     def _iterate(self, weights: Weights, estimate: Estimate, progress: Progress) -> Outcome:
         options, penalty = self.solver.options, weights.compiled()

@@ -1,0 +1,68 @@
+"""Gslope on the latent correlations that a table's ranks imply."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._input.tables import Table
+from .._penalty.nulls import Copies, normal_null, permuted, phase_randomised
+from .._penalty.sequences import named_weights
+from .._penalty.weights import Weights
+from .._results.fit import Fit
+from .._solving.solver import Solver
+from .._solving.states import Iterate
+from .._support.types import Floats, Indices
+from .gaussian import CovarianceModel, Sample
+from .model import Scores, TableModel
+from .ranks import Ranks
+
+_COARSE = 0.8  # a critical rho this near one falls among very few possible values
+
+
+@dataclass(frozen=True)
+class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
+    extra_matrices = 2
+
+    ranks: Ranks
+
+    @classmethod
+    def of(cls, table: Table, solver: Solver) -> Self:
+        p, ranks = table.n_features, Ranks.of(solver.options.correlation, table.values)
+        sample = Sample(ranks.latent_correlation(), np.ones(p), np.zeros(p), ranks.factors(table))
+        return cls(*cls._basics(table, solver), sample, ranks)
+
+    @property
+    def resists_outliers(self) -> bool:
+        return True
+
+    def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
+        return super().pair_rows(fit, rows, cols) / self.ranks.variance_ratios(rows, cols)
+
+    def scores(self, fit: Fit) -> Scores:
+        return Scores(self.ranks.centred, self.sample.location, self.sample.deviations)
+
+    def formula_weights(self, name: str, alpha: float) -> Weights:
+        prior, null = self.solver.prior, self.ranks.normal_null(self.n_samples)
+        return named_weights(name, alpha, null, prior.n_features, prior.n_penalized, True)
+
+    def formula_flaw(self, tail: float) -> str | None:
+        n = self.table.n_samples
+        is_coarse = normal_null(n)(np.array(tail)) > _COARSE
+        return f"the ranks of only {n} rows are too coarse for the formula" if is_coarse else None
+
+    def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
+        if null == "permutation":
+            return Copies(self._shuffled_correlations(rng), self.sample.factors)
+        copies = Copies.of_scores(phase_randomised(self.ranks.centred, rng))
+        return copies._replace(to_model=self.ranks.latent_null)
+
+    def _shuffled_correlations(self, rng: np.random.Generator) -> Iterator[Floats]:
+        ranks = self.ranks
+        if ranks.kind == "spearman" and not self.table.has_gaps:
+            shuffles = permuted(ranks.centred, rng)
+            return (replace(ranks, centred=each).latent_correlation() for each in shuffles)
+        shuffles = permuted(np.where(ranks.levels < 0, np.nan, ranks.levels), rng)
+        levels = (np.nan_to_num(each, nan=-1).astype(np.int32) for each in shuffles)
+        return (replace(ranks, levels=each).latent_correlation() for each in levels)
