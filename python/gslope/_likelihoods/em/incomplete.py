@@ -10,14 +10,12 @@ from ... import _core
 from ..._penalty.nulls import Copies, correlation_of, permuted
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit
-from ..._solving.solver import NoSolutionError
 from ..._solving.states import Accuracy, Problem, Solution
-from ..._support.diagnostics import Progress
 from ..._support.types import Floats
-from .anderson import Anderson, relative_size
 from .collapse import check_not_collapsed
-from .model import EMModel, Estimate, Outcome
-from .schedule import Schedule
+from .estimate import Estimate
+from .model import EMModel
+from .tails import weigh_rows
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,9 @@ class _Moments:
         square = np.where(below, self.information.T, self.correlation.T)
         return np.concatenate((self.mean, np.log(self.deviation), square.ravel()))
 
+    def shift_from(self, earlier: Self) -> float:
+        return float(np.abs(self.packed() - earlier.packed()).max())
+
     def moved_to(self, packed: Floats) -> Self:
         """The moments that pack to this, but not too far from these."""
         p = len(self.mean)
@@ -53,13 +54,14 @@ class _Moments:
 @dataclass(frozen=True)
 class IncompleteModel(EMModel):
     extra_matrices = 30  # mostly the history that accelerates EM
+    memory = 5
 
     @property
     def fills_gaps(self) -> bool:
         return True
 
     def correlation_at(self, fit: Fit) -> Floats:
-        moments = self._expect(self.state_at(fit))
+        moments = self.expect(self.state_at(fit))
         assert moments is not None
         return moments.correlation
 
@@ -70,39 +72,13 @@ class IncompleteModel(EMModel):
         filled = (correlation_of(np.nan_to_num(copy)) * np.outer(seen, seen).T for copy in copies)
         return Copies(filled, np.sqrt(np.maximum(table.overlap, 1) / table.n_samples))
 
-    def _iterate(self, weights: Weights, estimate: Estimate, progress: Progress) -> Outcome:
-        options, penalty = self.solver.options, weights.compiled()
-        schedule, history = Schedule(options), Anderson(memory=5)
-        used, origin, change = None, None, 1.0
-        for step in range(1, options.em_max_iter + 1):
-            while (expected := self._expect(estimate)) is None:  # the last solve was too rough
-                assert used is not None
-                estimate, _ = self._maximise(estimate, used, penalty, schedule.exact)
-            forecast = change  # of what a plain step would change
-            if used is not None:
-                earlier, origin = origin, used.packed()
-                shift = history.record(expected.packed(), origin)
-                if earlier is not None:
-                    forecast *= shift / max(relative_size(origin - earlier, origin), shift, 1e-300)
-            accuracy, previous = schedule.at(step, forecast), estimate
-            is_plain = forecast <= options.em_tol or step in (1, options.em_max_iter)
-            used = expected if is_plain else expected.moved_to(history.prediction())
-            try:
-                estimate, solution = self._maximise(previous, used, penalty, accuracy)
-            except NoSolutionError:
-                if used is expected:
-                    raise
-                used, cold = expected, replace(previous, point=None)
-                estimate, solution = self._maximise(cold, used, penalty, accuracy)
-            change = estimate.change_from(previous)
-            if progress is not None:
-                progress(change)
-            if is_plain and accuracy.certify and change <= options.em_tol:
-                break
-        assert used is not None
-        return Outcome(estimate, solution, step, change, used.rows, used.nu)
+    def _steps(self, weights: Weights) -> Self:
+        return self
 
-    def _expect(self, old: Estimate) -> _Moments | None:
+    def behind(self, estimate: Estimate) -> None:
+        return None
+
+    def expect(self, old: Estimate) -> _Moments | None:
         """The E-step, or None if the precision is not positive definite."""
         p, scale = self.table.n_features, old.deviation
         found = self._gaps.expect(
@@ -110,7 +86,9 @@ class IncompleteModel(EMModel):
         )
         if found is None or found.distances.min() < 0:
             return None
-        rows, nu = self._weigh_rows(np.nan_to_num(found.distances, nan=np.inf), self._cells)
+        rows, nu = weigh_rows(
+            np.nan_to_num(found.distances, nan=np.inf), self._cells, self.solver.options
+        )
         scatter, origin = np.empty((p, p), order="F"), -old.mean / scale
         mean, spread = _core.weighted_correlation(
             found.filled.T, origin, np.ones(p), rows, old.location_is_free, scatter
@@ -123,7 +101,7 @@ class IncompleteModel(EMModel):
         np.fill_diagonal(scatter, 1)
         return _Moments(mean * scale, total * scale, scatter, found.information, rows, nu)
 
-    def _maximise(
+    def maximise(
         self, old: Estimate, moments: _Moments, penalty: _core.Penalty, accuracy: Accuracy
     ) -> tuple[Estimate, Solution]:
         """The M-step: Gslope, with each pair's penalty in proportion to its noise."""

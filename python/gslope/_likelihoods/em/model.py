@@ -1,9 +1,9 @@
-"""What the models that need EM share: their estimate, their start and their result."""
+"""What the models that need EM share: their frame, their start and their result."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,61 +13,18 @@ from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
 from ..._results.sparse import SparseSymmetric
 from ..._solving.solver import NoSolutionError
-from ..._solving.states import Iterate, Solution
-from ..._support.diagnostics import Progress, warn
+from ..._support.diagnostics import ConvergenceWarning, Progress, warn
 from ..._support.types import Floats, Indices
 from ..model import Scores, TableModel
-from .anderson import relative_size
 from .collapse import LocationDrawnInError, check_not_collapsing, warn_if_shrunk
+from .estimate import Estimate
+from .loop import Outcome, Steps, run_em
 from .robust import RobustScale, median_and_scale
-from .schedule import warn_unsettled
-from .tails import LOWEST_NU, estimate_nu
+from .tails import LOWEST_NU
 
-
-@dataclass(frozen=True)
-class Estimate:
-    """Each column is measured in its model's frame."""
-
-    mean: Floats
-    deviation: Floats
-    precision: SparseSymmetric  # of the standardised columns
-    shares: Floats  # the row weights, scaled to a sum of one
-    point: Iterate[Floats] | None = None  # where the next solve starts
-    location_is_free: bool = True
-    expected_shift: float | None = None  # set if `shares` are a prediction, to be used as they are
-
-    def dual_in_ball(self) -> Floats:
-        assert self.point is not None
-        return self.point.dual_in_ball()
-
-    def continued(self, earlier: Self | None, stride: float) -> Self:
-        assert self.point is not None
-        shares = self.shares
-        move = 0 * shares if earlier is None else stride * (shares - earlier.shares)
-        ahead = np.clip(shares + move, shares / 2, shares * 2)
-        return replace(
-            self,
-            shares=ahead / ahead.sum(),
-            point=self.point.continued(None if earlier is None else earlier.point, stride),
-            expected_shift=max(relative_size(move, shares) / 4, 1e-3),
-        )
-
-    def change_from(self, old: Self) -> float:
-        """The relative move of the precision, on this standardised scale."""
-        before = old.precision.divided(old.deviation / self.deviation)
-        return self.precision.relative_distance(before)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Where EM stopped."""
-
-    estimate: Estimate
-    solution: Solution
-    steps: int
-    change: float  # infinite unless the last step was plain and exact
-    rows: Floats
-    nu: float
+# A fit of data in other units would make every row an outlier, or look like a collapse.
+_FARTHEST_START, _WIDEST_START = 10, 100  # in the columns' units: a mean, and a ratio of scales
+_STEPS_TO_SUSPECT = 50  # a sound Student fit settles in far fewer
 
 
 @dataclass(frozen=True)
@@ -77,7 +34,7 @@ class EMModel(TableModel[Estimate]):
     may_hold_location: bool = True
 
     @abstractmethod
-    def _iterate(self, weights: Weights, estimate: Estimate, progress: Progress) -> Outcome: ...
+    def _steps(self, weights: Weights) -> Steps[Any]: ...
 
     @property
     def is_student(self) -> bool:
@@ -94,8 +51,12 @@ class EMModel(TableModel[Estimate]):
     def fit(
         self, weights: Weights, start: Estimate | None = None, progress: Progress = None
     ) -> tuple[Fit, Estimate]:
+        def run(start: Estimate) -> Outcome:
+            options = self.solver.options
+            return run_em(self._steps(weights), start, weights.compiled(), options, progress)
+
         try:
-            outcome = self._iterate(weights, start or self._first_estimate(), progress)
+            outcome = run(start or self._first_estimate())
         except LocationDrawnInError:
             if not self.may_hold_location:
                 raise NoSolutionError("the Student likelihood is unbounded") from None
@@ -103,15 +64,15 @@ class EMModel(TableModel[Estimate]):
                 f"with only {self.table.n_samples} rows the Student location is drawn onto one of "
                 "them, so it is held at the column medians"
             )
-            held = replace(self._first_estimate(), location_is_free=False)
-            outcome = self._iterate(weights, held, progress)
+            outcome = run(replace(self._first_estimate(), location_is_free=False))
         return self._conclude(outcome, weights), outcome.estimate
 
     def state_at(self, fit: Fit) -> Estimate:
         (anchor, unit), first = self._frame, self._first_estimate()
         mean, deviation = (fit.location - anchor) / unit, fit._scale / unit
-        # A fit of data in other units would make every row an outlier, or look like a collapse.
-        if np.abs(mean).max() >= 10 or np.abs(np.log(deviation)).max() >= np.log(100):
+        if np.abs(mean).max() >= _FARTHEST_START or np.abs(np.log(deviation)).max() >= np.log(
+            _WIDEST_START
+        ):
             return first
         return replace(first, mean=mean, deviation=deviation, precision=fit._solution)
 
@@ -140,33 +101,29 @@ class EMModel(TableModel[Estimate]):
         n, p = self.table.values.shape
         return Estimate(np.zeros(p), np.ones(p), SparseSymmetric.identity(p), np.full(n, 1 / n))
 
-    def _weigh_rows(self, distances: Floats, cells: Floats | int) -> tuple[Floats, float]:
-        """Each row's weight, from its number of observed cells, and the nu that gave it."""
-        if not self.is_student:
-            return np.ones(len(distances)), np.inf
-        given = self.solver.options.nu
-        nu = estimate_nu(distances, cells) if isinstance(given, str) else float(given)
-        return (nu + cells) / (nu + distances), nu
-
     def _conclude(self, outcome: Outcome, weights: Weights) -> Fit:
         options, estimate, (anchor, unit) = self.solver.options, outcome.estimate, self._frame
-        settled = outcome.change <= options.em_tol
+        settled = outcome.error <= options.em_tol
         if not settled:
-            if self.is_student and options.em_max_iter > 50:
+            if self.is_student and outcome.steps > _STEPS_TO_SUSPECT:
                 check_not_collapsing(self.table, estimate.deviation)
-            warn_unsettled(options, outcome.change)
+            warn(
+                f"EM stopped after {outcome.steps} steps at a relative error of about "
+                f"{outcome.error:.2e}, above em_tol={options.em_tol:g}; raise em_max_iter",
+                ConvergenceWarning,
+            )
         location, scale = anchor + estimate.mean * unit, estimate.deviation * unit
         fit = self._result(outcome.solution, weights, location, scale)
         fit = replace(fit, n_iter=outcome.steps, converged=fit.converged and settled)
         if not self.is_student:
             return fit
         warn_if_shrunk(self.table, self._robust, estimate.deviation)
-        if isinstance(options.nu, str) and outcome.nu == LOWEST_NU:
+        if isinstance(options.nu, str) and outcome.expected.nu == LOWEST_NU:
             warn(
                 f"the estimate of nu is at its lower limit of {LOWEST_NU}: the tails may be too "
                 "heavy to have a variance, so use the fit's dispersion, not its covariance"
             )
-        return TslopeFit(**vars(fit), weights=outcome.rows, nu=outcome.nu)
+        return TslopeFit(**vars(fit), weights=outcome.expected.rows, nu=outcome.expected.nu)
 
     @cached_property
     def _frame(self) -> tuple[Floats, Floats]:

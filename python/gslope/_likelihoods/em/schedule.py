@@ -1,32 +1,43 @@
-"""How exactly each step of EM is solved, and what to say if it does not settle."""
+"""How far EM is from its answer, and so how exactly each step is solved."""
 
 from ..._options import Options
 from ..._solving.states import Accuracy
-from ..._support.diagnostics import ConvergenceWarning, warn
 
 _TIGHTEST_SOLVE = 1e-13  # rounding hides smaller gaps
+_SOLVE_ERROR = 0.3  # of the E-step's move, that a rough solve may leave
+_WORTH_A_TRY = 1.5  # times em_tol; the forecast is rough, and a failed try costs one certificate
 
 
 class Schedule:
     """While the E-step still moves, a few sweeps without a certificate keep up with it."""
 
     def __init__(self, options: Options) -> None:
-        self._options = options
+        self._options, self._rough_tol = options, 1.0
+        self._shift = 1.0  # of the E-step
+        self._gain = 1.0  # how far the estimate moves for each unit of that
+
+    def observe(self, shift: float) -> None:
+        self._shift = max(shift, _TIGHTEST_SOLVE)
+
+    def measure(self, change: float) -> None:
+        """Takes the estimate's true move in a plain step."""
+        self._gain = change / self._shift
+
+    @property
+    def error(self) -> float:
+        return self._gain * self._shift
+
+    @property
+    def exact(self) -> Accuracy:
         # A gap of tol * p leaves a relative error of about sqrt(2 tol): here half of EM's own.
-        self.exact = Accuracy(min(options.tol, max(options.em_tol**2 / 8, _TIGHTEST_SOLVE)), True)
-        self._rough_tol, self._is_rough = 1.0, True
+        needed = self._options.em_tol**2 / 8
+        return Accuracy(min(self._options.tol, max(needed, _TIGHTEST_SOLVE)), True)
 
-    def at(self, step: int, shift: float, insist: bool = False) -> Accuracy:
-        """For the solve after an E-step that moved by `shift`. Once exact, it stays so."""
-        self._rough_tol = min((0.3 * shift) ** 2, self._rough_tol / 2)
-        moving = shift > 1.5 * self._options.em_tol and self._rough_tol > self.exact.tol
-        self._is_rough = self._is_rough and (moving or insist) and step < self._options.em_max_iter
-        return Accuracy(self._rough_tol, False) if self._is_rough else self.exact
+    def rough(self, shift: float) -> Accuracy:
+        self._rough_tol = min((_SOLVE_ERROR * shift) ** 2, self._rough_tol / 2)
+        return Accuracy(max(self._rough_tol, self.exact.tol), False)
 
-
-def warn_unsettled(options: Options, change: float) -> None:
-    warn(
-        f"EM stopped after {options.em_max_iter} steps at a relative change of {change:.2e}, above "
-        f"em_tol={options.em_tol:g}; raise em_max_iter",
-        ConvergenceWarning,
-    )
+    def at(self, step: int) -> Accuracy:
+        is_near = self.error <= _WORTH_A_TRY * self._options.em_tol
+        is_last = step == self._options.em_max_iter
+        return self.exact if is_near or is_last else self.rough(self._shift)

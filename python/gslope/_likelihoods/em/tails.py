@@ -1,12 +1,21 @@
-"""The degrees of freedom that best explain a set of squared Mahalanobis distances."""
+"""From squared Mahalanobis distances to the rows' weights, and the tails that explain them."""
 
 import numpy as np
 from scipy import special
 
+from ..._options import Options
 from ..._support.types import Floats
 
 # The covariance needs nu above 2; beyond the upper limit, rows are as good as normal.
 LOWEST_NU, HIGHEST_NU = 2.05, 1000.0
+
+
+def weigh_rows(distances: Floats, cells: Floats | int, options: Options) -> tuple[Floats, float]:
+    """Each row's weight, from its number of observed cells, and the nu that gave it."""
+    if options.model != "tslope":
+        return np.ones(len(distances)), np.inf
+    nu = estimate_nu(distances, cells) if isinstance(options.nu, str) else float(options.nu)
+    return (nu + cells) / (nu + distances), nu
 
 
 def estimate_nu(distances: Floats, cells: Floats | int) -> float:
