@@ -43,6 +43,7 @@ class Estimate:
         )
 
     def change_from(self, old: Self) -> float:
-        """The relative move of the precision, on this standardised scale."""
+        """The largest relative move of any column's mean or precision, on this scale."""
         before = old.precision.divided(old.deviation / self.deviation)
-        return self.precision.relative_distance(before)
+        means = np.abs(self.mean - old.mean) / self.deviation
+        return float(max(means.max(), self.precision.column_distances(before).max()))

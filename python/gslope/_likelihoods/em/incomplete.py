@@ -17,6 +17,9 @@ from .estimate import Estimate
 from .model import EMModel
 from .tails import weigh_rows
 
+# Gaps make many slow modes, which a long history resolves. A wide table cannot afford one.
+_MEMORY, _HISTORY_CELLS = (5, 20), 2**22
+
 
 @dataclass(frozen=True)
 class _Moments:
@@ -54,7 +57,10 @@ class _Moments:
 @dataclass(frozen=True)
 class IncompleteModel(EMModel):
     extra_matrices = 30  # mostly the history that accelerates EM
-    memory = 5
+
+    @property
+    def memory(self) -> int:
+        return int(np.clip(_HISTORY_CELLS // self.table.n_features**2, *_MEMORY))
 
     @property
     def fills_gaps(self) -> bool:
@@ -74,6 +80,10 @@ class IncompleteModel(EMModel):
 
     def _steps(self, weights: Weights) -> Self:
         return self
+
+    @property
+    def slowness(self) -> float:
+        return self.table.n_samples / float(self.table.overlap.diagonal().min()) - 1
 
     def behind(self, estimate: Estimate) -> None:
         return None

@@ -40,6 +40,10 @@ class Steps(Protocol[_Expected]):
     def memory(self) -> int:
         """How many steps an extrapolation draws on."""
 
+    @property
+    def slowness(self) -> float:
+        """r / (1 - r), for a rate of contraction r that some part of the fit will not beat."""
+
     def behind(self, estimate: Estimate) -> _Expected | None:
         """What a start was fitted to, if it knows."""
 
@@ -67,7 +71,7 @@ def run_em(
     progress: Progress,
 ) -> Outcome:
     """Extrapolates with rough solves. Only a plain step with a certified solve can end it."""
-    schedule, history = Schedule(options), Anderson(steps.memory)
+    schedule, history = Schedule(options, steps.slowness), Anderson(steps.memory)
     used = steps.behind(estimate)
     if used is not None and estimate.expected_shift is not None:
         estimate, _ = steps.maximise(
@@ -79,7 +83,7 @@ def run_em(
             estimate, _ = steps.maximise(estimate, used, penalty, schedule.exact)
         if used is not None:
             history.record(expected.packed(), used.packed())
-            schedule.observe(expected.shift_from(used))
+            schedule.observe(expected.shift_from(used), history.slowness)
         accuracy, previous = schedule.at(step), estimate
         is_plain = accuracy.certify or used is None
         used = expected if is_plain else expected.moved_to(history.prediction())

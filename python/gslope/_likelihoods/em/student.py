@@ -39,6 +39,7 @@ class _RowWeights(NamedTuple):
 @dataclass(frozen=True)
 class StudentModel(EMModel):
     memory = 2  # the weights settle within a few steps
+    slowness = 0.0
 
     def state_at(self, fit: Fit) -> Estimate:
         start = super().state_at(fit)
