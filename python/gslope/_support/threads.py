@@ -1,4 +1,8 @@
-"""The limit on threads, which is one setting for the whole process."""
+"""The limit on BLAS's threads, which some libraries keep for the process and some for each thread.
+
+A limit of the process is lifted by the last of its holders, however their times overlap. A limit of
+one thread is set and lifted by that thread.
+"""
 
 import os
 import threading
@@ -16,12 +20,49 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SharedLimit:
-    """Set by the first holder and lifted by the last, however their times overlap."""
+def _count_on_new_thread(library: Any) -> int:
+    counts: list[int] = []
+    thread = threading.Thread(target=lambda: counts.append(library.num_threads))
+    thread.start()
+    thread.join()
+    return counts[0]
+
+
+def _give_up_control() -> None:
+    """Let other threads set limits again.
+
+    From threadpoolctl 3.8, the thread that sets OpenBLAS's limit is the only one that can, until it
+    leaves its outermost `with` block. So an empty block ends our claim, and not the caller's own.
+    """
+    with _blas().limit(limits=None):
+        pass
+
+
+class _Hold:
+    """How many hold a limit, and the count that each library had before."""
 
     def __init__(self) -> None:
-        self._holders = 0
-        self._limiter: Any = None
+        self.holders = 0
+        self.counts: dict[Any, int] = {}
+
+    def leave(self) -> None:
+        self.holders -= 1
+        if self.holders or not self.counts:
+            return
+        while self.counts:
+            library, count = self.counts.popitem()
+            library.set_num_threads(count)
+        _give_up_control()
+
+
+class _ThreadHold(_Hold, threading.local):
+    """A separate hold for each thread."""
+
+
+class _OneThread:
+    def __init__(self) -> None:
+        self._process, self._thread = _Hold(), _ThreadHold()
+        self._hold_of: dict[Any, _Hold] = {}
         self._renew_lock()
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._renew_lock)
@@ -31,30 +72,50 @@ class _SharedLimit:
 
     @property
     def is_held(self) -> bool:
-        return self._holders > 0
+        """By the thread that asks."""
+        return self._thread.holders > 0
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
-            if not self._holders:
-                self._limiter = _blas().limit(limits=1)
-            self._holders += 1
+            self._process.holders += 1
+            self._thread.holders += 1
         try:
+            with self._lock:
+                for library in _blas().lib_controllers:
+                    self._limit(library)
             yield
         finally:
             with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._limiter.restore_original_limits()
+                self._thread.leave()
+                self._process.leave()
+
+    def _limit(self, library: Any) -> None:
+        count = library.num_threads
+        if count in (1, None):
+            return
+        # The scope varies with the library's build and threadpoolctl's version, so it is observed.
+        is_known = library in self._hold_of
+        elsewhere = None if is_known else _count_on_new_thread(library)
+        library.set_num_threads(1)
+        if library.num_threads == count:  # another thread is in control, and its limit stands
+            return
+        if not is_known:
+            is_shared = _count_on_new_thread(library) != elsewhere
+            self._hold_of[library] = self._process if is_shared else self._thread
+        self._hold_of[library].counts.setdefault(library, count)
+        _give_up_control()  # the last holder may be another thread
 
 
-one_thread = _SharedLimit()
+one_thread = _OneThread()
 
 
 def thread_count() -> int:
     """How many threads the core may use: as many as BLAS, which follows the usual limits."""
+    if one_thread.is_held:
+        return 1
     counts = [library.num_threads for library in _blas().lib_controllers]
     if counts:
         return int(max(counts))  # some libraries bundle a BLAS that has only one
     given = os.environ.get("OMP_NUM_THREADS", "")  # threadpoolctl does not know Apple's BLAS
-    return 1 if one_thread.is_held else int(given) if given.isdigit() else os.cpu_count() or 1
+    return int(given) if given.isdigit() else os.cpu_count() or 1

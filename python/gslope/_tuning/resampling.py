@@ -31,14 +31,16 @@ class Resampler:
 
         self.attempted.update((title, number) for number in resamples)
         results = {}
-        outcomes = self._pool()(delayed(_attempt)(task, each) for each in resamples.values())
         hidden = not (self.progress and resamples)
-        shown = tqdm(outcomes, desc=title, total=len(resamples), disable=hidden, leave=False)
-        for number, (result, error) in zip(resamples, shown, strict=True):
-            if error is None:
-                results[number] = result
-            else:
-                self.failures.append(f"{title} {number}: {error}")
+        # Where the limit is the process's, the caller's thread may be the only one that can set it.
+        with one_thread():
+            outcomes = self._pool()(delayed(_attempt)(task, each) for each in resamples.values())
+            shown = tqdm(outcomes, desc=title, total=len(resamples), disable=hidden, leave=False)
+            for number, (result, error) in zip(resamples, shown, strict=True):
+                if error is None:
+                    results[number] = result
+                else:
+                    self.failures.append(f"{title} {number}: {error}")
         if len(results) < fewest:
             raise ValueError(f"too few resamples could be fitted; {self.failures[-1]}")
         return results
