@@ -2,7 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -116,3 +119,67 @@ def test_an_integer_in_a_pair_is_a_position():
 def test_tuples_are_names():
     frame = pd.DataFrame(X, columns=LABELS["tuples"])
     assert gslope(frame, forbidden=[(("x", 2), ("y", np.int64(1)))]).precision[1, 2] == 0
+
+
+def assert_aligned_everywhere(frame, convert):
+    """Each labelled argument, in another order and then converted, means what it did."""
+    fit, mask = gslope(frame), np.eye(4, k=1, dtype=bool) & np.eye(4, dtype=bool)[1]
+    factors, positions = 1 + np.add.outer(np.arange(4), np.arange(4)), X[:4, :2]
+
+    def given(square):
+        return convert(shuffled(square, frame))
+
+    for option, square in (("forbidden", mask), ("penalty_factors", factors)):
+        expected = gslope(X, **{option: square}).precision
+        assert_allclose(gslope(frame, **{option: given(square)}).precision, expected)
+    from_covariance = gslope_from_covariance(given(np.cov(X.T, ddof=0)), 400)
+    assert metrics.frobenius_distance(from_covariance, fit) < 1e-3
+    assert metrics.frobenius_distance(given(fit.precision), fit) == 0
+    layout = convert(pd.DataFrame(positions, frame.columns, ["x", "y"]).iloc[ORDER])
+    assert_array_equal(places(drawn(fit, layout=layout)), positions)
+
+
+@pytest.mark.parametrize("labels", ["text", "numbers"])
+@pytest.mark.parametrize(
+    "convert",
+    [
+        pa.Table.from_pandas,
+        lambda table: pa.Table.from_pandas(table.rename_axis("gene")),
+        lambda table: pa.RecordBatch.from_pandas(table),
+        lambda table: pl.from_arrow(pa.Table.from_pandas(table)),
+        lambda table: pa.Table.from_pandas(table).replace_schema_metadata().to_pandas(),
+    ],
+)
+def test_a_stored_index_labels_the_rows(labels, convert):
+    assert_aligned_everywhere(pd.DataFrame(X, columns=LABELS[labels]), convert)
+
+
+def test_a_range_in_arrows_metadata_labels_the_rows():
+    frame = pd.DataFrame(X, columns=pd.RangeIndex(1, 5))
+    S = pa.Table.from_pandas(frame.cov(ddof=0).iloc[::-1].set_axis(pd.RangeIndex(4, 0, -1)))
+    assert S.num_columns == 4
+    assert_allclose(gslope_from_covariance(S, 400).precision, gslope(X).precision)
+
+
+@pytest.mark.parametrize("convert", [lambda S: dict(S.items()), pd.DataFrame.to_xarray])
+def test_a_covariance_as_labelled_columns(convert):
+    S = pd.DataFrame(X, columns=LABELS["text"]).cov(ddof=0).iloc[ORDER]
+    assert_allclose(gslope_from_covariance(convert(S), 400).precision, gslope(X).precision)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["dims", "indexes", "to_series", "toarray"], ["column_names", "collect", "var_names", "keys"]],
+)
+def test_a_label_is_not_taken_for_an_attribute(names):
+    frame = pd.DataFrame(X, columns=names)
+    assert_aligned_everywhere(frame, lambda table: table)
+    assert_aligned_everywhere(frame, lambda table: xr.DataArray(table, dims=names[2:]))
+    ax = drawn(gslope(frame), labels=pd.Series(list("pqrs"), names).iloc[ORDER])
+    assert [text.get_text() for text in ax.texts] == list("pqrs")
+
+
+@pytest.mark.parametrize("vector", [pd.Series(X[0]), xr.DataArray(X[0])])
+def test_a_labelled_vector_is_no_graph(vector):
+    with pytest.raises(ValueError, match="must be a square matrix"):
+        metrics.f1_score(vector, np.eye(4))

@@ -1,17 +1,23 @@
 """Every entry point reads every kind of table by the same rules."""
 
+import io
+
 import anndata
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import samples
 from gslope import gslope, gslope_path, refit, select, tslope
+from gslope._input.containers import to_matrix
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
 
@@ -95,10 +101,199 @@ def test_new_rows_are_read_as_the_fitted_ones(form):
     assert_allclose(model.mahalanobis(table), plain.mahalanobis(GAPS))
 
 
-def test_an_anndata_file_is_read_in_place(tmp_path):
-    annotated(sparse.csr_matrix(X)).write_h5ad(tmp_path / "cells.h5ad")
-    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
-    assert_allclose(gslope(backed).precision, gslope(X).precision)
+def assert_reads(table, values=X, names=NAMES):
+    matrix = to_matrix(table)
+    assert matrix.labels == (names and tuple(names))
+    assert_array_equal(matrix.values, values)
+
+
+@pytest.mark.parametrize("backed", [None, "r"])
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_matrix, sparse.csc_matrix])
+def test_every_part_of_an_anndata_file(tmp_path, storage, backed):
+    cells = annotated(storage(X))
+    cells.raw = cells.copy()
+    cells[:, :3].copy().write_h5ad(tmp_path / "cells.h5ad")
+    cells = anndata.read_h5ad(tmp_path / "cells.h5ad", backed=backed)
+    assert_reads(cells, X[:, :3], NAMES[:3])
+    assert_reads(cells[10:], X[10:, :3], NAMES[:3])
+    assert_reads(cells.X, X[:, :3], None)
+    assert_reads(cells.raw)
+    assert_reads(cells.raw.X, X, None)
+    assert_allclose(gslope(cells).precision, gslope(X[:, :3]).precision)
+
+
+def parquet(table):
+    file = io.BytesIO()
+    pq.write_table(table, file)
+    return io.BytesIO(file.getvalue())
+
+
+SHUFFLED = np.random.default_rng(0).permutation(200)[:80]
+UNNAMED_INDEXES = {
+    "numbers": pd.Index(SHUFFLED),
+    "dates": pd.to_datetime(SHUFFLED, unit="D"),
+    "levels": pd.MultiIndex.from_arrays([SHUFFLED, SHUFFLED.astype(str)]),
+    "named as a column": pd.Index(SHUFFLED, name="a"),
+}
+NAMED_INDEXES = {
+    "named": pd.Index(SHUFFLED, name="id"),
+    "half named": pd.MultiIndex.from_arrays([SHUFFLED, -SHUFFLED], names=["id", None]),
+}
+
+
+@pytest.mark.parametrize("index", UNNAMED_INDEXES | NAMED_INDEXES)
+def test_an_index_stored_in_arrow_is_no_variable(index):
+    table = pa.Table.from_pandas(frame(X).set_axis((UNNAMED_INDEXES | NAMED_INDEXES)[index]))
+    assert table.num_columns > 4
+    for form in (table, table.to_batches()[0], table.to_reader(), nw.from_native(table)):
+        assert_reads(form)
+    assert_reads(pq.read_table(parquet(table)))
+    assert_reads(table.select(NAMES))
+
+
+@pytest.mark.parametrize("index", UNNAMED_INDEXES)
+def test_a_stored_index_is_known_by_its_name(index):
+    table = pa.Table.from_pandas(frame(X).set_axis(UNNAMED_INDEXES[index]))
+    plain = table.replace_schema_metadata()
+    in_pandas = plain.to_pandas()
+    for form in (plain, in_pandas, pl.read_parquet(parquet(table)), table.to_pydict()):
+        assert_reads(form)
+    assert list(in_pandas) == table.column_names
+
+
+def along(values, labels):
+    return xr.DataArray(values, {"row": labels}, "row")
+
+
+def unindexed(values, labels):
+    return xr.DataArray(values, {"id": ("row", labels)}, "row")
+
+
+def as_series(column):
+    if isinstance(column, pd.Series):
+        return column
+    return (column if column.indexes else column.set_index(row="id")).to_series()
+
+
+@pytest.mark.parametrize("labels", [np.arange(80), SHUFFLED, SHUFFLED.astype(str)])
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(along, along), (pd.Series, along), (along, pd.Series), (unindexed, unindexed)],
+)
+def test_labelled_columns_must_agree(first, second, labels):
+    table = {name: first(X[:, k], labels) for k, name in enumerate("abc")}
+    assert_reads(table | {"d": second(X[:, 3], labels)})
+    table["d"] = second(X[::-1, 3], labels[::-1])
+    with pytest.raises(ValueError, match="label their rows differently.*to_series"):
+        gslope(table)
+    assert_reads(pd.DataFrame({name: as_series(c) for name, c in table.items()}).loc[labels])
+
+
+def test_columns_with_no_labels_are_paired_by_position():
+    days = pd.date_range("2020", periods=80)
+    kinds = (lambda values: along(values, days), xr.DataArray, pd.Series, list)
+    assert_reads({name: kind(c) for name, kind, c in zip(NAMES, kinds, X.T, strict=True)})
+
+
+def test_a_dataset_along_two_dimensions_is_refused():
+    table = xr.Dataset({"a": along(X[:, 0], SHUFFLED), "b": frame(X).b.to_xarray()})
+    with pytest.raises(ValueError, match="label their rows differently"):
+        gslope(table)
+
+
+@pytest.mark.parametrize("kind", [pd.Series, along])
+def test_labelled_rows_must_agree(kind):
+    rows = [kind(row, NAMES) for row in X]
+    assert_reads(rows, X, None)
+    rows[5] = rows[5][::-1]
+    with pytest.raises(ValueError, match="label their columns differently"):
+        gslope(rows)
+    assert_reads(pd.DataFrame(map(as_series, rows)))
+
+
+@pytest.mark.parametrize("column", [frame(X), arrow(frame(X)), xr.DataArray(1.0)])
+def test_a_column_of_another_shape_is_named(column):
+    with pytest.raises((TypeError, ValueError), match="'b'.* must be"):
+        gslope({"a": X[:, 0], "b": column})
+
+
+def chunked(*orders):
+    """Each chunk has its levels in order, and then a gap."""
+    return pa.chunked_array(
+        pa.DictionaryArray.from_arrays([*range(len(order)), None], order, ordered=True)
+        for order in orders
+    )
+
+
+def in_pandas(column):
+    return pd.Series(pd.arrays.ArrowExtensionArray(column))
+
+
+HOLDERS = {
+    "arrow": lambda column: pa.table({"a": column}),
+    "dict": lambda column: {"a": column},
+    "pandas": lambda column: in_pandas(column).to_frame("a"),
+}
+
+
+@pytest.mark.parametrize("holder", HOLDERS)
+@pytest.mark.parametrize(
+    ("orders", "scores"),
+    [
+        ([["low", "high"], ["low", "mid", "high"]], [[0, 2], [0, 1, 2]]),
+        ([["mid", "high"], ["low", "mid"]], [[1, 2], [0, 1]]),
+        ([["low", None, "high"], ["high"]], [[0, np.nan, 1], [1]]),
+        ([[1, 30], [1, 20]], [[1, 30], [1, 20]]),
+        ([[30, 1], [30, 20, 1]], [[0, 2], [0, 1, 2]]),
+    ],
+)
+def test_the_orders_of_chunks_are_merged(holder, orders, scores):
+    expected = [[score] for chunk in scores for score in (*chunk, np.nan)]
+    assert_reads(HOLDERS[holder](chunked(*orders)), expected, ["a"])
+
+
+@pytest.mark.parametrize("holder", HOLDERS)
+@pytest.mark.parametrize(
+    ("other", "message", "scores"),
+    [(["high", "low"], "disagree on the order", [2, 0]), (["low", "mid"], "'mid' open", [0, 1])],
+)
+def test_chunks_with_no_single_order_are_refused(holder, other, message, scores):
+    column, levels = chunked(["low", "high"], other), ["low", "mid", "high"]
+    if holder == "pandas":
+        advice, mended = "Categorical", pd.Categorical(in_pandas(column).tolist(), levels, True)
+    else:
+        advice, mended = "index_in", pc.index_in(column, pa.array(levels))
+    with pytest.raises(ValueError, match=f"chunks of column 'a'.*{message}.*{advice}"):
+        gslope(HOLDERS[holder](column))
+    assert_reads({"a": mended}, np.c_[[0, 2, np.nan, *scores, np.nan]], ["a"])
+
+
+@pytest.mark.parametrize("holder", HOLDERS)
+@pytest.mark.parametrize(("kind", "huge"), [("int64", -(2**60) - 1), ("uint64", 2**64 - 1)])
+def test_huge_arrow_integers_are_rounded(holder, kind, huge):
+    column = pa.chunked_array([[huge, None], [7]], kind)
+    assert_reads(HOLDERS[holder](column), [[float(huge)], [np.nan], [7]], ["a"])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["collect", "toarray", "var_names", "to_memory", "iloc", "columns", "chunks", "_mask"],
+)
+def test_a_name_is_not_taken_for_an_attribute(name):
+    names = [name, *NAMES[1:]]
+    table = pd.DataFrame(X, columns=names)
+    for form in (
+        table,
+        table.to_records(index=False),
+        table.to_xarray(),
+        xr.DataArray(X, {name: names}, ("row", name)),
+        {
+            label: xr.DataArray(column.to_numpy(), attrs={name: 1})
+            for label, column in table.items()
+        },
+    ):
+        assert_reads(form, X, names)
+    assert_reads([row for _, row in table.iterrows()], X, None)
 
 
 def test_rising_numeric_levels_keep_their_values():

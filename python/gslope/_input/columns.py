@@ -8,33 +8,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.types import Floats
+from .kinds import comes_from
+from .levels import LevelOrderError, are_rising_numbers, merge_levels
 
 REAL_KINDS = "biuf"
 _KIND_WORDS = {"c": "complex numbers", "M": "dates", "m": "durations"} | dict.fromkeys(
     "SUT", "text"
 )
+_RECODE_IN_ARROW = "pyarrow.compute.index_in(column, pyarrow.array([lowest, ..., highest]))"
+_RECODE_IN_PANDAS = "pandas.Categorical(column.tolist(), [lowest, ..., highest], ordered=True)"
+_ORDER_IN_ARROW = "cast it to a polars Enum or an ordered Arrow dictionary"
 
 
 class NotNumbersError(TypeError, ValueError):
     """Users of scikit-learn expect the second kind."""
 
 
-def comes_from(data: object, library: str) -> bool:
-    """Asks without importing the library."""
-    return any(kind.__module__.partition(".")[0] == library for kind in type(data).__mro__)
-
-
 def to_column(data: Any, label: str) -> Floats:
+    if len(shape := getattr(data, "shape", ())) > 1:
+        raise ValueError(f"{label} must be one-dimensional, but has shape {shape}")
     if comes_from(data, "pandas"):
         return _from_pandas(data, label)
-    if comes_from(data, "polars") or comes_from(data, "pyarrow"):
+    if comes_from(data, "pyarrow"):
+        return _from_arrow(data, label)
+    if comes_from(data, "polars"):
         import narwhals.stable.v2 as nw
 
-        if comes_from(data, "pyarrow"):
-            import pyarrow
-
-            data = pyarrow.chunked_array(getattr(data, "chunks", [data]), data.type)
         return from_narwhals(nw.from_native(data, series_only=True), label)
+    if comes_from(data, "xarray"):
+        data = data.to_numpy()
     cells = np.asarray(data)
     if cells.dtype.kind in "SU" and not isinstance(data, np.ndarray):
         cells = np.array(data, dtype=object)  # one text cell made NumPy turn them all to text
@@ -48,6 +50,12 @@ def to_column(data: Any, label: str) -> Floats:
 
 
 def from_narwhals(series: Any, label: str) -> Floats:
+    if series.implementation.is_pyarrow():
+        return _from_arrow(series.to_native(), label)
+    return _from_series(series, label)
+
+
+def _from_series(series: Any, label: str) -> Floats:
     import narwhals.stable.v2 as nw
 
     dtype = series.dtype
@@ -56,7 +64,7 @@ def from_narwhals(series: Any, label: str) -> Floats:
         if not is_enum and (
             series.implementation.is_polars() or not nw.is_ordered_categorical(series)
         ):
-            _reject_unordered(label, "cast it to a polars Enum or an ordered Arrow dictionary")
+            _reject_unordered(label, _ORDER_IN_ARROW)
         levels = list(dtype.categories) if is_enum else series.cat.get_categories().to_list()
         codes = {level: code for code, level in enumerate(levels)}
         return _from_codes(np.array([codes.get(cell, -1) for cell in series.to_list()]), levels)
@@ -67,10 +75,40 @@ def from_narwhals(series: Any, label: str) -> Floats:
     return np.array([_cell(cell, label) for cell in series.to_list()], dtype=np.float64)
 
 
+def _from_arrow(data: Any, label: str, recode: str = _RECODE_IN_ARROW) -> Floats:
+    import narwhals.stable.v2 as nw
+    import pyarrow
+
+    column = data if isinstance(data, pyarrow.ChunkedArray) else pyarrow.chunked_array([data])
+    if pyarrow.types.is_dictionary(column.type):
+        if not column.type.ordered:
+            _reject_unordered(label, _ORDER_IN_ARROW)
+        try:
+            return _from_dictionaries(column.chunks)
+        except LevelOrderError as error:
+            raise ValueError(f"the chunks of {label} {error}; replace it by {recode}") from None
+    if pyarrow.types.is_integer(column.type):
+        column = column.cast(pyarrow.float64(), safe=False)  # rounds above 2**53, as NumPy does
+    return _from_series(nw.from_native(column, series_only=True), label)
+
+
+def _from_dictionaries(chunks: list[Any]) -> Floats:
+    # A dictionary may repeat a level, or hold the missing value.
+    levels = merge_levels([chunk.dictionary.drop_null().unique().to_pylist() for chunk in chunks])
+    code_of = {level: code for code, level in enumerate(levels)}
+    codes = [np.empty(0, dtype=np.intp)]
+    for chunk in chunks:
+        own = np.array([*(code_of.get(level, -1) for level in chunk.dictionary.to_pylist()), -1])
+        codes.append(own[chunk.indices.cast("int64").fill_null(-1).to_numpy()])
+    return _from_codes(np.concatenate(codes), levels)
+
+
 def _from_pandas(series: Any, label: str) -> Floats:
     dtype = series.dtype
-    if hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered"):
-        return to_column(series.array.__arrow_array__(), label)
+    arrow_type = getattr(dtype, "pyarrow_dtype", None)
+    if arrow_type is not None and (hasattr(arrow_type, "ordered") or dtype.kind in "iu"):
+        cells = getattr(series, "array", series).__arrow_array__()
+        return _from_arrow(cells, label, _RECODE_IN_PANDAS)
     if dtype.name == "category":
         if not dtype.ordered:
             _reject_unordered(
@@ -86,8 +124,8 @@ def _from_pandas(series: Any, label: str) -> Floats:
 
 def _from_codes(codes: NDArray[Any], levels: list[Any]) -> Floats:
     """Levels that are rising numbers keep their values, and others count from zero."""
-    numeric = all(isinstance(level, Real) for level in levels) and sorted(levels) == levels
-    scores = np.array([*(levels if numeric else range(len(levels))), np.nan], dtype=np.float64)
+    numbers = levels if are_rising_numbers(levels) else range(len(levels))
+    scores = np.array([*numbers, np.nan], dtype=np.float64)
     return scores[codes.astype(np.intp)]  # the code of a missing value is -1
 
 

@@ -1,7 +1,7 @@
 """The one way in for tables: any container becomes a float64 matrix and its column labels."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,11 @@ import numpy as np
 
 from .._support.memory import require_memory
 from .._support.types import Floats, Labels, TableLike
-from .columns import REAL_KINDS, comes_from, from_narwhals, to_column
+from .columns import REAL_KINDS, from_narwhals, to_column
+from .kinds import comes_from, has_member
 from .labels import axis_labels, column_label, names_of
+from .stored_index import is_unnamed_index, without_index
+from .vectors import labels_agree
 
 MOST_VARIABLES = 500_000  # the pass over all pairs grows with the square
 
@@ -26,17 +29,20 @@ class LabelledMatrix:
 def to_matrix(data: TableLike, argument: str = "X") -> LabelledMatrix:
     if isinstance(data, LabelledMatrix):
         return data
-    if isinstance(data, np.ndarray) or hasattr(data, "toarray"):
+    if comes_from(data, "narwhals") and has_member(data, "columns"):
+        data = data.to_native()
+    if isinstance(data, np.ndarray) or has_member(data, "toarray"):
         return _from_array(data, None, argument)
     if isinstance(data, str | os.PathLike):
         raise TypeError(f"{argument} must be a table, not a path; read it with pandas.read_csv")
     if isinstance(data, Mapping):  # an xarray Dataset is one too
         return _from_mapping(data, argument)
-    if hasattr(data, "var_names"):
+    if has_member(data, "var_names"):
         return _from_anndata(data, argument)
-    if hasattr(data, "collect"):
+    if has_member(data, "collect"):
         raise TypeError(f"{argument} is a lazy frame; pass {argument}.collect()")
-    if hasattr(data, "shape"):
+    data = without_index(data)
+    if has_member(data, "shape"):
         _check_shape(data.shape, argument)
     if comes_from(data, "pandas"):
         return _from_pandas(data, argument)
@@ -62,12 +68,15 @@ def _check_shape(shape: tuple[int, ...], argument: str) -> None:
 
 
 def _from_array(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
-    if hasattr(data, "toarray"):
+    is_on_disk = comes_from(data, "anndata") and has_member(data, "to_memory")
+    if is_on_disk or has_member(data, "toarray"):
         _check_shape(data.shape, argument)
         require_memory(16 * data.shape[0] * data.shape[1], f"a dense copy of {argument}")
-        data = data.toarray()
-    elif isinstance(data, list | tuple) and any(map(np.ma.is_masked, data)):
-        data = np.ma.stack(data)
+        data = (data.to_memory() if is_on_disk else data).toarray()
+    elif isinstance(data, list | tuple):
+        _require_same_labels(data, argument, "rows", "columns")
+        if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in data):
+            data = np.ma.stack(data)
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -93,7 +102,7 @@ def _from_pandas(frame: Any, argument: str) -> LabelledMatrix:
 
 def _from_other_frame(data: Any, argument: str) -> LabelledMatrix | None:
     """polars, Arrow and whatever else narwhals knows."""
-    if not hasattr(data, "columns") and not hasattr(data, "__arrow_c_stream__"):
+    if not has_member(data, "columns") and not has_member(data, "__arrow_c_stream__"):
         return None
     import narwhals.stable.v2 as nw
 
@@ -101,34 +110,45 @@ def _from_other_frame(data: Any, argument: str) -> LabelledMatrix | None:
     if not isinstance(frame, nw.DataFrame):
         if not comes_from(data, "pyarrow"):
             return None
-        frame = nw.from_arrow(data, backend="pyarrow")  # a batch of records
+        table = nw.from_arrow(data, backend="pyarrow").to_native()  # batches of records
+        frame = nw.from_native(without_index(table), eager_only=True)
     _check_shape(frame.shape, argument)
     return _stack(frame.iter_columns(), frame.shape, tuple(frame.columns), from_narwhals)
 
 
 def _from_anndata(data: Any, argument: str) -> LabelledMatrix:
     _check_shape(data.shape, argument)
-    if data.X is None:
+    values = data.X  # a backed view reads the file each time that it is asked
+    if values is None:
         raise ValueError(f"{argument}.X is empty; for a layer pass {argument}.to_df(layer=...)")
-    return _from_array(data.X[:] if data.isbacked else data.X, tuple(data.var_names), argument)
+    return _from_array(values, tuple(data.var_names), argument)
 
 
-def _from_mapping(columns: Mapping[Hashable, Any], argument: str) -> LabelledMatrix:
+def _from_mapping(given: Mapping[Hashable, Any], argument: str) -> LabelledMatrix:
+    columns = {label: column for label, column in given.items() if not is_unnamed_index(label)}
     for label, column in columns.items():
-        if isinstance(column, str | Mapping) or not hasattr(column, "__len__"):
+        is_scalar = not hasattr(column, "__len__") or getattr(column, "shape", None) == ()
+        if is_scalar or isinstance(column, str | Mapping):
             raise TypeError(f"{argument}[{label!r}] must be a column of values, not {column!r:.40}")
+    _require_same_labels(columns.values(), argument, "columns", "rows")
     lengths = sorted(set(map(len, columns.values())))
     if len(lengths) > 1:
         raise ValueError(f"the columns of {argument} have {lengths[0]} to {lengths[-1]} values")
-    indexes = [column.index for column in columns.values() if hasattr(column, "iloc")]
-    if not all(index.equals(indexes[0]) for index in indexes):
-        raise ValueError(
-            f"the columns of {argument} label their rows differently; pass "
-            f"pandas.DataFrame({argument}), which aligns them"
-        )
     shape = (sum(lengths), len(columns))
     _check_shape(shape, argument)
     return _stack(columns.values(), shape, tuple(columns), to_column)
+
+
+def _require_same_labels(vectors: Collection[Any], argument: str, parts: str, entries: str) -> None:
+    if labels_agree(vectors):
+        return
+    remedy = f"pass pandas.DataFrame({argument}), which aligns them"
+    if any(comes_from(vector, "xarray") for vector in vectors):  # pandas ignores their coordinates
+        remedy = (
+            "make each xarray a Series with .to_series(), after .set_index(dimension=coordinate) "
+            "if it has no index, and pass a pandas.DataFrame of those, which aligns them"
+        )
+    raise ValueError(f"the {parts} of {argument} label their {entries} differently; {remedy}")
 
 
 def _stack(

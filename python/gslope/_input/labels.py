@@ -1,13 +1,17 @@
 """Labels of variables. Anything labelled is aligned by them or refused, by the rules here."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._support.types import Labels, Names
+from .kinds import comes_from, has_member
+from .stored_index import is_unnamed_index, stored_row_labels, without_index
+from .vectors import index_of
 
 
 def as_name(label: Hashable) -> str:
@@ -65,14 +69,24 @@ def require_same_columns(found: Labels, wanted: Names, p: int) -> None:
 
 
 def axis_labels(matrix: Any) -> tuple[Labels, Labels]:
-    """Those of the rows and of the columns of a frame or a two-dimensional xarray."""
-    if hasattr(matrix, "dims") and hasattr(matrix, "indexes"):
-        rows, columns = (matrix.indexes.get(dim) for dim in matrix.dims)
-    elif hasattr(matrix, "iloc"):
-        rows, columns = matrix.index, matrix.columns
-    else:
-        rows, columns = None, getattr(matrix, "column_names", getattr(matrix, "columns", None))
-    return _listed(rows), _listed(columns)
+    """Those of the rows and of the columns of a frame, a mapping or a two-dimensional xarray."""
+    if comes_from(matrix, "narwhals"):
+        matrix = matrix.to_native()
+    if isinstance(matrix, Mapping):
+        indexes = (index for index in map(index_of, matrix.values()) if index is not None)
+        return _listed(next(indexes, None)), tuple(filterfalse(is_unnamed_index, matrix))
+    if has_member(matrix, "shape") and len(matrix.shape) != 2:
+        return None, None
+    if has_member(matrix, "dims") and has_member(matrix, "indexes"):
+        rows, columns = (_listed(matrix.indexes.get(dim)) for dim in matrix.dims)
+        return rows, columns
+    rows, matrix = stored_row_labels(matrix), without_index(matrix)
+    if rows is None and has_member(matrix, "iloc"):
+        rows = _listed(matrix.index)
+    for member in ("column_names", "columns"):  # Arrow's `columns` are the values
+        if has_member(matrix, member):
+            return rows, _listed(getattr(matrix, member))
+    return rows, None
 
 
 def align_square(what: str, values: NDArray[Any], source: Any, wanted: Labels) -> NDArray[Any]:

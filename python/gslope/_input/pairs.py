@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from .._support.diagnostics import warn
 from .._support.types import Floats, Labels, Names, PairsLike, TableLike
 from .containers import to_matrix
+from .kinds import has_member
 from .labels import align_square, as_name, column_label, names_of
+from .stored_index import without_index
 
 
 def pair_label(names: Names, row: int, col: int) -> str:
@@ -20,8 +22,8 @@ def pair_label(names: Names, row: int, col: int) -> str:
 
 def read_factors(given: TableLike, labels: Labels, p: int) -> Floats:
     """A private, exactly symmetric copy with a unit diagonal."""
-    if np.shape(given) != (p, p):
-        raise ValueError(f"penalty_factors must be {p} x {p}, but has shape {np.shape(given)}")
+    if (shape := np.shape(without_index(given))) != (p, p):
+        raise ValueError(f"penalty_factors must be {p} x {p}, but has shape {shape}")
     values = to_matrix(given, "penalty_factors").values
     factors = np.array(align_square("penalty_factors", values, given, labels), order="C")
     np.fill_diagonal(factors, 1)
@@ -47,11 +49,12 @@ def read_mask(argument: str, pairs: PairsLike, labels: Labels, p: int) -> NDArra
     if pairs is None:
         return mask
     usage = f"{argument} must be a {p} x {p} boolean matrix, or pairs of names or indices"
-    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
+    is_table = has_member(pairs, "shape") and pairs.shape != ()
+    if isinstance(pairs, str) or not (is_table or isinstance(pairs, Iterable)):
         raise TypeError(f"{usage}, not {pairs!r}")
-    if hasattr(pairs, "toarray"):
+    if has_member(pairs, "toarray"):
         pairs = pairs.toarray()
-    items: Any = np.asarray(pairs) if hasattr(pairs, "shape") else list(pairs)
+    items: Any = np.asarray(without_index(pairs)) if is_table else list(pairs)
     if isinstance(pairs, Iterator) and not items:
         warn(f"{argument} is an iterator with no pairs left; to use one twice, make it a list")
     if _is_boolean(items):

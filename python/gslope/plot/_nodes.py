@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._input.kinds import has_member
 from .._input.labels import as_name, axis_labels, order_by_label
+from .._input.stored_index import without_index
 from .._results.fit import Fit
 from .._support.types import Floats
 from ._layout import arrange
@@ -15,12 +17,12 @@ _MOST_LABELS = 60
 def per_node(argument: str, values: Any, fit: Fit) -> list[str]:
     """From a sequence in the fit's order, or a mapping or Series by label."""
     p = len(fit.location)
-    if hasattr(values, "to_series") and hasattr(values, "dims"):
+    if has_member(values, "to_series") and has_member(values, "dims"):
         values = values.to_series()
-    if hasattr(values, "keys"):
+    if has_member(values, "keys"):
         keys, listed = tuple(values.keys()), [value for _, value in values.items()]
         order = order_by_label(argument, keys, fit._labels, p)
-        if order is None and not hasattr(values, "iloc"):  # a mapping's order means nothing
+        if order is None and not has_member(values, "iloc"):  # a mapping's order means nothing
             names = tuple(map(str, fit._labels))
             order = order_by_label(argument, tuple(map(as_name, keys)), names, p)
         values = listed if order is None else [listed[place] for place in order]
@@ -40,7 +42,8 @@ def node_names(labels: Any, fit: Fit) -> list[str]:
 
 def node_positions(layout: Any, fit: Fit) -> Floats:
     p = len(fit.location)
-    positions = arrange(layout) if isinstance(layout, Fit) else np.asarray(layout, dtype=float)
+    given = arrange(layout) if isinstance(layout, Fit) else without_index(layout)
+    positions = np.asarray(given, dtype=float)
     if positions.shape != (p, 2) or not np.isfinite(positions).all():
         raise ValueError(f"layout must be a fit of {p} variables, or {p} x 2 finite positions")
     labels = layout._labels if isinstance(layout, Fit) else axis_labels(layout)[0]
