@@ -29,7 +29,8 @@ def main() -> None:
     levels = read_numbers(arguments.expression)
     for gene in levels.columns[(levels <= 0).any()]:
         raise SystemExit(f"{gene} has a level that is not positive, and so no logarithm")
-    fits = {name: estimate(levels.apply(np.log)) for name, estimate in ESTIMATORS.items()}
+    logs = levels.apply(np.log)
+    fits = {name: estimate(logs, nan_policy="keep") for name, estimate in ESTIMATORS.items()}
 
     print(f"{len(levels)} arrays, {levels.shape[1]} genes (data: Wille et al. 2004)")
     print("method  edges  isolated genes")

@@ -1,31 +1,47 @@
 """Rolling minimum-variance portfolios, judged on the days after each window.
 
 The file has a column of daily log returns for each asset, oldest row first. Short sales are
-allowed, and the weights are restored each day until the next estimate.
+allowed, and the weights are restored each day until the next estimate. An asset is held only if it
+has returns for half of the window, and earns nothing on a day for which it has none.
 """
 
 import argparse
 import warnings
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.covariance import LedoitWolf
 from tables import read_numbers, run
 
-from gslope import gslope, tslope
+from gslope import Fit, gslope, tslope
 
 Estimator = Callable[[pd.DataFrame], np.ndarray]
 
+LEAST_OBSERVED = 0.5  # the share of a window's days on which an asset must have a return
+
+
+def ledoit_wolf(window: pd.DataFrame) -> np.ndarray:
+    """It takes no gaps, so they get the mean, and each column is scaled to keep its variance."""
+    filled = (window - window.mean()).fillna(0) / np.sqrt(window.notna().mean())
+    return LedoitWolf().fit(filled).precision_
+
+
+def precision(estimator: Callable[..., Fit], window: pd.DataFrame, **options: Any) -> np.ndarray:
+    return estimator(window, nan_policy="keep", **options).precision
+
+
 PRECISIONS: dict[str, Estimator] = {
     "equal weights": lambda window: np.eye(window.shape[1]),
-    "sample": lambda window: gslope(window, penalty=0).precision,  # the plain inverse
-    "Ledoit-Wolf": lambda window: LedoitWolf().fit(window).precision_,
-    "Glasso": lambda window: gslope(window, penalty="banerjee").precision,
-    "Gslope": lambda window: gslope(window).precision,
-    "Tslope": lambda window: tslope(window).precision,
-    "adaptive Gslope": lambda window: gslope(window, adaptive=True).precision,
-    "adaptive Tslope": lambda window: tslope(window, adaptive=True).precision,
+    "sample": partial(precision, gslope, penalty=0),  # the plain inverse
+    "Ledoit-Wolf": ledoit_wolf,
+    "Glasso": partial(precision, gslope, penalty="banerjee"),
+    "Gslope": partial(precision, gslope),
+    "Tslope": partial(precision, tslope),
+    "adaptive Gslope": partial(precision, gslope, adaptive=True),
+    "adaptive Tslope": partial(precision, tslope, adaptive=True),
 }
 
 
@@ -35,9 +51,14 @@ def backtest(
     """The annual volatility, and the mean sum of absolute changes in weight at a new estimate."""
     weights, earned = [], []
     for start in range(window, len(returns), hold):
-        totals = estimate(returns.iloc[start - window : start]).sum(axis=1)
+        past = returns.iloc[start - window : start]
+        held = (past.notna().mean() >= LEAST_OBSERVED).to_numpy()
+        if not held.any():
+            raise ValueError(f"no asset has enough returns in the {window} days to day {start}")
+        totals = np.zeros(len(held))
+        totals[held] = estimate(past.loc[:, held]).sum(axis=1)
         weights.append(totals / totals.sum())
-        earned.extend(returns.iloc[start : start + hold].to_numpy() @ weights[-1])
+        earned.extend(returns.iloc[start : start + hold].fillna(0).to_numpy() @ weights[-1])
     turnover = np.abs(np.diff(weights, axis=0)).sum(axis=1).mean()
     return float(np.std(earned, ddof=1) * np.sqrt(252)), float(turnover)
 
@@ -60,7 +81,11 @@ def main() -> None:
     warnings.filterwarnings("ignore", "the columns are far from normal")
     print(f"{returns.shape[1]} assets, {len(returns) - window} days out of sample")
     print(f"{'':16}volatility  turnover")
+    has_gaps = returns.isna().any(axis=None)
     for name, estimate in PRECISIONS.items():
+        if has_gaps and name.startswith("adaptive"):
+            print(f"{name:16}left out: it needs a table with no gaps")
+            continue
         try:
             volatility, turnover = backtest(returns, estimate, window, hold)
         except ValueError as error:
