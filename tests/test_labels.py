@@ -183,3 +183,19 @@ def test_a_label_is_not_taken_for_an_attribute(names):
 def test_a_labelled_vector_is_no_graph(vector):
     with pytest.raises(ValueError, match="must be a square matrix"):
         metrics.f1_score(vector, np.eye(4))
+
+
+def test_new_rows_with_a_stored_index():
+    plain = pd.DataFrame(X, columns=LABELS["text"])
+    stored = plain.reset_index(names="__index_level_0__")
+    assert GraphicalSlope().fit(stored).score(stored) == pytest.approx(
+        GraphicalSlope().fit(plain).score(plain)
+    )
+
+
+def test_one_xarray_row_in_another_order_is_refused():
+    frame = pd.DataFrame(X, columns=LABELS["text"])
+    model, row = SlopeCovariance().fit(frame), frame.iloc[0].to_xarray()
+    assert model.mahalanobis(row) == pytest.approx(model.mahalanobis(frame)[0])
+    with pytest.raises(ValueError, match="same order"):
+        model.mahalanobis(row[ORDER])

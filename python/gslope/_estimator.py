@@ -8,7 +8,9 @@ import numpy as np
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ._input.containers import LabelledMatrix, to_matrix
+from ._input.kinds import has_member
 from ._input.labels import require_same_columns
+from ._input.stored_index import without_index
 from ._input.tables import check_new_rows
 from ._results.fit import Fit, TslopeFit
 from ._results.likelihood import squared_distances
@@ -48,13 +50,10 @@ class SlopeMixin:
     def _read_new_rows(self, X: TableLike, *, allow_missing: bool) -> Floats:
         check_is_fitted(self, "fit_")
         matrix = _read(X)
-        if (
-            not _has_names(matrix)
-            or hasattr(X, "iloc")
-            or len(matrix.values.T) != self.n_features_in_
-        ):
+        is_pandas = has_member(X, "iloc")
+        if not _has_names(matrix) or is_pandas or len(matrix.values.T) != self.n_features_in_:
             # scikit-learn's own errors and warnings, for the tables that it understands.
-            known = X if _has_names(matrix) and hasattr(X, "iloc") else matrix.values
+            known = without_index(X) if _has_names(matrix) and is_pandas else matrix.values
             validate_data(self, known, reset=False, skip_check_array=True)
         require_same_columns(matrix.labels, self.fit_.feature_names, self.n_features_in_)
         return check_new_rows(matrix, allow_missing)

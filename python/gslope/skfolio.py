@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from ._fitting.estimators import gslope, tslope
+from ._input.kinds import comes_from, has_member
 from ._results.likelihood import mean_log_likelihood
 from ._support.checks import check_choice
 from ._support.diagnostics import warn_if_given
@@ -68,5 +69,6 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         X = X_test if X is None else X
         if len(np.shape(X)) != 1:
             return self._squared_distances(self._read_new_rows(X, allow_missing=True))
-        row = X.to_frame().T if hasattr(X, "iloc") else [X]
+        X = X.to_series() if comes_from(X, "xarray") and X.indexes else X
+        row = X.to_frame().T if has_member(X, "iloc") else [X]
         return float(self._squared_distances(self._read_new_rows(row, allow_missing=True))[0])
