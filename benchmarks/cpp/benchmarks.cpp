@@ -16,10 +16,12 @@ struct Workload {
   explicit Workload(Index p)
       : sample(sector_correlation(p)),
         penalty(falling_penalty(p * (p - 1) / 2)),
-        problem{sample, penalty},
+        problem{p, penalty},
         dual(p, p) {}
 
-  Result run(const Settings& settings) { return solve(problem, settings, {lapack()}, dual); }
+  Result run(const Settings& settings) {
+    return solve(sample, problem, settings, {lapack()}, dual);
+  }
 
   Matrix sample;
   Penalty penalty;
@@ -62,7 +64,7 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
   pairs.split(reader_of(mixed), 0.3, unused);
   Team team;
   Eigen::MatrixXf matrix(mixed.rows(), mixed.cols());
-  DenseCovariance<float> covariance(work.problem, matrix, false, team, *kernels);
+  DenseCovariance<float> covariance(work.sample, work.problem, matrix, false, team, *kernels);
   Sweep columns(work.problem, covariance, *kernels);
   columns.set_weights(pairs.weights(), pairs.default_weight());
   for ([[maybe_unused]] auto round : state) {
@@ -79,7 +81,7 @@ void certificate(benchmark::State& state) {
   const SparseSymmetric precision = work.run({}).precision;
   Matrix matrix = work.sample + work.dual;
   Team team;
-  const DenseCovariance<double> point(work.problem, matrix, false, team);
+  const DenseCovariance<double> point(work.sample, work.problem, matrix, false, team);
   const Settings settings;
   const Context context{lapack()};
   Certificate judge(work.problem, settings, context, team);

@@ -19,13 +19,13 @@ Result solve_dense(const ConstMatrixRef& sample, const Penalty& penalty,
   if (factors && factors->size() != sample.size()) {
     throw std::invalid_argument("factors must be p x p");
   }
-  const Problem problem{sample, penalty,
+  const Problem problem{sample.rows(), penalty,
                         roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr,
                         units ? units->data() : nullptr, factors ? factors->data() : nullptr};
   const Context context{algebra(), threads, signal_watch(), reporter(progress)};
   const ReleasedGil released;
   const SparseSymmetric start = warm_start ? from_triplets(*warm_start) : SparseSymmetric{};
-  return solve(problem, settings, context, dual, warm_start ? &start : nullptr);
+  return solve(sample, problem, settings, context, dual, warm_start ? &start : nullptr);
 }
 
 std::pair<Result, Triplets> solve_sparse(const ConstMatrixRef& columns, const Penalty& penalty,

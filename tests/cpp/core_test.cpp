@@ -67,12 +67,12 @@ Matrix to_dense(const SparseSymmetric& sparse) {
 }
 
 /// W - S must vanish on the diagonal and the unpenalized pairs, and be a subgradient elsewhere.
-void require_optimal(const Problem& problem, const Matrix& precision) {
-  const Matrix dual = inverse_of(precision) - problem.sample;
+void require_optimal(const Matrix& sample, const Problem& problem, const Matrix& precision) {
+  const Matrix dual = inverse_of(precision) - sample;
   Vector duals(problem.penalty.size()), primals(problem.penalty.size());
   double stray = dual.diagonal().cwiseAbs().maxCoeff();
   Index count = 0;
-  for (Index col = 1; col < problem.size(); ++col) {
+  for (Index col = 1; col < problem.size; ++col) {
     for (Index row = 0; row < col; ++row) {
       const PairRole role = problem.role(row, col);
       if (role == PairRole::forbidden) require(precision(row, col) == 0.0, "forbidden is zero");
@@ -143,14 +143,15 @@ void test_solvers(Index n, Index p, bool with_roles) {
   }
   const Index m = p * (p - 1) / 2 - (with_roles ? 2 : 0);
   const Penalty penalty = Penalty::from_values(Vector::LinSpaced(m, 0.4, 0.1));
-  const Problem problem{sample, penalty, with_roles ? roles.data() : nullptr};
+  const Problem problem{p, penalty, with_roles ? roles.data() : nullptr};
   const LinearAlgebra algebra;
   Matrix dual(p, p);
   for (const Solver solver : {Solver::coordinate, Solver::admm}) {
-    const Result rough = solve(problem, {solver, 1e-12, 2}, {algebra}, dual);
-    const Result result = solve(problem, {solver, 1e-12}, {algebra}, dual, &rough.precision);
+    const Result rough = solve(sample, problem, {solver, 1e-12, 2}, {algebra}, dual);
+    const Result result =
+        solve(sample, problem, {solver, 1e-12}, {algebra}, dual, &rough.precision);
     require(result.status == Status::converged, "convergence at p = " + std::to_string(p));
-    require_optimal(problem, to_dense(result.precision));
+    require_optimal(sample, problem, to_dense(result.precision));
   }
 }
 
@@ -167,8 +168,8 @@ int sweeps_along_path(bool paced) {
     const Penalty penalty = Penalty::from_values(terms);
     Settings settings;
     if (paced) settings.pace = last.pace;
-    last =
-        solve({sample, penalty}, settings, {algebra}, dual, point > 0 ? &last.precision : nullptr);
+    last = solve(sample, {p, penalty}, settings, {algebra}, dual,
+                 point > 0 ? &last.precision : nullptr);
     require(last.status == Status::converged, "convergence along a path");
     sweeps += last.iterations;
   }
@@ -232,11 +233,12 @@ void test_factors() {
   const Matrix sample = correlation_of_factor_data(50, p), draws = normal_matrix(p, p);
   const Matrix factors = (0.3 * (draws + draws.transpose())).array().exp();
   const Penalty penalty = Penalty::from_values(Vector::LinSpaced(p * (p - 1) / 2, 0.4, 0.1));
-  const Problem problem{sample, penalty, nullptr, nullptr, factors.data()};
+  const Problem problem{p, penalty, nullptr, nullptr, factors.data()};
   const LinearAlgebra algebra;
   Matrix dual(p, p);
   for (const Solver solver : {Solver::coordinate, Solver::admm}) {
-    require_optimal(problem, to_dense(solve(problem, {solver, 1e-12}, {algebra}, dual).precision));
+    require_optimal(sample, problem,
+                    to_dense(solve(sample, problem, {solver, 1e-12}, {algebra}, dual).precision));
   }
 }
 
@@ -255,16 +257,16 @@ void test_bound_by_product() {
   constexpr Index p = 600;
   const Matrix sample = correlation_of(chain_columns(200, p));
   const Penalty penalty = Penalty::constant(0.36, p * (p - 1) / 2);
-  const Problem problem{sample, penalty};
+  const Problem problem{p, penalty};
   const LinearAlgebra algebra;
   const Context context{algebra};
   Matrix dual(p, p);
   for (const int sweeps : {1, 2}) {
     const Settings settings{Solver::coordinate, 1e-300, sweeps};
-    const SparseSymmetric precision = solve(problem, settings, context, dual).precision;
+    const SparseSymmetric precision = solve(sample, problem, settings, context, dual).precision;
     Matrix matrix = sample + dual;
     Team team;
-    const DenseCovariance<double> point(problem, matrix, false, team);
+    const DenseCovariance<double> point(sample, problem, matrix, false, team);
     require(point.prefers_product(length(precision.pairs)), "the graph is sparse enough");
     const auto gap = [&](bool exactly) {
       Certificate certificate(problem, settings, context, team);
@@ -286,7 +288,7 @@ void test_sparse_form() {
   const Result found =
       solve_wide(columns, penalty, {Solver::automatic, 1e-12}, {algebra, 2}, p * p * 8, listed);
   require(found.status == Status::converged, "the sparse form converges");
-  require_optimal({sample, penalty}, to_dense(found.precision));
+  require_optimal(sample, {p, penalty}, to_dense(found.precision));
   listed.clear();
   require(solve_wide(columns, penalty, {}, {algebra}, 4 * p, listed).status == Status::too_dense,
           "and gives up when it has no room");
@@ -299,8 +301,8 @@ void test_threads() {
   const LinearAlgebra algebra;
   Matrix alone(p, p), together(p, p);
   const Settings rough{Solver::coordinate, 1e-5, 100, false};
-  solve({sample, penalty}, rough, {algebra, 1}, alone);
-  solve({sample, penalty}, rough, {algebra, 3}, together);
+  solve(sample, {p, penalty}, rough, {algebra, 1}, alone);
+  solve(sample, {p, penalty}, rough, {algebra, 3}, together);
   require(alone == together, "threads do not change a sweep");
   Team team(3);
   bool thrown = false;
@@ -317,7 +319,7 @@ void test_no_solution() {
   sample << 1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1;
   const Penalty penalty = Penalty::constant(0.1, 3);
   const LinearAlgebra algebra;
-  const Result result = solve({sample, penalty}, {}, {algebra}, dual);
+  const Result result = solve(sample, {3, penalty}, {}, {algebra}, dual);
   require(result.status == Status::no_solution, "an unbounded problem is recognised");
 }
 

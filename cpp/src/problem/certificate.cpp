@@ -45,17 +45,18 @@ void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue
     value += point.sample(row, col) - point.covariance(row, col);
   }
   SparseColumns replaced;
-  replaced.assign(problem_.size(), duals, false);
+  replaced.assign(problem_.size, duals, false);
   const auto read = [&](Index col, Accumulator& out) {
     point.read_dual(col, out);
     replaced.for_column(col, [&out](std::int32_t row, double value) { out.at(row) = value; });
   };
   PairSplit(problem_).make_feasible(read, changes);
+  const bool must_factor = exactly && point.can_factor();
   const bool by_product =
-      !exactly && objective_ < infinity && point.prefers_product(length(precision_.pairs));
+      !must_factor && objective_ < infinity && point.prefers_product(length(precision_.pairs));
   const double bound =
       by_product ? bound_by_product(point, changes)
-                 : static_cast<double>(problem_.size()) + point.log_det(changes, context_.algebra);
+                 : static_cast<double>(problem_.size) + point.log_det(changes, context_.algebra);
   if (std::isfinite(bound) && bound > bound_) bound_ = bound;
 }
 
@@ -63,7 +64,7 @@ void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue
 // at most e^2 = |E|^2. If e < 1, then W is positive definite, and log(1 + x) >= x - x^2 / 2(1 - e).
 double Certificate::bound_by_product(const DualPoint& point,
                                      const std::vector<PairValue>& changes) const {
-  const Index p = problem_.size();
+  const Index p = problem_.size;
   SparseColumns links, added;
   links.assign(p, precision_.pairs, true);
   added.assign(p, changes, true);
@@ -111,7 +112,7 @@ bool Certificate::proves_unbounded(const SparseSymmetric& direction, const DualP
   const double room = singular * variances.dot(direction.diagonal) - linear_part(direction, point);
   if (!(room > 0.0)) return false;
   SparseSymmetric lifted = direction;
-  lifted.diagonal += room / static_cast<double>(problem_.size()) * variances.cwiseInverse();
+  lifted.diagonal += room / static_cast<double>(problem_.size) * variances.cwiseInverse();
   return std::isfinite(log_det(lifted, context_.algebra));
 }
 

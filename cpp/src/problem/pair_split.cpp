@@ -14,7 +14,7 @@ ColumnReader reader_of(const ConstMatrixRef& matrix) {
 const LeadingMagnitudes& PairSplit::rank(const ColumnReader& matrix) {
   leading_.clear();
   unpenalized_.clear();
-  for (std::int32_t col = 1; col < problem_.size(); ++col) {
+  for (std::int32_t col = 1; col < problem_.size; ++col) {
     matrix(col, column_);
     if (!problem_.is_uniform()) prepare_column(col);
     const std::uint64_t tag = static_cast<std::uint64_t>(col) << 32U;
@@ -38,7 +38,7 @@ void PairSplit::prepare_column(std::int32_t col) {
     if (role != PairRole::penalized) values[row] = 0.0;
   }
   if (!problem_.has_units()) return;
-  units_.resize(problem_.size());
+  units_.resize(problem_.size);
   problem_.units_of(col, units_.head(col));
   Eigen::ArrayXd::Map(values, col) *= units_.head(col);
 }

@@ -26,7 +26,8 @@ class Admm {
   Admm(SolverState& state, DenseCovariance<double>& covariance)
       : state_(state),
         covariance_(covariance),
-        p_(state.problem.size()),
+        sample_(covariance.sample_matrix()),
+        p_(state.problem.size),
         update_(state.context.algebra),
         pairs_(state.problem),
         anderson_(p_, anderson_memory, state.team),
@@ -84,7 +85,7 @@ class Admm {
     Certificate& certificate = state_.certificate;
     if (certificate.has_bound()) return false;
     if (!ran_away() && !certificate.proves_unbounded(state_.precision, covariance_)) return false;
-    covariance_.matrix() = state_.problem.sample;
+    covariance_.matrix() = sample_;
     certificate.offer_dual(covariance_, {}, true);
     return !certificate.has_bound();
   }
@@ -92,12 +93,12 @@ class Admm {
   /// How far an extrapolation may move V. The limits have a finite sum, and errors that have one
   /// do not stop the plain iteration from converging.
   [[nodiscard]] double reach() const {
-    return 100.0 * state_.problem.sample.trace() / std::pow(1.0 + state_.iterations / 100.0, 2);
+    return 100.0 * sample_.trace() / std::pow(1.0 + state_.iterations / 100.0, 2);
   }
 
   void begin() {
     rho_ = std::exp(-2.0 * state_.precision.diagonal.array().log().mean());
-    mixed_ = covariance_.matrix() - state_.problem.sample;
+    mixed_ = covariance_.matrix() - sample_;
     add_sparse(rho_, mixed_);
     sparse_step();
   }
@@ -105,7 +106,7 @@ class Admm {
   /// Where every feasible W is singular, the objective falls only logarithmically and the iterate
   /// proves nothing. But it then grows geometrically, past any answer that could be certified.
   [[nodiscard]] bool ran_away() const {
-    const double size = state_.problem.sample.diagonal().dot(state_.precision.diagonal);
+    const double size = sample_.diagonal().dot(state_.precision.diagonal);
     return size > 1e10 * static_cast<double>(p_);
   }
 
@@ -125,7 +126,7 @@ class Admm {
 
   /// T from the eigendecomposition of Y - (U + S) / rho.
   bool smooth_step() {
-    target_.triangularView<Eigen::Upper>() = (dual_ + state_.problem.sample) / -rho_;
+    target_.triangularView<Eigen::Upper>() = (dual_ + sample_) / -rho_;
     add_sparse(1.0, target_);
     return update_.apply(target_, rho_, smooth_);
   }
@@ -188,6 +189,7 @@ class Admm {
 
   SolverState& state_;
   DenseCovariance<double>& covariance_;
+  const ConstMatrixRef& sample_;
   Index p_;
   EigenUpdate update_;
   PairSplit pairs_;

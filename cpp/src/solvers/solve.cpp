@@ -12,12 +12,13 @@ namespace {
 
 using Dense = DenseCovariance<double>;
 
-void validate(const Problem& problem, const MatrixRef& dual, const SparseSymmetric* start) {
-  const Index p = problem.size();
-  if (p < 1 || problem.sample.cols() != p || dual.rows() != p || dual.cols() != p) {
+void validate(const ConstMatrixRef& sample, const Problem& problem, const MatrixRef& dual,
+              const SparseSymmetric* start) {
+  const Index p = problem.size;
+  if (p < 1 || sample.rows() != p || sample.cols() != p || dual.rows() != p || dual.cols() != p) {
     throw std::invalid_argument("the matrices must be square and of one size");
   }
-  if (!(problem.sample.diagonal().array() > 0.0).all()) {
+  if (!(sample.diagonal().array() > 0.0).all()) {
     throw std::invalid_argument("the sample matrix needs a positive diagonal");
   }
   Index penalized = p * (p - 1) / 2;
@@ -36,7 +37,7 @@ void validate(const Problem& problem, const MatrixRef& dual, const SparseSymmetr
 
 bool is_plain_inverse(const Problem& problem) {
   if (problem.penalty.first() > 0.0) return false;
-  for (Index col = 1; problem.roles != nullptr && col < problem.size(); ++col) {
+  for (Index col = 1; problem.roles != nullptr && col < problem.size; ++col) {
     for (Index row = 0; row < col; ++row) {
       if (problem.role(row, col) == PairRole::forbidden) return false;
     }
@@ -46,21 +47,22 @@ bool is_plain_inverse(const Problem& problem) {
 
 Status invert_sample(SolverState& state, Dense& covariance) {
   const Problem& problem = state.problem;
+  const ConstMatrixRef& sample = covariance.sample_matrix();
   MatrixRef& inverse = covariance.matrix();
-  inverse = problem.sample;
+  inverse = sample;
   // Rounding can let a singular matrix through the factorisation, with a huge inverse.
   constexpr double singular = 1e-13;
   if (!state.context.algebra.invert(inverse) ||
-      !(singular * problem.sample.diagonal().dot(inverse.diagonal()) < 1.0)) {
+      !(singular * sample.diagonal().dot(inverse.diagonal()) < 1.0)) {
     return Status::no_solution;
   }
   state.precision.diagonal = inverse.diagonal();
-  for (std::int32_t col = 1; col < problem.size(); ++col) {
+  for (std::int32_t col = 1; col < problem.size; ++col) {
     for (std::int32_t row = 0; row < col; ++row) {
       if (inverse(row, col) != 0.0) state.precision.pairs.push_back({row, col, inverse(row, col)});
     }
   }
-  inverse = problem.sample;
+  inverse = sample;
   state.check(covariance, {}, true);
   return state.certified() ? Status::converged : Status::stalled;
 }
@@ -71,15 +73,17 @@ void start_cold(SolverState& state, Dense& covariance) {
 }
 
 /// From the W in place, brought to the diagonal of S, and this T. Cold if W is unfit.
-Start start_warm(SolverState& state, MatrixRef covariance, const SparseSymmetric& start) {
+Start start_warm(SolverState& state, Dense& covariance, const SparseSymmetric& start) {
   const Problem& problem = state.problem;
-  const Vector stretch = problem.sample.diagonal().cwiseQuotient(covariance.diagonal()).cwiseSqrt();
+  const ConstMatrixRef& sample = covariance.sample_matrix();
+  MatrixRef& matrix = covariance.matrix();
+  const Vector stretch = sample.diagonal().cwiseQuotient(matrix.diagonal()).cwiseSqrt();
   if (!stretch.allFinite() || !(stretch.array() > 0.0).all()) return Start::cold;
   if ((stretch.array() != 1.0).any()) {
-    for (Index col = 0; col < problem.size(); ++col) {
-      covariance.col(col).array() *= stretch.array() * stretch[col];
+    for (Index col = 0; col < problem.size; ++col) {
+      matrix.col(col).array() *= stretch.array() * stretch[col];
     }
-    covariance.diagonal() = problem.sample.diagonal();
+    matrix.diagonal() = sample.diagonal();
   }
   state.precision = {start.diagonal.cwiseQuotient(stretch.cwiseAbs2()), {}};
   state.precision.pairs.reserve(start.pairs.size());
@@ -91,21 +95,22 @@ Start start_warm(SolverState& state, MatrixRef covariance, const SparseSymmetric
 }
 
 /// Floats must hold the diagonal exactly, and pay only once W has left the fastest caches.
-bool suits_single_precision(const Problem& problem) {
-  return problem.size() >= 256 && (problem.sample.diagonal().array() == 1.0).all();
+bool suits_single_precision(const ConstMatrixRef& sample) {
+  return sample.rows() >= 256 && (sample.diagonal().array() == 1.0).all();
 }
 
 /// Goes as far as floats allow, which is usually all the way, and leaves W in `covariance`.
-Status sweep_in_single_precision(SolverState& state, MatrixRef covariance, Start start) {
-  Eigen::MatrixXf matrix(covariance.rows(), covariance.cols());
+Status sweep_in_single_precision(SolverState& state, Dense& covariance, Start start) {
+  Eigen::MatrixXf matrix(state.problem.size, state.problem.size);
   prefer_huge_pages(matrix);
-  if (start == Start::warm) matrix = covariance.cast<float>();
+  if (start == Start::warm) matrix = covariance.matrix().cast<float>();
   Status status = Status::stalled;
   {
-    DenseCovariance<float> single(state.problem, matrix, state.has_room_for(2.5), state.team);
+    DenseCovariance<float> single(covariance.sample_matrix(), state.problem, matrix,
+                                  state.has_room_for(2.5), state.team);
     status = run_coordinate(state, single, start, Temper::impatient);
   }
-  covariance = matrix.cast<double>();
+  covariance.matrix() = matrix.cast<double>();
   return status;
 }
 
@@ -121,8 +126,8 @@ Status iterate(SolverState& state, Dense& covariance, Start start, Solver& last)
     if (start == Start::cold) start_cold(state, covariance);
     return run_admm(state, covariance, AdmmGoal::optimum);
   }
-  if (suits_single_precision(state.problem)) {
-    const Status status = sweep_in_single_precision(state, covariance.matrix(), start);
+  if (suits_single_precision(covariance.sample_matrix())) {
+    const Status status = sweep_in_single_precision(state, covariance, start);
     if (status != Status::stalled) return status;
     start = covariance.matrix().allFinite() ? Start::warm : Start::cold;
   }
@@ -147,33 +152,35 @@ void salvage(SolverState& state, Dense& covariance) {
   state.certificate.offer_repaired(state.precision, covariance);
   state.certificate.offer_dual(covariance, {}, true);
   if (state.certificate.has_bound()) return;
-  Matrix shrunk = problem.sample;
+  const ConstMatrixRef& sample = covariance.sample_matrix();
+  Matrix shrunk = sample;
   shrunk *= 1.0 - PairSplit(problem).rank(reader_of(shrunk)).feasible_factor();
-  shrunk.diagonal() = problem.sample.diagonal();
-  state.certificate.offer_dual(Dense(problem, shrunk, false, state.team), {}, true);
+  shrunk.diagonal() = sample.diagonal();
+  state.certificate.offer_dual(Dense(sample, problem, shrunk, false, state.team), {}, true);
 }
 
 }  // namespace
 
-Result solve(const Problem& problem, const Settings& settings, const Context& context,
-             MatrixRef dual, const SparseSymmetric* warm_start) {
-  validate(problem, dual, warm_start);
-  if (warm_start != nullptr) dual += problem.sample;  // the solvers keep W in its place
+Result solve(const ConstMatrixRef& sample, const Problem& problem, const Settings& settings,
+             const Context& context, MatrixRef dual, const SparseSymmetric* warm_start) {
+  validate(sample, problem, dual, warm_start);
+  if (warm_start != nullptr) dual += sample;  // the solvers keep W in its place
   SolverState state(problem, settings, context);
-  Dense covariance(problem, dual, state.has_room_for(4.0), state.team);
+  Dense covariance(sample, problem, dual, state.has_room_for(4.0), state.team);
   Solver solver = settings.solver == Solver::admm ? Solver::admm : Solver::coordinate;
   Status status = Status::stalled;
   if (is_plain_inverse(problem)) {
     status = invert_sample(state, covariance);
   } else {
-    const Start start = warm_start != nullptr ? start_warm(state, dual, *warm_start) : Start::cold;
+    const Start start =
+        warm_start != nullptr ? start_warm(state, covariance, *warm_start) : Start::cold;
     status = iterate(state, covariance, start, solver);
   }
   if (status != Status::converged && status != Status::no_solution) {
     salvage(state, covariance);
     if (state.certified()) status = Status::converged;
   }
-  dual -= problem.sample;
+  dual -= sample;
   return state.result(status, solver);
 }
 

@@ -33,8 +33,7 @@ Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings
   if (p < 2 || penalty.size() < p * (p - 1) / 2) {
     throw std::invalid_argument("the penalty needs a term for each pair");
   }
-  const Matrix no_sample(p, 0);
-  const Problem problem{no_sample, penalty};
+  const Problem problem{p, penalty};
   // W has several entries for each pair that is listed.
   for (Index spare = 32 * p;; spare *= 8) {
     std::optional<Screening> screening;

@@ -6,7 +6,6 @@
 
 #include "gslope/algebra/disjoint_sets.hpp"
 #include "gslope/algebra/log_det.hpp"
-#include "gslope/problem/pair_split.hpp"
 
 namespace gslope {
 namespace {
@@ -47,15 +46,17 @@ void copy_block(const Dense& matrix, const Variables& variables, Index first, In
 }  // namespace
 
 template <typename Scalar>
-DenseCovariance<Scalar>::DenseCovariance(const Problem& problem, Storage matrix,
-                                         bool may_extrapolate, Team& team, const Kernels& kernels)
-    : problem_(problem),
+DenseCovariance<Scalar>::DenseCovariance(const ConstMatrixRef& sample, const Problem& problem,
+                                         Storage matrix, bool may_extrapolate, Team& team,
+                                         const Kernels& kernels)
+    : sample_(sample),
+      problem_(problem),
       matrix_(matrix),
       may_extrapolate_(may_extrapolate),
       team_(team),
       kernels_(kernels),
       loops_(loops_of<Scalar>(kernels)),
-      variances_(problem.sample.diagonal()),
+      variances_(sample.diagonal()),
       units_(variances_.cwiseSqrt()),
       inverse_units_(units_.cwiseInverse()),
       predicted_(size()),
@@ -65,7 +66,7 @@ template <typename Scalar>
 void DenseCovariance<Scalar>::set_dual(ConstMatrixRef dual) {
   for (Index col = 0; col < size(); ++col) {
     matrix_.col(col).head(col) =
-        (problem_.sample.col(col).head(col) + dual.col(col).head(col)).template cast<Scalar>();
+        (sample_.col(col).head(col) + dual.col(col).head(col)).template cast<Scalar>();
   }
   matrix_.diagonal() = variances_.cast<Scalar>();
   mirror_upper(matrix_);
@@ -73,8 +74,7 @@ void DenseCovariance<Scalar>::set_dual(ConstMatrixRef dual) {
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
-  out.dense(col) =
-      matrix_.col(col).head(col).template cast<double>() - problem_.sample.col(col).head(col);
+  out.dense(col) = matrix_.col(col).head(col).template cast<double>() - sample_.col(col).head(col);
 }
 
 template <typename Scalar>
@@ -101,7 +101,7 @@ double DenseCovariance<Scalar>::log_det(const std::vector<PairValue>& changes,
 template <typename Scalar>
 bool DenseCovariance<Scalar>::start_cold(double share) {
   PairSplit pairs(problem_);
-  const LeadingMagnitudes& leading = pairs.rank(reader_of(problem_.sample));
+  const LeadingMagnitudes& leading = pairs.rank(reader_of(sample_));
   const double kept =
       problem_.penalty.first() > 0.0 ? 1.0 - share * leading.feasible_factor() : 1.0;
 
@@ -117,7 +117,7 @@ bool DenseCovariance<Scalar>::start_cold(double share) {
     for (Index col = begin; col < end; ++col) {
       for (Index row = 0; row < size(); ++row) {
         const double factor = labels[row] == labels[col] ? kept : 0.0;
-        matrix_(row, col) = static_cast<Scalar>(factor * problem_.sample(row, col));
+        matrix_(row, col) = static_cast<Scalar>(factor * sample_(row, col));
       }
     }
   });
@@ -144,7 +144,7 @@ void DenseCovariance<Scalar>::gather(Index col, const Variables& variables, Eige
   for (Index a = 0; a < count && variables[a] < col; ++a) {
     if (variables[a] >= panel_begin_) copy_block<1>(matrix_, variables, a, count, gram);
   }
-  for (Index a = 0; a < count; ++a) targets[a] = problem_.sample(variables[a], col);
+  for (Index a = 0; a < count; ++a) targets[a] = sample_(variables[a], col);
 }
 
 template <typename Scalar>
@@ -170,7 +170,7 @@ const Accumulator& DenseCovariance<Scalar>::predict(Index col, const Variables& 
 template <typename Scalar>
 void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Vector& bounds,
                                              double slack, std::vector<Violator>& found) {
-  const double* sample = problem_.sample.col(col).data();
+  const double* sample = sample_.col(col).data();
   const auto list = [&](const auto& loops, const auto* column) {
     found.resize(loops.find_outside(column, sample, bounds.data(), units_.data(), slack, size(),
                                     found_.data()));
@@ -226,7 +226,7 @@ bool DenseCovariance<Scalar>::extrapolate(const std::vector<PairValue>& duals) {
   if (!may_extrapolate_) return false;
   if (!anderson_) anderson_.emplace(size(), size() > large ? 3 : 4, team_);
   for (const auto& [row, col, value] : duals) {
-    matrix_(row, col) = static_cast<Scalar>(problem_.sample(row, col) + value);
+    matrix_(row, col) = static_cast<Scalar>(sample_(row, col) + value);
   }
   anderson_->advance(matrix_);
   mirror_upper(matrix_);

@@ -16,8 +16,9 @@ class Certificate {
   /// False if the matrix is not positive definite. `point` is read only for S.
   bool offer_primal(const SparseSymmetric& precision, const DualPoint& point);
 
-  /// Offers the point, with U replaced at these pairs and then moved into the dual ball. Unless
-  /// `exactly`, a bound from its product with the best primal point may stand in for its own.
+  /// Offers the point, with U replaced at these pairs and then moved into the dual ball. A bound
+  /// from its product with the best primal point may stand in for its own, unless that is wanted
+  /// `exactly` and the point can be factored.
   void offer_dual(const DualPoint& point, const std::vector<PairValue>& duals, bool exactly);
 
   /// Offers the matrix with its pairs halved as often as it takes to make it positive definite.

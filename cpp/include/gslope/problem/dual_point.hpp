@@ -22,6 +22,9 @@ class DualPoint {
   virtual void combine(const std::int32_t* columns, const double* factors, Index count,
                        Accumulator& out) const = 0;
 
+  /// Whether this storage can give log_det() at all.
+  [[nodiscard]] virtual bool can_factor() const = 0;
+
   /// Whether a product with a matrix of this many pairs costs less than log_det().
   [[nodiscard]] virtual bool prefers_product(Index pairs) const = 0;
 

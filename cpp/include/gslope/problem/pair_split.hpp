@@ -16,7 +16,7 @@ ColumnReader reader_of(const ConstMatrixRef& matrix);
 class PairSplit {
  public:
   explicit PairSplit(const Problem& problem)
-      : problem_(problem), leading_(problem.penalty), column_(problem.size()) {}
+      : problem_(problem), leading_(problem.penalty), column_(problem.size) {}
 
   /// Splits V into U + step * T, with U in the dual ball and a subgradient of the penalty at T.
   /// Fills `primal` with the non-zero pairs of T.

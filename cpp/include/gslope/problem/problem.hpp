@@ -8,10 +8,10 @@ namespace gslope {
 enum class PairRole : std::uint8_t { penalized, forbidden, unpenalized };
 
 /// minimise -log det T + tr(S T) + 2 sum_k lambda_k |t|_(k) over positive definite T.
+/// S is not here, since each storage holds it in its own way: see DualPoint.
 struct Problem {
-  /// S: symmetric with a positive diagonal, and best scaled to entries near one. The sparse form
-  /// keeps its own S, and has p rows and no columns here.
-  ConstMatrixRef sample;
+  /// The number of variables, p.
+  Index size;
   /// At least one term for each penalized pair.
   const Penalty& penalty;
   /// A symmetric p x p table, or null if every pair is penalized.
@@ -22,15 +22,14 @@ struct Problem {
   /// If not null, a symmetric p x p table of positive numbers that multiply those entries too.
   const double* factors = nullptr;
 
-  [[nodiscard]] Index size() const { return sample.rows(); }
-  [[nodiscard]] const PairRole* roles_of(Index col) const { return roles + col * size(); }
+  [[nodiscard]] const PairRole* roles_of(Index col) const { return roles + col * size; }
   [[nodiscard]] PairRole role(Index row, Index col) const {
     return roles != nullptr ? roles_of(col)[row] : PairRole::penalized;
   }
   /// The penalty sees a pair's entry divided by this.
   [[nodiscard]] double unit(Index row, Index col) const {
     const double product = units != nullptr ? units[row] * units[col] : 1.0;
-    return factors != nullptr ? product / factors[col * size() + row] : product;
+    return factors != nullptr ? product / factors[col * size + row] : product;
   }
   [[nodiscard]] bool has_units() const { return units != nullptr || factors != nullptr; }
   /// True if all pairs are penalized alike.
@@ -41,14 +40,14 @@ struct Problem {
     using Column = Eigen::Map<const Eigen::ArrayXd>;
     out.setOnes();
     if (units != nullptr) out = Column(units, out.size()) * units[col];
-    if (factors != nullptr) out /= Column(factors + col * size(), out.size());
+    if (factors != nullptr) out /= Column(factors + col * size, out.size());
   }
 
   /// Calls visit(row, col) for each unpenalized pair.
   template <typename Visit>
   void for_unpenalized(Visit visit) const {
     if (roles == nullptr) return;
-    for (std::int32_t col = 1; col < size(); ++col) {
+    for (std::int32_t col = 1; col < size; ++col) {
       for (std::int32_t row = 0; row < col; ++row) {
         if (roles_of(col)[row] == PairRole::unpenalized) visit(row, col);
       }

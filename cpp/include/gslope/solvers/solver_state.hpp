@@ -24,12 +24,13 @@ struct SolverState {
   Pace learnt_pace{};
 
   [[nodiscard]] double target_gap() const {
-    return settings.tol * static_cast<double>(problem.size());
+    return settings.tol * static_cast<double>(problem.size);
   }
   [[nodiscard]] bool certified() const { return certificate.gap() <= target_gap(); }
   [[nodiscard]] bool out_of_iterations() const { return iterations >= settings.max_iter; }
+  /// Whether this many p x p matrices of doubles are within the budget.
   [[nodiscard]] bool has_room_for(double matrices) const {
-    return matrices * sizeof(double) * static_cast<double>(problem.sample.size()) <=
+    return matrices * sizeof(double) * static_cast<double>(problem.size * problem.size) <=
            settings.memory_budget;
   }
 

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <optional>
+
 #include "gslope/problem/dual_point.hpp"
+#include "gslope/problem/pair_split.hpp"
 
 namespace gslope {
 
@@ -16,6 +19,9 @@ struct Violator {
 /// and predicts until it is content, and then accepts the last prediction.
 class Covariance : public DualPoint {
  public:
+  /// The columns of S, if this storage has all of its pairs.
+  [[nodiscard]] virtual std::optional<ColumnReader> sample_reader() const = 0;
+
   /// Starts afresh from a positive definite W, if there is one to be had. Returns whether that W is
   /// also dual feasible. A smaller `share` keeps it nearer to S.
   virtual bool start_cold(double share) = 0;

@@ -9,33 +9,36 @@
 
 namespace gslope {
 
-/// W as a whole matrix that the caller owns. On large problems sweeps wait for memory, so floats
-/// nearly halve their time.
+/// S and W as whole matrices that the caller owns. On large problems sweeps wait for memory, so a W
+/// of floats nearly halves their time.
 template <typename Scalar>
 class DenseCovariance final : public Covariance {
  public:
   using Storage = Eigen::Ref<MatrixOf<Scalar>>;
 
-  DenseCovariance(const Problem& problem, Storage matrix, bool may_extrapolate, Team& team,
-                  const Kernels& kernels = best_kernels());
+  DenseCovariance(const ConstMatrixRef& sample, const Problem& problem, Storage matrix,
+                  bool may_extrapolate, Team& team, const Kernels& kernels = best_kernels());
 
+  [[nodiscard]] const ConstMatrixRef& sample_matrix() const { return sample_; }
   Storage& matrix() { return matrix_; }
 
   /// Sets W = S + U from the pairs above the diagonal of U.
   void set_dual(ConstMatrixRef dual);
 
   [[nodiscard]] const Vector& variances() const override { return variances_; }
-  [[nodiscard]] double sample(Index row, Index col) const override {
-    return problem_.sample(row, col);
-  }
+  [[nodiscard]] double sample(Index row, Index col) const override { return sample_(row, col); }
   [[nodiscard]] double covariance(Index row, Index col) const override { return matrix_(row, col); }
   void read_dual(Index col, Accumulator& out) const override;
   void combine(const std::int32_t* columns, const double* factors, Index count,
                Accumulator& out) const override;
+  [[nodiscard]] bool can_factor() const override { return true; }
   [[nodiscard]] bool prefers_product(Index pairs) const override;
   [[nodiscard]] double log_det(const std::vector<PairValue>& changes,
                                const LinearAlgebra& algebra) const override;
 
+  [[nodiscard]] std::optional<ColumnReader> sample_reader() const override {
+    return reader_of(sample_);
+  }
   bool start_cold(double share) override;
   void gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
               double* targets) override;
@@ -54,6 +57,7 @@ class DenseCovariance final : public Covariance {
   [[nodiscard]] Index size() const { return matrix_.rows(); }
   void flush_panel();
 
+  ConstMatrixRef sample_;
   const Problem& problem_;
   Storage matrix_;
   bool may_extrapolate_;

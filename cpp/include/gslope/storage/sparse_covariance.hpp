@@ -33,12 +33,14 @@ class SparseCovariance final : public Covariance {
   void read_dual(Index col, Accumulator& out) const override;
   void combine(const std::int32_t* columns, const double* factors, Index count,
                Accumulator& out) const override;
+  [[nodiscard]] bool can_factor() const override { return false; }
   [[nodiscard]] bool prefers_product(Index /*pairs*/) const override { return true; }
   [[nodiscard]] double log_det(const std::vector<PairValue>& /*changes*/,
                                const LinearAlgebra& /*algebra*/) const override {
     return -infinity;
   }
 
+  [[nodiscard]] std::optional<ColumnReader> sample_reader() const override { return std::nullopt; }
   bool start_cold(double share) override;
   void gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
               double* targets) override;

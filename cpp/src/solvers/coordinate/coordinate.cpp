@@ -18,7 +18,7 @@ class CoordinateSolver {
       : state_(state),
         covariance_(covariance),
         persists_(temper == Temper::persistent),
-        size_(static_cast<double>(state.problem.size())),
+        size_(static_cast<double>(state.problem.size)),
         sweep_(state.problem, covariance, best_kernels()),
         pairs_(state.problem),
         pacer_(state.settings.pace, size_) {}
@@ -54,9 +54,10 @@ class CoordinateSolver {
   void begin() {
     sweep_.start_from(state_.precision);
     std::vector<PairValue> unused;
-    if (state_.precision.pairs.empty() && state_.problem.sample.size() > 0) {
+    const std::optional<ColumnReader> sample = covariance_.sample_reader();
+    if (state_.precision.pairs.empty() && sample) {
       // With no edges yet, the sample itself ranks the pairs.
-      pairs_.split(reader_of(state_.problem.sample), 1.0, unused);
+      pairs_.split(*sample, 1.0, unused);
     } else {
       split(weight_step(), unused);
     }
@@ -93,7 +94,7 @@ class CoordinateSolver {
 
   /// Splits U + step * T.
   void split(double step, std::vector<PairValue>& primal) {
-    edges_.assign(state_.problem.size(), state_.precision.pairs, false);
+    edges_.assign(state_.problem.size, state_.precision.pairs, false);
     const auto mixed = [&](Index col, Accumulator& out) {
       covariance_.read_dual(col, out);
       edges_.for_column(col, [&](std::int32_t row, double value) { out.at(row) += step * value; });
@@ -139,7 +140,7 @@ class CoordinateSolver {
     if (pacer_.expected_gap() > state_.target_gap()) return false;
     covariance_.make_room();
     // Where W is ill-conditioned, the bound by a product may stay too loose.
-    state_.check(covariance_, pairs_.duals(), ++checks_ > 3 && state_.problem.sample.size() > 0);
+    state_.check(covariance_, pairs_.duals(), ++checks_ > 3);
     pacer_.learn(state_.certificate.gap());
     if (state_.certified()) state_.learnt_pace = pacer_.learnt_pace();
     return state_.certified();

@@ -15,17 +15,17 @@ Sweep::Sweep(const Problem& problem, Covariance& covariance, const Kernels& kern
     : problem_(problem),
       covariance_(covariance),
       lasso_(kernels),
-      regressions_(problem.size()),
-      diagonal_(problem.size()),
-      bounds_(problem.size()),
-      is_active_(problem.size(), 0) {}
+      regressions_(problem.size),
+      diagonal_(problem.size),
+      bounds_(problem.size),
+      is_active_(problem.size, 0) {}
 
 void Sweep::start_from(const SparseSymmetric& precision) {
   diagonal_ = precision.diagonal;
-  Vector values(problem_.size());
+  Vector values(problem_.size);
   SparseColumns columns;
-  columns.assign(problem_.size(), precision.pairs, true);
-  for (Index col = 0; col < problem_.size(); ++col) {
+  columns.assign(problem_.size, precision.pairs, true);
+  for (Index col = 0; col < problem_.size; ++col) {
     auto& [variables, coefficients] = regressions_[col];
     const Index begin = columns.starts[col], end = columns.starts[col + 1];
     variables.assign(columns.rows.begin() + begin, columns.rows.begin() + end);
@@ -39,7 +39,7 @@ void Sweep::start_from(const SparseSymmetric& precision) {
 }
 
 void Sweep::set_weights(const std::vector<PairValue>& weights, double default_weight) {
-  weights_.assign(problem_.size(), weights, true);
+  weights_.assign(problem_.size, weights, true);
   default_weight_ = default_weight;
   bounds_.setConstant(default_weight);
 }
@@ -47,7 +47,7 @@ void Sweep::set_weights(const std::vector<PairValue>& weights, double default_we
 void Sweep::estimate_precision(SparseSymmetric& precision) const {
   precision.diagonal = diagonal_;
   precision.pairs.clear();
-  for (std::int32_t col = 0; col < problem_.size(); ++col) {
+  for (std::int32_t col = 0; col < problem_.size; ++col) {
     const auto& [variables, coefficients] = regressions_[col];
     for (Index a = 0; a < length(variables) && variables[a] < col; ++a) {
       precision.pairs.push_back({variables[a], col, -coefficients[a] * diagonal_[col]});
@@ -57,7 +57,7 @@ void Sweep::estimate_precision(SparseSymmetric& precision) const {
 
 std::optional<double> Sweep::run(double tolerance, const Interrupt& interrupt) {
   double change = 0.0;
-  for (Index col = 0; col < problem_.size() && std::isfinite(change); ++col) {
+  for (Index col = 0; col < problem_.size && std::isfinite(change); ++col) {
     interrupt();
     load_bounds(col);
     const double unit = std::sqrt(covariance_.variances()[col]);
@@ -73,7 +73,7 @@ void Sweep::load_bounds(Index col) {
     problem_.units_of(col, bounds_.array());
     bounds_ = default_weight_ / bounds_.array();
   }
-  for (Index row = 0; problem_.roles != nullptr && row < problem_.size(); ++row) {
+  for (Index row = 0; problem_.roles != nullptr && row < problem_.size; ++row) {
     const PairRole role = problem_.roles_of(col)[row];
     if (role != PairRole::penalized) bounds_[row] = role == PairRole::forbidden ? infinity : 0.0;
   }
