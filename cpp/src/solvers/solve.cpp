@@ -146,13 +146,9 @@ Status iterate(SolverState& state, Dense& covariance, Start start, Solver& last)
   return run_coordinate(state, covariance, Start::warm, Temper::persistent);
 }
 
-/// Gives an unfinished solve a positive definite answer and the best bound at hand.
-void salvage(SolverState& state, Dense& covariance) {
+/// A bound that needs no iterate: S, with its pairs shrunk as far as the dual ball allows.
+void offer_shrunk_sample(SolverState& state, const ConstMatrixRef& sample) {
   const Problem& problem = state.problem;
-  state.certificate.offer_repaired(state.precision, covariance);
-  state.certificate.offer_dual(covariance, {}, true);
-  if (state.certificate.has_bound()) return;
-  const ConstMatrixRef& sample = covariance.sample_matrix();
   Matrix shrunk = sample;
   shrunk *= 1.0 - PairSplit(problem).rank(reader_of(shrunk)).feasible_factor();
   shrunk.diagonal() = sample.diagonal();
@@ -177,7 +173,8 @@ Result solve(const ConstMatrixRef& sample, const Problem& problem, const Setting
     status = iterate(state, covariance, start, solver);
   }
   if (status != Status::converged && status != Status::no_solution) {
-    salvage(state, covariance);
+    state.salvage(covariance);
+    if (!state.certificate.has_bound()) offer_shrunk_sample(state, sample);
     if (state.certified()) status = Status::converged;
   }
   dual -= sample;

@@ -17,8 +17,7 @@ Result solve_screened(const ConstMatrixRef& columns, const Problem& problem,
   SparseCovariance covariance(columns, problem.penalty, screening, negligible, most_entries);
   Status status = run_coordinate(state, covariance, Start::cold, Temper::persistent);
   if (status != Status::converged) {
-    state.certificate.offer_repaired(state.precision, covariance);
-    state.certificate.offer_dual(covariance, {}, false);
+    state.salvage(covariance);
     if (state.certified()) status = Status::converged;
   }
   listed = covariance.listed_pairs();

@@ -41,6 +41,13 @@ struct SolverState {
     certificate.offer_dual(point, duals, exactly);
   }
 
+  /// Gives an unfinished solve a positive definite answer, and the bound of this point if it has
+  /// one.
+  void salvage(const DualPoint& point) {
+    certificate.offer_repaired(precision, point);
+    certificate.offer_dual(point, {}, true);
+  }
+
   /// The best that has been found, or where nothing was checked, the current precision.
   [[nodiscard]] Result result(Status status, Solver solver) const {
     const bool unchecked = certificate.objective() == infinity;
