@@ -116,6 +116,14 @@ if(GSLOPE_BENCHMARKS)
 endif()
 
 if(GSLOPE_TESTS)
-  add_executable(gslope_tests tests/cpp/core_test.cpp)
+  add_executable(gslope_tests
+    tests/cpp/algebra_test.cpp
+    tests/cpp/certificate_test.cpp
+    tests/cpp/evidence_test.cpp
+    tests/cpp/main.cpp
+    tests/cpp/penalty_test.cpp
+    tests/cpp/solvers_test.cpp
+    tests/cpp/statistics_test.cpp
+    tests/cpp/support.cpp)
   target_link_libraries(gslope_tests PRIVATE gslope_core)
 endif()

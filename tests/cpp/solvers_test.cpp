@@ -1,0 +1,150 @@
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "gslope/penalty/sorted_l1.hpp"
+#include "gslope/solvers/solve.hpp"
+#include "gslope/solvers/solve_wide.hpp"
+#include "support.hpp"
+
+namespace gslope {
+namespace {
+
+Matrix to_dense(const SparseSymmetric& sparse) {
+  Matrix dense = sparse.diagonal.asDiagonal();
+  for (const auto& [row, col, value] : sparse.pairs) dense(row, col) = dense(col, row) = value;
+  return dense;
+}
+
+/// W - S must vanish on the diagonal and the unpenalized pairs, and be a subgradient elsewhere.
+void require_optimal(const Matrix& sample, const Problem& problem, const Matrix& precision) {
+  const Matrix dual = inverse_of(precision) - sample;
+  Vector duals(problem.penalty.size()), primals(problem.penalty.size());
+  double stray = dual.diagonal().cwiseAbs().maxCoeff();
+  Index count = 0;
+  for (Index col = 1; col < problem.size; ++col) {
+    for (Index row = 0; row < col; ++row) {
+      const PairRole role = problem.role(row, col);
+      if (role == PairRole::forbidden) require(precision(row, col) == 0.0, "forbidden is zero");
+      if (role == PairRole::unpenalized) stray = std::max(stray, std::abs(dual(row, col)));
+      if (role != PairRole::penalized) continue;
+      duals[count] = dual(row, col) * problem.unit(row, col);
+      primals[count++] = precision(row, col) / problem.unit(row, col);
+    }
+  }
+  const double norm = sorted_l1_norm(primals, problem.penalty);
+  require(stray < 1e-4, "free entries match the sample");
+  require(dual_sorted_l1_norm(duals, problem.penalty) < 1.0 + 1e-3, "dual feasibility");
+  require(std::abs(duals.dot(primals) - norm) <= 1e-4 * (1.0 + norm), "complementarity");
+}
+
+void test_optimality(Index n, Index p, bool with_roles) {
+  const Matrix sample = correlation_of_factor_data(n, p);
+  std::vector<PairRole> roles(p * p, PairRole::penalized);
+  if (with_roles) {
+    roles[1] = roles[p] = PairRole::forbidden;
+    roles[2] = roles[2 * p] = PairRole::unpenalized;
+  }
+  const Index m = p * (p - 1) / 2 - (with_roles ? 2 : 0);
+  const Penalty penalty = Penalty::from_values(Vector::LinSpaced(m, 0.4, 0.1));
+  const Problem problem{p, penalty, with_roles ? roles.data() : nullptr};
+  const LinearAlgebra algebra;
+  Matrix dual(p, p);
+  for (const Solver solver : {Solver::coordinate, Solver::admm}) {
+    const Result rough = solve(sample, problem, {solver, 1e-12, 2}, {algebra}, dual);
+    const Result result =
+        solve(sample, problem, {solver, 1e-12}, {algebra}, dual, &rough.precision);
+    require(result.status == Status::converged, "convergence at p = " + std::to_string(p));
+    require_optimal(sample, problem, to_dense(result.precision));
+  }
+}
+
+void test_factors() {
+  constexpr Index p = 30;
+  const Matrix sample = correlation_of_factor_data(50, p), draws = normal_matrix(p, p);
+  const Matrix factors = (0.3 * (draws + draws.transpose())).array().exp();
+  const Penalty penalty = Penalty::from_values(Vector::LinSpaced(p * (p - 1) / 2, 0.4, 0.1));
+  const Problem problem{p, penalty, nullptr, nullptr, factors.data()};
+  const LinearAlgebra algebra;
+  Matrix dual(p, p);
+  for (const Solver solver : {Solver::coordinate, Solver::admm}) {
+    require_optimal(sample, problem,
+                    to_dense(solve(sample, problem, {solver, 1e-12}, {algebra}, dual).precision));
+  }
+}
+
+/// The sweeps that a path takes, each solve started from the last.
+int sweeps_along_path(bool paced) {
+  constexpr Index p = 60;
+  const Matrix sample = correlation_of_factor_data(200, p);
+  const LinearAlgebra algebra;
+  Matrix dual(p, p);
+  Result last;
+  int sweeps = 0;
+  for (int point = 0; point < 10; ++point) {
+    const Vector terms = Vector::LinSpaced(p * (p - 1) / 2, 0.1, 0.05) * std::pow(0.999, point);
+    const Penalty penalty = Penalty::from_values(terms);
+    Settings settings;
+    if (paced) settings.pace = last.pace;
+    last = solve(sample, {p, penalty}, settings, {algebra}, dual,
+                 point > 0 ? &last.precision : nullptr);
+    require(last.status == Status::converged, "convergence along a path");
+    sweeps += last.iterations;
+  }
+  return sweeps;
+}
+
+void test_pace() {
+  require(sweeps_along_path(true) < sweeps_along_path(false), "pace saves sweeps");
+}
+
+void test_sparse_form() {
+  constexpr Index p = 300;
+  const Matrix columns = chain_columns(150, p), sample = correlation_of(columns);
+  const Penalty penalty = Penalty::from_series(Eigen::Vector2d(0.3, -0.12), p * (p - 1) / 2, false);
+  const LinearAlgebra algebra;
+  std::vector<PairValue> listed;
+  const Result found =
+      solve_wide(columns, penalty, {Solver::automatic, 1e-12}, {algebra, 2}, p * p * 8, listed);
+  require(found.status == Status::converged, "the sparse form converges");
+  require_optimal(sample, {p, penalty}, to_dense(found.precision));
+  listed.clear();
+  require(solve_wide(columns, penalty, {}, {algebra}, 4 * p, listed).status == Status::too_dense,
+          "and gives up when it has no room");
+}
+
+void test_threads() {
+  constexpr Index p = 1100;
+  const Matrix sample = correlation_of_factor_data(60, p);
+  const Penalty penalty = Penalty::constant(0.55, p * (p - 1) / 2);
+  const LinearAlgebra algebra;
+  Matrix alone(p, p), together(p, p);
+  const Settings rough{Solver::coordinate, 1e-5, 100, false};
+  solve(sample, {p, penalty}, rough, {algebra, 1}, alone);
+  solve(sample, {p, penalty}, rough, {algebra, 3}, together);
+  require(alone == together, "threads do not change a sweep");
+}
+
+void test_no_solution() {
+  Matrix sample(3, 3), dual(3, 3);
+  sample << 1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1;
+  const Penalty penalty = Penalty::constant(0.1, 3);
+  const LinearAlgebra algebra;
+  const Result result = solve(sample, {3, penalty}, {}, {algebra}, dual);
+  require(result.status == Status::no_solution, "an unbounded problem is recognised");
+}
+
+}  // namespace
+
+void test_solvers() {
+  test_optimality(10, 2, false);
+  test_optimality(300, 19, true);
+  test_optimality(20, 70, false);
+  test_factors();
+  test_pace();
+  test_sparse_form();
+  test_threads();
+  test_no_solution();
+}
+
+}  // namespace gslope

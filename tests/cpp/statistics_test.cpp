@@ -1,0 +1,67 @@
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+#include "gslope/statistics/gaps.hpp"
+#include "gslope/statistics/ranks.hpp"
+#include "support.hpp"
+
+namespace gslope {
+namespace {
+
+void test_kendall() {
+  // The counter gains a tier at 16 and at 256 levels.
+  constexpr Index n = 300;
+  const std::vector<int> counts{2, 16, 17, 256, 257, 300};
+  std::mt19937 generator(0);
+  LevelMatrix levels(n, length(counts));
+  for (Index col = 0; col < levels.cols(); ++col) {
+    for (int row = 0; row < n; ++row) levels(row, col) = row % counts[col];
+    std::shuffle(levels.col(col).begin(), levels.col(col).end(), generator);
+  }
+  Matrix signs(n * n, levels.cols());
+  for (Index row = 0; row < n; ++row) {
+    signs.middleRows(row * n, n) = (levels.rowwise() - levels.row(row)).cwiseSign().cast<double>();
+  }
+  signs.colwise().normalize();
+  require(kendall_tau(levels, [] {}).isApprox(signs.transpose() * signs, 1e-10), "Kendall's tau-b");
+}
+
+void test_gaps() {
+  constexpr Index n = 40, p = 9;
+  const Matrix sample = correlation_of_factor_data(200, p), precision = inverse_of(sample);
+  Matrix values = normal_matrix(n, p);
+  values = (normal_matrix(n + 1, p).topRows(n).array() > 0.3).select(std::nan(""), values);
+  SparseSymmetric sparse{precision.diagonal(), {}};
+  for (std::int32_t col = 1; col < p; ++col) {
+    for (std::int32_t row = 0; row < col; ++row)
+      sparse.pairs.push_back({row, col, precision(row, col)});
+  }
+  const Vector zeros = Vector::Zero(p), ones = Vector::Ones(p);
+  const Table table{StridedMatrix(values.data(), n, p, {n, 1}), zeros, ones};
+  Expectation found;
+  require(Gaps(table.values)
+              .expect(
+                  table, {zeros, ones}, sparse, true, LinearAlgebra(), [] {}, found),
+          "an E-step");
+  Matrix uncertainty = Matrix::Zero(p, p);
+  for (Index row = 0; row < n; ++row) {
+    std::vector<Index> missing;
+    for (Index col = 0; col < p; ++col) {
+      if (std::isnan(values(row, col))) missing.push_back(col);
+    }
+    if (missing.empty()) continue;
+    uncertainty(missing, missing) += inverse_of(precision(missing, missing)) / n;
+    require(Vector(precision * found.filled.col(row))(missing).isZero(1e-10), "conditional means");
+  }
+  require(found.uncertainty.isApprox(uncertainty, 1e-10), "conditional covariances");
+}
+
+}  // namespace
+
+void test_statistics() {
+  test_kendall();
+  test_gaps();
+}
+
+}  // namespace gslope

@@ -1,0 +1,52 @@
+#include "support.hpp"
+
+#include <Eigen/Cholesky>
+#include <cmath>
+#include <random>
+#include <stdexcept>
+
+#include "gslope/statistics/moments.hpp"
+
+namespace gslope {
+
+void require(bool holds, const std::string& what) {
+  if (!holds) throw std::runtime_error("failed: " + what);
+}
+
+Matrix normal_matrix(Index rows, Index cols) {
+  std::mt19937 generator(static_cast<unsigned>(rows + cols));
+  std::normal_distribution<double> normal;
+  return Matrix::NullaryExpr(rows, cols, [&] { return normal(generator); });
+}
+
+Matrix correlation_of_factor_data(Index n, Index p) {
+  const Matrix data = normal_matrix(n, p) + normal_matrix(n, 2) * normal_matrix(2, p);
+  const Vector anchor = data.row(0), unit = Vector::Ones(p);
+  const Table table{StridedMatrix(data.data(), n, p, {n, 1}), anchor, unit};
+  Matrix correlation(p, p);
+  const Moments moments =
+      weighted_correlation(table, Vector(), true, correlation, LinearAlgebra(), [] {});
+  const Matrix scaled = (data.rowwise() - data.colwise().mean()).colwise().normalized();
+  require(correlation.isApprox(scaled.transpose() * scaled, 1e-12), "the correlation matrix");
+  const double distance = squared_distances(table, moments, {unit, {}}, [] {}).mean();
+  require(std::abs(distance - static_cast<double>(p)) < 1e-9, "the mean distance is p");
+  return correlation;
+}
+
+Matrix chain_columns(Index n, Index p) {
+  Matrix data = normal_matrix(n, p);
+  for (Index col = 1; col < p; ++col) data.col(col) += 0.5 * data.col(col - 1);
+  return data.colwise().normalized();
+}
+
+Matrix correlation_of(const Matrix& columns) {
+  Matrix sample = columns.transpose() * columns;
+  sample.diagonal().setOnes();
+  return sample;
+}
+
+Matrix inverse_of(const Matrix& matrix) {
+  return matrix.ldlt().solve(Matrix::Identity(matrix.rows(), matrix.cols()));
+}
+
+}  // namespace gslope
