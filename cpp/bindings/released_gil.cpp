@@ -57,7 +57,8 @@ void ReleasedGil::guard_exit() {
 Interrupt signal_watch() {
   using Clock = std::chrono::steady_clock;
   return [last = Clock::now()]() mutable {
-    if (Clock::now() - last < 100ms) return;
+    constexpr auto interval = 100ms;  // prompt for Ctrl-C, and seldom contends for the GIL
+    if (Clock::now() - last < interval) return;
     const py::gil_scoped_acquire gil;
     leave_if_exiting();
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();

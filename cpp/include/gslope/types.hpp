@@ -45,10 +45,11 @@ Index length(const std::vector<T>& items) {
 /// a solver's first lists can be many times longer than its later ones.
 template <typename T>
 void resize_leanly(std::vector<T>& items, Index size) {
+  constexpr Index harmless_excess = 65536;  // items, too few to be worth a new allocation
   const auto room = static_cast<Index>(items.capacity());
-  if (room < size || room > 2 * size + 65536) {
+  if (room < size || room > 2 * size + harmless_excess) {
     items = std::vector<T>();
-    items.reserve(size + size / 8);
+    items.reserve(size + size / 8);  // so that a list that creeps up is not moved each time
   }
   items.resize(size);
 }

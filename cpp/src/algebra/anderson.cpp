@@ -7,6 +7,12 @@
 namespace gslope {
 namespace {
 
+constexpr double regularisation = 1e-5;  // above the rounding of the history
+constexpr double wild = 1e4;             // a larger mix would magnify that rounding into the step
+
+// A thread's task must be large enough to be worth waking it.
+constexpr Index entries_per_task = 400'000, fewest_columns_per_task = 32;
+
 /// Where a column of the upper triangle starts when the columns are laid end to end.
 Index packed_start(Index col) { return col * (col + 1) / 2; }
 
@@ -33,9 +39,8 @@ bool Anderson<Scalar>::advance(Image image, double reach) {
   if (used < 1) return false;
 
   Matrix system = gram_.topLeftCorner(used, used);
-  system.diagonal() *= 1.0 + 1e-5;  // above the rounding of the history
+  system.diagonal() *= 1.0 + regularisation;
   const Vector mix = system.ldlt().solve(alignment_);
-  constexpr double wild = 1e4;
   if (!(mix.lpNorm<1>() < wild)) {
     calls_ = 1;
     return false;
@@ -97,7 +102,8 @@ void Anderson<Scalar>::extrapolate(Image& image, Eigen::VectorXf mix, double rea
 
 template <typename Scalar>
 void Anderson<Scalar>::for_columns(const std::function<void(Index)>& task) {
-  team_.share(size_, std::max<Index>(32, 400'000 / size_), [&](Index begin, Index end, int) {
+  const Index width = std::max(fewest_columns_per_task, entries_per_task / size_);
+  team_.share(size_, width, [&](Index begin, Index end, int) {
     for (Index col = begin; col < end; ++col) task(col);
   });
 }

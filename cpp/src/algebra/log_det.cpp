@@ -72,6 +72,13 @@ class Elimination {
 // its degree is below about r divided by this.
 constexpr Index sparse_cost = 32;
 
+/// Whether fill-in would soon end the elimination, so that its lists are not worth building.
+bool is_crowded(Index pairs, Index p) {
+  constexpr Index fill_in = 4;                 // the growth in the mean degree to allow for
+  constexpr Index few_pairs_per_variable = 4;  // lists this short cost little in any case
+  return fill_in * 2 * pairs * sparse_cost > p * p && pairs > few_pairs_per_variable * p;
+}
+
 Matrix square(Index size, double memory_budget = infinity) {
   if (8.0 * std::pow(static_cast<double>(size), 2) > memory_budget) throw std::bad_alloc();
   Matrix matrix(size, size);
@@ -87,7 +94,7 @@ double factor(Matrix& upper, const LinearAlgebra& algebra) {
 
 double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra, double memory_budget) {
   const Index p = matrix.diagonal.size();
-  if (8 * length(matrix.pairs) * sparse_cost > p * p && length(matrix.pairs) > 4 * p) {
+  if (is_crowded(length(matrix.pairs), p)) {
     Matrix dense = square(p, memory_budget);
     dense.triangularView<Eigen::Upper>().setZero();
     dense.diagonal() = matrix.diagonal;
@@ -110,7 +117,10 @@ double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra, doub
       if (!std::isfinite(total)) return -infinity;
     }
     left.resize(after);
-    if (16 * (before - after) < before) degree += 1 + degree / 4;
+    // Low degrees go first, which limits fill-in, but only while a pass still removes enough.
+    constexpr Index visits_per_removal = 16, degree_growth_divisor = 4;
+    if (visits_per_removal * (before - after) < before)
+      degree += 1 + degree / degree_growth_divisor;
   }
   Matrix core = square(length(left), memory_budget);
   elimination.write(left, core);

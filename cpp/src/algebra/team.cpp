@@ -51,7 +51,8 @@ void Team::hire() {
 void Team::serve(int member) {
   for (Index seen = 0;;) {
     // Runs follow each other faster than a sleeping thread wakes.
-    for (int spin = 0; spin < 2000 && round_ == seen; ++spin) std::this_thread::yield();
+    constexpr int most_spins = 2000;
+    for (int spin = 0; spin < most_spins && round_ == seen; ++spin) std::this_thread::yield();
     std::unique_lock lock(mutex_);
     posted_.wait(lock, [&] { return round_ != seen; });
     if (dismissed_) return;

@@ -29,7 +29,7 @@ void insertion_sort(Magnitude* items, Index count) {
 
 /// Deals the items into buckets by their leading bits until every bucket is short.
 void sort_roughly(Magnitude* items, Magnitude* scratch, Index count) {
-  constexpr Index short_run = 24;
+  constexpr Index short_run = 24;  // which the insertion sort finishes faster
   if (count <= short_run) return;
   std::uint64_t low = bits_of(items[0].value), high = low;
   for (Index k = 1; k < count; ++k) {
@@ -37,7 +37,9 @@ void sort_roughly(Magnitude* items, Magnitude* scratch, Index count) {
     high = std::max(high, bits_of(items[k].value));
   }
   if (low == high) return;
-  const auto buckets = static_cast<std::uint64_t>(count < 65536 ? count : 2048);
+  // A bucket for each item finishes in one deal, but on a long run each write would miss the cache.
+  constexpr Index long_run = 65536, buckets_if_long = 2048;
+  const auto buckets = static_cast<std::uint64_t>(count < long_run ? count : buckets_if_long);
   unsigned shift = 0;
   while (((high - low) >> shift) >= buckets) ++shift;
   const auto bucket_of = [=](const Magnitude& item) {
@@ -65,7 +67,7 @@ void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scra
 }
 
 void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t first_tag) {
-  constexpr Index chunk = 1024;
+  constexpr Index chunk = 1024;  // so that the hits fit on the stack
   std::array<std::int32_t, chunk> found;
   for (Index begin = 0; begin < count; begin += chunk) {
     const Index hits = best_kernels().find_above(values + begin, penalty_.last(),
@@ -92,9 +94,11 @@ void LeadingMagnitudes::rank() {
       after += static_cast<Index>(item.value > cutoff_);
     }
     items_.resize(after);
-    if (8 * after > 7 * before) break;  // sorting the rest is now cheaper
+    constexpr Index visits_per_removal = 8;  // beyond which sorting the rest is cheaper
+    if (visits_per_removal * (before - after) < before) break;
   }
-  if (items_.capacity() > 2 * items_.size() + (1U << 22U)) items_.shrink_to_fit();
+  constexpr std::size_t harmless_excess = 1U << 22U;  // less is not worth a copy in each round
+  if (items_.capacity() > 2 * items_.size() + harmless_excess) items_.shrink_to_fit();
   sort_decreasing(items_, scratch_);
 }
 

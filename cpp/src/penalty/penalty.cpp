@@ -59,7 +59,7 @@ void Penalty::evaluate(Index begin, Index count, double* out) const {
     return;
   }
   // Clenshaw's recurrence, on many ranks at once to hide its latency.
-  constexpr Index batch = 16;
+  constexpr Index batch = 16;  // terms whose recurrences run side by side
   using Batch = Eigen::Array<double, batch, 1>;
   const double stretch = 2.0 / std::log(static_cast<double>(size_));
   for (Index done = 0; done < count; done += batch) {

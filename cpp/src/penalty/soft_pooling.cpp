@@ -27,15 +27,18 @@ void tie(SoftMagnitude* items, const double* terms, Ranks ranks) {
 /// Moves to the front the items whose weights most exceed the leading terms, and returns where
 /// they end. They belong above the common level, and the others at or below it.
 Index separate(SoftMagnitude* items, const double* terms, Ranks ranks) {
+  // Sorting is cheaper for a short run, or once a pass decides too few.
+  constexpr Index short_run = 16, visits_per_decision = 4;
   // Weights beyond either end of the terms are decided without sorting, which narrows the terms.
-  for (Index before = ranks.end - ranks.begin; before > 16; before = ranks.end - ranks.begin) {
+  for (Index before = ranks.end - ranks.begin; before > short_run;
+       before = ranks.end - ranks.begin) {
     const double high = terms[ranks.begin], low = terms[ranks.end - 1];
     SoftMagnitude* first = std::partition(items + ranks.begin, items + ranks.end,
                                           [high](const auto& item) { return item.weight > high; });
     const SoftMagnitude* last = std::partition(
         first, items + ranks.end, [low](const auto& item) { return item.weight > low; });
     ranks = {first - items, last - items};
-    if (4 * (last - first) > 3 * before) break;
+    if (visits_per_decision * (before - (last - first)) < before) break;
   }
   std::sort(items + ranks.begin, items + ranks.end,
             [](const auto& a, const auto& b) { return a.weight > b.weight; });

@@ -70,7 +70,8 @@ double Certificate::bound_by_product(const DualPoint& point,
   added.assign(p, changes, true);
   Vector traces(p), squares(p);
   std::vector<Accumulator> residuals(team_.size(), Accumulator(p));
-  team_.share(p, 1024, [&](Index begin, Index end, int member) {
+  constexpr Index columns_per_task = 1024;  // enough work to be worth waking a thread
+  team_.share(p, columns_per_task, [&](Index begin, Index end, int member) {
     Accumulator& residual = residuals[member];
     std::vector<std::int32_t> columns;
     std::vector<double> factors;
@@ -98,7 +99,8 @@ double Certificate::bound_by_product(const DualPoint& point,
 }
 
 void Certificate::offer_repaired(SparseSymmetric precision, const DualPoint& point) {
-  for (int halvings = 0; halvings < 6 && !offer_primal(precision, point); ++halvings) {
+  constexpr int most_halvings = 6;  // each costs a factorisation, and by then little is left
+  for (int halvings = 0; halvings < most_halvings && !offer_primal(precision, point); ++halvings) {
     for (PairValue& pair : precision.pairs) pair.value /= 2.0;
   }
   offer_primal({point.variances().cwiseInverse(), {}}, point);

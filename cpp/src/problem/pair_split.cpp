@@ -78,8 +78,9 @@ void PairSplit::split_softly(Index count, double step, std::vector<PairValue>& p
     soft_[k] = {item.value, problem_.unit(pair.row, pair.col), item.tag};
     largest = std::max(largest, soft_[k].softness);
   }
+  constexpr double least_relative = 1e-100;  // or its square vanishes
   for (SoftMagnitude& item : soft_) {
-    const double relative = std::max(item.softness / largest, 1e-100);  // or its square vanishes
+    const double relative = std::max(item.softness / largest, least_relative);
     item.softness = relative * relative;
   }
   pool_softly(soft_, problem_.penalty);

@@ -12,12 +12,21 @@
 namespace gslope {
 namespace {
 
-constexpr Index anderson_memory = 8;
-constexpr double relaxation = 1.6;
+constexpr Index anderson_memory = 8;  // steps; more extrapolate better, and each keeps a history
+constexpr double relaxation = 1.6;  // any below two converges, and long steps usually do so sooner
+constexpr double matrices_needed = 13.0;  // of p x p doubles: iterates, history and workspace
+
+// A routine check costs factorisations, but corrects the forecast and finds unbounded problems.
+constexpr int routine_check_interval = 10;
+constexpr double first_gap_per_residual = 0.1;  // a low guess costs only an early check
 
 // On the log of the residuals' ratio: how much is left alone, and how much of it rho follows.
 constexpr double tolerated_imbalance = 0.7;
 constexpr double balancing_gain = 0.7;
+constexpr double largest_imbalance = 4.0;  // so that one vanishing residual does not decide alone
+// A change of rho discards Anderson's history, so it waits for the mean of some iterations.
+constexpr int first_balancing_wait = 5;
+constexpr int most_rho_changes = 100;  // convergence needs a limit, however generous
 
 /// ADMM as a fixed-point iteration on V = U + rho Y, where Y is the sparse copy of the precision
 /// and U = rho Z the dual variable. All dense matrices live in their upper triangles.
@@ -66,9 +75,9 @@ class Admm {
     return Status::iteration_limit;
   }
 
-  /// Consults the certificate every tenth iteration, and whenever it may pass.
+  /// Consults the certificate as a routine, and whenever it may pass.
   std::optional<Status> judge(double residual, AdmmGoal goal) {
-    const bool routine = state_.iterations % 10 == 0;
+    const bool routine = state_.iterations % routine_check_interval == 0;
     if (!routine && forecast_(residual) > state_.target_gap()) return std::nullopt;
     covariance_.set_dual(dual_);
     state_.check(covariance_, pairs_.duals(), true);
@@ -93,7 +102,9 @@ class Admm {
   /// How far an extrapolation may move V. The limits have a finite sum, and errors that have one
   /// do not stop the plain iteration from converging.
   [[nodiscard]] double reach() const {
-    return 100.0 * sample_.trace() / std::pow(1.0 + state_.iterations / 100.0, 2);
+    // Generous, so that it holds back only a wild step or a long run.
+    constexpr double first_reach = 100.0, fading_iterations = 100.0;
+    return first_reach * sample_.trace() / std::pow(1.0 + state_.iterations / fading_iterations, 2);
   }
 
   void begin() {
@@ -106,8 +117,9 @@ class Admm {
   /// Where every feasible W is singular, the objective falls only logarithmically and the iterate
   /// proves nothing. But it then grows geometrically, past any answer that could be certified.
   [[nodiscard]] bool ran_away() const {
+    constexpr double beyond_certifying = 1e10;
     const double size = sample_.diagonal().dot(state_.precision.diagonal);
-    return size > 1e10 * static_cast<double>(p_);
+    return size > beyond_certifying * static_cast<double>(p_);
   }
 
   /// out += factor * Y.
@@ -157,7 +169,7 @@ class Admm {
     constexpr double tiny = 1e-300;
     const double log_ratio =
         std::log((squared_norm(target_) + tiny) / (squared_norm(smooth_) + tiny));
-    imbalance_ += std::clamp(log_ratio / 2.0, -4.0, 4.0);
+    imbalance_ += std::clamp(log_ratio / 2.0, -largest_imbalance, largest_imbalance);
     ++measured_;
   }
 
@@ -173,10 +185,11 @@ class Admm {
     const double imbalance = imbalance_ / measured_;
     imbalance_ = 0.0;
     measured_ = 0;
-    if (std::abs(imbalance) < tolerated_imbalance || changes_ >= 100) return false;
+    if (std::abs(imbalance) < tolerated_imbalance || changes_ >= most_rho_changes) return false;
     // While U rests on a face of the ball, balance calls for an ever smaller rho, and the iterate
     // explodes. A large residual is the sign of that.
-    if (imbalance < 0.0 && last_residual_ > 0.1 * static_cast<double>(p_)) return false;
+    constexpr double large_residual = 0.1;  // per variable
+    if (imbalance < 0.0 && last_residual_ > large_residual * static_cast<double>(p_)) return false;
     if (imbalance * last_imbalance_ < 0.0) wait_ *= 2;
     last_imbalance_ = imbalance;
     ++changes_;
@@ -195,19 +208,18 @@ class Admm {
   PairSplit pairs_;
   Anderson<double> anderson_;
   Matrix mixed_, dual_, target_, smooth_;
-  GapForecast forecast_{0.1};
+  GapForecast forecast_{first_gap_per_residual};
   double rho_ = 1.0;
   double last_residual_ = infinity;
   bool extrapolated_ = false;
   double imbalance_ = 0.0, last_imbalance_ = 0.0;
-  int measured_ = 0, wait_ = 5, changes_ = 0;
+  int measured_ = 0, wait_ = first_balancing_wait, changes_ = 0;
 };
 
 }  // namespace
 
 Status run_admm(SolverState& state, DenseCovariance<double>& covariance, AdmmGoal goal) {
-  constexpr double matrices = 13.0;
-  if (!state.has_room_for(matrices)) throw std::bad_alloc();
+  if (!state.has_room_for(matrices_needed)) throw std::bad_alloc();
   return Admm(state, covariance).run(goal);
 }
 

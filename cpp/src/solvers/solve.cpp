@@ -12,6 +12,10 @@ namespace {
 
 using Dense = DenseCovariance<double>;
 
+// The memory, in p x p matrices of doubles, that accelerated sweeps ask for in each precision. With
+// less they go without Anderson's history, which costs time only.
+constexpr double matrices_to_accelerate_double = 4.0, matrices_to_accelerate_single = 2.5;
+
 void validate(const ConstMatrixRef& sample, const Problem& problem, const MatrixRef& dual,
               const SparseSymmetric* start) {
   const Index p = problem.size;
@@ -96,7 +100,8 @@ Start start_warm(SolverState& state, Dense& covariance, const SparseSymmetric& s
 
 /// Floats must hold the diagonal exactly, and pay only once W has left the fastest caches.
 bool suits_single_precision(const ConstMatrixRef& sample) {
-  return sample.rows() >= 256 && (sample.diagonal().array() == 1.0).all();
+  constexpr Index fewest_variables = 256;
+  return sample.rows() >= fewest_variables && (sample.diagonal().array() == 1.0).all();
 }
 
 /// Goes as far as floats allow, which is usually all the way, and leaves W in `covariance`.
@@ -107,7 +112,7 @@ Status sweep_in_single_precision(SolverState& state, Dense& covariance, Start st
   Status status = Status::stalled;
   {
     DenseCovariance<float> single(covariance.sample_matrix(), state.problem, matrix,
-                                  state.has_room_for(2.5), state.team);
+                                  state.has_room_for(matrices_to_accelerate_single), state.team);
     status = run_coordinate(state, single, start, Temper::impatient);
   }
   covariance.matrix() = matrix.cast<double>();
@@ -162,7 +167,8 @@ Result solve(const ConstMatrixRef& sample, const Problem& problem, const Setting
   validate(sample, problem, dual, warm_start);
   if (warm_start != nullptr) dual += sample;  // the solvers keep W in its place
   SolverState state(problem, settings, context);
-  Dense covariance(sample, problem, dual, state.has_room_for(4.0), state.team);
+  Dense covariance(sample, problem, dual, state.has_room_for(matrices_to_accelerate_double),
+                   state.team);
   Solver solver = settings.solver == Solver::admm ? Solver::admm : Solver::coordinate;
   Status status = Status::stalled;
   if (is_plain_inverse(problem)) {

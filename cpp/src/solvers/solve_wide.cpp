@@ -9,11 +9,28 @@
 namespace gslope {
 namespace {
 
+// Entries of W below this share of sqrt(tol) are left out, since the gap goes with the square of
+// W's error. A smaller share fills W in; a larger one takes sweeps to refine.
+constexpr double negligible_share = 0.15;
+// A looser tolerance leaves out no more than this one, or W would be too rough to sweep on.
+constexpr double loosest_tol = 1e-4;
+
+// Ranks kept free for pairs that are listed later. More of them lengthen the first list, but
+// running out costs another pass over all pairs, so the second try takes many more.
+constexpr Index spare_ranks_per_variable = 32, spare_growth = 8;
+
+// W has several entries for each pair that is listed.
+constexpr Index entries_per_listed_pair = 8;
+
+// A reused list proves nothing of the other pairs, so its allowance, as a share of the penalty's
+// last term, only decides how readily they join it.
+constexpr double reused_allowance = 0.1;
+
 Result solve_screened(const ConstMatrixRef& columns, const Problem& problem,
                       const Settings& settings, const Context& context, const Screening& screening,
                       Index most_entries, std::vector<PairValue>& listed) {
   SolverState state(problem, settings, context);
-  const double negligible = 0.15 * std::sqrt(std::min(settings.tol, 1e-4));
+  const double negligible = negligible_share * std::sqrt(std::min(settings.tol, loosest_tol));
   SparseCovariance covariance(columns, problem.penalty, screening, negligible, most_entries);
   Status status = run_coordinate(state, covariance, Start::cold, Temper::persistent);
   if (status != Status::converged) {
@@ -33,13 +50,12 @@ Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings
     throw std::invalid_argument("the penalty needs a term for each pair");
   }
   const Problem problem{p, penalty};
-  // W has several entries for each pair that is listed.
-  for (Index spare = 32 * p;; spare *= 8) {
+  for (Index spare = spare_ranks_per_variable * p;; spare *= spare_growth) {
     std::optional<Screening> screening;
     if (!settings.certify && !listed.empty()) {
-      screening = Screening{listed, {}, 0.1 * penalty.last()};
+      screening = Screening{listed, {}, reused_allowance * penalty.last()};
     } else {
-      screening = screen(columns, penalty, spare, most_entries / 8, context);
+      screening = screen(columns, penalty, spare, most_entries / entries_per_listed_pair, context);
     }
     if (!screening) break;
     try {

@@ -10,14 +10,21 @@
 namespace gslope {
 namespace {
 
-constexpr Index panel_width = 16;
+constexpr Index floats_per_line = 16;  // of the cache
+// Flushing a panel then writes a line's worth at a time. A wider one leaves more rows to patch up.
+constexpr Index panel_width = floats_per_line;
 constexpr Index large = 4096;  // variables, from which memory is worth saving
+constexpr Index anderson_memory = 4, anderson_memory_if_large = 3;  // steps, each with its history
 
 // Correlations decay along a chain until they are subnormal, which slows arithmetic badly.
 constexpr double negligible_correlation = 1e-30;
 
 // The entries that a step of a column's update must touch to be worth waking the team for.
 constexpr Index worth_sharing = 60'000;
+constexpr Index gather_cost = 8;  // of a scattered entry, against one that is read in order
+constexpr Index fewest_to_share_gather = 1000;  // variables; a smaller W is quick to read anyway
+// Columns in a thread's task: fewer balance the load, and more repay waking it.
+constexpr Index columns_to_fill = 512, columns_to_flush = 1024;
 
 template <typename Scalar>
 const StorageKernels<Scalar>& loops_of(const Kernels& kernels) {
@@ -88,7 +95,8 @@ void DenseCovariance<Scalar>::combine(const std::int32_t* columns, const double*
 // bound is also the looser, so it must be cheaper by a margin.
 template <typename Scalar>
 bool DenseCovariance<Scalar>::prefers_product(Index pairs) const {
-  return 150 * (2 * pairs + size()) < size() * size();
+  constexpr Index cost_with_margin = 150;  // 25, times 3 as a factor takes p^3 / 3, times 2
+  return cost_with_margin * (2 * pairs + size()) < size() * size();
 }
 
 template <typename Scalar>
@@ -113,7 +121,7 @@ bool DenseCovariance<Scalar>::start_cold(double share) {
   }
   problem_.for_unpenalized([&](Index row, Index col) { groups.join(row, col); });
   const std::vector<Index> labels = groups.labels();
-  team_.share(size(), 512, [&](Index begin, Index end, int) {
+  team_.share(size(), columns_to_fill, [&](Index begin, Index end, int) {
     for (Index col = begin; col < end; ++col) {
       for (Index row = 0; row < size(); ++row) {
         const double factor = labels[row] == labels[col] ? kept : 0.0;
@@ -128,9 +136,10 @@ bool DenseCovariance<Scalar>::start_cold(double share) {
 template <typename Scalar>
 void DenseCovariance<Scalar>::gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
                                      double* targets) {
-  constexpr Index wide = 8;
+  constexpr Index wide = 8;  // doubles in a cache line
   const Index count = length(variables), blocks = count / wide;
-  const bool shared = size() >= 1000 && 8 * count * count > worth_sharing;
+  const bool shared =
+      size() >= fewest_to_share_gather && gather_cost * count * count > worth_sharing;
   team_.share(blocks, shared ? 1 : blocks, [&](Index begin, Index end, int) {
     for (Index first = wide * (blocks - end); first < wide * (blocks - begin); first += wide) {
       copy_block<wide>(matrix_, variables, first, first + wide, gram);
@@ -153,8 +162,8 @@ const Accumulator& DenseCovariance<Scalar>::predict(Index col, const Variables& 
   const Index count = length(variables);
   double* out = predicted_.dense(size()).data();
   const Index parts = std::clamp<Index>(count * size() / (worth_sharing / 2), 1, team_.size());
-  const Index height = (size() + 16 * parts - 1) / (16 * parts) * 16;
-  team_.share(size(), height, [&](Index begin, Index end, int) {
+  const Index lines = (size() + floats_per_line * parts - 1) / (floats_per_line * parts);
+  team_.share(size(), lines * floats_per_line, [&](Index begin, Index end, int) {
     loops_.combine(matrix_.data() + begin, matrix_.outerStride(), end - begin, variables.data(),
                    coefficients.data(), count, out + begin);
   });
@@ -205,7 +214,7 @@ template <typename Scalar>
 void DenseCovariance<Scalar>::flush_panel() {
   const Index stride = matrix_.outerStride(), width = accepted_ - panel_begin_;
   const Scalar* panel = matrix_.data() + panel_begin_ * stride;
-  team_.share(size(), 1024, [&](Index begin, Index end, int) {
+  team_.share(size(), columns_to_flush, [&](Index begin, Index end, int) {
     for (Index other = begin; other < end; ++other) {
       if (panel_begin_ <= other && other < accepted_) continue;
       Scalar* rows = matrix_.col(other).data() + panel_begin_;
@@ -224,7 +233,8 @@ void DenseCovariance<Scalar>::end_sweep() {
 template <typename Scalar>
 bool DenseCovariance<Scalar>::extrapolate(const std::vector<PairValue>& duals) {
   if (!may_extrapolate_) return false;
-  if (!anderson_) anderson_.emplace(size(), size() > large ? 3 : 4, team_);
+  const Index memory = size() > large ? anderson_memory_if_large : anderson_memory;
+  if (!anderson_) anderson_.emplace(size(), memory, team_);
   for (const auto& [row, col, value] : duals) {
     matrix_(row, col) = static_cast<Scalar>(sample_(row, col) + value);
   }
@@ -245,7 +255,9 @@ void DenseCovariance<Scalar>::make_room() {
 
 template <typename Scalar>
 double DenseCovariance<Scalar>::resolution() const {
-  return std::pow(0.25 * std::numeric_limits<Scalar>::epsilon() * static_cast<double>(size()), 2);
+  // Of an entry of at most one, which is rounded to the nearest.
+  constexpr double rounding = 0.25 * std::numeric_limits<Scalar>::epsilon();
+  return std::pow(rounding * static_cast<double>(size()), 2);
 }
 
 template class DenseCovariance<float>;

@@ -9,7 +9,21 @@
 namespace gslope {
 namespace {
 
-constexpr double allowed_share = 0.03;  // of the weight near which pairs are listed
+// The allowance, as a share of the weight near which pairs are listed. A larger one lists more
+// pairs at the start, and a smaller one more as W grows.
+constexpr double allowed_share = 0.03;
+
+// Pairs are listed from just below that weight, since a bin's upper edge must still be within it.
+constexpr double bin_margin = 0.998;
+
+// The forecast is from a sample, so the list may overrun its limit this many times before it fails.
+constexpr Index tolerated_overrun = 2;
+
+/// Columns for the forecast: enough to show the tail, and a small part of the whole pass.
+Index probe_count(Index p) { return std::min(p, std::clamp<Index>(p / 64, 32, 256)); }
+
+/// Wide strips multiply faster, but waste more below the diagonal and give up later.
+Index strip_width(Index p) { return std::clamp<Index>(p / 16, 128, 1024); }
 
 double term(const Penalty& penalty, Index rank) {
   return penalty.at(std::clamp<Index>(rank, 0, penalty.size() - 1));
@@ -36,7 +50,7 @@ class RoughProducts {
   /// our columns from the first to before `end`.
   template <typename Visit>
   void scan(const Eigen::Ref<const Eigen::MatrixXf>& others, Index end, double least, Visit visit) {
-    constexpr Index height = 1024;
+    constexpr Index height = 1024;  // a tile that multiplies well and is still small to hold
     tile_.resize(height, others.cols());
     found_.resize(height + 1);
     for (Index first = 0; first < end; first += height) {
@@ -60,8 +74,7 @@ class RoughProducts {
 
 /// From some evenly spaced columns: the weight above which pairs must be listed, and their number.
 std::pair<double, double> forecast(RoughProducts& products, const Penalty& penalty, Index spare) {
-  const Index p = products.columns().cols(),
-              count = std::min(p, std::clamp<Index>(p / 64, 32, 256));
+  const Index p = products.columns().cols(), count = probe_count(p);
   const Index step = p / count;
   const Eigen::MatrixXf probes = products.columns()(Eigen::all, Eigen::seqN(0, count, step));
   Histogram sampled;
@@ -99,8 +112,8 @@ std::optional<Screening> screen(ConstMatrixRef columns, const Penalty& penalty, 
   Screening screening;
   screening.allowance = allowed_share * level;
   const double raise = screening.allowance + products.error();
-  const double listed_from = 0.998 * level;  // a bin's upper edge must still be within the level
-  const Index p = columns.cols(), width = std::clamp<Index>(p / 16, 128, 1024);
+  const double listed_from = bin_margin * level;
+  const Index p = columns.cols(), width = strip_width(p);
   for (Index first = 0; first < p; first += width) {
     const Index count = std::min(width, p - first);
     products.scan(products.columns().middleCols(first, count), first + count,
@@ -111,7 +124,7 @@ std::optional<Screening> screen(ConstMatrixRef columns, const Penalty& penalty, 
                     screening.pairs.push_back({static_cast<std::int32_t>(row),
                                                static_cast<std::int32_t>(first + k), 0.0});
                   });
-    if (length(screening.pairs) > 2 * most_pairs) return std::nullopt;
+    if (length(screening.pairs) > tolerated_overrun * most_pairs) return std::nullopt;
     context.progress(infinity);
   }
   return screening;

@@ -163,8 +163,12 @@ double SparseCovariance::resolution() const {
 }
 
 bool SparseCovariance::refine() {
-  negligible_ /= 3.0;
-  return negligible_ > 1e-12;
+  // Each refinement cuts the squared entries that are left out about tenfold; a bolder one fills W
+  // in for nothing.
+  constexpr double refinement = 3.0;
+  constexpr double finest = 1e-12;  // below it, what is left out is not what holds the gap up
+  negligible_ /= refinement;
+  return negligible_ > finest;
 }
 
 }  // namespace gslope

@@ -60,7 +60,9 @@ class GapForecast {
 
   /// Learns from a check.
   void correct(double residual, double gap) {
-    ratio_ = gap < infinity && residual > 0.0 ? 0.7 * gap / residual : 10.0 * ratio_;
+    // It errs towards checking early. A check that found no bound puts the next well off.
+    constexpr double optimism = 0.7, postponement = 10.0;
+    ratio_ = gap < infinity && residual > 0.0 ? optimism * gap / residual : postponement * ratio_;
   }
 
  private:

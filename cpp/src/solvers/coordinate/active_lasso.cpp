@@ -5,6 +5,20 @@
 #include <cmath>
 
 namespace gslope {
+namespace {
+
+/// As many as cost about what the step does, so that neither method wastes much on the other.
+Index passes_per_newton_step(Index size) { return 16 + size / 2; }
+
+constexpr int most_newton_steps = 20;  // a lasso that is unfinished goes on in the next sweep
+
+// A Newton step that gains nothing shrinks fast, and is soon left to coordinate descent.
+constexpr double shortening = 0.25;
+constexpr int most_shortenings = 10;
+
+constexpr Index long_pass = 256;  // variables; a smaller lasso ends too soon to need interrupts
+
+}  // namespace
 
 void ActiveLasso::resize(Index size) {
   size_ = size;
@@ -47,15 +61,14 @@ bool ActiveLasso::solve(double* coefficients, double tolerance, const Interrupt&
   }
   const LassoView view{size_,           order_.data(), gram_.data(),    inverse_diagonal_.data(),
                        weights_.data(), coefficients,  residual_.data()};
-  const Index passes_per_newton_step = 16 + size_ / 2;  // about equal in cost
-  constexpr int most_newton_steps = 20;
+  const Index passes = passes_per_newton_step(size_);
   for (int step = 0; step < most_newton_steps; ++step) {
-    for (Index pass = 0; pass < passes_per_newton_step; ++pass) {
+    for (Index pass = 0; pass < passes; ++pass) {
       shuffle();
       const double moved = kernels_.descend(view);
       if (moved <= tolerance * tolerance) return true;
       if (!std::isfinite(moved)) return false;
-      if (size_ > 256) interrupt();
+      if (size_ > long_pass) interrupt();
     }
     if (!newton_step(coefficients)) return false;
   }
@@ -78,8 +91,8 @@ bool ActiveLasso::newton_step(double* coefficients) {
 
   // Penalized coefficients stop at zero rather than change sign, so the step may need shortening.
   std::fill_n(change_.begin(), size_, 0.0);
-  for (int shortened = 0; shortened < 10; ++shortened) {
-    const double step = std::pow(0.25, shortened);
+  for (int shortened = 0; shortened < most_shortenings; ++shortened) {
+    const double step = std::pow(shortening, shortened);
     for (Index k = 0; k < length(support); ++k) {
       const Index a = support[k];
       const bool crosses = (coefficients[a] + step * direction[k]) * coefficients[a] < 0.0;

@@ -10,7 +10,25 @@
 namespace gslope {
 namespace {
 
-constexpr double first_damping = 0.8;
+// The weights' step, as a share of the inverse curvature. That is only an average over the edges,
+// so a full step may overshoot; each setback gives up more speed for safety.
+constexpr double first_damping = 0.8, damping_after_stall = 0.6, damping_after_restart = 0.5;
+
+// Setbacks to put up with before another solver or storage is the better hope.
+constexpr int most_restarts = 2, most_stalls = 5, most_stalls_if_impatient = 1;
+// Of the dual ball: once a restart from its edge has failed, the next stays nearer to S.
+constexpr double cautious_start = 0.25;
+
+// Where W is ill-conditioned, the cheap bound by a product may stay too loose, so it has few tries.
+constexpr int most_cheap_checks = 3;
+
+// Extrapolation takes passes over all of W, which only costly sweeps or many of them repay.
+constexpr double costly_edges_per_variable = 4.0;
+constexpr int many_sweeps = 12;
+// It may also be what lost definiteness, so each restart makes it wait for smaller moves.
+constexpr double settling_after_restart = 1e-3;
+
+constexpr Index pairs_per_task = 16384;  // enough work to be worth waking a thread
 
 class CoordinateSolver {
  public:
@@ -67,18 +85,18 @@ class CoordinateSolver {
 
   /// After W lost definiteness: a warm start, an extrapolation or a weight step went too far.
   bool restart() {
-    if (++restarts_ > 2 || !persists_) return false;
-    start_cold(restarts_ == 1 ? 1.0 : 0.25);
-    damping_ /= 2.0;
+    if (++restarts_ > most_restarts || !persists_) return false;
+    start_cold(restarts_ == 1 ? 1.0 : cautious_start);
+    damping_ *= damping_after_restart;
     pacer_.restart();
     begin();
     return true;
   }
 
   bool shorten_step() {
-    damping_ *= 0.6;
+    damping_ *= damping_after_stall;
     covariance_.forget();
-    return ++stalls_ <= (persists_ ? 5 : 1);
+    return ++stalls_ <= (persists_ ? most_stalls : most_stalls_if_impatient);
   }
 
   [[nodiscard]] bool at_resolution() const { return pacer_.movement() < covariance_.resolution(); }
@@ -111,7 +129,7 @@ class CoordinateSolver {
     const Vector inverse_variances = covariance_.variances().cwiseInverse();
     entries_.resize(duals.size());
     Vector moves(length(duals));
-    state_.team.share(length(duals), 16384, [&](Index begin, Index end, int) {
+    state_.team.share(length(duals), pairs_per_task, [&](Index begin, Index end, int) {
       for (Index k = begin; k < end; ++k) {
         const auto& [row, col, dual] = duals[k];
         entries_[k] = covariance_.sample(row, col) + dual;
@@ -139,8 +157,7 @@ class CoordinateSolver {
   bool certified() {
     if (pacer_.expected_gap() > state_.target_gap()) return false;
     covariance_.make_room();
-    // Where W is ill-conditioned, the bound by a product may stay too loose.
-    state_.check(covariance_, pairs_.duals(), ++checks_ > 3);
+    state_.check(covariance_, pairs_.duals(), ++checks_ > most_cheap_checks);
     pacer_.learn(state_.certificate.gap());
     if (state_.certified()) state_.learnt_pace = pacer_.learnt_pace();
     return state_.certified();
@@ -158,11 +175,11 @@ class CoordinateSolver {
     return true;
   }
 
-  /// Extrapolation pays once the iterates settle, if sweeps cost more than it does or drag on.
   [[nodiscard]] bool worth_accelerating() const {
-    const bool costly = static_cast<double>(state_.precision.pairs.size()) > 4.0 * size_;
-    const bool settled = pacer_.movement() < std::pow(1e-3, restarts_) * size_;
-    return settled && (costly || state_.iterations > 12);
+    const bool costly =
+        static_cast<double>(state_.precision.pairs.size()) > costly_edges_per_variable * size_;
+    const bool settled = pacer_.movement() < std::pow(settling_after_restart, restarts_) * size_;
+    return settled && (costly || state_.iterations > many_sweeps);
   }
 
   void accelerate() {

@@ -6,8 +6,17 @@
 namespace gslope {
 namespace {
 
-constexpr Index fewest_admitted = 16;
+constexpr Index fewest_admitted = 16;  // a lasso this small costs less than another round does
 constexpr int most_rounds = 2;  // of a column in one sweep; later violators wait for the next
+
+// In lasso tolerances. A smaller violation may be only the lasso's error, and is not worth a round.
+constexpr double admission_slack = 10.0;
+
+// Where shrinking is allowed, the share of its unexplained variance that a column keeps in a sweep.
+// More keeps W further from singular, but takes more sweeps to reach the box.
+constexpr double least_variance_kept = 0.3;
+
+constexpr double singular = 1e-12;  // an unexplained share of the variance that rounding could give
 
 }  // namespace
 
@@ -99,16 +108,16 @@ bool Sweep::solve_column(Index col, double tolerance, const Interrupt& interrupt
     load_lasso(col);
     if (!lasso_.solve(coefficients.data(), tolerance, interrupt)) return false;
     unexplained = predict(col);
-    if (round == most_rounds || !admit_violators(col, true, 10.0 * tolerance)) break;
+    if (round == most_rounds || !admit_violators(col, true, admission_slack * tolerance)) break;
   }
   const double variance = covariance_.variances()[col];
-  // A column may lose only so much of its own variance in one sweep.
-  if (const double least = 0.3 / diagonal_[col]; may_shrink_ && unexplained < least) {
+  if (const double least = least_variance_kept / diagonal_[col];
+      may_shrink_ && unexplained < least) {
     const double share = std::sqrt((variance - least) / (variance - unexplained));
     for (double& coefficient : coefficients) coefficient *= share;
     unexplained = predict(col);
   }
-  if (!(unexplained > 1e-12 * variance)) return false;
+  if (!(unexplained > singular * variance)) return false;
   diagonal_[col] = 1.0 / unexplained;
   return true;
 }

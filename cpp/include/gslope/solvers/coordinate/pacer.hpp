@@ -30,6 +30,7 @@ class Pacer {
   [[nodiscard]] Pace learnt_pace() const;
 
  private:
+  // In sweeps. The movement does not fall steadily, so a few without progress mean nothing.
   static constexpr int patience = 6;
 
   double size_;
