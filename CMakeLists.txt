@@ -47,6 +47,7 @@ add_library(gslope_core STATIC
   cpp/src/evidence/evidence.cpp
   cpp/src/evidence/mixture.cpp
   cpp/src/evidence/neighbourhood.cpp
+  cpp/src/evidence/pair_posteriors.cpp
   cpp/src/evidence/regression.cpp
   cpp/src/evidence/ridge.cpp
   cpp/src/penalty/leading_magnitudes.cpp

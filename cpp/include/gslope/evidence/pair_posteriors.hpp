@@ -1,0 +1,56 @@
+#pragma once
+
+#include <utility>
+
+#include "gslope/evidence/damping.hpp"
+#include "gslope/evidence/evidence.hpp"
+#include "gslope/evidence/mixture.hpp"
+#include "gslope/evidence/views.hpp"
+
+namespace gslope {
+
+/// The pairs' half of expectation propagation: from the two views of a pair to its probability and
+/// its next sites. A column is the pairs above a diagonal entry; columns may be worked on at once.
+class PairPosteriors {
+ public:
+  PairPosteriors(Views& views, Index p, double n, const PairRole* roles)
+      : views_(views), p_(p), n_(n), roles_(roles), likelihoods_(p), tracks_(p) {}
+
+  /// Makes room for a column, under a prior of this many components.
+  void start(Index col, Index components);
+
+  /// Moves a column's sites. Returns how far its probabilities would have moved at full pace, and
+  /// their sum.
+  Eigen::Array2d update(Index col, const Mixture& prior);
+
+  /// From the last update: a row for each pair, of zeros if the prior must not learn from it.
+  [[nodiscard]] const Eigen::MatrixXf& likelihoods(Index col) const { return likelihoods_[col]; }
+
+  /// Gives back the memory that only updates need.
+  void finish() { likelihoods_.clear(); }
+
+  /// Writes a column of each of the evidence's matrices, above the diagonal.
+  void report(Index col, Evidence& evidence) const;
+
+ private:
+  /// What is remembered of a pair between steps.
+  struct Track {
+    float probability;
+    Damping damping;
+  };
+
+  [[nodiscard]] std::pair<double, double> pooled(Index row, Index col) const;
+  Eigen::Array2d update_batch(Index first, Index count, Index col, const Mixture& prior);
+  [[nodiscard]] PairRole role_of(Index row, Index col) const {
+    return roles_ != nullptr ? roles_[col * p_ + row] : PairRole::penalized;
+  }
+
+  Views& views_;
+  Index p_;
+  double n_;
+  const PairRole* roles_;
+  std::vector<Eigen::MatrixXf> likelihoods_;
+  std::vector<std::vector<Track>> tracks_;
+};
+
+}  // namespace gslope
