@@ -8,11 +8,23 @@
 namespace gslope {
 namespace {
 
+// The ladder starts this many standard errors from zero. Anything smaller could not be told from
+// zero, and would take over its share. With few rows it starts lower, so as to keep several rungs.
+constexpr double smallest_size_in_errors = 1.5, highest_start = 0.4;
+// Larger edges are plain whatever their prior. Closer rungs fit the sizes better, but each costs a
+// pass over all pairs.
 constexpr double largest_size = 0.8, size_ratio = 1.3;
-constexpr Index most_components = 32;
+constexpr Index most_components = 32;  // so that a batch's scratch has a fixed size
+
+// Pairs added to the counts, so that no share dies out and a small table leans towards no edge.
 constexpr double imagined_zeros = 10.0, imagined_edges = 1.0;
 
-/// Wider components would lend the strong edges' share to the largest null pairs.
+// Floors for what is later divided by, and which rounding could make zero.
+constexpr float least_variance = 1e-12F, least_likelihood = 1e-30F;
+constexpr double least_zero_share = 1e-6;
+
+/// A deviation of a tenth of the size. Wider components would lend the strong edges' share to the
+/// largest null pairs.
 float own_variance(float size) { return size * size / 100.0F; }
 
 Mixture::Batch bell(const Mixture::Batch& x, float centre, const Mixture::Batch& inverse_variance,
@@ -26,8 +38,7 @@ Mixture::Batch bell(const Mixture::Batch& x, float centre, const Mixture::Batch&
 }  // namespace
 
 Mixture::Mixture(double n, double edge_share) {
-  // Anything smaller could not be told from zero, and would take over its share.
-  const double smallest = std::min(1.5 / std::sqrt(n), 0.4);
+  const double smallest = std::min(smallest_size_in_errors / std::sqrt(n), highest_start);
   const double span = std::log(largest_size / smallest);
   const Index count =
       std::min(1 + static_cast<Index>(std::ceil(span / std::log(size_ratio))), most_components - 1);
@@ -67,7 +78,8 @@ Mixture::Posterior Mixture::posterior(const Batch& estimate, const Batch& varian
                         own_variance(sizes_[k]) * both);
   }
   const Batch inverse_total = (edge + zero).inverse(), shift = first * inverse_total;
-  return {edge * inverse_total, shift, (second * inverse_total - shift.square()).max(1e-12F)};
+  return {edge * inverse_total, shift,
+          (second * inverse_total - shift.square()).max(least_variance)};
 }
 
 float Mixture::least_share() const {
@@ -75,7 +87,8 @@ float Mixture::least_share() const {
 }
 
 Vector Mixture::counts(const Eigen::MatrixXf& likelihoods) const {
-  const Eigen::VectorXf inverse_totals = (likelihoods * shares_).cwiseMax(1e-30F).cwiseInverse();
+  const Eigen::VectorXf inverse_totals =
+      (likelihoods * shares_).cwiseMax(least_likelihood).cwiseInverse();
   return (likelihoods.transpose() * inverse_totals).cwiseProduct(shares_).cast<double>();
 }
 
@@ -92,7 +105,7 @@ void Mixture::restrain(const Mixture& earlier, double pace, double least_edges, 
   shares_ /= shares_.sum();
   const double edges = std::clamp(edge_share(), least_edges, most_edges);
   shares_ *= static_cast<float>(edges / edge_share());
-  shares_[0] = static_cast<float>(std::max(1.0 - edges, 1e-6));
+  shares_[0] = static_cast<float>(std::max(1.0 - edges, least_zero_share));
 }
 
 }  // namespace gslope

@@ -7,11 +7,23 @@
 namespace gslope {
 namespace {
 
+// Added to the common neighbours before the log. Less would make more of having none at all.
+constexpr double common_offset = 0.3;
+// These keep a certain edge's odds, and their product with a multiplier, finite as floats.
+constexpr double least_doubt = 1e-8;
+constexpr float largest_log_multiplier = 20.0F;
+
+// The curvature is only a stand-in, so steps shorten as the rounds go on, lest they cycle. The
+// slopes are in log odds, where more rounds or a finer end would hardly move a probability.
+constexpr int most_rounds = 30;
+constexpr double rounds_to_halve_step = 10.0, settled_step = 1e-3;
+
 /// Edges that were missed leave traces on the null pairs about them, so common neighbours look more
 /// telling than they are: at full strength they doubled the false discoveries in clusters. They
 /// count for half, times the share of the graph that is known.
 double trust_in_common_neighbours(const Matrix& probability) {
-  return 0.5 * probability.squaredNorm() / std::max(probability.sum(), 1.0);
+  constexpr double most_trust = 0.5;
+  return most_trust * probability.squaredNorm() / std::max(probability.sum(), 1.0);
 }
 
 enum Column : std::uint8_t { constant, degrees, common, odds };
@@ -30,7 +42,7 @@ void for_penalized(Index p, const PairRole* roles, Visit visit) {
 }
 
 Matrix common_neighbours(const Matrix& probability, const Interrupt& interrupt) {
-  constexpr double unlikely = 0.02;
+  constexpr double unlikely = 0.02;  // fainter links are many, and would cost cubic time
   const Index p = probability.rows();
   Matrix counts = Matrix::Zero(p, p);
   std::vector<Index> near;
@@ -60,7 +72,7 @@ Pairs describe(const Matrix& probability, const PairRole* roles, const Interrupt
     const double own = probability(row, col);
     pairs.row(count++) =
         Eigen::RowVector4d(1.0, (1.0 + degree[row] - own) * (1.0 + degree[col] - own),
-                           0.3 + shared(row, col), own / std::max(1.0 - own, 1e-8))
+                           common_offset + shared(row, col), own / std::max(1.0 - own, least_doubt))
             .cast<float>();
   });
   for (const Column column : {degrees, common}) {
@@ -74,7 +86,7 @@ template <typename Rows>
 Eigen::ArrayXf multipliers(const Rows& pairs, const Eigen::Vector3d& slopes) {
   const Eigen::Vector3f b = slopes.cast<float>();
   return (b[constant] + (b[degrees] * pairs.col(degrees) + b[common] * pairs.col(common)).array())
-      .min(20.0F)
+      .min(largest_log_multiplier)
       .exp();
 }
 
@@ -82,8 +94,8 @@ Eigen::ArrayXf multipliers(const Rows& pairs, const Eigen::Vector3d& slopes) {
 /// which is standard normal beforehand. The scores' products stand in for the curvature.
 void fit_slopes(const Pairs& pairs, float prior_odds, Index free, Eigen::Vector3d& slopes,
                 const Interrupt& interrupt) {
-  constexpr Index chunk = 2048;
-  for (int round = 0; round < 30; ++round) {
+  constexpr Index chunk = 2048;  // pairs that stay in cache, and whose sums floats can hold
+  for (int round = 0; round < most_rounds; ++round) {
     interrupt();
     Eigen::Vector3d gradient = -slopes;
     Eigen::Matrix3d curvature = Eigen::Matrix3d::Identity();
@@ -97,8 +109,8 @@ void fit_slopes(const Pairs& pairs, float prior_odds, Index free, Eigen::Vector3
       curvature += scores.transpose().lazyProduct(scores).cast<double>();
     }
     const Vector step = curvature.topLeftCorner(free, free).ldlt().solve(gradient.head(free));
-    slopes.head(free) += step / std::max(1.0 + round / 10.0, step.norm());
-    if (step.norm() < 1e-3) return;
+    slopes.head(free) += step / std::max(1.0 + round / rounds_to_halve_step, step.norm());
+    if (step.norm() < settled_step) return;
   }
 }
 

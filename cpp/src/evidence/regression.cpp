@@ -7,6 +7,15 @@
 #include "gslope/algebra/kernels.hpp"
 
 namespace gslope {
+namespace {
+
+// Both are differences that are then divided by, and collinear columns can round them to nothing.
+constexpr double least_norm = 1e-12, least_own_share = 1e-9;
+
+// Of a column's variance. Sites are divided by it, so a perfect fit must not bring it to zero.
+constexpr double least_noise_variance = 1e-6;
+
+}  // namespace
 
 double NodeRegression::run(Index node, const Vector& noise, const Effort& effort, View* views,
                            float* ridges) {
@@ -22,15 +31,15 @@ double NodeRegression::run(Index node, const Vector& noise, const Effort& effort
   if (effort.all_precisions) find_all_norms();
 
   for (Index other = 0; other < p; ++other) {
-    const double norm = std::max(norms_[other], 1e-12), scale = noise[other];
-    const double own_share = std::max(1.0 - variances_[other] * norm, 1e-9);
+    const double norm = std::max(norms_[other], least_norm), scale = noise[other];
+    const double own_share = std::max(1.0 - variances_[other] * norm, least_own_share);
     views[other].estimate = (means_[other] + products_[other] / norm) * scale / noise[node];
     views[other].precision = n_ * norm / (own_share * scale * scale);
   }
   // The residual sum of squares over the degrees of freedom that the priors leave.
   const double squares = products_[node] - ((means_ + variances_ * products_) * products_).sum();
   const double freedom = std::max(n_ - (variances_ * norms_).sum(), 1.0);
-  return std::sqrt(std::clamp(squares * n_ / freedom, 1e-6, 1.0));
+  return std::sqrt(std::clamp(squares * n_ / freedom, least_noise_variance, 1.0));
 }
 
 void NodeRegression::choose_candidates(Index node, const Vector& noise, const Effort& effort,

@@ -5,12 +5,19 @@
 namespace gslope {
 namespace {
 
+// A mean move of the ridges, times the Gram matrix's largest eigenvalue, is about that matrix's
+// relative change. Less than this is not worth a factorisation.
+constexpr double least_change = 0.05;
+constexpr int power_rounds = 4;  // that test needs the eigenvalue only roughly
+
+constexpr double least_ridge = 1e-8;  // the Gram matrix is a difference that is divided by it
+
 /// The power method, from a start that follows the columns' order and signs.
 double largest_eigenvalue(const Matrix& matrix) {
   Index widest = 0;
   matrix.colwise().squaredNorm().maxCoeff(&widest);
   Vector vector = matrix.col(widest);
-  for (int round = 0; round < 4; ++round) vector = matrix * vector.normalized();
+  for (int round = 0; round < power_rounds; ++round) vector = matrix * vector.normalized();
   return vector.norm();
 }
 
@@ -19,9 +26,9 @@ double largest_eigenvalue(const Matrix& matrix) {
 void SharedRidge::approach(const Vector& wanted) {
   if (ridges_.size() > 0) {
     const double move = (wanted - ridges_).cwiseAbs().mean();
-    if (move * largest_eigenvalue_ < 0.05) return;
+    if (move * largest_eigenvalue_ < least_change) return;
   }
-  ridges_ = wanted.cwiseMax(1e-8);
+  ridges_ = wanted.cwiseMax(least_ridge);
   const Vector roots = ridges_.cwiseSqrt(), inverse_roots = roots.cwiseInverse();
   gram_ = roots.asDiagonal() * sample_ * roots.asDiagonal();
   gram_.diagonal().array() += 1.0;

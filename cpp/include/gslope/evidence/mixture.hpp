@@ -8,7 +8,7 @@ namespace gslope {
 /// either sign alike. Its shares are learnt from all pairs.
 class Mixture {
  public:
-  static constexpr Index batch = 64;
+  static constexpr Index batch = 64;  // pairs: enough to vectorise, with scratch on the stack
   using Batch = Eigen::Array<float, batch, 1>;
 
   struct Posterior {
@@ -39,7 +39,8 @@ class Mixture {
  private:
   [[nodiscard]] float least_share() const;
 
-  float counted_ = 1e30F;           // how many pairs the shares were learnt from
+  // How many pairs the shares were learnt from. At first so many that no pair has a part in them.
+  float counted_ = 1e30F;
   Eigen::VectorXf sizes_, shares_;  // the first is the zero
 };
 
