@@ -16,6 +16,8 @@ struct Effort {
 
 /// The Bayesian regression of one node on all others. Sites that stand out from the shared ridge
 /// are its candidates, and enter exactly, as an update of low rank.
+///
+/// docs/regression.md derives the formulas and the units, under the names used here.
 class NodeRegression {
  public:
   NodeRegression(const SharedRidge& shared, double n) : shared_(shared), n_(n) {}
