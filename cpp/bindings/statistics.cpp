@@ -36,6 +36,15 @@ void bind_moments(py::module_& module) {
       },
       WithoutGil());
   module.def(
+      "observed_moments",
+      [](const AnyOrderMatrix& values, const ConstVectorRef& anchor, const ConstVectorRef& unit,
+         const ConstVectorRef& weights, bool centre) {
+        Moments moments =
+            observed_moments({view_of(values), anchor, unit}, weights, centre, signal_watch());
+        return std::pair(std::move(moments.mean), std::move(moments.deviation));
+      },
+      WithoutGil());
+  module.def(
       "squared_distances",
       [](const AnyOrderMatrix& values, const ConstVectorRef& anchor, const ConstVectorRef& unit,
          const Vector& mean, const Vector& deviation, const Triplets& precision) {

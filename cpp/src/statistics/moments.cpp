@@ -111,6 +111,29 @@ Moments weighted_columns(const Table& table, ConstVectorRef weights, bool centre
   return moments;
 }
 
+Moments observed_moments(const Table& table, ConstVectorRef weights, bool centre,
+                         const Interrupt& interrupt) {
+  validate(table);
+  const Index p = table.values.cols();
+  if (weights.size() != table.values.rows()) {
+    throw std::invalid_argument("the weights do not fit the table");
+  }
+  Moments moments{Vector::Zero(p), Vector(p)};
+  Eigen::ArrayXd cells, shares;
+  for (Index col = 0; col < p; ++col) {
+    interrupt();
+    cells = (table.values.col(col).array() - table.anchor[col]) * (1.0 / table.unit[col]);
+    shares = cells.isNaN().select(0.0, weights.array());
+    const double total = weights.mean() * static_cast<double>((!cells.isNaN()).count());
+    cells = cells.isNaN().select(0.0, cells);
+    if (centre) moments.mean[col] = (shares * cells).sum() / shares.sum();
+    // The root comes first, since the square of a gross outlier could overflow.
+    moments.deviation[col] =
+        ((shares / total).sqrt() * (cells - moments.mean[col])).matrix().norm();
+  }
+  return moments;
+}
+
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt) {
   validate(table);
   Matrix rows(table.values.cols(), table.values.rows());

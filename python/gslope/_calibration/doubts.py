@@ -11,6 +11,11 @@ from .._support.diagnostics import warn
 from .weights import first_tail
 
 
+def warn_if_biased(model: TableModel[Any]) -> None:
+    if message := model.bias():
+        warn(message)
+
+
 def warn_if_alpha_is_false(model: TableModel[Any], fit: Fit) -> None:
     options = model.solver.options
     if options.null != "normal" or not isinstance(options.penalty, str) or not fit._n_candidates:
@@ -30,7 +35,11 @@ def warn_if_fdr_is_false(model: TableModel[Any], fit: Fit, fdr: float) -> None:
 
 
 def _far_from_normal(model: TableModel[Any], fit: Fit, tail: float) -> str | None:
-    if (column := worst_column_if_far(_core.column_shapes(*model.scores(fit)), tail)) is None:
+    if (
+        column := worst_column_if_far(
+            _core.column_shapes(*model.scores(fit)), model.table.n_samples, tail
+        )
+    ) is None:
         return None
     return (
         f"the columns are far from normal, {column_label(model.names, column)} most of all (rare "

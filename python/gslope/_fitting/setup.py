@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._calibration.doubts import warn_if_alpha_is_false
+from .._calibration.doubts import warn_if_alpha_is_false, warn_if_biased
 from .._calibration.weights import weights_by_formula, weights_for
 from .._evidence.weighing import adapted, refuse_unsupported, weigh_evidence
 from .._input.covariance import read_covariance
@@ -31,6 +31,7 @@ from .._support.types import Labels, TableLike
 def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Weights]:
     """On whole matrices, of which the caller will hold `kept` more during a fit."""
     model = model_of(table, options, kept, Need("a path"), Memory())
+    warn_if_biased(model)
     return model, weights_for(model)
 
 
@@ -70,7 +71,10 @@ def _model(table: Table, solver: Solver) -> TableModel[Any]:
 
 
 def _fit_checked(model: TableModel[Any]) -> Fit:
-    fit = _fit_once(model, weights_for(model))
+    weights = weights_for(model)
+    fit = _fit_once(model, weights)
+    if not (weights.is_zero and model.fills_gaps):
+        warn_if_biased(model)
     if not model.solver.options.adaptive:
         warn_if_alpha_is_false(model, fit)
     return fit

@@ -172,3 +172,7 @@ class TableModel(Model[_State]):
     def formula_flaw(self, tail: float) -> str | None:
         """Why `formula_weights` fails this far out, whatever the columns' shapes."""
         return None
+
+    def bias(self) -> str | None:
+        """A warning, if the estimate itself may be off for a reason that the table shows."""
+        return None

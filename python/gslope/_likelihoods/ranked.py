@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from .._input.labels import column_label
 from .._input.tables import Table
 from .._penalty.nulls import Copies, normal_null, permuted, phase_randomised
 from .._penalty.sequences import named_weights
@@ -17,6 +18,7 @@ from .._support.types import Floats, Indices
 from .gaussian import CovarianceModel, Sample
 from .model import Scores, TableModel
 from .ranks import Ranks
+from .selection_bias import grave_shift
 
 _COARSE = 0.8  # a critical rho this near one falls among very few possible values
 
@@ -51,6 +53,15 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         n = self.table.n_samples
         is_coarse = normal_null(n)(np.array(tail)) > _COARSE
         return f"the ranks of only {n} rows are too coarse for the formula" if is_coarse else None
+
+    def bias(self) -> str | None:
+        if not self.table.has_gaps or (found := grave_shift(self.ranks.centred)) is None:
+            return None
+        column, driver = (column_label(self.names, each) for each in found)
+        return (
+            f"the gaps in {column} depend on {driver}, but a rank correlation takes each pair's "
+            "rows for a random sample, so it may be biased; correlation='pearson' allows for that"
+        )
 
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         if null == "permutation":

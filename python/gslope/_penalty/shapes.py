@@ -8,7 +8,7 @@ from .._support.types import Floats
 _FAR_FROM_TRUE = 3.0  # times the error rate asked for
 
 
-def worst_column_if_far(shapes: Floats, tail: float) -> int | None:
+def worst_column_if_far(shapes: Floats, n_rows: int, tail: float) -> int | None:
     """The column most to blame, if independent pairs exceed the critical value far too often.
 
     `shapes` has each column's count, skewness and excess kurtosis. Under permutation, a pair's
@@ -16,9 +16,10 @@ def worst_column_if_far(shapes: Floats, tail: float) -> int | None:
     turns their means over the pairs into the factor by which the tail is too heavy.
     """
     n, skewness, kurtosis = shapes
+    root = n / np.sqrt(n_rows)  # two columns share about the product of theirs in rows
     # Less what normal columns show by chance.
-    skew = (skewness**2 - 6 * (n - 2) / ((n + 1) * (n + 3))) / np.sqrt(n)
-    peak = (kurtosis + 6 / (n + 1)) / np.sqrt(n)
+    skew = (skewness**2 - 6 * (n - 2) / ((n + 1) * (n + 3))) / root
+    peak = (kurtosis + 6 / (n + 1)) / root
     square = float(special.ndtri(tail / 2)) ** 2
     fourth, sixth = square**2 - 6 * square + 3, square**3 - 15 * square**2 + 45 * square - 15
     excess = _mean_over_pairs(peak) * fourth / 24 + _mean_over_pairs(skew) * sixth / 72

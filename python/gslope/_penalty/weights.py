@@ -26,6 +26,10 @@ class Weights:
     size: int
     factor: float = 1.0
 
+    @property
+    def is_zero(self) -> bool:
+        return not self.size or not self.numbers.any()
+
     def scaled(self, factor: float) -> Self:
         return replace(self, factor=self.factor * float(factor))
 

@@ -87,12 +87,9 @@ class SparseSymmetric(NamedTuple):
         diagonal = self.diagonal * (self.diagonal / earlier.diagonal) ** stride
         return type(self)(diagonal, self.rows[kept], self.cols[kept], values[kept])
 
-    def column_distances(self, other: Self) -> Floats:
-        """For each column, the length of self - other over that of self."""
-        moved = (self.pairs() - other.pairs()).tocoo()
-        change = type(self)(self.diagonal - other.diagonal, moved.row, moved.col, moved.data)
-        return np.asarray(np.sqrt(change._column_squares() / self._column_squares()))
-
-    def _column_squares(self) -> Floats:
-        ends, squares = np.concatenate((self.rows, self.cols)), np.tile(self.values**2, 2)
-        return self.diagonal**2 + np.bincount(ends, squares, len(self.diagonal))
+    def relative_distance(self, other: Self) -> float:
+        """|self - other| / |self| in the Frobenius norm."""
+        pairs = (self.pairs() - other.pairs()).data
+        moved = np.square(self.diagonal - other.diagonal).sum() + 2 * np.square(pairs).sum()
+        size = np.square(self.diagonal).sum() + 2 * np.square(self.values).sum()
+        return float(np.sqrt(moved / size))

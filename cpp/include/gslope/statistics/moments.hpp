@@ -30,6 +30,11 @@ Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool ce
 Moments weighted_columns(const Table& table, ConstVectorRef weights, bool centre, MatrixRef columns,
                          const Interrupt& interrupt);
 
+/// The same moments of each column's cells that are not NaN, with a weight for each row. Squares
+/// are divided by their count times the mean weight of all rows, as the Student likelihood asks.
+Moments observed_moments(const Table& table, ConstVectorRef weights, bool centre,
+                         const Interrupt& interrupt);
+
 /// (row - mean) / deviation, with a column for each row.
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt);
 

@@ -43,7 +43,6 @@ class Estimate:
         )
 
     def change_from(self, old: Self) -> float:
-        """The largest relative move of any column's mean or precision, on this scale."""
+        """The relative move of the precision, on this standardised scale."""
         before = old.precision.divided(old.deviation / self.deviation)
-        means = np.abs(self.mean - old.mean) / self.deviation
-        return float(max(means.max(), self.precision.column_distances(before).max()))
+        return self.precision.relative_distance(before)

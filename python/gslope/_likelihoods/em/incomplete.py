@@ -1,57 +1,25 @@
-"""EM on the observed likelihood, normal or Student, of a table with missing values."""
+"""The observed likelihood, normal or Student, of a table with missing values."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from ... import _core
+from ..._input.labels import column_label
 from ..._penalty.nulls import Copies, correlation_of, permuted
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit
-from ..._solving.states import Accuracy, Problem, Solution
 from ..._support.types import Floats
-from .collapse import check_not_collapsed
-from .estimate import Estimate
+from ..overlaps import extra_information, standardised
+from ..selection_bias import Margins, margins_of
+from .filling import Filling, noise_factors
+from .loop import Outcome
 from .model import EMModel
 from .tails import weigh_rows
 
-# Gaps make many slow modes, which a long history resolves. A wide table cannot afford one.
-_MEMORY, _HISTORY_CELLS = (5, 20), 2**22
-
-
-@dataclass(frozen=True)
-class _Moments:
-    """What the E-step hands to the M-step, in the model's frame."""
-
-    mean: Floats
-    deviation: Floats
-    correlation: Floats
-    information: Floats  # the null variance of each filled-in correlation, over a complete pair's
-    rows: Floats
-    nu: float
-
-    def packed(self) -> Floats:
-        below = np.tri(len(self.mean), k=-1, dtype=np.bool_)
-        square = np.where(below, self.information.T, self.correlation.T)
-        return np.concatenate((self.mean, np.log(self.deviation), square.ravel()))
-
-    def shift_from(self, earlier: Self) -> float:
-        return float(np.abs(self.packed() - earlier.packed()).max())
-
-    def moved_to(self, packed: Floats) -> Self:
-        """The moments that pack to this, but not too far from these."""
-        p = len(self.mean)
-        square, below = packed[2 * p :].reshape(p, p), np.tri(p, k=-1, dtype=np.bool_)
-        known = np.log(self.deviation)
-        return replace(
-            self,
-            mean=np.clip(packed[:p], self.mean - self.deviation, self.mean + self.deviation),
-            deviation=np.exp(np.clip(packed[p : 2 * p], known - 0.5, known + 0.5)),
-            correlation=np.where(below, square.T, square).T,
-            information=np.clip(np.where(below, square, square.T).T, self.information / 2, 1),
-        )
+_FARTHEST = 1e50  # robust deviations; a cell beyond it has no weight, and its square might overflow
 
 
 @dataclass(frozen=True)
@@ -59,76 +27,67 @@ class IncompleteModel(EMModel):
     extra_matrices = 30  # mostly the history that accelerates EM
 
     @property
-    def memory(self) -> int:
-        return int(np.clip(_HISTORY_CELLS // self.table.n_features**2, *_MEMORY))
-
-    @property
     def fills_gaps(self) -> bool:
         return True
 
     def correlation_at(self, fit: Fit) -> Floats:
-        moments = self.expect(self.state_at(fit))
+        moments = self._filling.expect(self.state_at(fit))
         assert moments is not None
         return moments.correlation
 
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
-        """Gaps count as EM counts them while the graph is empty."""
-        table, copies = self.table, permuted(self._null_scores(), rng)
-        seen = np.sqrt(1 - np.isnan(table.values).mean(axis=0))
-        filled = (correlation_of(np.nan_to_num(copy)) * np.outer(seen, seen).T for copy in copies)
-        return Copies(filled, np.sqrt(np.maximum(table.overlap, 1) / table.n_samples))
+        return Copies(self._shuffled_correlations(rng))
 
-    def _steps(self, weights: Weights) -> Self:
-        return self
-
-    @property
-    def slowness(self) -> float:
-        return self.table.n_samples / float(self.table.overlap.diagonal().min()) - 1
-
-    def behind(self, estimate: Estimate) -> None:
-        return None
-
-    def expect(self, old: Estimate) -> _Moments | None:
-        """The E-step, or None if the precision is not positive definite."""
-        p, scale = self.table.n_features, old.deviation
-        found = self._gaps.expect(
-            self.table.values, *self._frame, old.mean, scale, old.precision, True
-        )
-        if found is None or found.distances.min() < 0:
+    def bias(self) -> str | None:
+        if self._margins.unresolved is None:
             return None
-        rows, nu = weigh_rows(
-            np.nan_to_num(found.distances, nan=np.inf), self._cells, self.solver.options
+        column, driver = (column_label(self.names, each) for each in self._margins.unresolved)
+        return (
+            f"the gaps in {column} depend on {driver}, and the rows are too few or the causes too "
+            "many to allow for that, so its mean and variance may be biased; drop it, or take them "
+            "from refit"
         )
-        scatter, origin = np.empty((p, p), order="F"), -old.mean / scale
-        mean, spread = _core.weighted_correlation(
-            found.filled.T, origin, np.ones(p), rows, old.location_is_free, scatter
-        )
-        # A row's weight applies to its filled cells, but not to their conditional covariance.
-        total = np.sqrt(spread**2 + found.uncertainty.diagonal())
-        scatter *= np.outer(spread, spread).T
-        scatter += found.uncertainty
-        scatter /= np.outer(total, total).T
-        np.fill_diagonal(scatter, 1)
-        return _Moments(mean * scale, total * scale, scatter, found.information, rows, nu)
 
-    def maximise(
-        self, old: Estimate, moments: _Moments, penalty: _core.Penalty, accuracy: Accuracy
-    ) -> tuple[Estimate, Solution]:
-        """The M-step: Gslope, with each pair's penalty in proportion to its noise."""
-        deviation = moments.deviation
-        if self.is_student:
-            check_not_collapsed(self.table, deviation, moments.rows, old.location_is_free)
-        # Only a forbidden pair can have less information than one row's.
-        factors = np.sqrt(np.maximum(moments.information, 1 / self.table.n_samples))
-        problem = Problem(moments.correlation, penalty, deviation * self._frame[1], factors)
-        solution = self.solver.solve(problem, old.point, accuracy)
-        fresh = replace(old, mean=moments.mean, deviation=deviation, point=solution.point)
-        return replace(fresh, precision=solution.point.precision), solution
+    def _shuffled_correlations(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """As EM sees them while the graph is empty, over their factors."""
+        table, scores = self.table, self._null_scores()
+        seen = np.sqrt(table.overlap.diagonal() / table.n_samples)
+        for copy in permuted(scores / np.sqrt(np.nanmean(scores**2, axis=0)), rng):
+            extra = extra_information(copy, table.overlap, np.zeros((1, 1), dtype=np.bool_))
+            factors = noise_factors(table.overlap / table.n_samples + extra, table)
+            yield np.asfortranarray(
+                correlation_of(np.nan_to_num(copy)) * np.outer(seen, seen) / factors
+            )
+
+    def _steps(self, weights: Weights) -> Filling:
+        if weights.is_zero:  # nothing is shrunk, so plain EM is unbiased
+            return self._filling
+        return replace(self._filling, stretch=self._margins.stretch)
+
+    def _location(self, outcome: Outcome, weights: Weights) -> Floats:
+        """EM's own means follow the shrunken slopes, which keeps the pairs' tests exact."""
+        estimate, shift = outcome.estimate, self._margins.shift
+        if weights.is_zero or not shift.any() or not estimate.location_is_free:
+            return estimate.mean
+        mean, deviation = self._filling.observed_margins(outcome.expected.rows, True)
+        return np.where(shift == 0, estimate.mean, mean + shift * deviation)
 
     @cached_property
-    def _gaps(self) -> _core.Gaps:
-        return _core.Gaps(self.table.values)
+    def _filling(self) -> Filling:
+        table, (cells, rows) = self.table, self._first_look()
+        scores = standardised(cells, rows) * np.sqrt(rows / rows.mean())[:, None]
+        scores /= self._margins.stretch
+        correction = extra_information(scores, table.overlap, self._margins.is_selected)
+        return Filling(table, self.solver, self._frame, _core.Gaps(table.values), correction, None)
 
     @cached_property
-    def _cells(self) -> Floats:
-        return np.asarray(np.count_nonzero(~np.isnan(self.table.values), axis=1), dtype=np.float64)
+    def _margins(self) -> Margins:
+        return margins_of(*self._first_look())
+
+    def _first_look(self) -> tuple[Floats, Floats]:
+        """The cells in the frame, and the rows' weights before any edge is known."""
+        anchor, unit = self._frame
+        with np.errstate(over="ignore"):
+            cells = np.clip((self.table.values - anchor) / unit, -_FARTHEST, _FARTHEST)
+        distances, counts = np.nansum(cells**2, axis=1), (~np.isnan(cells)).sum(axis=1, dtype=float)
+        return cells, weigh_rows(distances, counts, self.solver.options)[0]

@@ -101,6 +101,10 @@ class EMModel(TableModel[Estimate]):
         n, p = self.table.values.shape
         return Estimate(np.zeros(p), np.ones(p), SparseSymmetric.identity(p), np.full(n, 1 / n))
 
+    def _location(self, outcome: Outcome, weights: Weights) -> Floats:
+        """The one to report, in the frame."""
+        return outcome.estimate.mean
+
     def _conclude(self, outcome: Outcome, weights: Weights) -> Fit:
         options, estimate, (anchor, unit) = self.solver.options, outcome.estimate, self._frame
         settled = outcome.error <= options.em_tol
@@ -112,7 +116,10 @@ class EMModel(TableModel[Estimate]):
                 f"{outcome.error:.2e}, above em_tol={options.em_tol:g}; raise em_max_iter",
                 ConvergenceWarning,
             )
-        location, scale = anchor + estimate.mean * unit, estimate.deviation * unit
+        location, scale = (
+            anchor + self._location(outcome, weights) * unit,
+            estimate.deviation * unit,
+        )
         fit = self._result(outcome.solution, weights, location, scale)
         fit = replace(fit, n_iter=outcome.steps, converged=fit.converged and settled)
         if not self.is_student:

@@ -9,34 +9,40 @@ _WORTH_A_TRY = 1.5  # times em_tol; the forecast is rough, and a failed try cost
 
 
 class Schedule:
-    """While the E-step still moves, a few sweeps without a certificate keep up with it."""
+    """While the E-step still moves, a few sweeps without a certificate keep up with it.
+
+    EM has settled when both the precision's last move and the sum of all the moves that the E-step
+    has yet to make are within `em_tol`.
+    """
 
     def __init__(self, options: Options, slowness: float) -> None:
         self._options, self._rough_tol = options, 1.0
-        self._slowness = max(slowness, 1.0)  # how many times the last step is still to go
-        self._shift = 1.0  # of the E-step
-        self._gain = 1.0  # how far the estimate moves for each unit of that
+        self._slowness = slowness  # how many times its last move the E-step has yet to go
+        self._shift = 1.0  # that move
+        self._gain = 1.0  # how far the precision moves for each unit of it
 
     def observe(self, shift: float, slowness: float) -> None:
         self._shift, self._slowness = max(shift, _TIGHTEST_SOLVE), max(self._slowness, slowness)
 
     def measure(self, change: float) -> None:
-        """Takes the estimate's true move in a plain step."""
+        """Takes the precision's true move in a plain step."""
         self._gain = change / self._shift
 
     @property
     def error(self) -> float:
-        return self._slowness * self._gain * self._shift
+        return max(self._gain, self._slowness) * self._shift
 
     @property
     def exact(self) -> Accuracy:
         # A gap of tol * p leaves a relative error of about sqrt(2 tol): here half of EM's own.
-        needed = (self._options.em_tol / self._slowness) ** 2 / 8
+        needed = (self._options.em_tol / max(self._slowness, 1)) ** 2 / 8
         return Accuracy(min(self._options.tol, max(needed, _TIGHTEST_SOLVE)), True)
 
     def rough(self, shift: float) -> Accuracy:
-        self._rough_tol = min((_SOLVE_ERROR * shift / self._slowness) ** 2, self._rough_tol / 2)
-        return Accuracy(max(self._rough_tol, self.exact.tol), False)
+        """Always tighter than the last, so that the solver's own error cannot keep EM moving."""
+        needed = (_SOLVE_ERROR * shift / max(self._slowness, 1)) ** 2
+        self._rough_tol = max(min(needed, self._rough_tol / 2), _TIGHTEST_SOLVE)
+        return Accuracy(self._rough_tol, False)
 
     def at(self, step: int) -> Accuracy:
         is_near = self.error <= _WORTH_A_TRY * self._options.em_tol

@@ -1,0 +1,42 @@
+"""How noisy a correlation is when its two columns are seen together in only some rows."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas
+
+from .._support.types import Floats
+
+
+def cross(left: Floats, right: Floats) -> Floats:
+    """left' right, by SciPy's BLAS."""
+    return np.asarray(blas.dgemm(1.0, left, right, trans_a=True))
+
+
+def weighted_means(cells: Floats, weights: Floats) -> Floats:
+    return np.asarray(np.nansum(weights[:, None] * cells, axis=0) / (weights @ ~np.isnan(cells)))
+
+
+def weighted_variances(centred: Floats, weights: Floats) -> Floats:
+    """As the Student model has it: a weight rescales its row, which still counts as one."""
+    return np.asarray(np.nanmean(weights[:, None] * centred**2, axis=0) / weights.mean())
+
+
+def standardised(cells: Floats, weights: Floats) -> Floats:
+    """Each column's observed cells at a weighted mean of zero and variance of one."""
+    centred = cells - weighted_means(cells, weights)
+    return np.asarray(centred / np.sqrt(weighted_variances(centred, weights)))
+
+
+def extra_information(scores: Floats, overlap: Floats, is_selected: NDArray[np.bool_]) -> Floats:
+    """For each pair, what the spread of its shared rows adds to their share of all rows.
+
+    `scores` are centred, with NaN for gaps. That share is on average the null variance of their
+    sum of products, over a complete pair's. But few rows can have any spread by chance, and where
+    it is wide a false edge is likely. A narrow one counts only if the gaps have selected it, as a
+    skip pattern does: elsewhere it means an outlier in the other rows, and a fit that hangs on it.
+    """
+    seen = np.asfortranarray(~np.isnan(scores), dtype=np.float64)
+    cells = np.asfortranarray(np.nan_to_num(scores))
+    spread = cross(cells**2, seen) - cross(cells, seen) ** 2 / overlap.diagonal()
+    extra = (spread * spread.T / np.maximum(overlap, 1) - overlap) / len(scores)
+    return np.where(is_selected, extra, np.maximum(extra, 0))

@@ -1,0 +1,120 @@
+"""Gaps that depend on other columns, as in a skip pattern, and the margins that allow for them.
+
+A *driver* is a column whose values differ between the rows that have another column and those
+that lack it. Given the drivers the gaps are pure chance, so a plain regression on them, which
+nothing shrinks, carries a column's mean and variance over to all rows (Anderson, "Maximum
+likelihood estimates for a multivariate normal distribution when some observations are missing",
+1957).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .._support.types import Floats
+from .overlaps import cross, standardised, weighted_variances
+
+_FALSE_ALARM = 0.01  # the chance of finding any driver where the gaps are pure chance
+_FAINT = 0.05  # deviations; a smaller shift of the observed rows biases nothing that matters
+_GRAVE = 0.25  # deviations; a larger one is worth a warning if it cannot be allowed for
+_MOST_DRIVERS = 10  # each costs a pass over all pairs, and noise in every regression
+_ROWS_A_SLOPE = 5  # with fewer, a regression's noise is worse than the bias that it removes
+_EXPLAINED = 1e-10  # of a variance; what is left is rounding
+
+
+class Margins(NamedTuple):
+    """Of all rows, in units of each column's deviation in the rows that have it."""
+
+    shift: Floats  # of the mean; zero where the gaps are pure chance
+    stretch: Floats  # of the deviation
+    is_selected: NDArray[np.bool_]  # p x p: the rows that have one are untypical of the other
+    unresolved: tuple[int, int] | None  # a column that may still be biased, and its driver
+
+
+def grave_shift(cells: Floats) -> tuple[int, int] | None:
+    """A column whose observed rows are far from typical, and the column that shows it most."""
+    weights = np.ones(len(cells))
+    return _worst(_shifts(standardised(cells, weights), weights, ~np.isnan(cells)))
+
+
+def margins_of(cells: Floats, weights: Floats) -> Margins:
+    scores, seen, p = standardised(cells, weights), ~np.isnan(cells), cells.shape[1]
+    drivers: list[int] = []
+    rest, is_driven = scores, np.zeros(p, dtype=np.bool_)
+    mean, variance = np.zeros(p), np.ones(p)
+    shifts = plain = _shifts(scores, weights, seen)
+    while True:
+        found = shifts
+        if not found.any():  # gaps may also pick rows by their spread
+            found = _shifts(np.abs(rest) - np.nanmean(np.abs(rest), axis=0), weights, seen)
+        is_driven |= found.any(axis=0)
+        if not found.any() or len(drivers) == _MOST_DRIVERS:
+            break
+        # The strongest evidence, not the largest shift, which a column of few rows has by chance.
+        drivers.append(
+            int((np.abs(found) * np.sqrt(seen.sum(axis=0))[:, None]).max(axis=1).argmax())
+        )
+        drivers.sort(key=lambda column: -seen[:, column].sum())
+        rest, mean, variance = _regress_on_drivers(scores, weights, drivers)
+        shifts = _shifts(rest, weights, seen)
+    has_rows = seen.sum(axis=0) >= _ROWS_A_SLOPE * (len(drivers) + 1)
+    # Nothing was allowed for in a column of few rows, nor for a driver in those before it.
+    for place, driver in enumerate(drivers):
+        neglected = ~has_rows
+        neglected[drivers[:place]] = True
+        shifts[driver, neglected] = plain[driver, neglected]
+    known = is_driven & has_rows
+    shift, stretch = np.where(known, mean, 0), np.sqrt(np.where(known, variance, 1))
+    return Margins(shift, stretch, (plain != 0) | (plain != 0).T, _worst(shifts))
+
+
+def _worst(shifts: Floats) -> tuple[int, int] | None:
+    driver, column = np.unravel_index(np.abs(shifts).argmax(), shifts.shape)
+    return (int(column), int(driver)) if abs(shifts[driver, column]) > _GRAVE else None
+
+
+def _shifts(scores: Floats, weights: Floats, seen: NDArray[np.bool_]) -> Floats:
+    """At [k, j], the mean of centred column k in the rows that have j, if it stands out."""
+    has, present = ~np.isnan(scores), np.asfortranarray(seen, dtype=np.float64)
+    cells = np.asfortranarray(np.nan_to_num(scores) * weights[:, None] / weights.mean())
+    count = has.sum(axis=0)[:, None]
+    cells -= has * cells.sum(axis=0) / count.T
+    sums, shared = cross(cells, present), cross(np.asfortranarray(has, np.float64), present)
+    # Of a sum of `shared` cells drawn without replacement.
+    variance = (
+        np.square(cells).sum(axis=0)[:, None] * shared * (count - shared) / count / (count - 1)
+    )
+    critical = special.ndtri(_FALSE_ALARM / (4 * seen.shape[1] ** 2))
+    shifts = sums / np.maximum(shared, 1)
+    return np.where((sums**2 > critical**2 * variance) & (np.abs(shifts) > _FAINT), shifts, 0)
+
+
+def _regress_on_drivers(
+    scores: Floats, weights: Floats, drivers: list[int]
+) -> tuple[Floats, Floats, Floats]:
+    """Each column's residuals, with none for a driver, and its mean and variance in all rows.
+
+    A driver is regressed on those before it, and its own gaps are filled from them.
+    """
+    design, moments = np.ones((len(scores), 1)), np.ones((1, 1))
+    for driver in drivers:
+        slopes, _, noise = _regress(scores[:, [driver]], weights, design)
+        own, products = scores[:, driver], moments @ slopes
+        design = np.column_stack((design, np.where(np.isnan(own), (design @ slopes)[:, 0], own)))
+        moments = np.block([[moments, products], [products.T, slopes.T @ products + noise]])
+    slopes, rest, noise = _regress(scores, weights, design)
+    mean = moments[0] @ slopes
+    return rest, mean, noise + (slopes * (moments @ slopes)).sum(axis=0) - mean**2
+
+
+def _regress(scores: Floats, weights: Floats, design: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column in its own rows: slopes, residuals and their variance."""
+    shares = np.where(np.isnan(scores), 0, weights[:, None])
+    shares /= shares.sum(axis=0)
+    grams = np.stack([cross(shares, design * column[:, None]) for column in design.T], axis=1)
+    targets = cross(shares * np.nan_to_num(scores), design)
+    slopes = np.einsum("jab,jb->aj", np.linalg.pinv(grams, _EXPLAINED, hermitian=True), targets)
+    rest = scores - cross(design.T, slopes)
+    return slopes, rest, weighted_variances(rest, weights)
