@@ -63,9 +63,10 @@ def dense_budget(p: int, kept: float, need: Need, memory: Memory) -> float:
 def wide_solver(table: Table, options: Options, memory: Memory) -> WideSolver | None:
     """The sparse form, if it is worth a try on a fit that has no need of whole matrices."""
     n, p = table.values.shape
-    if p < _FEWEST_WIDE:
-        return None
     copies, matrices = _BYTES_A_CELL * n * p, _bytes_of(_FIT_MATRICES, p)
+    # Whole matrices read the table in place, so on a long one they are the leaner form.
+    if p < _FEWEST_WIDE or (copies > matrices and p <= MOST_DENSE):
+        return None
     memory.require(copies, f"a fit of {n:,} rows and {p:,} variables", "use fewer rows or columns")
     free = memory.free_for(matrices)
     has_fallback = p <= MOST_DENSE and matrices <= free
