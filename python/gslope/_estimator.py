@@ -56,7 +56,10 @@ class SlopeMixin:
             known = without_index(X) if _has_names(matrix) and is_pandas else matrix.values
             validate_data(self, known, reset=False, skip_check_array=True)
         require_same_columns(matrix.labels, self.fit_.feature_names, self.n_features_in_)
-        return check_new_rows(matrix, allow_missing)
+        rows = check_new_rows(matrix, allow_missing)
+        if self.nan_policy == "omit":  # blanked, not dropped, so that each row keeps its place
+            rows = np.where(np.isnan(rows).any(axis=1, keepdims=True), np.nan, rows)
+        return rows
 
     def _squared_distances(self, rows: Floats) -> Floats:
         """Under `covariance_`."""

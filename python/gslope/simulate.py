@@ -9,6 +9,7 @@ from scipy import linalg
 from . import _core
 from ._input.covariance import read_covariance
 from ._input.labels import align_square, axis_labels
+from ._input.stored_index import without_index
 from ._support.checks import check_adjacency, check_choice, check_count, check_number, check_square
 from ._support.diagnostics import warn_if_given
 from ._support.types import Floats, Seed
@@ -76,7 +77,7 @@ def covariance(adjacency: ArrayLike, *, v: float = 0.7, u: float = 0.3) -> Float
     It is the inverse of vA + (|smallest eigenvalue of vA| + 0.1 + u) I, scaled to a unit diagonal.
     The defaults are the paper's magnitude ratio 1.43; v = -1, u = 1 is its ratio 0.
     """
-    square = check_square("adjacency", adjacency)
+    square = check_square("adjacency", without_index(adjacency))
     adjacency = align_square("adjacency", square, adjacency, axis_labels(adjacency)[1])
     precision = check_adjacency("adjacency", adjacency).astype(np.float64, order="C")
     precision *= check_number("v", v, above=-math.inf)

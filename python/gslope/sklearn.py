@@ -2,8 +2,6 @@
 
 from typing import Any, Self
 
-import numpy as np
-
 from ._fitting.estimators import gslope, gslope_from_covariance, tslope
 from ._input.containers import LabelledMatrix
 from ._input.covariance import to_square
@@ -44,11 +42,7 @@ class _SlopeEstimator(SlopeMixin, EmpiricalCovariance):  # type: ignore[misc]
 
     def _rows(self, X: TableLike) -> Floats:
         rows = self._read_new_rows(X, allow_missing=self.nan_policy != "raise")
-        if self.fit_._correlation != "pearson":
-            rows = from_margins(rows, self._margins)
-        if self.nan_policy == "omit":
-            rows = np.where(np.isnan(rows).any(axis=1, keepdims=True), np.nan, rows)
-        return rows
+        return rows if self.fit_._correlation == "pearson" else from_margins(rows, self._margins)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
