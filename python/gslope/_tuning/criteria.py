@@ -8,6 +8,8 @@ from .._support.types import Floats
 from .trials import EdgeCodes
 
 _RISES = 3  # in a row, before a score counts as worsening
+_NOISE = 2  # standard errors of a correlation; one independent pair in twenty passes them
+_ENTERING = 3  # edges a node that can be entering at once; each is in half of the subsamples
 
 
 def extended_bic(fit: Fit, rows: Floats, gamma: float) -> float:
@@ -40,6 +42,16 @@ def instability(graphs: list[EdgeCodes], p: int) -> float:
     """The chance that two of the graphs disagree about a pair, averaged over all pairs."""
     _, shares = edge_shares(graphs)
     return float((2 * shares * (1 - shares)).sum() / max(p * (p - 1) // 2, 1))
+
+
+def stays_unstable(score: float, limit: float, p: int, penalty: float, n_rows: int) -> bool:
+    """Whether no smaller penalty can be stable, short of one that admits noise.
+
+    Subsamples disagree on a true edge while the penalty passes its size. In a small graph a few
+    such edges are enough to pass the limit, for a while.
+    """
+    is_noise = penalty * np.sqrt(n_rows) < _NOISE
+    return score > limit and (is_noise or score > _ENTERING / p)
 
 
 def _is_rising(scores: Floats) -> bool:

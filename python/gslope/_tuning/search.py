@@ -74,14 +74,23 @@ class Search:
         return Choice(path, scores, int(scores.argmin()))
 
     def by_stars(self, subsamples: list[Positions], limit: float) -> Choice:
-        legs, p = self._legs(len(subsamples[0])), self.trial.table.n_features
+        """The last stable point before the graph is unstable for good."""
+        size, p = len(subsamples[0]), self.trial.table.n_features
+        penalties = self.trial.weights.compiled().first * self.multipliers
+
+        def is_end(point: int, score: float) -> bool:
+            return criteria.stays_unstable(score, limit, p, penalties[point], size)
+
+        legs = self._legs(size)
         for paths in follow(self.resampler, "subsample", self.trial.edges, subsamples, legs, 2):
-            if self.may_stop and criteria.instability([own[-1] for own in paths], p) > limit:
+            latest = criteria.instability([own[-1] for own in paths], p)
+            if self.may_stop and is_end(len(paths[0]) - 1, latest):
                 break
         path = collect(self.fits, self.multipliers[: len(paths[0])], self.resampler.progress)
         graphs = [[own[point] for own in paths] for point in range(len(path))]
         scores = np.array([criteria.instability(each, p) for each in graphs])
-        point = max(int((np.maximum.accumulate(scores) <= limit).sum()) - 1, 0)
+        end = next((k for k, score in enumerate(scores) if is_end(k, score)), len(scores))
+        point = int(np.flatnonzero(scores[:end] <= limit).max(initial=0))
         return Choice(path, scores, point, graphs[point])
 
     def graphs_at(self, point: int, subsamples: list[Positions]) -> list[EdgeCodes]:
