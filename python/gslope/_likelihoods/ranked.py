@@ -2,25 +2,31 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from .._input.labels import column_label
+from .._input.pairs import pair_label
 from .._input.tables import Table
 from .._penalty.nulls import Copies, normal_null, permuted, phase_randomised
 from .._penalty.sequences import named_weights
 from .._penalty.weights import Weights
 from .._results.fit import Fit
-from .._solving.solver import Solver
+from .._solving.solver import NoSolutionError, Solver
 from .._solving.states import Iterate
+from .._support.diagnostics import Progress, warn
 from .._support.types import Floats, Indices
 from .gaussian import CovarianceModel, Sample
 from .model import Scores, TableModel
+from .overlaps import cross
 from .ranks import Ranks
 from .selection_bias import grave_shift
 
 _COARSE = 0.8  # a critical rho this near one falls among very few possible values
+_ROUNDING = 1e-9  # of an eigenvalue
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,39 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
     @property
     def resists_outliers(self) -> bool:
         return True
+
+    def fit(
+        self, weights: Weights, start: Iterate[Floats] | None = None, progress: Progress = None
+    ) -> tuple[Fit, Iterate[Floats]]:
+        """The matrix is repaired only if the penalty cannot make up for it."""
+        try:
+            return super().fit(weights, start, progress)
+        except NoSolutionError:
+            if self._repaired is None:
+                raise
+        sample = self.sample._replace(correlation=self._repaired)
+        found = CovarianceModel.fit(replace(self, sample=sample), weights, None, progress)
+        change = np.abs(self._repaired - self.sample.correlation)
+        pair = pair_label(self.names, *sorted(divmod(int(change.argmax()), len(change))))
+        warn(
+            "no latent normal variables have these rank correlations, as with indicators that "
+            "exclude each other or pairs seen in different rows, so their matrix was made positive "
+            f"semidefinite. That moved {pair} most, by {change.max():.2g}"
+        )
+        return found
+
+    @cached_property
+    def _repaired(self) -> Floats | None:
+        """Without its negative eigenvalues, or None if it has none."""
+        values, vectors = linalg.eigh(
+            self.sample.correlation, subset_by_value=(-np.inf, -_ROUNDING)
+        )
+        if not len(values):
+            return None
+        roots = (vectors * np.sqrt(-values)).T
+        matrix = self.sample.correlation + cross(roots, roots)
+        matrix /= np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+        return np.asfortranarray((matrix + matrix.T) / 2)
 
     def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
         return super().pair_rows(fit, rows, cols) / self.ranks.variance_ratios(rows, cols)
