@@ -2,13 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from .. import _core
 from .._input.labels import column_label
-from .._likelihoods.model import TableModel
+from .._likelihoods.model import Scores, TableModel
+from .._penalty.nulls import normal_null
 from .._penalty.shapes import worst_column_if_far
+from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._support.diagnostics import warn
-from .weights import first_tail
+from .._support.types import Floats
+from .outlying import linking_row, rows_differ_in_spread
+from .weights import first_tail, first_weight
 
 
 def warn_if_biased(model: TableModel[Any]) -> None:
@@ -16,30 +22,47 @@ def warn_if_biased(model: TableModel[Any]) -> None:
         warn(message)
 
 
-def warn_if_alpha_is_false(model: TableModel[Any], fit: Fit) -> None:
+def warn_if_alpha_is_false(model: TableModel[Any], fit: Fit, weights: Weights) -> None:
     options = model.solver.options
-    if options.null != "normal" or not isinstance(options.penalty, str) or not fit._n_candidates:
+    if not isinstance(options.penalty, str) or not fit._n_candidates:
         return
-    tail = first_tail(model)
-    if cause := model.formula_flaw(tail) or _far_from_normal(model, fit, tail):
-        heavy = "" if model.resists_outliers else ", or for outlying rows use tslope"
-        warn(
-            f"{cause}, so the true error rate may be far from alpha; pass null='permutation'{heavy}"
-        )
+    tail, scores = first_tail(model), model.scores(fit)
+    shapes, threshold = _core.column_shapes(*scores), first_weight(model, weights)
+    result = "so the true error rate may be far from alpha"
+    if cause := _outlying_rows(model, scores, shapes, tail, threshold):
+        warn(f"{cause}, {result} under any null; use tslope or correlation='spearman'")
+    elif options.null == "normal" and (
+        cause := model.formula_flaw(tail) or _odd_columns(model, shapes, tail)
+    ):
+        warn(f"{cause}, {result}; pass null='permutation'")
 
 
 def warn_if_fdr_is_false(model: TableModel[Any], fit: Fit, fdr: float) -> None:
-    if fit._n_candidates and (cause := _far_from_normal(model, fit, fdr / fit._n_candidates)):
-        heavy = "" if model.resists_outliers else ", or for outlying rows pass model='tslope'"
-        warn(f"{cause}, so the true rate may be far above fdr; transform them{heavy}")
+    if not fit._n_candidates:
+        return
+    tail, scores = fdr / fit._n_candidates, model.scores(fit)
+    shapes, threshold = _core.column_shapes(*scores), normal_null(model.n_samples)(np.array(tail))
+    result = "so the true rate may be far above fdr"
+    if cause := _outlying_rows(model, scores, shapes, tail, float(threshold)):
+        warn(f"{cause}, {result}; pass model='tslope'")
+    elif cause := _odd_columns(model, shapes, tail):
+        warn(f"{cause}, {result}; transform them")
 
 
-def _far_from_normal(model: TableModel[Any], fit: Fit, tail: float) -> str | None:
-    if (
-        column := worst_column_if_far(
-            _core.column_shapes(*model.scores(fit)), model.table.n_samples, tail
-        )
-    ) is None:
+def _outlying_rows(
+    model: TableModel[Any], scores: Scores, shapes: Floats, tail: float, threshold: float
+) -> str | None:
+    if model.resists_outliers:
+        return None
+    if found := linking_row(scores, shapes, threshold):
+        return f"there are outlying rows: row {found[0]} alone would link {found[1]} columns"
+    if rows_differ_in_spread(scores, shapes, tail):
+        return "there are outlying rows, which are large in most columns at once"
+    return None
+
+
+def _odd_columns(model: TableModel[Any], shapes: Floats, tail: float) -> str | None:
+    if (column := worst_column_if_far(shapes, model.table.n_samples, tail)) is None:
         return None
     return (
         f"the columns are far from normal, {column_label(model.names, column)} most of all (rare "

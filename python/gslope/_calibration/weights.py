@@ -16,7 +16,7 @@ def weights_by_formula(model: Model[Any]) -> Weights:
     options = model.solver.options
     if not isinstance(options.penalty, str):
         return explicit_weights("penalty", options.penalty, model.solver.prior.n_penalized)
-    return _in_units(model, model.formula_weights(options.penalty, options.alpha))
+    return model.formula_weights(options.penalty, options.alpha).scaled(_unit(model))
 
 
 def weights_for(model: TableModel[Any]) -> Weights:
@@ -25,7 +25,7 @@ def weights_for(model: TableModel[Any]) -> Weights:
     if options.null == "normal" or not isinstance(options.penalty, str) or not prior.n_penalized:
         return weights_by_formula(model)
     null, shape = _simulate(model), (prior.n_features, prior.n_penalized)
-    return _in_units(model, named_weights(options.penalty, options.alpha, null, *shape, False))
+    return named_weights(options.penalty, options.alpha, null, *shape, False).scaled(_unit(model))
 
 
 def first_tail(model: Model[Any]) -> float:
@@ -34,10 +34,15 @@ def first_tail(model: Model[Any]) -> float:
     return least_tail(str(options.penalty), options.alpha, prior.n_features, prior.n_penalized)
 
 
-def _in_units(model: Model[Any], weights: Weights) -> Weights:
+def first_weight(model: Model[Any], weights: Weights) -> float:
+    """Of a named penalty, as a correlation."""
+    return weights.compiled().first / _unit(model)
+
+
+def _unit(model: Model[Any]) -> float:
     if model.solver.options.standardize:
-        return weights
-    return weights.scaled(float(np.sort(model.deviations)[-2:].prod()))
+        return 1.0
+    return float(np.sort(model.deviations)[-2:].prod())
 
 
 def _simulate(model: TableModel[Any]) -> Critical:

@@ -14,6 +14,7 @@ from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
 from .._input.tables import Table, check_effective_rows, read_table
+from .._likelihoods.em.idle_rows import without_idle_rows
 from .._likelihoods.gaussian import CovarianceModel, Sample
 from .._likelihoods.kinds import kind_of
 from .._likelihoods.model import Model, TableModel
@@ -26,6 +27,14 @@ from .._solving.wide import TooDenseError
 from .._support.diagnostics import progress_bar
 from .._support.memory import Memory
 from .._support.types import Labels, TableLike
+
+
+def table_for(X: TableLike, options: Options, evidence_for: str | None = None) -> Table:
+    """The rows that these options fit. `evidence_for` names a caller that weighs the evidence."""
+    table = read_table(X, options.nan_policy, may_keep=evidence_for is None)
+    if evidence_for is not None:
+        refuse_unsupported(evidence_for, options, table.has_gaps)
+    return without_idle_rows(table, options)
 
 
 def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Weights]:
@@ -50,9 +59,7 @@ def build_model(table: Table, options: Options, prior: Prior, kept: float) -> Ta
 
 
 def fit_table(X: TableLike, options: Options) -> Fit:
-    table = read_table(X, options.nan_policy)
-    if options.adaptive:
-        refuse_unsupported("adaptive=True", options, table.has_gaps)
+    table = table_for(X, options, "adaptive=True" if options.adaptive else None)
     need, memory = dense_need(table, options), Memory()
     if need is None and (solver := wide_solver(table, options, memory)):
         with suppress(TooDenseError):
@@ -76,7 +83,7 @@ def _fit_checked(model: TableModel[Any]) -> Fit:
     if not (weights.is_zero and model.fills_gaps):
         warn_if_biased(model)
     if not model.solver.options.adaptive:
-        warn_if_alpha_is_false(model, fit)
+        warn_if_alpha_is_false(model, fit, weights)
     return fit
 
 

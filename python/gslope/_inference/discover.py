@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._calibration.doubts import warn_if_fdr_is_false
-from .._evidence.weighing import refuse_unsupported, weigh_evidence
+from .._evidence.weighing import weigh_evidence
 from .._fitting.estimators import gslope, tslope
-from .._fitting.setup import model_of
+from .._fitting.setup import model_of, table_for
 from .._input.prior import PENALIZED, UNPENALIZED, Prior
-from .._input.tables import read_table
 from .._likelihoods.model import Model
 from .._options import Options
 from .._penalty.weights import explicit_weights
@@ -53,8 +52,7 @@ def discover(
         raise TypeError(f"discover() has no penalty, so it takes no {name}; its error rate is fdr")
     checked = Options.among(options, model=model)
     check_keywords("discover", options, tslope if model == "tslope" else gslope, model)
-    table = read_table(X, checked.nan_policy)
-    refuse_unsupported("discover", checked, table.has_gaps)
+    table = table_for(X, checked, "discover")
     likelihood = model_of(table, checked, 0, Need("discover"), Memory())
     prior = likelihood.solver.prior
     if prior.factors is not None and (prior.factors != 1).any():

@@ -9,6 +9,7 @@ from .._fitting.setup import build_model
 from .._input.labels import column_label, require_same_columns
 from .._input.prior import Prior
 from .._input.tables import Table, read_table
+from .._likelihoods.em.idle_rows import without_idle_rows
 from .._likelihoods.model import Model, TableModel
 from .._options import Options
 from .._penalty.weights import explicit_weights
@@ -99,10 +100,12 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
     own: dict[str, Any] = {"correlation": fit._correlation}
     if isinstance(fit, TslopeFit):
         own |= {"model": "tslope", "nu": fit.nu}
+    options = Options.among(arguments, **own)
+    table = without_idle_rows(table, options)
     if fit._row_share != 1:
-        own["n_samples"] = round(fit._row_share * table.n_samples, 9)
+        options = replace(options, n_samples=round(fit._row_share * table.n_samples, 9))
     no_knowledge = Prior.of(table.n_features, None, None)
-    return table, build_model(table, Options.among(arguments, **own), no_knowledge, 0)
+    return table, build_model(table, options, no_knowledge, 0)
 
 
 def _fit_graph(model: Model[Any], fit: _Fit, rows: Indices, cols: Indices) -> _Fit:

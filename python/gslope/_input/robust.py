@@ -1,10 +1,10 @@
-"""Column medians and robust scales, for the start of EM."""
+"""Column medians and robust scales."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Floats
+from .._support.types import Floats
 
 _MAD_TO_DEVIATION = 1.482602218505602  # for normal data
 _BLOCK_CELLS = 2**17

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._support.checks import check_number
@@ -15,6 +15,7 @@ from .._support.types import Floats, Labels, Names, Positions, TableLike
 from .containers import LabelledMatrix, to_matrix
 from .gaps import FEWEST_ROWS, handle_gaps
 from .labels import column_label, names_of
+from .robust import RobustScale, median_and_scale
 
 # Variances and their inverses must fit in float64 with room to spare.
 _WIDEST_SCALE = 1e140
@@ -28,6 +29,7 @@ class Table:
     labels: Labels
     span: Floats
     has_gaps: bool  # whether any value is NaN
+    kept: NDArray[np.bool_] | None = None  # which rows these are, if others were set aside
 
     @cached_property
     def names(self) -> Names:
@@ -46,6 +48,13 @@ class Table:
         """For each pair, how many rows have both."""
         return _core.Gaps(self.values).overlap()
 
+    @cached_property
+    def robust(self) -> RobustScale:
+        with np.errstate(over="ignore"):
+            robust = median_and_scale(self.values, self.has_gaps)
+        check_scales(robust.unit, self.names)
+        return robust
+
     def varying_in(self, rows: Positions) -> tuple[Positions, Self]:
         """The columns that have enough values in these rows and vary, and the table of both."""
         _check_rows(len(rows))
@@ -63,7 +72,7 @@ class Table:
         return columns, type(self)(values, labels, (high - low)[columns], not seen[filled].all())
 
 
-def read_table(X: TableLike, nan_policy: str) -> Table:
+def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
     matrix = to_matrix(X)
     values, names = matrix.values, names_of(matrix.labels)
     _check_rows(len(values))
@@ -74,10 +83,10 @@ def read_table(X: TableLike, nan_policy: str) -> Table:
         )
     (low, high), has_gaps = _extremes(values, skip_gaps=False), False
     if np.isnan(low).any():
-        values = handle_gaps(values, names, nan_policy)
+        values = handle_gaps(values, names, nan_policy, may_keep)
         has_gaps = bool(np.isnan(values).any())
         low, high = _extremes(values, skip_gaps=has_gaps)
-    _refuse_infinity(np.isinf(low) | np.isinf(high), names)
+    _refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
     constant = np.flatnonzero(low == high)
     if constant.size:
         others = f" (as are {constant.size - 1} more)" if constant.size > 1 else ""
@@ -98,7 +107,7 @@ def check_new_rows(matrix: LabelledMatrix, allow_missing: bool) -> Floats:
     values, names = matrix.values, names_of(matrix.labels)
     if not len(values):
         raise ValueError("X has no rows")
-    _refuse_infinity(np.isinf(values).any(axis=0), names)
+    _refuse_infinity(np.isinf(values).any(axis=0), names, "keep")
     if not allow_missing and np.isnan(values).any():
         handle_gaps(values, names, "raise")
     return _for_core(values)
@@ -110,11 +119,11 @@ def _for_core(values: Floats) -> Floats:
     return values if readable else values.copy()
 
 
-def _refuse_infinity(is_infinite: ArrayLike, names: Names) -> None:
+def _refuse_infinity(is_infinite: ArrayLike, names: Names, nan_policy: str) -> None:
     for column in np.flatnonzero(is_infinite)[:1]:
         raise ValueError(
             f"{column_label(names, column)} holds infinity (the log of zero?); correct the value, "
-            "or make it NaN and pass nan_policy='keep'"
+            f"or make it NaN and pass nan_policy={nan_policy!r}"
         )
 
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from .._support.types import Floats
 
-_FAR_FROM_TRUE = 3.0  # times the error rate asked for
+FAR_FROM_TRUE = 3.0  # times the error rate asked for
 
 
 def worst_column_if_far(shapes: Floats, n_rows: int, tail: float) -> int | None:
@@ -23,7 +23,7 @@ def worst_column_if_far(shapes: Floats, n_rows: int, tail: float) -> int | None:
     square = float(special.ndtri(tail / 2)) ** 2
     fourth, sixth = square**2 - 6 * square + 3, square**3 - 15 * square**2 + 45 * square - 15
     excess = _mean_over_pairs(peak) * fourth / 24 + _mean_over_pairs(skew) * sixth / 72
-    return int(kurtosis.argmax()) if 1 + excess > _FAR_FROM_TRUE else None
+    return int(kurtosis.argmax()) if 1 + excess > FAR_FROM_TRUE else None
 
 
 def _mean_over_pairs(values: Floats) -> float:

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from .._input.tables import read_table
+from .._fitting.setup import table_for
 from .._options import Options
 from .._results.path import PenaltyPath
 from .._support.types import PairsLike, PenaltyLike, Seed, TableLike
@@ -39,7 +39,7 @@ def gslope_path(
     parameters are those of `gslope`.
     """
     options, grid = Options.among(locals()), check_grid(multipliers, n_points)
-    return trace_path(read_table(X, nan_policy), options, grid)
+    return trace_path(table_for(X, options), options, grid)
 
 
 def tslope_path(
@@ -69,4 +69,4 @@ def tslope_path(
     Only at a multiplier of 1 is `alpha` the error rate.
     """
     options, grid = Options.among(locals(), model="tslope"), check_grid(multipliers, n_points)
-    return trace_path(read_table(X, nan_policy), options, grid)
+    return trace_path(table_for(X, options), options, grid)

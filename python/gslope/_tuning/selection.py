@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._fitting.setup import table_for
 from .._input.gaps import FEWEST_ROWS
-from .._input.tables import read_table
 from .._options import Options
 from .._results.path import PenaltyPath, Selection
 from .._support.checks import check_choice, check_count, check_keywords, check_number
@@ -70,7 +70,7 @@ def select(
     checked = Options.among(options, model=model, progress=progress, random_state=seed)
     check_keywords("select", options, tslope_path if model == "tslope" else gslope_path, model)
     grid = check_grid(options.get("multipliers"), options.get("n_points", 50))
-    table = read_table(X, checked.nan_policy)
+    table = table_for(X, checked)
     rng = np.random.default_rng(random_state)
     subsamples = _draw_subsamples(rng, table.n_samples, n_subsamples, subsample, stars)
     folds = _draw_folds(rng, table.n_samples, n_folds) if criterion == "cv" else []

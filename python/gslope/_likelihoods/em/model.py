@@ -16,10 +16,9 @@ from ..._solving.solver import NoSolutionError
 from ..._support.diagnostics import ConvergenceWarning, Progress, warn
 from ..._support.types import Floats, Indices
 from ..model import Scores, TableModel
-from .collapse import LocationDrawnInError, check_not_collapsing, warn_if_shrunk
+from .collapse import LocationDrawnInError, check_not_collapsing, warn_if_drawn_in, warn_if_shrunk
 from .estimate import Estimate
 from .loop import Outcome, Steps, run_em
-from .robust import RobustScale, median_and_scale
 from .tails import LOWEST_NU
 
 # A fit of data in other units would make every row an outlier, or look like a collapse.
@@ -85,7 +84,10 @@ class EMModel(TableModel[Estimate]):
 
     def scores(self, fit: Fit) -> Scores:
         plain = super().scores(fit)
-        return plain._replace(weights=fit.weights) if isinstance(fit, TslopeFit) else plain
+        if not isinstance(fit, TslopeFit):
+            return plain
+        kept = self.table.kept
+        return plain._replace(weights=fit.weights if kept is None else fit.weights[kept])
 
     def on_graph(self, rows: Indices, cols: Indices) -> Self:
         """A fit on a given graph is meant to be the maximum, which a held location is not."""
@@ -124,25 +126,23 @@ class EMModel(TableModel[Estimate]):
         fit = replace(fit, n_iter=outcome.steps, converged=fit.converged and settled)
         if not self.is_student:
             return fit
-        warn_if_shrunk(self.table, self._robust, estimate.deviation)
+        warn_if_shrunk(self.table, estimate.deviation)
+        warn_if_drawn_in(self.table, outcome.expected.rows, outcome.expected.nu)
         if isinstance(options.nu, str) and outcome.expected.nu == LOWEST_NU:
             warn(
                 f"the estimate of nu is at its lower limit of {LOWEST_NU}: the tails may be too "
                 "heavy to have a variance, so use the fit's dispersion, not its covariance"
             )
-        return TslopeFit(**vars(fit), weights=outcome.expected.rows, nu=outcome.expected.nu)
+        rows = outcome.expected.rows
+        if (kept := self.table.kept) is not None:
+            rows = np.zeros(len(kept))
+            rows[kept] = outcome.expected.rows
+        return TslopeFit(**vars(fit), weights=rows, nu=outcome.expected.nu)
 
     @cached_property
     def _frame(self) -> tuple[Floats, Floats]:
         """Each column's origin and unit, which are also the first estimate."""
         if self.is_student:
-            return self._robust.median, self._robust.unit
+            return self.table.robust.median, self.table.robust.unit
         check_scales(self.table.span, self.table.names)
         return np.nanmean(self.table.values, axis=0), np.nanstd(self.table.values, axis=0)
-
-    @cached_property
-    def _robust(self) -> RobustScale:
-        with np.errstate(over="ignore"):
-            robust = median_and_scale(self.table.values, self.table.has_gaps)
-        check_scales(robust.unit, self.table.names)
-        return robust

@@ -1,0 +1,60 @@
+"""Rows that are large in many columns at once, which no null model of ours allows for."""
+
+import numpy as np
+from scipy import special
+
+from .._likelihoods.model import Scores
+from .._likelihoods.overlaps import cross
+from .._penalty.shapes import FAR_FROM_TRUE
+from .._support.types import Floats, Positions
+
+_FEWEST_LINKED = 3  # columns; the outliers of two can meet by chance, which a shuffle allows for
+_MOST_COLUMNS = 40  # their 780 pairs give a steady median
+_STANDARD_ERRORS = 3  # by which that median must stand out
+_NORMAL_KURTOSIS = 3
+
+
+def linking_row(scores: Scores, shapes: Floats, threshold: float) -> tuple[int, int] | None:
+    """A row that alone carries the correlations of several columns past the threshold, and how
+    many. `shapes` has each column's count, skewness and excess kurtosis."""
+    count, _, kurtosis = shapes
+    # A cell that holds this share of its column's squares shows in the kurtosis.
+    suspects = np.flatnonzero(kurtosis + _NORMAL_KURTOSIS > count * threshold**2)
+    if len(suspects) < _FEWEST_LINKED:
+        return None
+    linked = np.zeros(len(scores.values), dtype=np.intp)
+    for columns in np.split(suspects, range(_MOST_COLUMNS, len(suspects), _MOST_COLUMNS)):
+        linked += (_unit_columns(scores, columns) ** 2 > threshold).sum(axis=1)
+    row = int(linked.argmax())
+    return (row, int(linked[row])) if linked[row] >= _FEWEST_LINKED else None
+
+
+def rows_differ_in_spread(scores: Scores, shapes: Floats, tail: float) -> bool:
+    """Whether they differ so much that most pairs pass the critical value far too often.
+
+    If each row has a scale of its own, the squares of independent columns are correlated, and
+    their correlation has more than its usual variance.
+    """
+    p, critical = shapes.shape[1], float(special.ndtri(tail / 2))
+    harmful = (critical / special.ndtri(min(FAR_FROM_TRUE * tail, 0.5) / 2)) ** 2
+    # Such scales raise every column's kurtosis by the same factor.
+    if p < _FEWEST_LINKED or np.median(shapes[2]) < _NORMAL_KURTOSIS * (harmful - 1):
+        return False
+    columns = np.linspace(0, p - 1, min(p, _MOST_COLUMNS)).astype(np.intp)
+    cells, seen = _unit_columns(scores, columns), 1.0 - np.isnan(scores.values[:, columns])
+    cells *= np.sqrt(seen.sum(axis=0))
+    pairs = np.triu_indices(len(columns), 1)
+    shared = np.maximum(cross(seen, seen)[pairs], 1)
+    size = np.minimum(np.abs(cross(cells, cells)[pairs]) / shared, 1)
+    # What a pair's own dependence explains, in normal columns and in skewed ones.
+    explained = 1 + 2 * size**2 + size * np.abs(np.outer(*[shapes[1, columns]] * 2)[pairs])
+    inflation = np.median(cross(cells**2, cells**2)[pairs] / shared / explained)
+    error = 2 / np.sqrt(np.median(shared))  # of one pair of normal columns
+    return bool(inflation > max(harmful, 1 + _STANDARD_ERRORS * error))
+
+
+def _unit_columns(scores: Scores, columns: Positions) -> Floats:
+    """Centred and of unit length, with zeros for gaps."""
+    cells = scores.of(columns)
+    cells = np.nan_to_num(cells - np.nanmean(cells, axis=0))
+    return np.asarray(cells / np.sqrt(np.square(cells).sum(axis=0)))

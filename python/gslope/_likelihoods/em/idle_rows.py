@@ -1,0 +1,83 @@
+"""Rows that are all but identical, such as holidays among returns or boxes ticked blindly.
+
+The Student model gives a row at its centre the weight (nu + p) / nu, where the mean is one. A share
+q of such rows therefore shrinks every variance by about q p / nu more than it would shrink a plain
+one, and from q = nu / (nu + p) on, the likelihood is unbounded.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._input.gaps import FEWEST_ROWS
+from ..._input.tables import Table
+from ..._options import Options
+from ..._results.sparse import SparseSymmetric
+from ..._support.diagnostics import warn
+from ..._support.types import Floats
+
+_HARMFUL = 0.05  # q p / nu, for rows at the centre
+_ATTRACTIVE = 0.5  # q p / nu, for rows elsewhere, which do harm only once they draw the centre
+_NEAR, _SHELL = 0.05, 0.15  # of the median squared distance: a crowd, and the space about it
+_ISOLATED = 2  # times the rows of that space; a smooth density puts at most 1.4 times inside
+_UNUSUAL = 10  # times as many copies as a typical row has, where rows do repeat
+_FEWEST_COPIES = 3
+_SAME = 1e-12  # the relative rounding of a distance
+
+
+def without_idle_rows(table: Table, options: Options) -> Table:
+    """For the Student model. Warns if it sets any rows aside."""
+    if options.model != "tslope":
+        return table
+    nu = float(Options.nu if isinstance(options.nu, str) else options.nu)
+    idle = _find(table, nu)
+    if not idle.any() or (~idle).sum() < max(FEWEST_ROWS, idle.sum()):
+        return table
+    columns, rest = table.varying_in(np.flatnonzero(~idle))
+    if len(columns) < table.n_features:
+        return table
+    warn(
+        f"{idle.sum()} row(s) are all but identical or at the very centre, as holidays and blindly "
+        f"ticked boxes are; the first is row {idle.argmax()} of those in use. They would make the "
+        "Student model's variances far too small, so they are left out and have a weight of zero"
+    )
+    return replace(rest, kept=~idle)
+
+
+def _find(table: Table, nu: float) -> NDArray[np.bool_]:
+    (n, p), (median, unit, _) = table.values.shape, table.robust
+    # Uneven units give distinct rows distinct distances, even among ratings.
+    unit = unit * (1 + np.sin(np.arange(p)) / 1000)
+    central = _distances(table, median + unit * np.cos(np.arange(p)) / 1000, unit)
+    order = central.argsort()
+    with np.errstate(invalid="ignore"):
+        starts = np.flatnonzero(~(np.diff(central[order], prepend=-1) <= _SAME * central[order]))
+    copies = np.diff(starts, append=n)
+    usual = int(np.median(np.repeat(copies, copies)))
+    fewest = 1 if usual == 1 else _UNUSUAL * usual
+    idle = _crowd(central, max(_HARMFUL * n * nu / p, fewest))
+    least = max(_ATTRACTIVE * n * nu / p, fewest, _FEWEST_COPIES)
+    for row in order[starts[copies >= least]]:
+        centre = np.where(np.isnan(table.values[row]), median, table.values[row])
+        idle |= _crowd(_distances(table, centre, unit), least)
+    return idle
+
+
+def _crowd(distances: Floats, fewest: float) -> NDArray[np.bool_]:
+    typical = np.median(distances)
+    near = distances <= _NEAR * typical
+    about = int(np.count_nonzero(~near & (distances <= _SHELL * typical)))
+    is_crowd = near.sum() >= max(fewest, _ISOLATED * (about + about**0.5))
+    return np.asarray(near & is_crowd)
+
+
+def _distances(table: Table, centre: Floats, unit: Floats) -> Floats:
+    """Each row's mean square, over its observed cells."""
+    values, p = table.values, table.n_features
+    frame, identity = (centre, unit, np.zeros(p), np.ones(p)), SparseSymmetric.identity(p)
+    if not table.has_gaps:
+        return identity.squared_distances(values, *frame) / p
+    gaps = np.isnan(values)
+    sums = identity.squared_distances(np.where(gaps, centre, values), *frame)
+    return np.asarray(sums / (p - gaps.sum(axis=1)))
