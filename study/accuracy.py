@@ -31,28 +31,29 @@ COLOURS = {
 }
 
 
+def published_sequence(n: int, p: int) -> np.ndarray:
+    """The authors' scripts keep alpha at 0.05 where the paper says 0.4, and scale it."""
+    return (0.75 if n < p else 1) * penalty_sequence("bh", n, p)
+
+
 def accuracy(
     rng: np.random.Generator, graph: str, ratio: float, distribution: str, n: int
 ) -> Iterator[Row]:
-    p, alpha = 100, 0.05 if n == 250 else 0.4
+    p = 100
     truth = Truth.draw(graph, ratio, p, rng)
     X = simulate.sample(truth.sigma, n, distribution=distribution, random_state=rng)
     S, units = np.corrcoef(X.T), np.outer(X.std(axis=0), X.std(axis=0))
-    strength = penalty_sequence("banerjee", n, p, alpha=alpha)[0]
+    strength = penalty_sequence("banerjee", n, p)[0]
     estimates = {
         "elastic_net": elastic_net(S, strength, 0.5, tol=1e-5) / units,
         "rope": elastic_net(S, strength, 0.0, tol=1e-5) / units,
-        "glasso": gslope(X, alpha=alpha, penalty="banerjee").precision,
-        "tlasso": tslope(X, alpha=alpha, penalty="banerjee").precision,
-        "gslope": gslope(X, alpha=alpha).precision,
-        "tslope": tslope(X, alpha=alpha).precision,
+        "glasso": gslope(X, penalty="banerjee").precision,
+        "tlasso": tslope(X, penalty="banerjee").precision,
+        "gslope": gslope(X, penalty=published_sequence(n, p)).precision,
+        "tslope": tslope(X, penalty=published_sequence(n, p)).precision,
     }
     if n > p:
         estimates["sample"] = np.linalg.inv(S) / units
-    else:  # what the authors' scripts ran
-        weaker = 0.75 * penalty_sequence("bh", n, p, alpha=alpha)
-        estimates["gslope 0.75"] = gslope(X, penalty=weaker).precision
-        estimates["tslope 0.75"] = tslope(X, penalty=weaker).precision
     for method, precision in estimates.items():
         yield {"method": method} | truth.score(precision)
 
@@ -68,24 +69,16 @@ def report(repeats: int, jobs: int, out: Path, paper_file: Path) -> Iterator[str
     if paper is None:
         yield f"The paper's medians are left out, since {paper_file} is absent."
     else:
-        paper = paper.assign(**{f"{name} 0.75": paper[name] for name in ("gslope", "tslope")})
         cells += paper.map(" ({:.2f})".format, na_action="ignore")
     for n in GRID["n"]:
-        methods = [
-            m
-            for m in [*COLOURS, "gslope 0.75", "tslope 0.75"]
-            if ours.xs(n, level="n")[m].notna().any()
-        ]
+        methods = [method for method in COLOURS if ours.xs(n, level="n")[method].notna().any()]
         largest = errors.xs(n, level="n").max().max()
         yield f"Median F1 at n = {n} (the paper's). Monte Carlo errors are at most {largest:.3f}."
         yield markdown(cells.xs(n, level="n")[methods])
-    if paper is not None:
-        gaps = (ours - paper).xs(250, level="n")
-        for name, gap in (
-            ("Gslope on normal data", gaps["gslope"].xs("normal", level="distribution")),
-            ("Tslope", gaps["tslope"]),
-        ):
-            yield f"{name} less the paper (n = 250): mean {gap.mean():+.3f}, least {gap.min():+.3f}"
+        if paper is not None:
+            gaps = (ours - paper).xs(n, level="n")[["gslope", "tslope"]]
+            yield "Ours less the paper's."
+            yield markdown(gaps.agg(["mean", "min", "max"]).map("{:+.3f}".format))
 
 
 def _read_paper(path: Path) -> pd.DataFrame | None:
@@ -131,7 +124,7 @@ def adaptive(
     truth = Truth.draw(graph, ratio, 100, rng)
     X = simulate.sample(truth.sigma, n, distribution=distribution, random_state=rng)
     for estimator, adapts in itertools.product((gslope, tslope), (False, True)):
-        fit = estimator(X, alpha=0.05 if n == 250 else 0.4, adaptive=adapts)
+        fit = estimator(X, penalty=published_sequence(n, 100), adaptive=adapts)
         yield {"method": "adaptive " * adapts + estimator.__name__} | truth.score(fit.precision)
 
 
