@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from . import accuracy, discoveries, error_control, extensions, untidy
+from . import accuracy, discoveries, error_control, extensions, twins, untidy
 
-PARTS = ("paper", "errors", "extensions", "untidy", "discoveries", "adaptive")
+PARTS = ("paper", "errors", "extensions", "untidy", "discoveries", "twins", "adaptive")
 
 
 def main() -> None:
@@ -28,6 +28,7 @@ def main() -> None:
         "extensions": extensions.report(repeats, jobs),
         "untidy": untidy.report(repeats, jobs),
         "discoveries": discoveries.report(repeats, jobs, arguments.data),
+        "twins": twins.report(repeats, jobs),
         "adaptive": accuracy.report_adaptive(repeats, jobs, arguments.data / "paper_f1.csv"),
     }
     sections = [section for part in arguments.only for section in reports[part]]

@@ -58,8 +58,9 @@ def run(
 def _once(trial: Callable[..., Iterable[Row]], setup: Row, repeat: int) -> list[Row]:
     rng = np.random.default_rng([zlib.crc32(repr(setup).encode()), repeat])
     with threadpool_limits(1), warnings.catch_warnings():
-        # The study measures what this warns of.
-        warnings.filterwarnings("ignore", "the columns are far from normal")
+        # The study measures what these warn of.
+        for cause in ("far from normal", "outlying rows", "near-duplicates", "like a total"):
+            warnings.filterwarnings("ignore", f".*{cause}", UserWarning)
         return [setup | row for row in trial(rng, **setup)]
 
 

@@ -79,6 +79,7 @@ def test_q_values_are_mean_doubts_and_give_any_rate():
     assert not found.fit.lambdas.any()
 
 
+@pytest.mark.filterwarnings("ignore:.*near-duplicates")
 def test_the_frame_and_the_picture():
     found = discover(FRAME.assign(twin=FRAME.x0 + 1e-3 * FRAME.x11))
     edges = found.to_frame()
@@ -153,6 +154,7 @@ def test_small_tables(model, n, p):
 
 
 @both_models
+@pytest.mark.filterwarnings("ignore:.*near-duplicates")
 def test_a_duplicate_gets_a_little_shrinkage(model):
     with pytest.warns(UserWarning, match="no maximum-likelihood estimate.*penalty of 0.0001"):
         found = discover(FRAME.assign(twin=FRAME.x3), model=model)
@@ -186,6 +188,17 @@ def test_progress_and_the_warning_about_shapes(capsys):
 def test_what_has_no_likelihood_is_refused(call, options, reason):
     with pytest.raises(ValueError, match=reason):
         call(FRAME.mask(FRAME > 3), **{"nan_policy": "omit"} | options)
+
+
+@pytest.mark.parametrize("call", [discover, lambda X, **o: gslope(X, adaptive=True, **o)])
+def test_no_message_advises_what_is_refused(call):
+    for X in (FRAME.mask(FRAME > 3), FRAME.mask(FRAME > 3, np.inf)):
+        with pytest.raises(ValueError, match="nan_policy='omit'") as caught:
+            call(X)
+        assert "keep" not in str(caught.value)
+    with pytest.raises(ValueError, match="too few complete rows.*drop it$"):
+        call(FRAME.mask(FRAME > -1), nan_policy="omit")
+    assert call(FRAME.mask(FRAME > 3), nan_policy="omit").converged
 
 
 @pytest.mark.parametrize(

@@ -52,3 +52,9 @@ def test_a_discovery(saved):
     found, q_values, summary = saved["discovery"]
     assert_allclose(found.q_values, q_values)
     assert (repr(found), len(found.to_frame())) == (summary, found.fit.n_edges)
+    assert found.twins == ()
+
+
+@pytest.mark.parametrize("saved", range(3, FORMAT + 1), indirect=True)
+def test_twins(saved):
+    assert saved["twins"].twins == (("a", "g"),)

@@ -24,6 +24,7 @@ saved = {
     "X": X,
     "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
     "discovery": (found := discover(frame), found.q_values, repr(found)),
+    "twins": discover(frame.assign(g=frame.a + frame.f / 100)),
     "selection": (chosen, chosen.fit.precision, chosen.multiplier),
     "estimators": [(model, model.score(X)) for model in estimators],
 }

@@ -3,17 +3,25 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .. import _core
+from .._input.prior import FORBIDDEN, UNPENALIZED, Prior
 from .._likelihoods.model import Model
 from .._options import Options
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.threads import thread_count
-from .._support.types import Floats
+from .._support.types import Floats, Positions
+from .check import runaway_columns
+from .redundancy import Redundancy, Twins, listed, set_aside, twin_choices
 
-_MOST_STEPS = 500
+_MOST_STEPS = 500  # the hardest real tables settle in under half as many
+# The steps to try with loose twins kept. Most tables that can settle so need fewer, and on few
+# columns waiting for the others costs little.
+_PATIENCE, _FEW_COLUMNS = 60, 200
 _FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width
-_MATRICES = 13
+_MATRICES = 13  # of p x p, most of them the nodes' views and the likelihoods in the core
 _RELIEF = 0.95  # the share of its penalty that a certain edge is spared
 
 
@@ -23,7 +31,8 @@ class Evidence:
     estimate: Floats
     standard_error: Floats
     steps: int
-    settled: bool
+    converged: bool  # it settled, and passed its check
+    twins: Twins
 
 
 def refuse_unsupported(what: str, options: Options, has_gaps: bool) -> None:
@@ -46,20 +55,67 @@ def refuse_unsupported(what: str, options: Options, has_gaps: bool) -> None:
 
 
 def weigh_evidence(model: Model[Any]) -> Evidence:
-    options, prior = model.solver.options, model.solver.prior
+    prior = model.solver.prior
     p = prior.n_features
     require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
     correlation, n = model.evidence_sample()
-    with progress_bar(options.progress, "evidence", "change") as advance:
-        limits = (_MOST_STEPS, _FAINTEST_CANDIDATE, thread_count())
-        evidence = Evidence(*_core.weigh_evidence(correlation, n, prior.roles, *limits, advance))
-    if not evidence.settled:
-        warn(
-            f"the edges' probabilities had not settled after {evidence.steps} steps, so treat them "
-            "as rough; nearly collinear columns are the usual cause",
-            ConvergenceWarning,
+    *hopeful, last = twin_choices(correlation, n)
+    patience = _MOST_STEPS if p <= _FEW_COLUMNS else min(_PATIENCE, _MOST_STEPS)
+    steps = 0
+    for twins, most_steps in [*((each, patience) for each in hopeful), (last, _MOST_STEPS)]:
+        redundancy = set_aside(correlation, n, twins, model.names)
+        found, taken, failure = _propagate(model, correlation, n, redundancy.kept, most_steps)
+        steps += taken
+        if failure is None:
+            break
+    redundancy.warn(model.names)
+    if failure is not None:
+        warn(failure, ConvergenceWarning)
+    if len(redundancy.kept) < p:
+        found = _with_all_columns(found, redundancy, correlation, n, prior)
+    probability, estimate, error = found
+    return Evidence(probability, estimate, error, steps, failure is None, twins)
+
+
+def _propagate(
+    model: Model[Any], correlation: Floats, n: float, kept: Positions, most_steps: int
+) -> tuple[list[Floats], int, str | None]:
+    """Probabilities, estimates and errors among these columns; the steps; and what went wrong."""
+    among = correlation if len(kept) == len(correlation) else correlation[np.ix_(kept, kept)].T
+    roles = model.solver.prior.among(kept).roles
+    with progress_bar(model.solver.options.progress, "evidence", "change") as advance:
+        limits = (most_steps, _FAINTEST_CANDIDATE, thread_count())
+        *found, steps, settled = _core.weigh_evidence(among, n, roles, *limits, advance)
+    failure = None
+    if not settled:
+        failure = (
+            f"the edges' probabilities had not settled after {steps} steps, so treat them as "
+            "rough; nearly collinear columns are the usual cause"
         )
-    return evidence
+    elif len(wrong := kept[runaway_columns(among, n, *found)]):
+        failure = (
+            f"the evidence on {listed(model.names, wrong.tolist())} fails its check by least "
+            "squares, so their edges cannot be trusted. Columns that are nearly linearly "
+            "dependent, like a total beside its items, are the usual cause; drop one of them"
+        )
+    return found, steps, failure
+
+
+def _with_all_columns(
+    found: list[Floats], redundancy: Redundancy, correlation: Floats, n: float, prior: Prior
+) -> list[Floats]:
+    """Of a column that was set aside, nothing is known but its twin and the caller's pairs."""
+    p, (kept, twins, _) = len(correlation), redundancy
+    probability, estimate, error = whole = [np.zeros((p, p)), np.zeros((p, p)), 1 - np.eye(p)]
+    for matrix, part in zip(whole, found, strict=True):
+        matrix[np.ix_(kept, kept)] = part
+    for first, *others in twins:
+        for pair in ((first, others), (others, first)):
+            probability[pair], estimate[pair] = 1, np.clip(correlation[pair], -1, 1)
+            error[pair] = (1 - estimate[pair] ** 2) / np.sqrt(n)
+    if prior.roles is not None:
+        probability[prior.roles == FORBIDDEN], probability[prior.roles == UNPENALIZED] = 0, 1
+    return whole
 
 
 def adapted(model: Model[Any], evidence: Evidence) -> Model[Any]:

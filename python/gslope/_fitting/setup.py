@@ -105,7 +105,7 @@ def _fit_once(model: Model[Any], weights: Weights) -> Fit:
     options, settled = model.solver.options, True
     if options.adaptive:
         evidence = weigh_evidence(model)
-        model, settled = adapted(model, evidence), evidence.settled
+        model, settled = adapted(model, evidence), evidence.converged
         del evidence
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
     with progress_bar(options.progress, options.model, model.progress_measure) as advance:

@@ -33,6 +33,7 @@ def discover(
 
     The discoveries are the most pairs whose mean probability of being no edge is at most `fdr`.
     The probabilities are empirical Bayes, so that control is shown by simulation, not proved.
+    Near-duplicate columns, and totals beside their items, are set aside with a warning.
 
     Parameters
     ----------
@@ -72,8 +73,9 @@ def discover(
         q_values=q_values,
         estimate=evidence.estimate,
         standard_error=evidence.standard_error,
-        converged=evidence.settled and fit.converged,
+        converged=evidence.converged and fit.converged,
         n_iter=evidence.steps,
+        twins=tuple(tuple(fit._labels[column] for column in group) for group in evidence.twins),
     )
 
 

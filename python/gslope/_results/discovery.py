@@ -21,7 +21,9 @@ class Discovery(Record):
     The arrays are p x p. `probability` is that of being an edge. `q_values` has the lowest rate at
     which each pair is a discovery, so `q_values <= rate` is the graph at any other. `estimate` is
     the partial correlation without shrinkage, and `standard_error` its error. `converged` is False
-    if the probabilities did not settle in `n_iter` steps, or the fit was not proved optimal.
+    if the probabilities did not settle in `n_iter` steps or failed their check, or the fit was not
+    proved optimal. `twins` has the groups of near-duplicate columns: the first of each stands for
+    all, and the others have an edge to it alone.
     """
 
     __module__ = "gslope"
@@ -34,6 +36,7 @@ class Discovery(Record):
     standard_error: Floats
     converged: bool
     n_iter: int
+    twins: tuple[tuple[str | int, ...], ...] = ()
 
     def to_frame(self, *, fdr: float | None = None) -> Any:
         """The discoveries, at this or another rate, as a pandas frame, strongest first.

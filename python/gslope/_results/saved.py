@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 # Changing what any class saves means a new format, and a migration from the older ones.
-# Format 2 only adds fields and parameters, whose defaults are what format 1 meant.
-FORMAT = 2
+# Formats 2 and 3 only add fields and parameters, whose defaults are what the older ones meant.
+FORMAT = 3
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,141 @@
+"""The evidence beside twins, totals and shares of a whole, and its check."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import samples
+from gslope import ConvergenceWarning, discover, gslope, gslope_from_covariance, metrics, simulate
+from gslope._evidence import redundancy, weighing
+from study import twins
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+both_calls = pytest.mark.parametrize("call", [discover, lambda X: gslope(X, adaptive=True)])
+
+
+def chain(n, p, seed=0):
+    return samples.chain(n, p, seed, correlation=0.5)
+
+
+def noisy(values, noise):
+    return values + noise * np.random.default_rng(1).standard_normal(values.shape)
+
+
+@pytest.mark.parametrize("added", ["copies", "total"])
+@pytest.mark.parametrize("noise", [0.3, 0.1, 0.03, 0.01, 0.001])
+@pytest.mark.parametrize("n", [500, 5000])
+def test_the_rate_holds_at_any_noise(added, noise, n):
+    warnings.filterwarnings("ignore", ".*(near-duplicates|like a total)")
+    trials = (twins.beside_a_chain(np.random.default_rng(k), added, n, noise) for k in range(6))
+    scores = pd.DataFrame(map(next, trials)).mean()
+    assert scores.FDR < 0.08
+    assert scores.power > 0.85
+
+
+@pytest.mark.parametrize("model", ["gslope", "tslope"])
+def test_twins_are_reported_and_leave_the_other_edges_as_they_were(model):
+    frame = pd.DataFrame(chain(2000, 12)).add_prefix("x")
+    frame["x4"] = 70 + 10 * frame.x4
+    both = frame.assign(pounds=(2.2046 * frame.x4).round(), less=noisy(-frame.x4, 0.1))
+    with pytest.warns(UserWarning, match="'x4', column 'pounds' and column 'less'.*cannot say"):
+        found = discover(both, model=model)
+    assert found.converged
+    assert pickle.loads(pickle.dumps(found)).twins == (("x4", "pounds", "less"),)
+    alone = discover(frame, model=model)
+    assert alone.twins == ()
+    assert_allclose(found.estimate[:12, :12], alone.estimate, atol=0.03 * (model == "tslope"))
+    assert_array_equal(found.fit.adjacency[12:], [np.arange(14) == 4] * 2)
+    assert_allclose(found.estimate[4, 12:], [1, -1], atol=1e-3)
+
+
+def test_prior_knowledge_holds_for_a_twin_too():
+    X = chain(500, 6)
+    with pytest.warns(UserWarning, match="near-duplicates"):
+        found = discover(np.c_[X, noisy(X[:, 1], 0.05)], forbidden=[(1, 6)], unpenalized=[(4, 6)])
+    assert_array_equal(found.fit.adjacency[6], np.arange(7) == 4)
+
+
+def test_an_adaptive_fit_lightens_no_false_edge_of_a_twin():
+    X = chain(5000, 30)
+    X = np.c_[X, noisy(X[:, :25:5], 0.01)]
+    for call in (gslope, lambda X, **o: gslope_from_covariance(np.cov(X.T), len(X), **o)):
+        with pytest.warns(UserWarning, match="near-duplicates"):
+            fit = call(X, adaptive=True)
+        assert fit.converged
+        assert metrics.fdr(fit.adjacency[:30, :30], simulate.graph("band", 30)) < 0.2
+
+
+@both_calls
+@pytest.mark.parametrize("constraint", ["centred", "rounded shares", "indicators"])
+def test_a_sum_constraint_is_refused_by_name(call, constraint):
+    X = chain(1000, 40)
+    sizes = np.exp(X[:, :8] / 2)
+    X[:, :8] = {
+        "centred": X[:, :8] - X[:, :8].mean(axis=1, keepdims=True),
+        "rounded shares": (100 * sizes / sizes.sum(axis=1, keepdims=True)).round(1),
+        "indicators": np.eye(8)[np.arange(1000) % 8],
+    }[constraint]
+    with pytest.raises(ValueError, match="column 0, .* and 4 more are linearly dependent"):
+        call(X)
+    if constraint == "indicators":
+        assert call(X[:, 1:]).converged
+
+
+def test_centring_every_row_is_refused():
+    X = chain(1000, 40)
+    with pytest.raises(ValueError, match="36 more are linearly dependent.*before that step"):
+        discover(X - X.mean(axis=1, keepdims=True))
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_totals_are_named_and_set_aside(noise):
+    X = chain(1000, 20)
+    totals = noisy(np.c_[X[:, :3].sum(axis=1), X[:, 5:15].mean(axis=1)], noise)
+    with pytest.warns(UserWarning, match="column 2[01] is linearly dependent on.*of column 2[01]"):
+        found = discover(np.c_[X, totals])
+    assert found.converged
+    assert_array_equal(found.fit.adjacency, np.pad(discover(X).fit.adjacency, (0, 2)))
+
+
+def test_the_check_finds_a_total_among_more_columns_than_rows():
+    warnings.filterwarnings("ignore", "no maximum-likelihood")
+    X = chain(60, 62)
+    with pytest.warns(ConvergenceWarning, match="column 62 fails its check"):
+        assert not discover(np.c_[X, X[:, :3].sum(axis=1)]).converged
+    assert discover(X).converged
+
+
+@both_calls
+def test_the_check_finds_evidence_that_settled_on_nonsense(monkeypatch, call):
+    X = chain(1000, 10)
+    weigh = weighing._core.weigh_evidence
+
+    def ran_away(*arguments):
+        probability, estimate, *rest = weigh(*arguments)
+        for matrix, value in ((probability, 1), (estimate, 0.4)):
+            matrix[2, 7] = matrix[7, 2] = value
+        return probability, estimate, *rest
+
+    monkeypatch.setattr(weighing._core, "weigh_evidence", ran_away)
+    with pytest.warns(ConvergenceWarning, match="column 2 and column 7 fails its check"):
+        assert not call(X).converged
+
+
+def test_twins_form_no_chain():
+    S = samples.chain_covariance(5, 0.995)  # each is a twin of the next, but not of the one after
+    assert redundancy.twin_choices(S, 8000) == [((0, 1), (2, 3))]
+
+
+def test_loose_twins_stay_unless_the_evidence_cannot_settle(monkeypatch):
+    X = chain(60, 10)
+    X = np.c_[X, noisy(X[:, 4], 0.3)]
+    assert discover(X).twins == ()
+    monkeypatch.setattr(weighing, "_FEW_COLUMNS", 0)
+    monkeypatch.setattr(weighing, "_PATIENCE", 2)
+    with pytest.warns(UserWarning, match="near-duplicates"):
+        found = discover(X)
+    assert (found.converged, found.twins) == (True, ((4, 10),))
