@@ -42,6 +42,20 @@ def by_a_column(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.where(rng.random(X.shape) < chance, np.nan, X)
 
 
+def skipped(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Half of the other columns are asked only where the first is high."""
+    return np.where(np.outer(X[:, 0] < 0.5, np.arange(X.shape[1]) % 2), np.nan, X)
+
+
+def mostly_missing(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.where(rng.random(X.shape) < 0.7, np.nan, X)
+
+
+def binary_and_mostly_missing(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A quarter of the values are ones."""
+    return mostly_missing(X > 0.67, rng)
+
+
 def cut_at(*thresholds: float) -> Spoil:
     return lambda X, rng: np.digitize(X, thresholds).astype(float)
 
@@ -94,6 +108,9 @@ CASES = {
     "staggered starts": Case(staggered, KEEP),
     "three forms": Case(by_design, KEEP),
     "missing by an observed column": Case(by_a_column, KEEP),
+    "a skip pattern": Case(skipped, KEEP),
+    "70% missing": Case(mostly_missing, KEEP),
+    "70% missing, binary": Case(binary_and_mostly_missing, KEEP),
     "staggered starts, t(4)": Case(staggered, KEEP, tslope, "t"),
     "staggered starts, ranks": Case(staggered, KEEP | {"correlation": "spearman"}),
     **{

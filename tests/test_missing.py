@@ -1,5 +1,6 @@
 """nan_policy="keep"."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -77,19 +78,75 @@ def test_em_matches_a_direct_maximisation(nu, pattern):
 
 
 def expected_moments(X, fit):
-    """The E-step, row by row."""
-    (n, p), nu = X.shape, getattr(fit, "nu", None)
-    filled, spread, weights, unexplained = X - fit.location, np.zeros((p, p)), np.ones(n), 0 * X
-    for row, z in enumerate(filled):
-        m = np.isnan(z)
-        inverse = np.linalg.inv(fit.precision[np.ix_(m, m)])
-        z[m] = -inverse @ fit.precision[np.ix_(m, ~m)] @ z[~m]
-        spread[np.ix_(m, m)] += inverse / n
-        unexplained[row, m] = np.diag(inverse)
-        weights[row] = (nu + (~m).sum()) / (nu + z @ fit.precision @ z) if nu else 1
-    S = np.cov(filled.T, aweights=weights, bias=True) + spread
-    shares = 1 - unexplained / np.diag(S)
-    return S, np.sqrt(shares.T @ shares / n)
+    """The E-step, row by row, about the mean that is its own under the fit's precision."""
+    (n, p), nu, mean = X.shape, getattr(fit, "nu", None), fit.location
+    inverses = [np.linalg.inv(fit.precision[np.ix_(m, m)]) for m in np.isnan(X)]
+    for _ in range(100):
+        filled, spread, weights, unexplained = (
+            X - mean,
+            np.zeros((p, p)),
+            np.ones(n),
+            np.zeros((n, p)),
+        )
+        for row, (z, inverse) in enumerate(zip(filled, inverses, strict=True)):
+            m = np.isnan(z)
+            z[m] = -inverse @ fit.precision[np.ix_(m, ~m)] @ z[~m]
+            spread[np.ix_(m, m)] += inverse / n
+            unexplained[row, m] = np.diag(inverse)
+            weights[row] = (nu + (~m).sum()) / (nu + z @ fit.precision @ z) if nu else 1
+        move = np.average(filled, axis=0, weights=weights)
+        mean = mean + move
+        if np.abs(move / fit._scale).max() < 1e-7:
+            break
+    shares = 1 - unexplained / fit._scale**2
+    return np.cov(filled.T, aweights=weights, bias=True) + spread, shares.T @ shares / n, weights
+
+
+def observed_scores(X, weights):
+    """Weighted cells about their own mean, and their deviation."""
+    shares = weights[:, None] / weights.mean() * ~np.isnan(X)
+    scores = (X - np.nansum(shares * X, axis=0) / shares.sum(axis=0)) * shares**0.5
+    return scores, np.sqrt(np.nanmean(scores**2, axis=0))
+
+
+def extra_information(X, fit, stretch):
+    """From the spread of each pair's shared rows, pair by pair."""
+    (n, p), nu, seen = X.shape, getattr(fit, "nu", None), ~np.isnan(X)
+    robust = (X - np.nanmedian(X, axis=0)) / stats.median_abs_deviation(
+        X, 0, scale="normal", nan_policy="omit"
+    )
+    weights = (nu + seen.sum(axis=1)) / (nu + np.nansum(robust**2, axis=1)) if nu else np.ones(n)
+    scores, deviation = observed_scores(X, weights)
+    scores, extra = np.nan_to_num(scores / deviation), np.zeros((p, p))
+    pulls = scores * (weights[:, None] / weights.mean()) ** 0.5
+    for i, j in itertools.combinations(range(p), 2):
+        ends, both = ((i, j), (j, i)), np.sum(seen[:, i] & seen[:, j])
+        spreads = [
+            scores[seen[:, b], a].var() * seen[:, b].sum() / stretch[a] ** 2 for a, b in ends
+        ]
+        extra[i, j] = (np.prod(spreads) / both - both) / n
+        shifted = any(
+            pulls[seen[:, b], a].sum() ** 2 * (seen[:, a].sum() - 1)
+            > stats.norm.isf(0.01 / (4 * p**2)) ** 2
+            * np.sum(pulls[:, a] ** 2)
+            * both
+            * (1 - both / seen[:, a].sum())
+            + 1e-9
+            for a, b in ends
+        )
+        extra[i, j] = extra[j, i] = extra[i, j] if shifted else max(extra[i, j], 0)
+    return extra
+
+
+def assert_fixed_point(X, fit, standardize=True):
+    S, information, weights = expected_moments(X, fit)
+    stretch = fit._scale / observed_scores(X, weights)[1]
+    factors = np.sqrt(information + extra_information(X, fit, stretch))
+    units = np.outer(fit._scale, fit._scale)
+    correlation = S / np.sqrt(np.outer(S.diagonal(), S.diagonal()))
+    factors = factors if standardize else factors / units
+    reference.assert_stationary(correlation, fit.precision * units, fit.lambdas, factors)
+    return stretch
 
 
 @both_models
@@ -99,19 +156,19 @@ def test_a_penalised_fit_is_a_fixed_point(estimator, solver, pattern):
     X = holed(samples.factors(150, 14) * np.logspace(-3, 3, 14), pattern)
     before = X.copy()
     fit = estimator(X, solver=solver, em_tol=1e-6, **KEEP)
-    S, factors = expected_moments(X, fit)
     assert fit.converged
     assert fit.n_edges > 5
-    reference.assert_stationary(*reference.standardized(fit.precision, S), fit.lambdas, factors)
+    stretch = assert_fixed_point(X, fit)
+    if pattern is not untidy.by_a_column:
+        assert_allclose(stretch, 1, rtol=1e-4)
     assert_array_equal(X, before)
 
 
 def test_a_fit_in_the_datas_units_is_a_fixed_point():
     X = holed(samples.factors(300, 8) * np.linspace(0.8, 1.3, 8))
     fit = gslope(X, standardize=False, em_tol=1e-7, **KEEP)
-    S, factors = expected_moments(X, fit)
     assert fit.n_edges > 0
-    reference.assert_stationary(S, fit.precision, fit.lambdas, factors)
+    assert_fixed_point(X, fit, standardize=False)
 
 
 @both_models
@@ -212,3 +269,12 @@ def test_skfolio_takes_assets_that_were_listed_late():
     model = MeanRisk(prior_estimator=prior, min_weights=-1, scale_objective=1e4).fit(returns)
     totals = tslope(returns, **KEEP).precision.sum(axis=1)
     assert_allclose(model.weights_, totals / totals.sum(), atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", [GraphicalSlope, StudentSlope, SlopeCovariance])
+def test_omit_scores_only_complete_rows(kind):
+    X = holed(samples.chain(300, 3))
+    model, complete = kind(nan_policy="omit"), ~np.isnan(X).any(axis=1)
+    model.fit(X[complete])
+    assert model.score(X) == pytest.approx(model.score(X[complete]))
+    assert_array_equal(np.isnan(model.mahalanobis(X)), ~complete)

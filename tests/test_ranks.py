@@ -5,7 +5,7 @@ from scipy import stats
 
 import reference
 import samples
-from gslope import gslope
+from gslope import gslope, gslope_path
 
 both_kinds = pytest.mark.parametrize("kind", ["spearman", "kendall"])
 
@@ -41,6 +41,26 @@ def test_an_indefinite_rank_correlation_is_solved(kind):
     S, fit = latent_correlation(X, kind), gslope(X, correlation=kind, tol=1e-10)
     assert np.linalg.eigvalsh(S)[0] < -0.01
     assert reference.gap(S, fit.precision, fit.lambdas) < 30e-8
+
+
+@pytest.mark.parametrize("n", [1000, 20_000])
+def test_one_that_leaves_no_solution_is_repaired(n):
+    X = np.c_[samples.chain(n, 6), np.eye(3)[np.arange(n) % 3]]
+    with pytest.warns(UserWarning, match="positive semidefinite.*column [67] and column [78]"):
+        fit, path = gslope(X, correlation="kendall"), gslope_path(X, correlation="kendall")
+    values, vectors = np.linalg.eigh(latent_correlation(X, "kendall"))
+    S = (vectors * np.maximum(values, 0)) @ vectors.T
+    S /= np.sqrt(np.outer(S.diagonal(), S.diagonal()))
+    # Continuous columns have a factor of one, and indicators at most 1.5.
+    assert np.abs(fit.covariance - S).max() < 1.51 * fit.lambdas[0]
+    assert fit.adjacency[6:, 6:].sum() == 6
+    assert len(path) == 50
+    assert all(point.converged for point in (fit, *path))
+
+
+def test_no_repair_stands_in_for_missing_rows():
+    with pytest.raises(ValueError, match="no solution"):
+        gslope(samples.factors(20, 30), correlation="kendall", penalty=0)
 
 
 def test_bad_options():

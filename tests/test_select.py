@@ -7,10 +7,11 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.datasets import load_iris
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import samples
-from gslope import gslope, gslope_path, metrics, select, tslope
+from gslope import gslope, gslope_path, metrics, select, simulate, tslope
 from gslope._support.threads import one_thread
 from gslope._tuning import resampling
 
@@ -58,6 +59,21 @@ def test_stars_stops_before_the_instability_passes_its_limit(model):
     shares = chosen.stability[np.triu_indices(15, 1)]
     assert chosen.scores[chosen.index] == pytest.approx(np.mean(2 * shares * (1 - shares)))
     assert chosen.scores[: chosen.index + 1].max() <= 0.05 < chosen.scores[chosen.index + 1]
+
+
+@pytest.mark.parametrize("p", [4, 10, 20])
+@pytest.mark.parametrize("seed", range(3))
+def test_stars_passes_the_instability_of_true_edges_that_are_entering(p, seed):
+    chosen = select(samples.chain(5000, p, correlation=0.5), criterion="stars", random_state=seed)
+    assert chosen.scores[chosen.index] <= 0.05
+    assert metrics.power(chosen.fit, simulate.graph("band", p)) == 1
+    assert metrics.fdr(chosen.fit, simulate.graph("band", p)) < 0.5
+
+
+def test_stars_finds_the_irises_edges_but_none_in_noise():
+    assert select(load_iris().data, criterion="stars", random_state=0).fit.adjacency[2, 3]
+    noise = np.random.default_rng(0).standard_normal((500, 8))
+    assert select(noise, criterion="stars", random_state=0).fit.n_edges == 0
 
 
 @pytest.mark.parametrize("correlation", ["pearson", "spearman"])

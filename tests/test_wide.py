@@ -120,6 +120,25 @@ def test_a_wide_fit_makes_nothing_of_size_p_squared(monkeypatch):
             call()
 
 
+def test_a_long_table_is_not_copied(monkeypatch):
+    X = long_chain(5000, 700)
+    monkeypatch.setattr(memory, "_SMALL", 0)
+    monkeypatch.setattr(memory, "available_bytes", lambda: X.nbytes)
+    tracemalloc.start()
+    assert gslope(X).converged
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < X.nbytes / 2
+
+
+def test_a_fit_looks_at_the_free_memory_once(monkeypatch):
+    looks = []
+    monkeypatch.setattr(memory, "_SMALL", 0)
+    monkeypatch.setattr(memory, "available_bytes", lambda: looks.append(1) or 2.0**40)
+    gslope(samples.factors(40, 720), penalty="banerjee")  # which tries both forms
+    assert len(looks) == 1
+
+
 def test_a_transposed_table_gets_a_hint_at_once():
     X = np.random.default_rng(0).standard_normal((100_000, 20)) + 10 * np.arange(20)
     with (

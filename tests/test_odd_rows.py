@@ -1,0 +1,134 @@
+"""Rows that are idle, and rows that are outlying."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import samples
+from gslope import discover, gslope, refit, select, tslope, tslope_path
+from gslope.skfolio import SlopeCovariance
+from study import untidy
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+RETURNS = samples.chain(1000, 120, nu=4) / 100
+RATINGS = np.digitize(samples.chain(500, 30), [-1.2, -0.4, 0.4, 1.2])
+NOISE = np.random.default_rng(0).standard_normal((300, 20))
+every_null = pytest.mark.parametrize("null", ["normal", "permutation", "phase"])
+
+
+def with_rows(X, step, value):
+    X, idle = X.astype(float), np.arange(len(X)) % step == 0
+    X[idle] = value
+    return X, idle
+
+
+@pytest.mark.parametrize(
+    ("X", "step", "value"),
+    [
+        (RETURNS, 29, 0),
+        (RETURNS, 300, 0),
+        (RETURNS[:100], 100, 0),
+        (RETURNS[:, :5], 3, 0),
+        (RETURNS, 29, RETURNS[:35] / 100),
+        (RATINGS, 20, 2),
+        (RATINGS, 6, 3),
+    ],
+    ids=["holidays", "few", "one", "narrow", "nearly", "middle box", "another box"],
+)
+@pytest.mark.parametrize("nu", [4, "estimate"])
+def test_idle_rows_give_the_fit_without_them(X, step, value, nu):
+    X, idle = with_rows(X, step, value)
+    with pytest.warns(UserWarning, match="all but identical.*first is row 0"):
+        fit = tslope(X, nu=nu)
+    rest = tslope(X[~idle], nu=nu)
+    assert fit.converged
+    assert_allclose(fit.covariance.diagonal(), rest.covariance.diagonal(), rtol=0.02)
+    assert_array_equal(fit.weights[idle], 0)
+    assert fit.n_samples == np.count_nonzero(fit.weights) > 0.99 * rest.n_samples
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda X: SlopeCovariance().fit(X).fit_,
+        lambda X: tslope_path(X, multipliers=[1])[0],
+        lambda X: select(X, model="tslope", multipliers=[1], n_subsamples=2).fit,
+        lambda X: refit(tslope(RETURNS[:, :30]), X),
+        lambda X: discover(X, model="tslope").fit,
+        lambda X: tslope(X, null="permutation"),
+    ],
+)
+def test_so_does_every_student_fit(call):
+    X, idle = with_rows(RETURNS[:, :30], 10, 0)
+    with pytest.warns(UserWarning, match="100 row"):
+        fit = call(pd.DataFrame(X))
+    assert_allclose(fit.precision, call(X[~idle]).precision)
+
+
+def test_idle_rows_may_have_gaps():
+    X, idle = with_rows(RETURNS[:, :30], 10, 0)
+    X = untidy.staggered(X, np.random.default_rng(0))
+    with pytest.warns(UserWarning, match="100 row"):
+        fit = tslope(X, nan_policy="keep")
+    assert_allclose(fit.precision, tslope(X[~idle], nan_policy="keep").precision)
+
+
+def test_central_rows_that_cannot_be_set_aside_get_a_warning():
+    X = samples.chain(1000, 120)
+    X[:100] *= np.geomspace(0.15, 0.4, 100)[:, None]
+    with pytest.warns(UserWarning, match="so near the centre.*largest weights"):
+        fit = tslope(X)
+    assert tslope(X[fit.weights < 3]).covariance.trace() > 1.25 * fit.covariance.trace()
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        np.digitize(samples.chain(1000, 3), [-1, 1]),
+        np.digitize(samples.chain(300, 6), [-1.2, -0.4, 0.4, 1.2]),
+        np.tile(samples.chain(40, 80), (4, 1)),
+        samples.chain(300, 30, correlation=0.99),
+        samples.chain(1000, 50, nu=2.5),
+    ],
+    ids=["three levels", "five levels", "repeated", "collinear", "heavy"],
+)
+def test_ordinary_rows_are_all_kept(X):
+    assert tslope(X).n_samples == len(X)
+
+
+@every_null
+@pytest.mark.parametrize(
+    "X",
+    [
+        NOISE * np.where(np.arange(300) == 7, 30, 1)[:, None],
+        NOISE + 40 * np.outer(np.arange(300) == 7, np.arange(20) < 5),
+        samples.chain(300, 20, nu=4, correlation=0),
+    ],
+    ids=["one row", "part of one", "heavy tails"],
+)
+def test_outlying_rows_are_named_under_every_null(X, null):
+    with pytest.warns(UserWarning, match="outlying rows(: row 7|, which).*tslope or.*spearman"):
+        assert gslope(X, null=null).n_edges >= 10
+    assert tslope(X, null=null).n_edges <= 1
+    assert gslope(X, null=null, correlation="spearman").n_edges <= 1
+
+
+def test_outlying_rows_among_gaps_in_any_units_and_in_discover():
+    X = NOISE * np.where(np.arange(300) == 7, 30, 1)[:, None] * 100
+    for call in (
+        lambda: gslope(X, standardize=False),
+        lambda: gslope(untidy.at_random(X, np.random.default_rng(0)), nan_policy="keep"),
+        lambda: discover(X),
+    ):
+        with pytest.warns(UserWarning, match="outlying rows: row 7.*tslope"):
+            call()
+    assert discover(X, model="tslope").fit.n_edges == 0
+
+
+@pytest.mark.parametrize("spoil", [untidy.lognormal, untidy.cut_at(1.88), untidy.counts])
+def test_odd_columns_are_not_taken_for_outlying_rows(spoil):
+    for seed in range(10):
+        X = untidy.Case(spoil).draw(np.eye(20), 400, np.random.default_rng(seed))
+        assert gslope(X, null="permutation").converged
+    assert gslope(samples.chain(500, 8) > 1, null="permutation").converged
