@@ -155,7 +155,8 @@ def tslope(
         likelihood step for nu, between 2.05 and 1000, to each step of EM.
     em_tol : float
         EM stops once a step changes the standardised precision by at most this fraction of its
-        Frobenius norm.
+        Frobenius norm, and all further steps would move the rows' weights by no more. With missing
+        values, that holds for every mean, deviation and correlation.
     em_max_iter : int
         The limit on EM steps. Reaching it gives a `ConvergenceWarning`.
 

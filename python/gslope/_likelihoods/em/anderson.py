@@ -21,7 +21,7 @@ class Anderson:
         self._last: tuple[Floats, Floats] | None = None  # an image and its residual
         self._steps: list[tuple[Floats, Floats]] = []  # of both, scaled to a residual's of one
         self._gram = np.empty((0, 0))  # of the residual's steps
-        self._reversals = 0
+        self._reversals, self._stride = 0, 0.0
         self.slowness = 0.0  # r / (1 - r), at the slowest rate of contraction r seen so far
 
     def record(self, image: Floats, origin: Floats) -> None:
@@ -46,13 +46,15 @@ class Anderson:
         for share, (move, _) in zip(mix, self._steps, strict=True):
             ahead = blas.daxpy(move, ahead, a=-share)
         if blas.ddot(ahead - image + residual, residual) > 0:
-            self._reversals = 0
+            self._reversals, self._stride = 0, 0.0
             return ahead
         # Against the map's own direction lies a point that repels it, or only nearly a fixed one.
+        # The way leads onwards, in strides that double while that stays so.
+        stride, self._stride = self._stride, min(2 * self._stride + 1, self.slowness)
         self._reversals += 1
         if self._reversals == _MOST_REVERSALS:
             self._forget()
-        return image
+        return image + stride * residual
 
     def _forget(self) -> None:
         self._steps, self._gram, self._reversals = [], np.empty((0, 0)), 0

@@ -94,11 +94,11 @@ def run_em(
                 raise
             used, cold = expected, replace(previous, point=None)
             estimate, solution = steps.maximise(cold, used, penalty, accuracy)
-        if accuracy.certify:
-            schedule.measure(estimate.change_from(previous))
+        change = estimate.change_from(previous) if accuracy.certify else 0.0
+        error = max(change, schedule.remaining)
         if progress is not None:
-            progress(schedule.error)
-        if accuracy.certify and schedule.error <= options.em_tol:
+            progress(error)
+        if accuracy.certify and error <= options.em_tol:
             break
     assert expected is not None
-    return Outcome(estimate, solution, expected, step, schedule.error)
+    return Outcome(estimate, solution, expected, step, error)

@@ -4,8 +4,10 @@ from ..._options import Options
 from ..._solving.states import Accuracy
 
 _TIGHTEST_SOLVE = 1e-13  # rounding hides smaller gaps
+_SOLVE_NOISE = 1e-6  # what such a gap leaves of the correlations, and so of the E-step
+_PATIENCE = 10  # steps in which a move that small does not halve, before it counts as that noise
 _SOLVE_ERROR = 0.3  # of the E-step's move, that a rough solve may leave
-_WORTH_A_TRY = 1.5  # times em_tol; the forecast is rough, and a failed try costs one certificate
+_WORTH_A_TRY = 1.5  # times em_tol; the precision often moves less, and a failed try is cheap
 
 
 class Schedule:
@@ -19,18 +21,19 @@ class Schedule:
         self._options, self._rough_tol = options, 1.0
         self._slowness = slowness  # how many times its last move the E-step has yet to go
         self._shift = 1.0  # that move
-        self._gain = 1.0  # how far the precision moves for each unit of it
+        self._least_shift, self._idle_steps = 1.0, 0
 
     def observe(self, shift: float, slowness: float) -> None:
-        self._shift, self._slowness = max(shift, _TIGHTEST_SOLVE), max(self._slowness, slowness)
-
-    def measure(self, change: float) -> None:
-        """Takes the precision's true move in a plain step."""
-        self._gain = change / self._shift
+        self._shift, self._slowness = shift, max(self._slowness, slowness)
+        self._idle_steps += 1
+        if shift < self._least_shift / 2:
+            self._least_shift, self._idle_steps = shift, 0
 
     @property
-    def error(self) -> float:
-        return max(self._gain, self._slowness) * self._shift
+    def remaining(self) -> float:
+        """The sum of the moves that the E-step has yet to make, as far as solves can show them."""
+        is_noise = self._shift < _SOLVE_NOISE and self._idle_steps >= _PATIENCE
+        return self._shift if is_noise else self._slowness * self._shift
 
     @property
     def exact(self) -> Accuracy:
@@ -45,6 +48,7 @@ class Schedule:
         return Accuracy(self._rough_tol, False)
 
     def at(self, step: int) -> Accuracy:
-        is_near = self.error <= _WORTH_A_TRY * self._options.em_tol
+        tol = self._options.em_tol
+        is_near = self._shift <= _WORTH_A_TRY * tol and self.remaining <= tol
         is_last = step == self._options.em_max_iter
         return self.exact if is_near or is_last else self.rough(self._shift)
