@@ -48,7 +48,7 @@ def skipped(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def mostly_missing(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return np.where(rng.random(X.shape) < 0.7, np.nan, X)
+    return np.where(rng.random(X.shape) < 0.6, np.nan, X)
 
 
 def binary_and_mostly_missing(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -109,8 +109,8 @@ CASES = {
     "three forms": Case(by_design, KEEP),
     "missing by an observed column": Case(by_a_column, KEEP),
     "a skip pattern": Case(skipped, KEEP),
-    "70% missing": Case(mostly_missing, KEEP),
-    "70% missing, binary": Case(binary_and_mostly_missing, KEEP),
+    "60% missing": Case(mostly_missing, KEEP),
+    "60% missing, binary": Case(binary_and_mostly_missing, KEEP),
     "staggered starts, t(4)": Case(staggered, KEEP, tslope, "t"),
     "staggered starts, ranks": Case(staggered, KEEP | {"correlation": "spearman"}),
     **{

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import samples
-from gslope import ConvergenceWarning, gslope, gslope_path, refit, tslope
+from gslope import ConvergenceWarning, gslope, gslope_path, tslope
 from study import untidy
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -85,8 +85,27 @@ def test_bias_that_remains_gets_a_warning():
     X = chain(200, 4)
     X = skipping(X, 1, np.sort(X[:, 0])[-9])
     with pytest.warns(UserWarning, match="gaps in column 1 depend on column 0.*too few"):
-        fit = gslope(X, **KEEP)
-    assert refit(fit, X, **KEEP).converged
+        gslope(X, **KEEP)
+    assert gslope(X[~np.isnan(X[:, 1])]).converged
+
+
+@pytest.mark.parametrize("strays", [0, 1])
+@pytest.mark.parametrize("seed", [5, 6, 8])
+def test_no_mean_is_carried_past_a_gate_by_a_stray_answer(strays, seed):
+    X = samples.chain(1000, 6, seed, correlation=0)
+    X[:, 0] = X[:, 0] > 0.85
+    X[np.flatnonzero(X[:, 0] == 0)[strays:], 1] = np.nan
+    with pytest.warns(UserWarning, match="gaps in column 1 depend on column 0.*too alike"):
+        assert abs(gslope(X, **KEEP).location[1]) < 0.2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_em_settles_where_the_rows_say_little(seed):
+    warnings.filterwarnings("ignore", "the gaps in")
+    path = gslope_path(skipping(chain(1000, 8, seed), slice(1, 5), 1.5), n_points=10, **KEEP)
+    X = chain(5000, 4, seed)
+    X[30:, 1] = np.nan
+    assert all(fit.converged for fit in (*path, gslope(X, **KEEP)))
 
 
 def independent(kind, seed):

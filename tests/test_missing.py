@@ -119,12 +119,14 @@ def extra_information(X, fit, stretch):
     scores, deviation = observed_scores(X, weights)
     scores, extra = np.nan_to_num(scores / deviation), np.zeros((p, p))
     pulls = scores * (weights[:, None] / weights.mean()) ** 0.5
+    skewness = ((scores / stretch) ** 3).sum(axis=0) / seen.sum(axis=0)
     for i, j in itertools.combinations(range(p), 2):
         ends, both = ((i, j), (j, i)), np.sum(seen[:, i] & seen[:, j])
         spreads = [
             scores[seen[:, b], a].var() * seen[:, b].sum() / stretch[a] ** 2 for a, b in ends
         ]
-        extra[i, j] = (np.prod(spreads) / both - both) / n
+        extra[i, j] = (np.prod(spreads) / (both + 3 * (1 - both / n)) - both) / n
+        least = min(abs(skewness[i] * skewness[j]) - 1, 0) * both / n / 2
         shifted = any(
             pulls[seen[:, b], a].sum() ** 2 * (seen[:, a].sum() - 1)
             > stats.norm.isf(0.01 / (4 * p**2)) ** 2
@@ -134,7 +136,7 @@ def extra_information(X, fit, stretch):
             + 1e-9
             for a, b in ends
         )
-        extra[i, j] = extra[j, i] = extra[i, j] if shifted else max(extra[i, j], 0)
+        extra[i, j] = extra[j, i] = extra[i, j] if shifted else max(extra[i, j], least)
     return extra
 
 

@@ -6,6 +6,11 @@ from scipy.linalg import blas
 
 from .._support.types import Floats
 
+_NARROWEST = 0.5  # of the usual spread; a fit that hangs on narrower rows is slow to settle
+# A correlation of few rows is bounded, so three errors out its tail is that of a normal with this
+# many more rows.
+_LIGHT_TAIL = 3
+
 
 def cross(left: Floats, right: Floats) -> Floats:
     """left' right, by SciPy's BLAS."""
@@ -30,13 +35,15 @@ def standardised(cells: Floats, weights: Floats) -> Floats:
 def extra_information(scores: Floats, overlap: Floats, is_selected: NDArray[np.bool_]) -> Floats:
     """For each pair, what the spread of its shared rows adds to their share of all rows.
 
-    `scores` are centred, with NaN for gaps. That share is on average the null variance of their
-    sum of products, over a complete pair's. But few rows can have any spread by chance, and where
-    it is wide a false edge is likely. A narrow one counts only if the gaps have selected it, as a
-    skip pattern does: elsewhere it means an outlier in the other rows, and a fit that hangs on it.
+    `scores` are standardised, with NaN for gaps. That share is on average the null variance of
+    their sum of products, over a complete pair's. But few rows can have any spread by chance, and
+    where it is wide a false edge is likely. A narrow one counts in full if the gaps have selected
+    it, as a skip pattern does. In skewed columns it only means that the rare values lie elsewhere.
     """
     seen = np.asfortranarray(~np.isnan(scores), dtype=np.float64)
     cells = np.asfortranarray(np.nan_to_num(scores))
     spread = cross(cells**2, seen) - cross(cells, seen) ** 2 / overlap.diagonal()
-    extra = (spread * spread.T / np.maximum(overlap, 1) - overlap) / len(scores)
-    return np.where(is_selected, extra, np.maximum(extra, 0))
+    n, skewness = len(scores), np.abs((cells**2 * cells).sum(axis=0) / overlap.diagonal())
+    rows = spread * spread.T / (overlap + _LIGHT_TAIL * (1 - overlap / n))
+    least = np.minimum(_NARROWEST * (1 + np.outer(skewness, skewness)), 1) * overlap
+    return np.asarray((np.where(is_selected, rows, np.maximum(rows, least)) - overlap) / n)

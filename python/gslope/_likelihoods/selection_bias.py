@@ -20,6 +20,9 @@ _FALSE_ALARM = 0.01  # the chance of finding any driver where the gaps are pure 
 _FAINT = 0.05  # deviations; a smaller shift of the observed rows biases nothing that matters
 _GRAVE = 0.25  # deviations; a larger one is worth a warning if it cannot be allowed for
 _MOST_DRIVERS = 10  # each costs a pass over all pairs, and noise in every regression
+# A regression may be carried far beyond its rows. Its estimate of a mean is used if its error is
+# within this many deviations, or if the shift stands out by this many errors.
+_ROUGH, _CLEAR = 0.3, 3
 _ROWS_A_SLOPE = 5  # with fewer, a regression's noise is worse than the bias that it removes
 _EXPLAINED = 1e-10  # of a variance; what is left is rounding
 
@@ -43,7 +46,7 @@ def margins_of(cells: Floats, weights: Floats) -> Margins:
     scores, seen, p = standardised(cells, weights), ~np.isnan(cells), cells.shape[1]
     drivers: list[int] = []
     rest, is_driven = scores, np.zeros(p, dtype=np.bool_)
-    mean, variance = np.zeros(p), np.ones(p)
+    mean, variance, error = np.zeros(p), np.ones(p), np.zeros(p)
     shifts = plain = _shifts(scores, weights, seen)
     while True:
         found = shifts
@@ -57,15 +60,16 @@ def margins_of(cells: Floats, weights: Floats) -> Margins:
             int((np.abs(found) * np.sqrt(seen.sum(axis=0))[:, None]).max(axis=1).argmax())
         )
         drivers.sort(key=lambda column: -seen[:, column].sum())
-        rest, mean, variance = _regress_on_drivers(scores, weights, drivers)
+        rest, mean, variance, error = _regress_on_drivers(scores, weights, drivers)
         shifts = _shifts(rest, weights, seen)
-    has_rows = seen.sum(axis=0) >= _ROWS_A_SLOPE * (len(drivers) + 1)
-    # Nothing was allowed for in a column of few rows, nor for a driver in those before it.
+    is_sure = seen.sum(axis=0) >= _ROWS_A_SLOPE * (len(drivers) + 1)
+    is_sure &= error <= np.maximum(_ROUGH, np.abs(mean) / _CLEAR)
+    # Nothing was allowed for in a column that is not sure, nor for a driver in those before it.
     for place, driver in enumerate(drivers):
-        neglected = ~has_rows
+        neglected = ~is_sure
         neglected[drivers[:place]] = True
         shifts[driver, neglected] = plain[driver, neglected]
-    known = is_driven & has_rows
+    known = is_driven & is_sure
     shift, stretch = np.where(known, mean, 0), np.sqrt(np.where(known, variance, 1))
     return Margins(shift, stretch, (plain != 0) | (plain != 0).T, _worst(shifts))
 
@@ -93,28 +97,34 @@ def _shifts(scores: Floats, weights: Floats, seen: NDArray[np.bool_]) -> Floats:
 
 def _regress_on_drivers(
     scores: Floats, weights: Floats, drivers: list[int]
-) -> tuple[Floats, Floats, Floats]:
-    """Each column's residuals, with none for a driver, and its mean and variance in all rows.
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each column's residuals, its mean and variance in all rows, and that mean's standard error.
 
     A driver is regressed on those before it, and its own gaps are filled from them.
     """
     design, moments = np.ones((len(scores), 1)), np.ones((1, 1))
     for driver in drivers:
-        slopes, _, noise = _regress(scores[:, [driver]], weights, design)
+        slopes, _, noise, _ = _regress(scores[:, [driver]], weights, design)
         own, products = scores[:, driver], moments @ slopes
         design = np.column_stack((design, np.where(np.isnan(own), (design @ slopes)[:, 0], own)))
         moments = np.block([[moments, products], [products.T, slopes.T @ products + noise]])
-    slopes, rest, noise = _regress(scores, weights, design)
+    slopes, rest, noise, inverses = _regress(scores, weights, design)
     mean = moments[0] @ slopes
-    return rest, mean, noise + (slopes * (moments @ slopes)).sum(axis=0) - mean**2
+    variance = noise + (slopes * (moments @ slopes)).sum(axis=0) - mean**2
+    leverage = np.abs(inverses @ moments[0] @ moments[0]) / (~np.isnan(scores)).sum(axis=0)
+    # A driver explains itself to within rounding, which must not pass for a pattern.
+    rest[:, noise < _EXPLAINED] *= 0
+    return rest, mean, variance, np.sqrt(noise * leverage)
 
 
-def _regress(scores: Floats, weights: Floats, design: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each column in its own rows: slopes, residuals and their variance."""
+def _regress(
+    scores: Floats, weights: Floats, design: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each column in its own rows: slopes, residuals, their variance, and the inverse moments."""
     shares = np.where(np.isnan(scores), 0, weights[:, None])
     shares /= shares.sum(axis=0)
     grams = np.stack([cross(shares, design * column[:, None]) for column in design.T], axis=1)
-    targets = cross(shares * np.nan_to_num(scores), design)
-    slopes = np.einsum("jab,jb->aj", np.linalg.pinv(grams, _EXPLAINED, hermitian=True), targets)
+    inverses = np.linalg.inv(grams + _EXPLAINED * np.eye(design.shape[1]))
+    slopes = np.einsum("jab,jb->aj", inverses, cross(shares * np.nan_to_num(scores), design))
     rest = scores - cross(design.T, slopes)
-    return slopes, rest, weighted_variances(rest, weights)
+    return slopes, rest, weighted_variances(rest, weights), np.asarray(inverses, dtype=np.float64)

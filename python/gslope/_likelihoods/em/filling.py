@@ -17,6 +17,9 @@ from .tails import weigh_rows
 
 # Gaps make many slow modes, which a long history resolves. A wide table cannot afford one.
 _MEMORY, _HISTORY_CELLS = (5, 20), 2**22
+# Of the rows. A rarer column is nearly a hidden factor, whose cheap edges would grow to explain
+# what the penalty takes from its neighbours' own, with nothing in its few rows to stop them.
+_RARE = 0.1
 _LONGEST_STRETCH = 0.5  # of a log deviation in one extrapolation
 
 
@@ -113,7 +116,11 @@ class Filling:
         deviation = moments.deviation
         if self.solver.options.model == "tslope":
             check_not_collapsed(self.table, deviation, moments.rows, old.location_is_free)
-        factors = noise_factors(moments.information + self.extra_information, self.table)
+        information = moments.information + self.extra_information
+        if self._caution is not None:
+            filled = moments.information - self.table.overlap / self.table.n_samples
+            information += self._caution * np.maximum(filled, 0)
+        factors = noise_factors(information, self.table)
         problem = Problem(moments.correlation, penalty, deviation * self.frame[1], factors)
         solution = self.solver.solve(problem, old.point, accuracy)
         fresh = replace(old, mean=moments.mean, deviation=deviation, point=solution.point)
@@ -124,6 +131,16 @@ class Filling:
         if self.solver.options.model != "tslope":  # the frame is just those
             return np.zeros(self.table.n_features), np.ones(self.table.n_features)
         return _core.observed_moments(self.table.values, *self.frame, rows, centre)
+
+    @cached_property
+    def _caution(self) -> Floats | None:
+        """How many times more the filled cells count in the noise of a rare column's pairs."""
+        shares = self.table.overlap.diagonal() / self.table.n_samples
+        return (
+            None
+            if shares.min() >= _RARE
+            else np.maximum.outer(*[np.maximum(_RARE / shares - 1, 0)] * 2)
+        )
 
     @cached_property
     def _cells_a_row(self) -> Floats:

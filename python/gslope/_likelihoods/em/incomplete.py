@@ -43,9 +43,9 @@ class IncompleteModel(EMModel):
             return None
         column, driver = (column_label(self.names, each) for each in self._margins.unresolved)
         return (
-            f"the gaps in {column} depend on {driver}, and the rows are too few or the causes too "
-            "many to allow for that, so its mean and variance may be biased; drop it, or take them "
-            "from refit"
+            f"the gaps in {column} depend on {driver}, and the rows that have it are too few or "
+            "too alike to allow for that, so its mean and variance may hold only for those rows; "
+            "fit them alone, or drop the column"
         )
 
     def _shuffled_correlations(self, rng: np.random.Generator) -> Iterator[Floats]:
