@@ -59,7 +59,13 @@ def _once(trial: Callable[..., Iterable[Row]], setup: Row, repeat: int) -> list[
     rng = np.random.default_rng([zlib.crc32(repr(setup).encode()), repeat])
     with threadpool_limits(1), warnings.catch_warnings():
         # The study measures what these warn of.
-        for cause in ("far from normal", "outlying rows", "near-duplicates", "like a total"):
+        for cause in (
+            "far from normal",
+            "outlying rows",
+            "near-duplicates",
+            "like a total",
+            "no maximum",
+        ):
             warnings.filterwarnings("ignore", f".*{cause}", UserWarning)
         return [setup | row for row in trial(rng, **setup)]
 

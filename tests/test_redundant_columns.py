@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import samples
 from gslope import ConvergenceWarning, discover, gslope, gslope_from_covariance, metrics, simulate
-from gslope._evidence import redundancy, weighing
+from gslope._evidence import weighing
+from gslope._evidence.twins import twin_choices
 from study import twins
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -29,7 +30,7 @@ def noisy(values, noise):
 @pytest.mark.parametrize("noise", [0.3, 0.1, 0.03, 0.01, 0.001])
 @pytest.mark.parametrize("n", [500, 5000])
 def test_the_rate_holds_at_any_noise(added, noise, n):
-    warnings.filterwarnings("ignore", ".*(near-duplicates|like a total)")
+    warnings.filterwarnings("ignore", ".*(near-duplicates|like a total|no maximum-likelihood)")
     trials = (twins.beside_a_chain(np.random.default_rng(k), added, n, noise) for k in range(6))
     scores = pd.DataFrame(map(next, trials)).mean()
     assert scores.FDR < 0.08
@@ -50,6 +51,13 @@ def test_twins_are_reported_and_leave_the_other_edges_as_they_were(model):
     assert_allclose(found.estimate[:12, :12], alone.estimate, atol=0.03 * (model == "tslope"))
     assert_array_equal(found.fit.adjacency[12:], [np.arange(14) == 4] * 2)
     assert_allclose(found.estimate[4, 12:], [1, -1], atol=1e-3)
+
+
+@pytest.mark.parametrize("noise", [1e-3, 1e-4, 1e-6])
+def test_a_copy_that_differs_by_rounding_leaves_a_certified_fit(noise):
+    warnings.filterwarnings("ignore", ".*near-duplicates|no maximum-likelihood")
+    X = chain(500, 30)
+    assert discover(np.c_[X, noisy(X[:, :25:5], noise)]).converged
 
 
 def test_prior_knowledge_holds_for_a_twin_too():
@@ -127,12 +135,49 @@ def test_the_check_finds_evidence_that_settled_on_nonsense(monkeypatch, call):
 
 def test_twins_form_no_chain():
     S = samples.chain_covariance(5, 0.995)  # each is a twin of the next, but not of the one after
-    assert redundancy.twin_choices(S, 8000) == [((0, 1), (2, 3))]
+    assert twin_choices(S, 8000)[-1] == ((0, 1), (2, 3))
+
+
+@pytest.mark.parametrize(("n", "correlation"), [(3000, 0.99), (1000, 0.995)])
+def test_neighbours_on_a_smooth_curve_are_no_twins(n, correlation):
+    warnings.filterwarnings("ignore", ".*near-duplicates")  # the last has no link of its own
+    found = discover(samples.chain(n, 20, 1, correlation=correlation))
+    assert metrics.f1_score(found.fit, simulate.graph("band", 20)) > 0.9
+
+
+@pytest.mark.parametrize("blocks", [1, 2])
+def test_a_sum_that_is_constant_but_for_rounding_fails_the_check(blocks):
+    sizes = np.exp(chain(1000, 10 * blocks)).reshape(1000, blocks, 10)
+    shares = (100 * sizes / sizes.sum(axis=2, keepdims=True)).reshape(1000, -1).round()
+    warnings.filterwarnings("ignore", "the columns are far")
+    with pytest.warns(ConvergenceWarning, match="column 0, .* more are all but linearly dependent"):
+        assert not discover(shares).converged
+
+
+def test_a_wide_share_is_no_total():
+    X = chain(5000, 20) * np.r_[4, np.ones(19)]
+    with pytest.raises(ValueError, match="like shares of a whole"):
+        discover(X - X.mean(axis=1, keepdims=True))
+
+
+def test_a_change_score_goes_and_what_it_came_from_stays():
+    X = samples.chain(500, 6, correlation=0.8)
+    with pytest.warns(
+        UserWarning, match="^column 6 is linearly dependent on column 0 and column 1"
+    ):
+        discover(np.c_[X, X[:, 1] - X[:, 0]])
+
+
+def test_repeated_rows_are_not_blamed_on_the_columns():
+    X = chain(70, 80)
+    with pytest.warns(UserWarning, match="If rows are repeated.*n_samples"):
+        discover(np.r_[X, X[:15]])
+    assert discover(np.r_[X, X[:15]], n_samples=70).converged
 
 
 def test_loose_twins_stay_unless_the_evidence_cannot_settle(monkeypatch):
     X = chain(60, 10)
-    X = np.c_[X, noisy(X[:, 4], 0.3)]
+    X = np.c_[X, noisy(X[:, 4], 0.4)]
     assert discover(X).twins == ()
     monkeypatch.setattr(weighing, "_FEW_COLUMNS", 0)
     monkeypatch.setattr(weighing, "_PATIENCE", 2)

@@ -13,10 +13,11 @@ from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions
-from .check import runaway_columns
-from .redundancy import Redundancy, Twins, listed, set_aside, twin_choices
+from .check import constrained_columns, runaway_columns
+from .redundancy import SUM_CONSTRAINT, Redundancy, listed, set_aside
+from .twins import Twins, ties, twin_choices
 
-_MOST_STEPS = 500  # the hardest real tables settle in under half as many
+_MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under half as many
 # The steps to try with loose twins kept. Most tables that can settle so need fewer, and on few
 # columns waiting for the others costs little.
 _PATIENCE, _FEW_COLUMNS = 60, 200
@@ -87,7 +88,9 @@ def _propagate(
         limits = (most_steps, _FAINTEST_CANDIDATE, thread_count())
         *found, steps, settled = _core.weigh_evidence(among, n, roles, *limits, advance)
     failure = None
-    if not settled:
+    if len(parts := kept[constrained_columns(among, n)]):
+        failure = f"{listed(model.names, parts.tolist())} are all but {SUM_CONSTRAINT}"
+    elif not settled:
         failure = (
             f"the edges' probabilities had not settled after {steps} steps, so treat them as "
             "rough; nearly collinear columns are the usual cause"
@@ -109,8 +112,8 @@ def _with_all_columns(
     probability, estimate, error = whole = [np.zeros((p, p)), np.zeros((p, p)), 1 - np.eye(p)]
     for matrix, part in zip(whole, found, strict=True):
         matrix[np.ix_(kept, kept)] = part
-    for first, *others in twins:
-        for pair in ((first, others), (others, first)):
+    for tie in ties(correlation, twins):
+        for pair in (tie, tie[::-1]):
             probability[pair], estimate[pair] = 1, np.clip(correlation[pair], -1, 1)
             error[pair] = (1 - estimate[pair] ** 2) / np.sqrt(n)
     if prior.roles is not None:

@@ -1,5 +1,6 @@
 """Edges with a false discovery rate over all of them."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +25,7 @@ from .._support.types import Floats, Indices, TableLike
 
 _OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
 _SHRINKAGES = (1e-4, 1e-3, 1e-2, 1e-1)
+_DUPLICATE = 1 - 1e-6  # a correlation beyond which rounding keeps a fit from being certified
 
 
 def discover(
@@ -62,7 +64,8 @@ def discover(
     evidence = weigh_evidence(likelihood)
     q_values = _q_values(evidence.probability, prior)
     rows, cols = np.argwhere(np.triu(q_values <= fdr, 1)).astype(np.int32).T
-    fit = _fit_graph(likelihood, rows, cols)
+    has_duplicates = (np.abs(evidence.estimate[rows, cols]) > _DUPLICATE).any() and evidence.twins
+    fit = _fit_graph(likelihood, rows, cols, bool(has_duplicates))
     fit = replace(fit, _unpenalized=prior.unpenalized, _n_candidates=prior.n_penalized)
     warn_if_fdr_is_false(likelihood, fit, fdr)
     np.fill_diagonal(evidence.estimate, 1)
@@ -96,20 +99,21 @@ def _q_values(probability: Floats, prior: Prior) -> Floats:
     return np.asarray(np.minimum(q_values, q_values.T))
 
 
-def _fit_graph(model: Model[Any], rows: Indices, cols: Indices) -> Fit:
-    try:
-        return model.on_graph(rows, cols).fit(explicit_weights("penalty", 0.0, len(rows)))[0]
-    except NoSolutionError as error:
-        failure = error
+def _fit_graph(model: Model[Any], rows: Indices, cols: Indices, has_duplicates: bool) -> Fit:
+    if not has_duplicates:
+        with suppress(NoSolutionError):
+            return model.on_graph(rows, cols).fit(explicit_weights("penalty", 0.0, len(rows)))[0]
+    # Unlike a maximum-likelihood fit, this one may hold the Student location.
     relaxed = model.knowing(model.solver.prior.only(rows, cols))
     for shrinkage in _SHRINKAGES:
         try:
             fit, _ = relaxed.fit(explicit_weights("penalty", shrinkage, len(rows)))
+            break
         except NoSolutionError:
-            continue
-        warn(
-            "no maximum-likelihood estimate exists on the discovered graph, as the rows are too "
-            f"few or columns are collinear, so the fit has a penalty of {shrinkage:g}"
-        )
-        return fit
-    raise failure
+            if shrinkage == _SHRINKAGES[-1]:
+                raise
+    warn(
+        "no maximum-likelihood estimate can be computed on the discovered graph, as the rows are "
+        f"too few or columns are collinear, so the fit has a penalty of {shrinkage:g}"
+    )
+    return fit

@@ -23,7 +23,7 @@ class Discovery(Record):
     the partial correlation without shrinkage, and `standard_error` its error. `converged` is False
     if the probabilities did not settle in `n_iter` steps or failed their check, or the fit was not
     proved optimal. `twins` has the groups of near-duplicate columns: the first of each stands for
-    all, and the others have an edge to it alone.
+    all, and each other one has a single edge, to the closest before it.
     """
 
     __module__ = "gslope"
