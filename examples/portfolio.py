@@ -78,7 +78,7 @@ def main() -> None:
         parser.error(f"two estimates need over {window + hold} days; the file has {len(returns)}")
 
     # Gslope is shown for comparison, although returns are too heavy-tailed for its error rate.
-    warnings.filterwarnings("ignore", "the columns are far from normal")
+    warnings.filterwarnings("ignore", "the columns are far from normal|there are outlying rows")
     print(f"{returns.shape[1]} assets, {len(returns) - window} days out of sample")
     print(f"{'':16}volatility  turnover")
     has_gaps = returns.isna().any(axis=None)

@@ -1,12 +1,15 @@
 """Rows that are idle, and rows that are outlying."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import samples
-from gslope import discover, gslope, refit, select, tslope, tslope_path
+from gslope import discover, gslope, gslope_path, refit, select, tslope, tslope_path
 from gslope.skfolio import SlopeCovariance
 from study import untidy
 
@@ -87,13 +90,15 @@ def test_central_rows_that_cannot_be_set_aside_get_a_warning():
     [
         np.digitize(samples.chain(1000, 3), [-1, 1]),
         np.digitize(samples.chain(300, 6), [-1.2, -0.4, 0.4, 1.2]),
+        np.digitize(samples.chain(2000, 8), [-1, 1]),
         np.tile(samples.chain(40, 80), (4, 1)),
         samples.chain(300, 30, correlation=0.99),
         samples.chain(1000, 50, nu=2.5),
     ],
-    ids=["three levels", "five levels", "repeated", "collinear", "heavy"],
+    ids=["three levels", "five levels", "eight items", "repeated", "collinear", "heavy"],
 )
 def test_ordinary_rows_are_all_kept(X):
+    warnings.filterwarnings("ignore", ".*so near the centre")  # as the middle of a short scale is
     assert tslope(X).n_samples == len(X)
 
 
@@ -132,3 +137,17 @@ def test_odd_columns_are_not_taken_for_outlying_rows(spoil):
         X = untidy.Case(spoil).draw(np.eye(20), 400, np.random.default_rng(seed))
         assert gslope(X, null="permutation").converged
     assert gslope(samples.chain(500, 8) > 1, null="permutation").converged
+
+
+@pytest.mark.parametrize(("n", "p"), [(4, 3), (10, 2), (30, 1), (15, 5)])
+def test_small_tables_keep_their_rows(n, p):
+    warnings.filterwarnings("ignore", "with only|the columns are far")
+    assert all(tslope(samples.chain(n, p, seed)).n_samples == n for seed in range(50))
+
+
+def test_paths_and_adaptive_fits_name_the_row_as_the_caller_counts():
+    X = NOISE * np.where(np.arange(300) == 50, 10, 1)[:, None]
+    X[:10, 0] = np.nan
+    for call in (gslope, partial(gslope, adaptive=True), partial(gslope_path, multipliers=[1])):
+        with pytest.warns(UserWarning, match="outlying rows: row 50 .*tslope"):
+            call(X, nan_policy="omit")

@@ -29,7 +29,7 @@ def main() -> None:
     arguments = parse_arguments()
     arguments.out.mkdir(parents=True, exist_ok=True)
     sections: list[str] = []
-    warnings.filterwarnings("ignore", "the columns are far from normal")
+    warnings.filterwarnings("ignore", "the columns are far from normal|there are outlying rows")
     # The variables reach R and the child processes.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     found = []

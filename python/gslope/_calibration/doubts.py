@@ -7,6 +7,7 @@ import numpy as np
 from .. import _core
 from .._input.labels import column_label
 from .._likelihoods.model import Scores, TableModel
+from .._options import Options
 from .._penalty.nulls import normal_null
 from .._penalty.shapes import worst_column_if_far
 from .._penalty.weights import Weights
@@ -49,13 +50,26 @@ def warn_if_fdr_is_false(model: TableModel[Any], fit: Fit, fdr: float) -> None:
         warn(f"{cause}, {result}; transform them")
 
 
+def warn_of_outlying_rows(model: TableModel[Any]) -> None:
+    """For fits that promise no error rate, by the standard of the default one."""
+    table, pairs = model.table, model.solver.prior.n_penalized
+    if model.resists_outliers or not pairs:
+        return
+    tail = Options.alpha / pairs
+    scores = Scores(table.values, np.nanmean(table.values, axis=0), model.deviations)
+    threshold = float(normal_null(model.n_samples)(np.array(tail)))
+    if cause := _outlying_rows(model, scores, _core.column_shapes(*scores), tail, threshold):
+        warn(f"{cause}, so many edges may be false; use the Student model, as in tslope")
+
+
 def _outlying_rows(
     model: TableModel[Any], scores: Scores, shapes: Floats, tail: float, threshold: float
 ) -> str | None:
     if model.resists_outliers:
         return None
     if found := linking_row(scores, shapes, threshold):
-        return f"there are outlying rows: row {found[0]} alone would link {found[1]} columns"
+        row = model.table.place_of(found[0])
+        return f"there are outlying rows: row {row} alone would link {found[1]} columns"
     if rows_differ_in_spread(scores, shapes, tail):
         return "there are outlying rows, which are large in most columns at once"
     return None

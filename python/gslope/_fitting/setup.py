@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._calibration.doubts import warn_if_alpha_is_false, warn_if_biased
+from .._calibration.doubts import warn_if_alpha_is_false, warn_if_biased, warn_of_outlying_rows
 from .._calibration.weights import weights_by_formula, weights_for
 from .._evidence.weighing import adapted, refuse_unsupported, weigh_evidence
 from .._input.covariance import read_covariance
@@ -41,6 +41,7 @@ def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Wei
     """On whole matrices, of which the caller will hold `kept` more during a fit."""
     model = model_of(table, options, kept, Need("a path"), Memory())
     warn_if_biased(model)
+    warn_of_outlying_rows(model)
     return model, weights_for(model)
 
 
@@ -82,7 +83,9 @@ def _fit_checked(model: TableModel[Any]) -> Fit:
     fit = _fit_once(model, weights)
     if not (weights.is_zero and model.fills_gaps):
         warn_if_biased(model)
-    if not model.solver.options.adaptive:
+    if model.solver.options.adaptive:
+        warn_of_outlying_rows(model)
+    else:
         warn_if_alpha_is_false(model, fit, weights)
     return fit
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._support.diagnostics import warn
-from .._support.types import Floats, Names
+from .._support.types import Floats, Names, Positions
 from .labels import column_label
 
 FEWEST_ROWS = 3
 
 
-def handle_gaps(values: Floats, names: Names, nan_policy: str, may_keep: bool = True) -> Floats:
-    """The rows to use. A caller that refuses "keep" must not advise it."""
+def handle_gaps(values: Floats, names: Names, nan_policy: str, may_keep: bool = True) -> Positions:
+    """Which rows to use. A caller that refuses "keep" must not advise it."""
     missing = np.isnan(values)
     counts = missing.sum(axis=0)
     worst = counts.argmax()
@@ -26,8 +26,7 @@ def handle_gaps(values: Floats, names: Names, nan_policy: str, may_keep: bool = 
                 f"{column_label(names, worst)} has only {len(values) - counts[worst]} observed "
                 f"value(s), where at least {FEWEST_ROWS} are needed; drop it"
             )
-        empty = missing.all(axis=1)
-        return values[~empty] if empty.any() else values
+        return np.flatnonzero(~missing.all(axis=1))
     complete = ~missing.any(axis=1)
     if complete.sum() < FEWEST_ROWS:
         raise ValueError(
@@ -39,4 +38,4 @@ def handle_gaps(values: Floats, names: Names, nan_policy: str, may_keep: bool = 
             f"nan_policy='omit' keeps only {complete.sum()} of {len(values)} rows; {cause}, the "
             "most of any column" + ". nan_policy='keep' uses them all" * may_keep
         )
-    return values[complete]
+    return np.flatnonzero(complete)

@@ -29,7 +29,8 @@ class Table:
     labels: Labels
     span: Floats
     has_gaps: bool  # whether any value is NaN
-    kept: NDArray[np.bool_] | None = None  # which rows these are, if others were set aside
+    places: Positions | None = None  # of the rows in the caller's table, if it had gaps
+    kept: NDArray[np.bool_] | None = None  # which of the usable rows, if some were set aside
 
     @cached_property
     def names(self) -> Names:
@@ -54,6 +55,9 @@ class Table:
             robust = median_and_scale(self.values, self.has_gaps)
         check_scales(robust.unit, self.names)
         return robust
+
+    def place_of(self, row: int | np.intp) -> int:
+        return int(row if self.places is None else self.places[row])
 
     def varying_in(self, rows: Positions) -> tuple[Positions, Self]:
         """The columns that have enough values in these rows and vary, and the table of both."""
@@ -81,9 +85,10 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
             f"X has {values.shape[1]:,} variables and only {len(values)} rows. Is it transposed? "
             "Rows must be observations and columns variables"
         )
-    (low, high), has_gaps = _extremes(values, skip_gaps=False), False
+    (low, high), has_gaps, places = _extremes(values, skip_gaps=False), False, None
     if np.isnan(low).any():
-        values = handle_gaps(values, names, nan_policy, may_keep)
+        places = handle_gaps(values, names, nan_policy, may_keep)
+        values = values[places] if len(places) < len(values) else values
         has_gaps = bool(np.isnan(values).any())
         low, high = _extremes(values, skip_gaps=has_gaps)
     _refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
@@ -99,7 +104,7 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
         span = high - low
     _warn_if_covariance(values)
     _warn_if_row_numbers(matrix.values, names)
-    return Table(_for_core(values), matrix.labels, span, has_gaps)
+    return Table(_for_core(values), matrix.labels, span, has_gaps, places)
 
 
 def check_new_rows(matrix: LabelledMatrix, allow_missing: bool) -> Floats:

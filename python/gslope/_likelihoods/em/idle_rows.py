@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from ..._input.gaps import FEWEST_ROWS
 from ..._input.tables import Table
@@ -22,6 +23,8 @@ _ATTRACTIVE = 0.5  # q p / nu, for rows elsewhere, which do harm only once they 
 _NEAR, _SHELL = 0.05, 0.15  # of the median squared distance: a crowd, and the space about it
 _ISOLATED = 2  # times the rows of that space; a smooth density puts at most 1.4 times inside
 _UNUSUAL = 10  # times as many copies as a typical row has, where rows do repeat
+_NATURAL = 1000  # dependence can make the middle row this many times as common as independence
+_FALSE_ALARM = 1e-4  # the chance that Student rows make such a crowd
 _FEWEST_COPIES = 3
 _SAME = 1e-12  # the relative rounding of a distance
 
@@ -39,14 +42,14 @@ def without_idle_rows(table: Table, options: Options) -> Table:
         return table
     warn(
         f"{idle.sum()} row(s) are all but identical or at the very centre, as holidays and blindly "
-        f"ticked boxes are; the first is row {idle.argmax()} of those in use. They would make the "
-        "Student model's variances far too small, so they are left out and have a weight of zero"
+        f"ticked boxes are; the first is row {table.place_of(idle.argmax())}. They would make "
+        "the Student model's variances far too small, so they are left out, at a weight of zero"
     )
     return replace(rest, kept=~idle)
 
 
 def _find(table: Table, nu: float) -> NDArray[np.bool_]:
-    (n, p), (median, unit, _) = table.values.shape, table.robust
+    (n, p), (median, unit, tied) = table.values.shape, table.robust
     # Uneven units give distinct rows distinct distances, even among ratings.
     unit = unit * (1 + np.sin(np.arange(p)) / 1000)
     central = _distances(table, median + unit * np.cos(np.arange(p)) / 1000, unit)
@@ -55,9 +58,16 @@ def _find(table: Table, nu: float) -> NDArray[np.bool_]:
         starts = np.flatnonzero(~(np.diff(central[order], prepend=-1) <= _SAME * central[order]))
     copies = np.diff(starts, append=n)
     usual = int(np.median(np.repeat(copies, copies)))
-    fewest = 1 if usual == 1 else _UNUSUAL * usual
-    idle = _crowd(central, max(_HARMFUL * n * nu / p, fewest))
+    # A row may also be the median of every column, if there are few of both.
+    chance = special.fdtr(p, nu, _NEAR * special.fdtri(p, nu, 0.5)) + (2 / n) ** p
+    fewest = 1 + int((special.pdtrc(np.arange(n), n * chance) > _FALSE_ALARM).sum())
+    fewest = max(fewest, _UNUSUAL * usual * (usual > 1))
     least = max(_ATTRACTIVE * n * nu / p, fewest, _FEWEST_COPIES)
+    idle = _crowd(central, max(_HARMFUL * n * nu / p, fewest))
+    # On a short scale, many honest rows have the middle level throughout.
+    share = idle.mean()
+    if idle.sum() < least and np.prod(np.clip(tied - share, 0, 1) / (1 - share)) > share / _NATURAL:
+        idle[:] = False
     for row in order[starts[copies >= least]]:
         centre = np.where(np.isnan(table.values[row]), median, table.values[row])
         idle |= _crowd(_distances(table, centre, unit), least)

@@ -127,7 +127,8 @@ class EMModel(TableModel[Estimate]):
         if not self.is_student:
             return fit
         warn_if_shrunk(self.table, estimate.deviation)
-        warn_if_drawn_in(self.table, outcome.expected.rows, outcome.expected.nu)
+        if settled:
+            warn_if_drawn_in(self.table, outcome.expected.rows, outcome.expected.nu)
         if isinstance(options.nu, str) and outcome.expected.nu == LOWEST_NU:
             warn(
                 f"the estimate of nu is at its lower limit of {LOWEST_NU}: the tails may be too "
