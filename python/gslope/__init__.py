@@ -15,7 +15,7 @@ from ._support.diagnostics import ConvergenceWarning
 from ._tuning.path import gslope_path, tslope_path
 from ._tuning.selection import select
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ConvergenceWarning",
