@@ -11,8 +11,8 @@ from ._support.checks import check_alpha, check_choice, check_count, check_flag,
 from ._support.diagnostics import warn_if_given
 from ._support.types import PairsLike, PenaltyLike, Seed, TableLike
 
-_DEFAULT_MAX_ITER = 5000
-_MOST_ITERATIONS = 2**31 - 1
+_DEFAULT_MAX_ITER = 5000  # sweeps need tens, and ADMM on a nearly singular problem thousands
+_MOST_ITERATIONS = 2**31 - 1  # the core counts in 32 bits
 
 
 @dataclass(frozen=True, kw_only=True)

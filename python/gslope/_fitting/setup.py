@@ -28,6 +28,8 @@ from .._support.diagnostics import progress_bar
 from .._support.memory import Memory
 from .._support.types import Labels, TableLike
 
+_ROUNDED = 1e-4  # how far below zero rounding may have put an eigenvalue of the correlations
+
 
 def table_for(X: TableLike, options: Options, evidence_for: str | None = None) -> Table:
     """The rows that these options fit. `evidence_for` names a caller that weighs the evidence."""
@@ -94,7 +96,7 @@ def fit_covariance(S: TableLike, options: Options) -> Fit:
     n = check_effective_rows(options.n_samples)
     correlation, deviations, labels = read_covariance(S)
     p = len(deviations)
-    if options.adaptive and not _core.cholesky(correlation + 1e-4 * np.eye(p, order="F")):
+    if options.adaptive and not _core.cholesky(correlation + _ROUNDED * np.eye(p, order="F")):
         raise ValueError("adaptive=True needs a likelihood, so S must be positive semidefinite")
     need = Need("a covariance", "use fewer variables, or fit the table itself")
     budget = dense_budget(p, -1, need, Memory())

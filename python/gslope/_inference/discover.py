@@ -24,7 +24,7 @@ from .._support.memory import Memory
 from .._support.types import Floats, Indices, TableLike
 
 _OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
-_SHRINKAGES = (1e-4, 1e-3, 1e-2, 1e-1)
+_SHRINKAGES = (1e-4, 1e-3, 1e-2, 1e-1)  # tried in turn, so that the fit is shrunk least
 _DUPLICATE = 1 - 1e-6  # a correlation beyond which rounding keeps a fit from being certified
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._support.types import Floats
 
 _MAD_TO_DEVIATION = 1.482602218505602  # for normal data
-_BLOCK_CELLS = 2**17
+_BLOCK_CELLS = 2**17  # a megabyte, which stays in cache
 
 
 class RobustScale(NamedTuple):

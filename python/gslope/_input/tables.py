@@ -19,6 +19,10 @@ from .robust import RobustScale, median_and_scale
 
 # Variances and their inverses must fit in float64 with room to spare.
 _WIDEST_SCALE = 1e140
+# A table is suspected of being transposed only when it is wider than a genome usually is.
+_MANY_COLUMNS, _COLUMNS_A_ROW = 32_000, 1000
+_FEWEST_COUNTED = 10  # rows; fewer could count up by chance
+_SINGLE_ROUNDING = 1e-6  # of a covariance that was computed in float32
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
     matrix = to_matrix(X)
     values, names = matrix.values, names_of(matrix.labels)
     _check_rows(len(values))
-    if values.shape[1] > max(32_000, 1000 * len(values)):
+    if values.shape[1] > max(_MANY_COLUMNS, _COLUMNS_A_ROW * len(values)):
         warn(
             f"X has {values.shape[1]:,} variables and only {len(values)} rows. Is it transposed? "
             "Rows must be observations and columns variables"
@@ -155,7 +159,7 @@ def _check_rows(count: int) -> None:
 
 def _warn_if_row_numbers(values: Floats, names: Names) -> None:
     n = len(values)
-    if n < 10:  # so few could count up by chance
+    if n < _FEWEST_COUNTED:
         return
     with np.errstate(over="ignore", invalid="ignore"):
         suspects = np.flatnonzero(values[-1] - values[0] == n - 1).tolist()
@@ -173,7 +177,7 @@ def _warn_if_row_numbers(values: Floats, names: Names) -> None:
 def _warn_if_covariance(values: Floats) -> None:
     if values.shape[0] != values.shape[1]:
         return
-    slack = 1e-6 * np.abs(np.diag(values)).max()
+    slack = _SINGLE_ROUNDING * np.abs(np.diag(values)).max()
     if all(np.allclose(row, values[:, j], rtol=0, atol=slack) for j, row in enumerate(values)):
         warn(
             "X is square and symmetric, like a covariance matrix, but is being read as a table of "

@@ -6,7 +6,7 @@ from scipy import special
 from .._support.types import Floats
 from .ranks import Ranks
 
-_MOST_KNOTS = 500
+_MOST_KNOTS = 500  # interpolating between them is as good as exact, and keeps a pickle small
 
 
 def normal_scores(values: Floats) -> Floats:

@@ -22,6 +22,8 @@ from .._solving.states import Solution
 from .._support.diagnostics import Progress
 from .._support.types import Floats, Indices, Names, Positions
 
+_PROHIBITIVE = 1e50  # beyond any correlation over any factor, with a square that is finite
+
 
 class State(Protocol):
     """Where a fit ended, and so where another may start. That one uses it up."""
@@ -95,7 +97,9 @@ class Model(ABC, Generic[_State]):
 
     def fit_without_edges(self) -> tuple[Fit, _State]:
         """Under a penalty that leaves only the unpenalized pairs."""
-        return self.fit(Weights("constant", np.array([1e50]), self.solver.prior.n_penalized))
+        return self.fit(
+            Weights("constant", np.array([_PROHIBITIVE]), self.solver.prior.n_penalized)
+        )
 
     def _result(self, solution: Solution, weights: Weights, location: Floats, scale: Floats) -> Fit:
         options, (_, rows, cols, _) = self.solver.options, solution.point.precision

@@ -2,9 +2,7 @@
 
 A *driver* is a column whose values differ between the rows that have another column and those
 that lack it. Given the drivers the gaps are pure chance, so a plain regression on them, which
-nothing shrinks, carries a column's mean and variance over to all rows (Anderson, "Maximum
-likelihood estimates for a multivariate normal distribution when some observations are missing",
-1957).
+nothing shrinks, carries a column's mean and variance over to all rows.
 """
 
 from typing import NamedTuple

@@ -13,6 +13,7 @@ from .._support.types import Floats
 
 Critical = Callable[[Floats], Floats]  # from two-sided tails to the magnitudes that have them
 
+# Fewer copies would make the weights vary by seed, and more would take hours.
 _FEWEST_COPIES, _MOST_COPIES = 200, 100_000
 _EXCEEDANCES = 10  # that the largest weight rests on
 

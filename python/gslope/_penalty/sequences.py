@@ -14,7 +14,7 @@ from .weights import Weights
 
 NAMES = ("bh", "holm", "bonferroni", "banerjee")
 
-_INTERPOLATION_ERROR = 1e-13
+_INTERPOLATION_ERROR = 1e-13  # of the first weight: about that of the exact quantiles
 
 
 def penalty_sequence(

@@ -216,8 +216,9 @@ class Fit(Record):
 class TslopeFit(Fit):
     """A fit of the Student model, whose `precision` is the inverse of `dispersion`.
 
-    `weights` has one entry for each row used, and is small for outliers. `n_iter` counts EM
-    steps; `objective` and `duality_gap` belong to the last of them.
+    `weights` has one entry for each row used, and is small for outliers and zero for repeated
+    rows that were set aside. `n_iter` counts EM steps; `objective` and `duality_gap` belong to
+    the last of them.
     """
 
     __module__ = "gslope"

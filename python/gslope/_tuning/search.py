@@ -18,7 +18,7 @@ from .resampling import Resampler
 from .tracing import PATH_MATRICES, collect, find_grid, walk
 from .trials import EdgeCodes, Trial, follow
 
-_SHORTEST_LEG = 4
+_SHORTEST_LEG = 4  # points; fewer stop sooner, but set the resamples up more often
 
 
 class Choice(NamedTuple):

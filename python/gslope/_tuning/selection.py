@@ -18,6 +18,9 @@ from .search import Search
 from .tracing import check_grid
 from .trials import EdgeCodes
 
+_SUBSAMPLE = 0.8  # of the rows: enough to resemble the whole table, and yet to differ
+_STARS_ROWS = 10  # times sqrt(n), as in R's huge, so that long tables still vary
+
 
 def select(
     X: TableLike,
@@ -42,7 +45,7 @@ def select(
     ----------
     criterion : {"ebic", "cv", "stars"}
         The lowest extended BIC; the lowest negative log-likelihood of held-out rows; or the
-        smallest penalty down to which the graph stays stable between subsamples.
+        smallest penalty at which the graph is stable between subsamples, before noise enters.
     model : {"gslope", "tslope"}
     gamma : float
         For "ebic": each edge costs log n + 4 gamma log p.
@@ -115,7 +118,7 @@ def _draw_subsamples(
     rng: np.random.Generator, n: int, count: int, share: float | None, stars: bool
 ) -> list[Positions]:
     if share is None:
-        share = min(0.8, 10 / n**0.5) if stars else 0.8
+        share = min(_SUBSAMPLE, _STARS_ROWS / n**0.5) if stars else _SUBSAMPLE
     size = int(n * check_number("subsample", share, above=0, below=1))
     if count and size < FEWEST_ROWS:
         raise ValueError(

@@ -22,6 +22,10 @@ from .._support.types import Floats
 
 PATH_MATRICES = 2  # beyond those of a fit: the dual point before the last, and the fits so far
 _LONGEST_STRIDE = 2.0  # in units of the step before; a straight line predicts no further
+_TOP_MARGIN = 1.001  # for EM, whose correlations are settled only to its tolerance
+# The grid ends at sqrt(p / n) over this, within these bounds: the more rows for each variable, the
+# smaller the penalty that the data can bear.
+_DEPTH_DIVISOR, _DEPTHS = 5, (0.05, 0.3)
 
 
 def check_grid(multipliers: ArrayLike | None, n_points: int) -> Floats | int:
@@ -52,10 +56,8 @@ def find_grid(
     if weights.size and penalty.first == 0:
         raise ValueError("a path needs a penalty that is not zero")
     _, empty = model.fit_without_edges()
-    # The margin is for EM, whose correlations are settled only to its tolerance.
-    top = 1.001 * _dual_norm(empty.dual_in_ball(), prior, penalty) or 1.0
-    # The more rows for each variable, the smaller the penalty that the data can bear.
-    depth = np.clip(np.sqrt(prior.n_features / model.n_samples) / 5, 0.05, 0.3)
+    top = _TOP_MARGIN * _dual_norm(empty.dual_in_ball(), prior, penalty) or 1.0
+    depth = np.clip(np.sqrt(prior.n_features / model.n_samples) / _DEPTH_DIVISOR, *_DEPTHS)
     return np.geomspace(top, min(top, 1.0) * depth, grid), empty
 
 

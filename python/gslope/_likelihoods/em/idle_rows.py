@@ -5,6 +5,7 @@ q of such rows therefore shrinks every variance by about q p / nu more than it w
 one, and from q = nu / (nu + p) on, the likelihood is unbounded.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -60,8 +61,10 @@ def _find(table: Table, nu: float) -> NDArray[np.bool_]:
     usual = int(np.median(np.repeat(copies, copies)))
     # A row may also be the median of every column, if there are few of both.
     chance = special.fdtr(p, nu, _NEAR * special.fdtri(p, nu, 0.5)) + (2 / n) ** p
-    fewest = 1 + int((special.pdtrc(np.arange(n), n * chance) > _FALSE_ALARM).sum())
-    fewest = max(fewest, _UNUSUAL * usual * (usual > 1))
+    by_chance = bisect_left(
+        range(n), True, key=lambda k: special.pdtrc(k, n * chance) <= _FALSE_ALARM
+    )
+    fewest = max(by_chance + 1, _UNUSUAL * usual * (usual > 1))
     least = max(_ATTRACTIVE * n * nu / p, fewest, _FEWEST_COPIES)
     idle = _crowd(central, max(_HARMFUL * n * nu / p, fewest))
     # On a short scale, many honest rows have the middle level throughout.
