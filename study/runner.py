@@ -17,6 +17,8 @@ from gslope import metrics, simulate
 
 Row = dict[str, Any]
 MAGNITUDE_RATIOS = {0.0: {"v": -1.0, "u": 1.0}, 1.43: {"v": 0.7, "u": 0.3}}
+# Warnings of what the study itself measures.
+MEASURED = "far from normal|outlying rows|the gaps in|near-duplicates|like a total|no maximum"
 
 
 @dataclass(frozen=True)
@@ -58,15 +60,7 @@ def run(
 def _once(trial: Callable[..., Iterable[Row]], setup: Row, repeat: int) -> list[Row]:
     rng = np.random.default_rng([zlib.crc32(repr(setup).encode()), repeat])
     with threadpool_limits(1), warnings.catch_warnings():
-        # The study measures what these warn of.
-        for cause in (
-            "far from normal",
-            "outlying rows",
-            "near-duplicates",
-            "like a total",
-            "no maximum",
-        ):
-            warnings.filterwarnings("ignore", f".*{cause}", UserWarning)
+        warnings.filterwarnings("ignore", f".*({MEASURED})", UserWarning)
         return [setup | row for row in trial(rng, **setup)]
 
 

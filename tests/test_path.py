@@ -73,7 +73,7 @@ def test_a_path_pickles_and_slices(trace):
 
 def test_a_path_ends_where_the_solutions_do():
     with pytest.warns(UserWarning, match="ends early"):
-        path = gslope_path(X[:8], correlation="kendall", multipliers=[1, 0.5, 1e-4])
+        path = gslope_path(X[:8], multipliers=[1, 0.5, 1e-15])
     assert path.multipliers.tolist() == [1, 0.5]
 
 

@@ -47,7 +47,8 @@ def warn_if_fdr_is_false(model: TableModel[Any], fit: Fit, fdr: float) -> None:
     if cause := _outlying_rows(model, scores, shapes, tail, float(threshold)):
         warn(f"{cause}, {result}; pass model='tslope'")
     elif cause := _odd_columns(model, shapes, tail):
-        warn(f"{cause}, {result}; transform them")
+        student = "" if model.resists_outliers else ", or for long tails pass model='tslope'"
+        warn(f"{cause}, {result}; transform them{student}")
 
 
 def warn_of_outlying_rows(model: TableModel[Any]) -> None:

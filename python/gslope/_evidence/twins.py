@@ -18,6 +18,7 @@ _CLOSE_SHARE, _LOOSE_SHARE = 0.03, 1 - 0.9**2
 _TWIN_ROWS, _TWIN_SQUARE = 100, 2
 # A close twin that was the true holder of an edge shows a partial correlation of under this size.
 _OWN_LINK, _STANDARD_ERRORS = 0.3, 5
+_COPY_SHARE = 1e-4  # a column this close is a copy, whatever the rest of it follows
 
 
 def twin_choices(correlation: Floats, n: float) -> list[Twins]:
@@ -45,7 +46,7 @@ def _groups(correlation: Floats, share: float, own_link: float) -> Twins:
         others = ~(is_near[:, first] | is_near[:, column])
         both, theirs = correlation[first, column], correlation[others, first]
         links = np.square(correlation[others, column] - both * theirs) / (1 - theirs**2)
-        if links.max(initial=0) <= own_link**2 * max(1 - both**2, np.finfo(np.float32).eps):
+        if 1 - both**2 < _COPY_SHARE or links.max(initial=0) <= own_link**2 * (1 - both**2):
             groups.setdefault(first, [first]).append(column)
             is_kept[column] = False
     return tuple(tuple(groups[first]) for first in sorted(groups))
