@@ -8,7 +8,7 @@ from sklearn.datasets import load_wine
 
 import reference
 import samples
-from gslope import gslope, gslope_path, prune, refit, tslope
+from gslope import _core, gslope, gslope_path, prune, refit, tslope
 from gslope._penalty.nulls import phase_randomised
 from gslope.sklearn import GraphicalSlope
 from study import untidy
@@ -143,3 +143,13 @@ def test_what_cannot_work_is_refused():
     ]:
         with pytest.raises(ValueError, match=reason):
             call()
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_column_shapes_match_scipy_in_either_order(order):
+    rng = np.random.default_rng(0)
+    X, weights = untidy.at_random(rng.lognormal(size=(300, 7)), rng), rng.random(300)
+    shapes = _core.column_shapes(np.array(X, order=order), np.ones(7), np.full(7, 2.0), weights)
+    cells = (X - 1) * np.sqrt(weights)[:, None]
+    moments = (shape(cells, nan_policy="omit") for shape in (stats.skew, stats.kurtosis))
+    assert_allclose(shapes, [np.isfinite(X).sum(axis=0), *moments])

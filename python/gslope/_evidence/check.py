@@ -8,7 +8,7 @@ from .._support.types import Floats, Positions
 from .redundancy import is_determined
 
 _LIKELY = 0.5  # the probability from which a pair counts as a neighbour
-_FAR = 6  # standard errors; no sound result in the study comes this far
+_FAR = 6  # standard errors; beyond chance, with room for neighbours that were missed
 _GAP = 10  # the ratio of neighbouring eigenvalues that sets a constraint apart
 _SPARE_ROWS = 20  # with fewer, the smallest eigenvalues are that far apart by chance
 _FEWEST_PARTS = 4  # a smaller set is told from a total and its items by nothing
