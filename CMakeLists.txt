@@ -67,6 +67,7 @@ add_library(gslope_core STATIC
   cpp/src/statistics/histogram.cpp
   cpp/src/statistics/moments.cpp
   cpp/src/statistics/ranks.cpp
+  cpp/src/statistics/shapes.cpp
   cpp/src/storage/dense_covariance.cpp
   cpp/src/storage/screening.cpp
   cpp/src/storage/sparse_covariance.cpp)

@@ -3,6 +3,7 @@
 #include "gslope/statistics/gaps.hpp"
 #include "gslope/statistics/histogram.hpp"
 #include "gslope/statistics/ranks.hpp"
+#include "gslope/statistics/shapes.hpp"
 #include "module.hpp"
 
 namespace gslope::bindings {

@@ -38,11 +38,6 @@ Moments observed_moments(const Table& table, ConstVectorRef weights, bool centre
 /// (row - mean) / deviation, with a column for each row.
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt);
 
-/// Each column's count of values that are not NaN, and their skewness and excess kurtosis. The
-/// weights are empty, or scale the rows' deviations by their roots.
-Eigen::Matrix3Xd column_shapes(const Table& table, ConstVectorRef weights,
-                               const Interrupt& interrupt);
-
 /// z' T z for each row, where z = (row - mean) / deviation.
 Vector squared_distances(const Table& table, const Moments& moments,
                          const SparseSymmetric& precision, const Interrupt& interrupt);
