@@ -33,7 +33,7 @@ def test_threads_do_not_interfere():
 @pytest.mark.parametrize("solver", ["cd", "admm"])
 def test_ctrl_c_ends_a_long_fit(solver):
     # The timer is a Python thread, so it fires only if the solver has released the GIL.
-    assert "interrupted in solve" in run(f"""
+    assert "interrupted in _solve_in_core" in run(f"""
 import signal, threading, traceback, numpy, gslope
 X = numpy.random.default_rng(0).standard_normal((40, 1200))
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -46,7 +46,7 @@ except KeyboardInterrupt as error:
 
 
 def test_ctrl_c_ends_the_evidence():
-    assert "interrupted in weigh_evidence" in run("""
+    assert "interrupted in _propagate" in run("""
 import signal, threading, traceback, numpy, gslope
 rng = numpy.random.default_rng(0)
 X = rng.standard_normal((100, 20)) @ rng.standard_normal((20, 2000)) + rng.normal(size=(100, 2000))
