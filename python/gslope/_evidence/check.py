@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from .. import _core
 from .._support.types import Floats, Positions
+from .neighbours import neighbourhoods
 from .redundancy import is_determined
 
 _LIKELY = 0.5  # the probability from which a pair counts as a neighbour
@@ -37,24 +37,17 @@ def runaway_columns(
     correlation: Floats, n: float, probability: Floats, estimate: Floats, error: Floats
 ) -> Positions:
     """Those whose evidence plain least squares on their likely neighbours contradicts."""
-    p, is_likely = len(correlation), probability > _LIKELY
-    ends = np.argwhere(is_likely)  # each edge twice, grouped by its first node
-    slopes, slope_errors = np.zeros(len(ends)), np.zeros(len(ends))
+    p, (rows, cols) = len(correlation), np.argwhere(probability > _LIKELY).astype(np.int32).T
+    slopes, slope_errors = np.zeros(len(rows)), np.zeros(len(rows))
     noise, is_wrong = np.ones(p), np.zeros(p, dtype=np.bool_)
-    for own in np.split(np.arange(len(ends)), np.flatnonzero(np.diff(ends[:, 0])) + 1):
-        if not len(own):
-            continue
-        node, spare = ends[own[0], 0], n - 1 - len(own)
-        members = np.append(node, ends[own, 1])
-        inverse = correlation[np.ix_(members, members)].T
-        if spare < 1 or not _core.invert(inverse) or is_determined(1 / inverse[0, 0], n, len(own)):
+    for node, own, inverse in neighbourhoods(correlation, n, rows, cols):
+        if inverse is None or is_determined(1 / inverse[0, 0], n, len(own)):
             is_wrong[node] = True
             continue
-        noise[node] = np.sqrt((n - 1) / spare / inverse[0, 0])
+        noise[node] = np.sqrt((n - 1) / (n - 1 - len(own)) / inverse[0, 0])
         slopes[own] = -inverse[0, 1:] / inverse[0, 0]
         inflation = inverse.diagonal()[1:] - inverse[0, 1:] ** 2 / inverse[0, 0]
         slope_errors[own] = noise[node] * np.sqrt(inflation / (n - 1))
-    rows, cols = ends.T
     # A slope is a partial correlation times the ratio of the two residual deviations.
     ratio, claimed = noise[cols] / noise[rows], estimate[rows, cols]
     excess = np.abs(claimed) - np.sign(claimed) * slopes * ratio

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .. import _core
+from .._evidence.neighbours import neighbourhoods
 from .._support.types import Floats, Indices
 
 _COLLINEAR = 1e10  # a variance inflation factor
@@ -13,14 +13,10 @@ _COLLINEAR = 1e10  # a variance inflation factor
 def edge_p_values(correlation: Floats, n_samples: Floats, rows: Indices, cols: Indices) -> Floats:
     """For each edge the smaller of its two nodes' p-values; NaN if neither node can test it."""
     nodes, others = np.concatenate((rows, cols)), np.concatenate((cols, rows))
-    p_values, order = np.full(len(nodes), np.nan), np.argsort(nodes, kind="stable")
-    for ends in np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1):
+    p_values = np.full(len(nodes), np.nan)
+    for _, ends, inverse in neighbourhoods(correlation, n_samples.max(initial=0), nodes, others):
         freedom = n_samples[ends % len(rows)] - len(ends) - 1
-        if not len(ends) or freedom.max() < 1:
-            continue
-        members = np.concatenate((nodes[ends[:1]], others[ends]))
-        inverse = np.asfortranarray(correlation[np.ix_(members, members)])
-        if _core.invert(inverse) and inverse.diagonal().max() < _COLLINEAR:
+        if inverse is not None and freedom.max() >= 1 and inverse.diagonal().max() < _COLLINEAR:
             squared = inverse[0, 1:] ** 2 / (inverse[0, 0] * inverse.diagonal()[1:])
             # The two-sided t-test of a regression coefficient, from its partial correlation.
             p_values[ends] = special.betaincc(0.5, np.maximum(freedom, 1) / 2, squared)
