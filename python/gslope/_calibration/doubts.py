@@ -1,5 +1,7 @@
 """Warnings that a table does not suit the error rate that was asked of it."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,13 +29,12 @@ def warn_if_alpha_is_false(model: TableModel[Any], fit: Fit, weights: Weights) -
     options = model.solver.options
     if not isinstance(options.penalty, str) or not fit._n_candidates:
         return
-    tail, scores = first_tail(model), model.scores(fit)
-    shapes, threshold = _core.column_shapes(*scores), first_weight(model, weights)
+    scrutiny = _Scrutiny(model, model.scores(fit), first_tail(model))
     result = "so the true error rate may be far from alpha"
-    if cause := _outlying_rows(model, scores, shapes, tail, threshold):
+    if cause := scrutiny.outlying_rows(first_weight(model, weights)):
         warn(f"{cause}, {result} under any null; use tslope or correlation='spearman'")
     elif options.null == "normal" and (
-        cause := model.formula_flaw(tail) or _odd_columns(model, shapes, tail)
+        cause := model.formula_flaw(scrutiny.tail) or scrutiny.odd_columns()
     ):
         warn(f"{cause}, {result}; pass null='permutation'")
 
@@ -41,12 +42,11 @@ def warn_if_alpha_is_false(model: TableModel[Any], fit: Fit, weights: Weights) -
 def warn_if_fdr_is_false(model: TableModel[Any], fit: Fit, fdr: float) -> None:
     if not fit._n_candidates:
         return
-    tail, scores = fdr / fit._n_candidates, model.scores(fit)
-    shapes, threshold = _core.column_shapes(*scores), normal_null(model.n_samples)(np.array(tail))
+    scrutiny = _Scrutiny(model, model.scores(fit), fdr / fit._n_candidates)
     result = "so the true rate may be far above fdr"
-    if cause := _outlying_rows(model, scores, shapes, tail, float(threshold)):
+    if cause := scrutiny.outlying_rows():
         warn(f"{cause}, {result}; pass model='tslope'")
-    elif cause := _odd_columns(model, shapes, tail):
+    elif cause := scrutiny.odd_columns():
         student = "" if model.resists_outliers else ", or for long tails pass model='tslope'"
         warn(f"{cause}, {result}; transform them{student}")
 
@@ -56,30 +56,41 @@ def warn_of_outlying_rows(model: TableModel[Any]) -> None:
     table, pairs = model.table, model.solver.prior.n_penalized
     if model.resists_outliers or not pairs:
         return
-    tail = Options.alpha / pairs
     scores = Scores(table.values, np.nanmean(table.values, axis=0), model.deviations)
-    threshold = float(normal_null(model.n_samples)(np.array(tail)))
-    if cause := _outlying_rows(model, scores, _core.column_shapes(*scores), tail, threshold):
+    if cause := _Scrutiny(model, scores, Options.alpha / pairs).outlying_rows():
         warn(f"{cause}, so many edges may be false; use the Student model, as in tslope")
 
 
-def _outlying_rows(
-    model: TableModel[Any], scores: Scores, shapes: Floats, tail: float, threshold: float
-) -> str | None:
-    if model.resists_outliers:
-        return None
-    if found := linking_row(scores, shapes, threshold):
-        row = model.table.place_of(found[0])
-        return f"there are outlying rows: row {row} alone would link {found[1]} columns"
-    if rows_differ_in_spread(scores, shapes, tail):
-        return "there are outlying rows, which are large in most columns at once"
-    return None
+@dataclass(frozen=True)
+class _Scrutiny:
+    """Causes for which an independent pair would pass far more often than `tail`."""
 
+    model: TableModel[Any]
+    scores: Scores
+    tail: float
 
-def _odd_columns(model: TableModel[Any], shapes: Floats, tail: float) -> str | None:
-    if (column := worst_column_if_far(shapes, model.table.n_samples, tail)) is None:
+    def outlying_rows(self, threshold: float | None = None) -> str | None:
+        """`threshold` is the correlation that passes, by default that of normal rows."""
+        if self.model.resists_outliers:
+            return None
+        if threshold is None:
+            threshold = float(normal_null(self.model.n_samples)(np.array(self.tail)))
+        if found := linking_row(self.scores, self._shapes, threshold):
+            row = self.model.table.place_of(found[0])
+            return f"there are outlying rows: row {row} alone would link {found[1]} columns"
+        if rows_differ_in_spread(self.scores, self._shapes, self.tail):
+            return "there are outlying rows, which are large in most columns at once"
         return None
-    return (
-        f"the columns are far from normal, {column_label(model.names, column)} most of all (rare "
-        "values, many zeros or long tails)"
-    )
+
+    def odd_columns(self) -> str | None:
+        column = worst_column_if_far(self._shapes, self.model.table.n_samples, self.tail)
+        if column is None:
+            return None
+        return (
+            f"the columns are far from normal, {column_label(self.model.names, column)} most of "
+            "all (rare values, many zeros or long tails)"
+        )
+
+    @cached_property
+    def _shapes(self) -> Floats:
+        return _core.column_shapes(*self.scores)
