@@ -72,22 +72,25 @@ class IncompleteModel(EMModel):
         mean, deviation = self._filling.observed_margins(outcome.expected.rows, True)
         return np.where(shift == 0, estimate.mean, mean + shift * deviation)
 
-    @cached_property
+    @property
     def _filling(self) -> Filling:
-        table, (cells, rows) = self.table, self._first_look()
-        scores = standardised(cells, rows) * np.sqrt(rows / rows.mean())[:, None]
-        scores /= self._margins.stretch
-        correction = extra_information(scores, table.overlap, self._margins.is_selected)
-        return Filling(table, self.solver, self._frame, _core.Gaps(table.values), correction, None)
+        return self._survey[0]
+
+    @property
+    def _margins(self) -> Margins:
+        return self._survey[1]
 
     @cached_property
-    def _margins(self) -> Margins:
-        return margins_of(*self._first_look())
-
-    def _first_look(self) -> tuple[Floats, Floats]:
-        """The cells in the frame, and the rows' weights before any edge is known."""
-        anchor, unit = self._frame
+    def _survey(self) -> tuple[Filling, Margins]:
+        """What the gaps and the rows' weights show before any edge is known."""
+        table, (anchor, unit) = self.table, self._frame
         with np.errstate(over="ignore"):
-            cells = np.clip((self.table.values - anchor) / unit, -_FARTHEST, _FARTHEST)
+            cells = np.clip((table.values - anchor) / unit, -_FARTHEST, _FARTHEST)
         distances, counts = np.nansum(cells**2, axis=1), (~np.isnan(cells)).sum(axis=1, dtype=float)
-        return cells, weigh_rows(distances, counts, self.solver.options)[0]
+        rows, _ = weigh_rows(distances, counts, self.solver.options)
+        margins = margins_of(cells, rows)
+        scores = standardised(cells, rows) * np.sqrt(rows / rows.mean())[:, None]
+        scores /= margins.stretch
+        extra = extra_information(scores, table.overlap, margins.is_selected)
+        gaps = _core.Gaps(table.values)
+        return Filling(table, self.solver, self._frame, gaps, extra, None), margins
