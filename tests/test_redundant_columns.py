@@ -168,11 +168,38 @@ def test_a_change_score_goes_and_what_it_came_from_stays():
         discover(np.c_[X, X[:, 1] - X[:, 0]])
 
 
-def test_repeated_rows_are_not_blamed_on_the_columns():
-    X = chain(70, 80)
-    with pytest.warns(UserWarning, match="If rows are repeated.*n_samples"):
-        discover(np.r_[X, X[:15]])
-    assert discover(np.r_[X, X[:15]], n_samples=70).converged
+@pytest.mark.parametrize("weights", ["signs", "component"])
+def test_a_score_with_weights_of_both_signs_is_a_total(weights):
+    X = chain(1000, 30)
+    signs = np.random.default_rng(0).choice([-1, 1], 30)
+    score = X @ (signs if weights == "signs" else np.linalg.svd(X, full_matrices=False)[2][1])
+    with pytest.warns(UserWarning, match="^column 30 is linearly dependent"):
+        found = discover(np.c_[X, score])
+    assert found.converged
+    assert_array_equal(found.fit.adjacency, np.pad(discover(X).fit.adjacency, (0, 1)))
+
+
+@pytest.mark.parametrize(("n", "p", "copies"), [(70, 80, 15), (63, 70, 37), (57, 90, 43)])
+def test_repeated_rows_are_not_blamed_on_the_columns(n, p, copies):
+    X = chain(n, p)
+    X = np.r_[X, X[:copies]]
+    warnings.filterwarnings("ignore", "no maximum-likelihood")
+    with pytest.warns(ConvergenceWarning, match="If rows are repeated.*n_samples"):
+        assert not discover(X).converged
+    assert discover(X, n_samples=n).converged
+
+
+def test_evidence_that_breaks_down_names_the_cause():
+    with pytest.raises(ValueError, match="broke down.*If rows are repeated"):
+        discover(np.tile(chain(70, 80), (3, 1)))
+
+
+def test_a_removed_component_is_named_as_a_cause():
+    X = chain(1000, 30)
+    component = np.linalg.svd(X, full_matrices=False)[2][1]
+    warnings.filterwarnings("ignore", "no maximum-likelihood")
+    with pytest.warns(ConvergenceWarning, match="principal components were added or removed"):
+        assert not discover(X - np.outer(X @ component, component)).converged
 
 
 def test_loose_twins_stay_unless_the_evidence_cannot_settle(monkeypatch):

@@ -10,6 +10,7 @@ from .. import _core
 from .._input.labels import column_label
 from .._support.diagnostics import warn
 from .._support.types import Floats, Names, Positions
+from .constraints import constrained_columns
 from .twins import Twins
 
 # Of a column's variance, the most that a set leaves unexplained, and that times n. Both are tighter
@@ -21,12 +22,18 @@ _RIDGES = (1e-8, 2e-4)  # the second is for a covariance that was rounded, and s
 _MEMBER = 0.3  # a partial correlation; it is one within an exact set, and near zero outside
 _TOTAL = 0.3  # of a relation's squared weights; a total has half or more, a share of a whole few
 _MANY, _MIXED = 10, 0.25  # members, and the share of either sign, in a relation that is no sum
+_DEFICIENT = 0.1  # of the columns; among more relations, one column can dominate by chance
 _MOST_NAMED = 5
 
-SUM_CONSTRAINT = (
+_SUM_CONSTRAINT = (
     "linearly dependent, like shares of a whole or rows centred on their own mean, which makes "
     "every pair among them an edge. Use the values from before that step; of indicators for one "
     "factor, or parts beside their remainder, drop one"
+)
+_LOW_RANK = (
+    "linearly dependent although the rows outnumber the columns, so their edges cannot be trusted. "
+    "If rows are repeated, drop the copies or pass the number of distinct ones as n_samples; if "
+    "principal components were added or removed, use the table from before that step"
 )
 
 
@@ -34,6 +41,7 @@ class Redundancy(NamedTuple):
     kept: Positions
     twins: Twins
     totals: list[tuple[int, list[int]]]  # each with its items
+    flaw: str | None  # a dependence among the kept columns, which spoils their evidence
 
     def warn(self, names: Names) -> None:
         if self.twins:
@@ -58,22 +66,27 @@ class Redundancy(NamedTuple):
 def set_aside(correlation: Floats, n: float, twins: Twins, names: Names) -> Redundancy:
     """These twins, and any totals. Refuses a dependence that no one column accounts for."""
     copies = [column for group in twins for column in group[1:]]
-    kept, totals = np.delete(np.arange(len(correlation)), copies), []
+    distinct = np.delete(np.arange(len(correlation)), copies)
+    kept, totals = distinct, []
     while found := _dependent_set(correlation, kept, n):
         column, members, kind = found
-        if kind == "rank":
-            warn(
-                "many columns are linearly dependent although the rows outnumber them. If rows are "
-                "repeated, drop the copies or pass the number of distinct ones as n_samples"
-            )
-            break
+        named = listed(names, sorted([column, *members]))
+        if kind == "rank":  # the totals found so far may be so by chance
+            return Redundancy(distinct, twins, [], f"{named} are {_LOW_RANK}")
         if kind == "constraint":
-            raise ValueError(f"{listed(names, sorted([column, *members]))} are {SUM_CONSTRAINT}")
+            raise ValueError(f"{named} are {_SUM_CONSTRAINT}")
         # Each of three is the sum or difference of the others, and a derived one comes last.
         *members, total = sorted([*members, column]) if len(members) <= 2 else [*members, column]
         totals.append((total, members))
         kept = kept[kept != total]
-    return Redundancy(kept, twins, totals)
+    parts = kept[constrained_columns(among(correlation, kept), n)].tolist()
+    flaw = f"{listed(names, parts)} are all but {_SUM_CONSTRAINT}" if parts else None
+    return Redundancy(kept, twins, totals, flaw)
+
+
+def among(correlation: Floats, kept: Positions) -> Floats:
+    """In Fortran order, and no copy if all are kept."""
+    return correlation if len(kept) == len(correlation) else correlation[np.ix_(kept, kept)].T
 
 
 def is_determined(unexplained: float, n: float, n_predictors: int) -> bool:
@@ -110,7 +123,10 @@ def _dependent_set(
     is_member = partial >= _MEMBER * partial.max()
     column, members = int(kept[worst]), kept[is_member].tolist()
     alike = (weights[is_member] > 0).mean()  # a total's weight has the other sign than its items'
-    if len(members) >= _MANY and _MIXED < alike < 1 - _MIXED:
+    is_dominant = _TOTAL * np.square(weights).sum() <= 1
+    n_relations = ridge * inverse.trace()  # each exact one adds 1 / ridge
+    is_score = is_dominant and n_relations < max(_DEFICIENT * len(kept), 2)
+    if len(members) >= _MANY and _MIXED < alike < 1 - _MIXED and not is_score:
         return column, members, "rank"
-    is_constraint = (alike == 1 and len(members) > 2) or _TOTAL * np.square(weights).sum() > 1
+    is_constraint = (alike == 1 and len(members) > 2) or not is_dominant
     return column, members, "constraint" if is_constraint else "total"

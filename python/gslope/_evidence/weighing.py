@@ -12,9 +12,9 @@ from .._options import Options
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.threads import thread_count
-from .._support.types import Floats, Positions
-from .check import constrained_columns, runaway_columns
-from .redundancy import SUM_CONSTRAINT, Redundancy, listed, set_aside
+from .._support.types import Floats
+from .check import runaway_columns
+from .redundancy import Redundancy, among, listed, set_aside
 from .twins import Twins, ties, twin_choices
 
 _MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under half as many
@@ -24,6 +24,7 @@ _PATIENCE, _FEW_COLUMNS = 60, 200
 _FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width
 _MATRICES = 13  # of p x p, most of them the nodes' views and the likelihoods in the core
 _RELIEF = 0.95  # the share of its penalty that a certain edge is spared
+_USUAL_CAUSE = "nearly collinear columns are the usual cause"
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,9 @@ def weigh_evidence(model: Model[Any]) -> Evidence:
     steps = 0
     for twins, most_steps in [*((each, patience) for each in hopeful), (last, _MOST_STEPS)]:
         redundancy = set_aside(correlation, n, twins, model.names)
-        found, taken, failure = _propagate(model, correlation, n, redundancy.kept, most_steps)
+        if redundancy.flaw is not None and twins != last:
+            continue
+        found, taken, failure = _propagate(model, correlation, n, redundancy, most_steps)
         steps += taken
         if failure is None:
             break
@@ -79,23 +82,25 @@ def weigh_evidence(model: Model[Any]) -> Evidence:
 
 
 def _propagate(
-    model: Model[Any], correlation: Floats, n: float, kept: Positions, most_steps: int
+    model: Model[Any], correlation: Floats, n: float, redundancy: Redundancy, most_steps: int
 ) -> tuple[list[Floats], int, str | None]:
-    """Probabilities, estimates and errors among these columns; the steps; and what went wrong."""
-    among = correlation if len(kept) == len(correlation) else correlation[np.ix_(kept, kept)].T
-    roles = model.solver.prior.among(kept).roles
+    """Probabilities, estimates and errors of the kept columns; the steps; and what went wrong."""
+    kept, failure = redundancy.kept, redundancy.flaw
+    sample, roles = among(correlation, kept), model.solver.prior.among(kept).roles
     with progress_bar(model.solver.options.progress, "evidence", "change") as advance:
         limits = (most_steps, _FAINTEST_CANDIDATE, thread_count())
-        *found, steps, settled = _core.weigh_evidence(among, n, roles, *limits, advance)
-    failure = None
-    if len(parts := kept[constrained_columns(among, n)]):
-        failure = f"{listed(model.names, parts.tolist())} are all but {SUM_CONSTRAINT}"
-    elif not settled:
+        try:
+            *found, steps, settled = _core.weigh_evidence(sample, n, roles, *limits, advance)
+        except ValueError as error:  # it ran so far that rounding made the correlations indefinite
+            raise ValueError(f"the evidence broke down: {failure or _USUAL_CAUSE}") from error
+    if failure is not None:
+        return found, steps, failure
+    if not settled:
         failure = (
             f"the edges' probabilities had not settled after {steps} steps, so treat them as "
-            "rough; nearly collinear columns are the usual cause"
+            f"rough; {_USUAL_CAUSE}"
         )
-    elif len(wrong := kept[runaway_columns(among, n, *found)]):
+    elif len(wrong := kept[runaway_columns(sample, n, *found)]):
         failure = (
             f"the evidence on {listed(model.names, wrong.tolist())} fails its check by least "
             "squares, so their edges cannot be trusted. Columns that are nearly linearly "
@@ -108,7 +113,7 @@ def _with_all_columns(
     found: list[Floats], redundancy: Redundancy, correlation: Floats, n: float, prior: Prior
 ) -> list[Floats]:
     """Of a column that was set aside, nothing is known but its twin and the caller's pairs."""
-    p, (kept, twins, _) = len(correlation), redundancy
+    p, kept, twins = len(correlation), redundancy.kept, redundancy.twins
     probability, estimate, error = whole = [np.zeros((p, p)), np.zeros((p, p)), 1 - np.eye(p)]
     for matrix, part in zip(whole, found, strict=True):
         matrix[np.ix_(kept, kept)] = part
