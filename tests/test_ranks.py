@@ -1,3 +1,6 @@
+import warnings
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -5,7 +8,7 @@ from scipy import stats
 
 import reference
 import samples
-from gslope import gslope, gslope_path
+from gslope import gslope, gslope_path, select
 
 both_kinds = pytest.mark.parametrize("kind", ["spearman", "kendall"])
 
@@ -58,6 +61,27 @@ def test_one_that_leaves_no_solution_is_repaired(n):
     assert all(point.converged for point in (fit, *path))
 
 
+def with_indicators(n):
+    rng = np.random.default_rng(0)
+    return np.c_[samples.chain(n, 6, correlation=0.5), np.eye(3)[rng.integers(3, size=n)]]
+
+
+@pytest.mark.filterwarnings("ignore:no latent normal")
+@pytest.mark.parametrize("n", range(200, 700, 50))
+def test_a_fit_that_barely_has_a_solution_does_not_run_away(n):
+    fit = gslope(with_indicators(n), correlation="kendall")
+    assert fit.converged
+    assert np.abs(fit.partial_correlation[6, 7:]).max() < 0.85  # unrepaired, 500 rows give 0.98
+
+
+@pytest.mark.parametrize("call", [gslope_path, partial(select, criterion="cv", random_state=0)])
+def test_a_repair_is_reported_once(call):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        call(with_indicators(1000), correlation="kendall")
+    assert [each.filename for each in caught if "semidefinite" in str(each.message)] == [__file__]
+
+
+@pytest.mark.filterwarnings("ignore:no latent normal")
 def test_no_repair_stands_in_for_missing_rows():
     with pytest.raises(ValueError, match="no solution"):
         gslope(samples.factors(20, 30), correlation="kendall", penalty=0)

@@ -27,6 +27,8 @@ from .selection_bias import grave_shift
 
 _COARSE = 0.8  # a critical rho this near one falls among very few possible values
 _ROUNDING = 1e-9  # of an eigenvalue
+# Times the residual variance that the fit claims. Small penalties on wide tables give less.
+_IMPOSSIBLE = 3
 
 
 @dataclass(frozen=True)
@@ -48,35 +50,45 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
     def fit(
         self, weights: Weights, start: Iterate[Floats] | None = None, progress: Progress = None
     ) -> tuple[Fit, Iterate[Floats]]:
-        """The matrix is repaired only if the penalty cannot make up for it."""
+        """The matrix is repaired only if the penalty cannot make up for it, or barely can."""
         try:
-            return super().fit(weights, start, progress)
+            found = super().fit(weights, start, progress)
+            if not self._runs_away(found[0]) or self._repaired is None:
+                return found
         except NoSolutionError:
             if self._repaired is None:
                 raise
-        sample = self.sample._replace(correlation=self._repaired)
-        found = CovarianceModel.fit(replace(self, sample=sample), weights, None, progress)
-        change = np.abs(self._repaired - self.sample.correlation)
+        return self._repaired.fit(weights, None, progress)
+
+    def _runs_away(self, fit: Fit) -> bool:
+        """Whether the best explained column owes that to a residual variance far below zero."""
+        diagonal, rows, cols, values = fit._solution
+        node = diagonal.argmax()
+        own = (rows == node) | (cols == node)
+        members = np.append(node, (rows + cols - node)[own])
+        column = np.append(diagonal[node], values[own])
+        among = self.sample.correlation[np.ix_(members, members)]
+        return bool(np.einsum("i,ij,j", column, among, column) < -_IMPOSSIBLE * diagonal[node])
+
+    @cached_property
+    def _repaired(self) -> CovarianceModel | None:
+        """Of the matrix without its negative eigenvalues, or None if it has none. Warns once."""
+        given = self.sample.correlation
+        values, vectors = linalg.eigh(given, subset_by_value=(-np.inf, -_ROUNDING))
+        if not len(values):
+            return None
+        roots = (vectors * np.sqrt(-values)).T
+        matrix = given + cross(roots, roots)
+        matrix /= np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+        change = np.abs(matrix - given)
         pair = pair_label(self.names, *sorted(divmod(int(change.argmax()), len(change))))
         warn(
             "no latent normal variables have these rank correlations, as with indicators that "
             "exclude each other or pairs seen in different rows, so their matrix was made positive "
             f"semidefinite. That moved {pair} most, by {change.max():.2g}"
         )
-        return found
-
-    @cached_property
-    def _repaired(self) -> Floats | None:
-        """Without its negative eigenvalues, or None if it has none."""
-        values, vectors = linalg.eigh(
-            self.sample.correlation, subset_by_value=(-np.inf, -_ROUNDING)
-        )
-        if not len(values):
-            return None
-        roots = (vectors * np.sqrt(-values)).T
-        matrix = self.sample.correlation + cross(roots, roots)
-        matrix /= np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
-        return np.asfortranarray((matrix + matrix.T) / 2)
+        sample = self.sample._replace(correlation=np.asfortranarray((matrix + matrix.T) / 2))
+        return CovarianceModel(self.solver, self.names, self.n_samples, self.row_share, sample)
 
     def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
         return super().pair_rows(fit, rows, cols) / self.ranks.variance_ratios(rows, cols)

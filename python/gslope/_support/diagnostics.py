@@ -4,12 +4,15 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import TypeAlias
 
 import numpy as np
 
 Progress: TypeAlias = Callable[[float], None] | None
+
+_is_muted = ContextVar("is_muted", default=False)
 
 
 class ConvergenceWarning(UserWarning):
@@ -20,6 +23,8 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the nearest caller outside the package."""
+    if _is_muted.get() and category is not ConvergenceWarning:
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and _is_ours(frame):
@@ -27,8 +32,20 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Without our remarks on the data. Unlike a warnings filter, this holds for one thread only."""
+    token = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
+
+
 def _is_ours(frame: FrameType) -> bool:
-    return str(frame.f_globals.get("__package__")).partition(".")[0] == "gslope"
+    is_cached_property = frame.f_globals.get("__name__") == "functools"
+    package = str(frame.f_globals.get("__package__")).partition(".")[0]
+    return package == "gslope" or is_cached_property
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from .._support.diagnostics import warn
+from .._support.diagnostics import muted, warn
 from .._support.threads import one_thread
 
 _Input = TypeVar("_Input")
@@ -63,7 +63,8 @@ class Resampler:
 
 def _attempt(task: Callable[[_Input], _Result], each: _Input) -> tuple[_Result | None, str | None]:
     # One thread also makes the rounding, and so the result, the same for every n_jobs.
-    with one_thread():
+    # What there is to say about the data is said once, of the whole table.
+    with one_thread(), muted():
         try:
             return task(each), None
         except ValueError as error:
