@@ -138,11 +138,41 @@ def test_twins_form_no_chain():
     assert twin_choices(S, 8000)[-1] == ((0, 1), (2, 3))
 
 
-@pytest.mark.parametrize(("n", "correlation"), [(3000, 0.99), (1000, 0.995)])
-def test_neighbours_on_a_smooth_curve_are_no_twins(n, correlation):
+@pytest.mark.parametrize(("n", "correlation"), [(3000, 0.99), (1000, 0.995), (5000, 0.997)])
+def test_neighbours_on_a_smooth_curve_are_neither_twins_nor_totals(n, correlation):
     warnings.filterwarnings("ignore", ".*near-duplicates")  # the last has no link of its own
-    found = discover(samples.chain(n, 20, 1, correlation=correlation))
-    assert metrics.f1_score(found.fit, simulate.graph("band", 20)) > 0.9
+    band = simulate.graph("band", 20)
+    for seed in range(10):
+        found = discover(samples.chain(n, 20, seed, correlation=correlation))
+        assert found.converged
+        assert metrics.f1_score(found.fit, band) > 0.9
+
+
+def test_a_total_stands_out_from_a_smooth_curve():
+    X = samples.chain(1000, 20, correlation=0.996)
+    warnings.filterwarnings("ignore", ".*near-duplicates")
+    with pytest.warns(UserWarning, match="^column 20 is linearly dependent"):
+        found = discover(np.c_[X, noisy(X[:, 3:9].sum(axis=1), 0.01)])
+    assert metrics.f1_score(found.fit.adjacency[:20, :20], simulate.graph("band", 20)) > 0.9
+
+
+@both_calls
+@pytest.mark.parametrize("rounded", ["mean", "shares"])
+def test_a_loose_relation_that_links_every_pair_fails_the_check(call, rounded):
+    ratings, sizes = chain(1000, 20).round().clip(-2, 2), np.exp(chain(1000, 40) / 3)
+    X, remedied = {
+        "mean": (np.c_[ratings, ratings.mean(axis=1).round(1)], ratings),
+        "shares": ((100 * sizes / sizes.sum(axis=1, keepdims=True)).round(), sizes),
+    }[rounded]
+    with pytest.warns(ConvergenceWarning, match="column 0, .* nearly all linked to each other"):
+        assert not call(X).converged
+    assert call(remedied).converged
+
+
+def test_the_clique_of_a_hidden_factor_passes_the_check():
+    X = samples.chain(20_000, 11, correlation=0)
+    found = discover(X[:, 1:] + X[:, :1])
+    assert (found.converged, found.fit.n_edges) == (True, 45)
 
 
 @pytest.mark.parametrize("blocks", [1, 2])
@@ -152,6 +182,20 @@ def test_a_sum_that_is_constant_but_for_rounding_fails_the_check(blocks):
     warnings.filterwarnings("ignore", "the columns are far")
     with pytest.warns(ConvergenceWarning, match="column 0, .* more are all but linearly dependent"):
         assert not discover(shares).converged
+
+
+def test_three_columns_with_a_constant_sum_are_refused():
+    X = chain(1000, 3)
+    with pytest.raises(ValueError, match="column 1 and column 2 are linearly dependent"):
+        discover(X - X.mean(axis=1, keepdims=True))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_total_of_two_is_found_before_its_items(sign):
+    X = chain(1000, 12)
+    with pytest.warns(UserWarning, match="^column 0 is linearly dependent on column 1 and col"):
+        found = discover(np.c_[X[:, 0] + sign * X[:, 5], X])
+    assert_array_equal(found.fit.adjacency, np.pad(discover(X).fit.adjacency, (1, 0)))
 
 
 def test_a_wide_share_is_no_total():

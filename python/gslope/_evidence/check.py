@@ -1,13 +1,16 @@
 """An independent check of the evidence, which also stops moving once it has run away."""
 
 import numpy as np
+from scipy import sparse
 
 from .._support.types import Floats, Positions
 from .neighbours import neighbourhoods
-from .redundancy import is_determined
+from .relations import is_determined
 
 _LIKELY = 0.5  # the probability from which a pair counts as a neighbour
 _FAR = 6  # standard errors; beyond chance, with room for neighbours that were missed
+_CLIQUE = 8  # neighbours; fewer are often all linked in a real network
+_OPPOSED = 0.6  # of the pairs among them; a clique with random signs has half
 
 
 def runaway_columns(
@@ -18,10 +21,11 @@ def runaway_columns(
     slopes, slope_errors = np.zeros(len(rows)), np.zeros(len(rows))
     noise, is_wrong = np.ones(p), np.zeros(p, dtype=np.bool_)
     for node, own, inverse in neighbourhoods(correlation, n, rows, cols):
-        if inverse is None or is_determined(1 / inverse[0, 0], n, len(own)):
+        spare = n - 1 - len(own)
+        if inverse is None or is_determined(inverse, correlation[node, cols[own]], n, spare):
             is_wrong[node] = True
             continue
-        noise[node] = np.sqrt((n - 1) / (n - 1 - len(own)) / inverse[0, 0])
+        noise[node] = np.sqrt((n - 1) / spare / inverse[0, 0])
         slopes[own] = -inverse[0, 1:] / inverse[0, 0]
         inflation = inverse.diagonal()[1:] - inverse[0, 1:] ** 2 / inverse[0, 0]
         slope_errors[own] = noise[node] * np.sqrt(inflation / (n - 1))
@@ -31,3 +35,18 @@ def runaway_columns(
     is_far = excess > _FAR * np.hypot(error[rows, cols], slope_errors * ratio)
     is_wrong[rows[is_far & ~is_wrong[rows] & ~is_wrong[cols]]] = True
     return np.flatnonzero(is_wrong)
+
+
+def clique_columns(probability: Floats, estimate: Floats) -> Positions:
+    """Those that one loose relation links all to all, as a mean or shares do once rounded.
+
+    It adds a matrix of rank one to the precision, so the three partial correlations of each
+    triangle have a negative product. A hidden factor makes it positive.
+    """
+    rows, cols = np.nonzero(probability > _LIKELY)
+    signs = sparse.csr_array((np.sign(estimate[rows, cols]), (rows, cols)), shape=estimate.shape)
+    signed, all_triangles = ((each @ each * each).sum(axis=1) for each in (signs, abs(signs)))
+    degree = np.bincount(rows, minlength=len(estimate))
+    is_opposed = (all_triangles - signed) / 2 > _OPPOSED * degree * (degree - 1)
+    columns = np.flatnonzero(is_opposed & (degree >= _CLIQUE))
+    return columns if len(columns) > _CLIQUE / 2 else columns[:0]

@@ -43,7 +43,7 @@ def _groups(correlation: Floats, share: float, own_link: float) -> Twins:
         if not len(earlier):
             continue
         first = int(earlier[np.abs(correlation[earlier, column]).argmax()])
-        others = ~(is_near[:, first] | is_near[:, column])
+        others = ~(is_near[:, first] & is_near[:, column])
         both, theirs = correlation[first, column], correlation[others, first]
         links = np.square(correlation[others, column] - both * theirs) / (1 - theirs**2)
         if 1 - both**2 < _COPY_SHARE or links.max(initial=0) <= own_link**2 * (1 - both**2):

@@ -13,7 +13,7 @@ from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.threads import thread_count
 from .._support.types import Floats
-from .check import runaway_columns
+from .check import clique_columns, runaway_columns
 from .redundancy import Redundancy, among, listed, set_aside
 from .twins import Twins, ties, twin_choices
 
@@ -105,6 +105,13 @@ def _propagate(
             f"the evidence on {listed(model.names, wrong.tolist())} fails its check by least "
             "squares, so their edges cannot be trusted. Columns that are nearly linearly "
             "dependent, like a total beside its items, are the usual cause; drop one of them"
+        )
+    elif len(linked := kept[clique_columns(*found[:2])]):
+        failure = (
+            f"{listed(model.names, linked.tolist())} are nearly all linked to each other, which "
+            "shows only that they are all but linearly dependent, like items beside their rounded "
+            "mean, or rounded shares of a whole. Drop that mean or total, or use the values from "
+            "before the shares"
         )
     return found, steps, failure
 
