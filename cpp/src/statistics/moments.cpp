@@ -14,7 +14,7 @@ namespace {
 Vector weighted_sums(const Table& table, const Moments& moments, const ConstVectorRef& weights,
                      const Interrupt& interrupt) {
   Vector sums = Vector::Zero(table.values.cols());
-  const Index height = table.values.innerStride() == 1 ? 256 : 32;
+  const Index height = table.values.innerStride() == 1 ? tall_tile : short_tile;
   for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
     if (weights.size() > 0) {
       sums += tile.transpose().lazyProduct(weights.segment(first, tile.rows()));
@@ -40,7 +40,8 @@ Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool ce
   Moments moments{Vector::Zero(p), Vector::Ones(p)};
   if (centre) moments.mean = weighted_sums(table, moments, weights, interrupt) / total;
 
-  const Index height = std::max<Index>(256, 131072 / p);
+  constexpr Index cells_in_cache = 131072;  // a megabyte
+  const Index height = std::max(tall_tile, cells_in_cache / p);
   for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
     if (weighted) {
       const Vector roots = weights.segment(first, tile.rows()).cwiseSqrt();
@@ -107,7 +108,7 @@ Moments observed_moments(const Table& table, ConstVectorRef weights, bool centre
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt) {
   validate(table);
   Matrix rows(table.values.cols(), table.values.rows());
-  for_each_tile(table, moments, 32, interrupt, [&](Index first, auto tile) {
+  for_each_tile(table, moments, short_tile, interrupt, [&](Index first, auto tile) {
     rows.middleCols(first, tile.rows()) = tile.transpose();
   });
   return rows;
@@ -123,7 +124,7 @@ Vector squared_distances(const Table& table, const Moments& moments,
   SparseColumns upper;
   upper.assign(p, precision.pairs, false);
   const Kernels& kernels = best_kernels();
-  constexpr Index height = 64;
+  constexpr Index height = middling_tile;
   Eigen::ArrayXd neighbours(height);
   Vector distances = Vector::Zero(table.values.rows());
   for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {

@@ -15,7 +15,7 @@ PowerSums sums_by_tile(const Table& table, const ConstVectorRef& weights,
   const Index p = table.values.cols();
   PowerSums sums = PowerSums::Zero(5, p);
   const Moments unchanged{Vector::Zero(p), Vector::Ones(p)};
-  for_each_tile(table, unchanged, 64, interrupt, [&](Index first, auto tile) {
+  for_each_tile(table, unchanged, middling_tile, interrupt, [&](Index first, auto tile) {
     if (weights.size() > 0) {
       tile.array().colwise() *= weights.segment(first, tile.rows()).array().sqrt().eval();
     }

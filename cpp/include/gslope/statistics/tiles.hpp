@@ -7,6 +7,10 @@
 
 namespace gslope {
 
+// Rows in a tile. A short one stays in the fastest cache while its rows are transposed, a middling
+// one repays the work that is done for each of its columns, and a tall one multiplies well.
+constexpr Index short_tile = 32, middling_tile = 64, tall_tile = 256;
+
 inline void validate(const Table& table) {
   if (table.anchor.size() != table.values.cols() || table.unit.size() != table.values.cols()) {
     throw std::invalid_argument("the table needs an anchor and a unit for each column");
