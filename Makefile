@@ -11,6 +11,8 @@ CMAKE = $(BIN)/cmake -S . -G Ninja --log-level=WARNING \
 	-DCMAKE_PREFIX_PATH="$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"
 
 COMMA := ,
+# Some tests take gigabytes, which limits how many may run at once.
+PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 .PRECIOUS: $(VENV)/group-%
 .PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize wheel format clean
@@ -19,7 +21,7 @@ demo: $(VENV)/installed $(VENV)/group-demo
 	$(BIN)/python examples/quickstart.py
 
 test: $(VENV)/installed $(VENV)/group-test
-	$(BIN)/python -m pytest
+	$(BIN)/python $(PYTEST)
 
 # In an environment of its own, with each dependency at the lowest version that is declared.
 # skfolio asks for a newer SciPy than we do, so its own demands are passed over.
@@ -29,7 +31,7 @@ test-lowest:
 	$(MAKE) VENV=build/lowest CONSTRAINTS='-c build/lowest.txt' \
 		build/lowest/group-lowest build/lowest/installed
 	build/lowest/bin/python -m pip install --quiet --no-deps -c build/lowest.txt skfolio
-	build/lowest/bin/python -m pytest
+	build/lowest/bin/python $(PYTEST)
 
 study: $(VENV)/installed $(VENV)/group-study
 	$(BIN)/python -m study $(ARGS)
