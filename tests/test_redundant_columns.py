@@ -169,6 +169,15 @@ def test_a_loose_relation_that_links_every_pair_fails_the_check(call, rounded):
     assert call(remedied).converged
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_dense_clusters_of_one_sign_pass_the_check(seed):
+    rng = np.random.default_rng(seed)
+    blocks = np.kron(np.eye(4), np.ones((12, 12)))
+    pairs = np.triu(blocks * (rng.random(blocks.shape) < 0.7), 1)
+    precision = pairs + pairs.T + (0.5 - np.linalg.eigvalsh(pairs + pairs.T)[0]) * np.eye(48)
+    assert discover(simulate.sample(np.linalg.inv(precision), 2000, random_state=rng)).converged
+
+
 def test_the_clique_of_a_hidden_factor_passes_the_check():
     X = samples.chain(20_000, 11, correlation=0)
     found = discover(X[:, 1:] + X[:, :1])

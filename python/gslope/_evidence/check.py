@@ -10,7 +10,9 @@ from .relations import is_determined
 _LIKELY = 0.5  # the probability from which a pair counts as a neighbour
 _FAR = 6  # standard errors; beyond chance, with room for neighbours that were missed
 _CLIQUE = 8  # neighbours; fewer are often all linked in a real network
-_OPPOSED = 0.6  # of the pairs among them; a clique with random signs has half
+# Of the pairs among them, those that are linked, which in a dense cluster are fewer, and those with
+# a negative product, which in a clique with random signs are half.
+_LINKED, _OPPOSED = 0.9, 0.6
 
 
 def runaway_columns(
@@ -45,8 +47,9 @@ def clique_columns(probability: Floats, estimate: Floats) -> Positions:
     """
     rows, cols = np.nonzero(probability > _LIKELY)
     signs = sparse.csr_array((np.sign(estimate[rows, cols]), (rows, cols)), shape=estimate.shape)
-    signed, all_triangles = ((each @ each * each).sum(axis=1) for each in (signs, abs(signs)))
+    signed, linked = ((each @ each * each).sum(axis=1) for each in (signs, abs(signs)))
     degree = np.bincount(rows, minlength=len(estimate))
-    is_opposed = (all_triangles - signed) / 2 > _OPPOSED * degree * (degree - 1)
-    columns = np.flatnonzero(is_opposed & (degree >= _CLIQUE))
+    pairs, opposed = degree * (degree - 1), (linked - signed) / 2
+    is_member = (degree >= _CLIQUE) & (linked > _LINKED * pairs) & (opposed > _OPPOSED * pairs)
+    columns = np.flatnonzero(is_member)
     return columns if len(columns) > _CLIQUE / 2 else columns[:0]
