@@ -232,7 +232,10 @@ def test_a_score_with_weights_of_both_signs_is_a_total(weights):
     assert_array_equal(found.fit.adjacency, np.pad(discover(X).fit.adjacency, (0, 1)))
 
 
-@pytest.mark.parametrize(("n", "p", "copies"), [(70, 80, 15), (63, 70, 37), (20, 28, 10)])
+# In the last, a column first looks like a total by chance.
+@pytest.mark.parametrize(
+    ("n", "p", "copies"), [(70, 80, 15), (63, 70, 37), (20, 28, 10), (57, 90, 43)]
+)
 def test_repeated_rows_are_not_blamed_on_the_columns(n, p, copies):
     X = chain(n, p)
     X = np.r_[X, X[:copies]]
