@@ -56,6 +56,10 @@ def binary_and_mostly_missing(X: np.ndarray, rng: np.random.Generator) -> np.nda
     return mostly_missing(X > 0.67, rng)
 
 
+def even_binary_and_mostly_missing(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return mostly_missing(X > 0, rng)
+
+
 def cut_at(*thresholds: float) -> Spoil:
     return lambda X, rng: np.digitize(X, thresholds).astype(float)
 
@@ -111,6 +115,7 @@ CASES = {
     "a skip pattern": Case(skipped, KEEP),
     "60% missing": Case(mostly_missing, KEEP),
     "60% missing, binary": Case(binary_and_mostly_missing, KEEP),
+    "60% missing, even binary": Case(even_binary_and_mostly_missing, KEEP),
     "staggered starts, t(4)": Case(staggered, KEEP, tslope, "t"),
     "staggered starts, ranks": Case(staggered, KEEP | {"correlation": "spearman"}),
     **{

@@ -125,3 +125,11 @@ def test_alpha_holds_whichever_rows_a_pair_shares(kind):
     warnings.filterwarnings("ignore", "the columns are far from normal")
     errors = [gslope(independent(kind, seed), **KEEP).n_edges > 0 for seed in range(200)]
     assert np.mean(errors) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
+
+
+def test_alpha_holds_for_even_binary_columns_that_share_few_rows():
+    """Their correlations have nearly a normal's tail, which takes more tables to show."""
+    draws = np.random.default_rng(0).random((600, 2, 200, 15))
+    tables = np.where(draws[:, 0] < 0.7, np.nan, draws[:, 1] < 0.5)
+    errors = [gslope(X, **KEEP).n_edges > 0 for X in tables]
+    assert np.mean(errors) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / len(tables))

@@ -119,13 +119,15 @@ def extra_information(X, fit, stretch):
     scores, deviation = observed_scores(X, weights)
     scores, extra = np.nan_to_num(scores / deviation), np.zeros((p, p))
     pulls = scores * (weights[:, None] / weights.mean()) ** 0.5
-    skewness = ((scores / stretch) ** 3).sum(axis=0) / seen.sum(axis=0)
+    columns = [scores[seen[:, a], a] for a in range(p)]
+    skewness, kurtosis = np.transpose([(stats.skew(x), stats.kurtosis(x)) for x in columns])
     for i, j in itertools.combinations(range(p), 2):
         ends, both = ((i, j), (j, i)), np.sum(seen[:, i] & seen[:, j])
         spreads = [
             scores[seen[:, b], a].var() * seen[:, b].sum() / stretch[a] ** 2 for a, b in ends
         ]
-        extra[i, j] = (np.prod(spreads) / (both + 3 * (1 - both / n)) - both) / n
+        tail = (6 - kurtosis[i] * kurtosis[j] - (skewness[i] * skewness[j]) ** 2) / 2
+        extra[i, j] = (np.prod(spreads) / (both + np.clip(tail, 0, 3) * (1 - both / n)) - both) / n
         least = min(abs(skewness[i] * skewness[j]) - 1, 0) * both / n / 2
         shifted = any(
             pulls[seen[:, b], a].sum() ** 2 * (seen[:, a].sum() - 1)

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
+from .. import _core
 from .._support.types import Floats
 
 _NARROWEST = 0.5  # of the usual spread; a fit that hangs on narrower rows is slow to settle
-# A correlation of few rows is bounded, so three errors out its tail is that of a normal with this
-# many more rows.
+# A correlation of few rows is bounded. If its columns are normal, its tail three errors out is that
+# of a normal with this many more rows.
 _LIGHT_TAIL = 3
 
 
@@ -43,7 +44,11 @@ def extra_information(scores: Floats, overlap: Floats, is_selected: NDArray[np.b
     seen = np.asfortranarray(~np.isnan(scores), dtype=np.float64)
     cells = np.asfortranarray(np.nan_to_num(scores))
     spread = cross(cells**2, seen) - cross(cells, seen) ** 2 / overlap.diagonal()
-    n, skewness = len(scores), np.abs((cells**2 * cells).sum(axis=0) / overlap.diagonal())
-    rows = spread * spread.T / (overlap + _LIGHT_TAIL * (1 - overlap / n))
-    least = np.minimum(_NARROWEST * (1 + np.outer(skewness, skewness)), 1) * overlap
+    n, p = scores.shape
+    _, skewness, kurtosis = _core.column_shapes(scores, np.zeros(p), np.ones(p), np.empty(0))
+    skew = np.abs(np.outer(skewness, skewness))
+    # By Edgeworth's series, columns that are both skewed or both flat reach that far more often.
+    light_tail = np.clip(_LIGHT_TAIL - (skew**2 + np.outer(kurtosis, kurtosis)) / 2, 0, _LIGHT_TAIL)
+    rows = spread * spread.T / np.maximum(overlap + light_tail * (1 - overlap / n), 1)
+    least = np.minimum(_NARROWEST * (1 + skew), 1) * overlap
     return np.asarray((np.where(is_selected, rows, np.maximum(rows, least)) - overlap) / n)
