@@ -37,12 +37,14 @@ if(GSLOPE_SANITIZE)
 endif()
 
 add_library(gslope_core STATIC
+  cpp/src/algebra/active_lasso.cpp
   cpp/src/algebra/anderson.cpp
   cpp/src/algebra/eigen_routines.cpp
   cpp/src/algebra/eigen_update.cpp
   cpp/src/algebra/kernels.cpp
   cpp/src/algebra/linear_algebra.cpp
   cpp/src/algebra/log_det.cpp
+  cpp/src/algebra/sparse_product.cpp
   cpp/src/algebra/team.cpp
   cpp/src/evidence/evidence.cpp
   cpp/src/evidence/mixture.cpp
@@ -57,7 +59,7 @@ add_library(gslope_core STATIC
   cpp/src/problem/certificate.cpp
   cpp/src/problem/pair_split.cpp
   cpp/src/solvers/admm.cpp
-  cpp/src/solvers/coordinate/active_lasso.cpp
+  cpp/src/solvers/coordinate/column_solver.cpp
   cpp/src/solvers/coordinate/coordinate.cpp
   cpp/src/solvers/coordinate/pacer.cpp
   cpp/src/solvers/coordinate/sweep.cpp
@@ -69,7 +71,10 @@ add_library(gslope_core STATIC
   cpp/src/statistics/ranks.cpp
   cpp/src/statistics/shapes.cpp
   cpp/src/storage/dense_covariance.cpp
+  cpp/src/storage/panel_grams.cpp
+  cpp/src/storage/panel_update.cpp
   cpp/src/storage/screening.cpp
+  cpp/src/storage/shuffled_matrix.cpp
   cpp/src/storage/sparse_covariance.cpp)
 target_include_directories(gslope_core PUBLIC cpp/include)
 target_link_libraries(gslope_core PUBLIC Eigen3::Eigen Threads::Threads)

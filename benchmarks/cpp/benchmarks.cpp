@@ -59,13 +59,12 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
   const SparseSymmetric start = work.run({Solver::coordinate, 1e-8, 3}).precision;
   Matrix mixed = work.dual;
   for (const auto& [row, col, value] : start.pairs) mixed(row, col) += 0.3 * value;
-  PairSplit pairs(work.problem);
+  Team team;
+  PairSplit pairs(work.problem, team);
   std::vector<PairValue> unused;
   pairs.split(reader_of(mixed), 0.3, unused);
-  Team team;
-  Eigen::MatrixXf matrix(mixed.rows(), mixed.cols());
-  DenseCovariance<float> covariance(work.sample, work.problem, matrix, false, team, *kernels);
-  Sweep columns(work.problem, covariance, *kernels);
+  DenseCovariance<float> covariance(work.sample, work.problem, false, team, *kernels);
+  Sweep columns(work.problem, covariance, team);
   columns.set_weights(pairs.weights(), pairs.default_weight());
   for ([[maybe_unused]] auto round : state) {
     state.PauseTiming();
@@ -79,9 +78,9 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
 void certificate(benchmark::State& state) {
   Workload work(state.range(0));
   const SparseSymmetric precision = work.run({}).precision;
-  Matrix matrix = work.sample + work.dual;
   Team team;
-  const DenseCovariance<double> point(work.sample, work.problem, matrix, false, team);
+  DenseCovariance<double> point(work.sample, work.problem, false, team);
+  point.set_dual(work.dual);
   const Settings settings;
   const Context context{lapack()};
   Certificate judge(work.problem, settings, context, team);

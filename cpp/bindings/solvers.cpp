@@ -66,8 +66,9 @@ void bind_solvers(py::module_& module) {
       .def_readonly("pace", &Result::pace);
   py::class_<Settings>(module, "Settings")
       .def(py::init([](Solver solver, double tol, int max_iter, bool certify, double memory_budget,
-                       const std::optional<Pace>& pace) {
-        return Settings{solver, tol, max_iter, certify, memory_budget, pace.value_or(Pace{})};
+                       const std::optional<Pace>& pace, bool keeps_dual) {
+        return Settings{solver,    tol, max_iter, certify, memory_budget, pace.value_or(Pace{}),
+                        keeps_dual};
       }));
   module.def("solve", &solve_dense);
   module.def("solve_wide", &solve_sparse);

@@ -48,6 +48,7 @@ class Settings:
         certify: bool,
         memory_budget: float,
         pace: Pace | None,
+        keeps_dual: bool,
         /,
     ) -> None: ...
 

@@ -17,9 +17,9 @@ void test_bound_by_product() {
   for (const int sweeps : {1, 2}) {
     const Settings settings{Solver::coordinate, 1e-300, sweeps};
     const SparseSymmetric precision = solve(sample, problem, settings, context, dual).precision;
-    Matrix matrix = sample + dual;
     Team team;
-    const DenseCovariance<double> point(sample, problem, matrix, false, team);
+    DenseCovariance<double> point(sample, problem, false, team);
+    point.set_dual(dual);
     require(point.prefers_product(length(precision.pairs)), "the graph is sparse enough");
     const auto gap = [&](bool exactly) {
       Certificate certificate(problem, settings, context, team);

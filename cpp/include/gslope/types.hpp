@@ -13,9 +13,13 @@ using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
 template <typename Scalar>
 using MatrixOf = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+template <typename Scalar>
+using VectorOf = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
 using MatrixRef = Eigen::Ref<Matrix>;
 using ConstMatrixRef = Eigen::Ref<const Matrix>;
 using ConstVectorRef = Eigen::Ref<const Vector>;
+
+using Variables = std::vector<std::int32_t>;
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 

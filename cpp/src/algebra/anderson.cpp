@@ -10,101 +10,103 @@ namespace {
 constexpr double regularisation = 1e-5;  // above the rounding of the history
 constexpr double wild = 1e4;             // a larger mix would magnify that rounding into the step
 
-// A thread's task must be large enough to be worth waking it.
-constexpr Index entries_per_task = 400'000, fewest_columns_per_task = 32;
-
 /// Where a column of the upper triangle starts when the columns are laid end to end.
 Index packed_start(Index col) { return col * (col + 1) / 2; }
 
 }  // namespace
 
 template <typename Scalar>
-bool Anderson<Scalar>::advance(Image image, double reach) {
-  if (image_.size() == 0) {
-    const Index packed = packed_start(size_);
-    image_.resize(packed);
-    residual_.resize(packed);
-    image_steps_.resize(packed, memory_);
-    residual_steps_.resize(packed, memory_);
-    prefer_huge_pages(image_);
-    prefer_huge_pages(residual_);
-    prefer_huge_pages(image_steps_);
-    prefer_huge_pages(residual_steps_);
-    gram_.setZero(memory_, memory_);
-  }
-  record(image);
-  mix_.resize(0);
-  const Index used = depth();
-  ++calls_;
-  if (used < 1) return false;
-
-  Matrix system = gram_.topLeftCorner(used, used);
-  system.diagonal() *= 1.0 + regularisation;
-  const Vector mix = system.ldlt().solve(alignment_);
-  if (!(mix.lpNorm<1>() < wild)) {
-    calls_ = 1;
-    return false;
-  }
-  extrapolate(image, mix.cast<float>(), reach);
-  return true;
+Anderson<Scalar>::Anderson(Index size, Index memory, Index spacing, Team& team)
+    : size_(size),
+      memory_(memory),
+      spacing_(spacing),
+      team_(team),
+      image_(packed_start(size)),
+      residual_(spacing * packed_start(size / spacing)),
+      image_steps_(image_.size(), memory),
+      residual_steps_(residual_.size(), memory),
+      gram_(Matrix::Zero(memory, memory)) {
+  prefer_huge_pages(image_);
+  prefer_huge_pages(residual_);
+  prefer_huge_pages(image_steps_);
+  prefer_huge_pages(residual_steps_);
 }
 
 template <typename Scalar>
-void Anderson<Scalar>::record(const Image& image) {
-  const Index used = std::max<Index>(depth(), 0);
-  const Index slot = used > 0 ? (calls_ - 2) % memory_ : 0;
-  Matrix products(2 * used, size_);
-  for_columns([&](Index col) {
-    const Index start = packed_start(col), count = col + 1;
-    const auto fresh = image.col(col).head(count);
-    auto known = image_.segment(start, count);
-    if (calls_ > 0) {
-      auto image_step = image_steps_.col(slot).segment(start, count);
-      auto residual_step = residual_steps_.col(slot).segment(start, count);
-      auto residual = residual_.segment(start, count);
+bool Anderson<Scalar>::advance(Image image, double reach) {
+  if (calls_ > 0) judge(image);
+  mix_ = best_mix(reach);
+  move(image);
+  const bool is_wild = depth() > 0 && mix_.size() == 0;
+  calls_ = is_wild ? 1 : calls_ + 1;
+  return mix_.size() > 0;
+}
+
+/// Records the step in the columns that have a say, and its products with the earlier steps.
+template <typename Scalar>
+void Anderson<Scalar>::judge(const Image& image) {
+  const Index used = depth(), judges = size_ / spacing_;
+  Matrix products(2 * used, judges);
+  team_.share(judges, columns_per_task(size_), [&](Index begin, Index end, int) {
+    for (Index number = begin; number < end; ++number) {
+      const Index count = spacing_ * (number + 1), start = packed_start(count - 1);
+      const Index own_start = spacing_ * packed_start(number);
+      const auto step =
+          (image.col(count - 1).head(count) - image_.segment(start, count)).template cast<float>();
+      auto residual_step = residual_steps_.col(slot()).segment(own_start, count);
+      auto residual = residual_.segment(own_start, count);
       if (used > 0) residual_step = -residual;
-      residual = (fresh - known).template cast<float>();
+      residual = step;
       for (Index k = 0; k < mix_.size(); ++k) {
         residual += mix_[k] * image_steps_.col(k).segment(start, count);
       }
-      image_step = (fresh - known).template cast<float>();
+      image_steps_.col(slot()).segment(start, count) = step;
       if (used > 0) residual_step += residual;
       for (Index k = 0; k < used; ++k) {
-        const auto past = residual_steps_.col(k).segment(start, count);
-        products(k, col) = past.dot(residual_step);
-        products(used + k, col) = past.dot(residual);
+        const auto past = residual_steps_.col(k).segment(own_start, count);
+        products(k, number) = past.dot(residual_step);
+        products(used + k, number) = past.dot(residual);
       }
     }
-    known = fresh;
   });
   const Vector sums = products.rowwise().sum();
-  gram_.col(slot).head(used) = sums.head(used);
-  gram_.row(slot).head(used) = sums.head(used).transpose();
+  gram_.col(slot()).head(used) = sums.head(used);
+  gram_.row(slot()).head(used) = sums.head(used).transpose();
   alignment_ = sums.tail(used);
 }
 
+/// Empty if there is no history, or it asks for a wild step.
 template <typename Scalar>
-void Anderson<Scalar>::extrapolate(Image& image, Eigen::VectorXf mix, double reach) {
-  if (reach < infinity) {
-    const double distance = (image_steps_.leftCols(mix.size()) * mix).norm();
-    if (distance > reach) mix *= static_cast<float>(reach / distance);
-  }
-  mix_ = std::move(mix);
-  for_columns([&](Index col) {
-    const Index start = packed_start(col), count = col + 1;
-    Eigen::VectorXf correction = mix_[0] * image_steps_.col(0).segment(start, count);
-    for (Index k = 1; k < mix_.size(); ++k) {
-      correction += mix_[k] * image_steps_.col(k).segment(start, count);
-    }
-    image.col(col).head(count) -= correction.template cast<Scalar>();
-  });
+Eigen::VectorXf Anderson<Scalar>::best_mix(double reach) const {
+  if (depth() < 1) return {};
+  Matrix system = gram_.topLeftCorner(depth(), depth());
+  system.diagonal() *= 1.0 + regularisation;
+  const Vector exact = system.ldlt().solve(alignment_);
+  if (!(exact.lpNorm<1>() < wild)) return {};
+  const Eigen::VectorXf mix = exact.cast<float>();
+  if (reach == infinity) return mix;
+  const double distance = (image_steps_.leftCols(mix.size()) * mix).norm();
+  return distance > reach ? mix * static_cast<float>(reach / distance) : mix;
 }
 
+/// The one pass over all columns: it records the rest of the step, and extrapolates.
 template <typename Scalar>
-void Anderson<Scalar>::for_columns(const std::function<void(Index)>& task) {
-  const Index width = std::max(fewest_columns_per_task, entries_per_task / size_);
-  team_.share(size_, width, [&](Index begin, Index end, int) {
-    for (Index col = begin; col < end; ++col) task(col);
+void Anderson<Scalar>::move(Image& image) {
+  team_.share(size_, columns_per_task(size_), [&](Index begin, Index end, int) {
+    Eigen::VectorXf corrections(end);
+    for (Index col = begin; col < end; ++col) {
+      const Index start = packed_start(col), count = col + 1;
+      auto fresh = image.col(col).head(count);
+      auto known = image_.segment(start, count);
+      if (depth() > 0 && count % spacing_ != 0) {
+        image_steps_.col(slot()).segment(start, count) = (fresh - known).template cast<float>();
+      }
+      known = fresh;
+      if (mix_.size() == 0) continue;
+      auto correction = corrections.head(count);
+      correction.noalias() = image_steps_.block(start, 0, count, mix_.size()) * mix_;
+      fresh -= correction.template cast<Scalar>();
+    }
   });
 }
 

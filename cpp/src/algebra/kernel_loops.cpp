@@ -17,73 +17,227 @@ namespace {
 
 using Size = std::ptrdiff_t;
 
+constexpr Size line = 64;  // bytes, of the cache
+
+/// What one register holds, and the operations on it that a combination needs.
+template <typename Sum>
+struct Single {
+  using Type = Sum;
+  static constexpr Size width = 1, held = line / sizeof(Sum);
+  static Type all(Sum value) { return value; }
+  template <typename Stored>
+  static Type load(const Stored* from) {
+    return *from;
+  }
+  static void store(Sum* to, Type value) { *to = value; }
+  static Type add_product(Type sum, Type a, Type b) { return sum + a * b; }
+};
+
+template <typename Sum>
+struct Lanes : Single<Sum> {};
+
 #ifdef __AVX2__
 __m256d load(const double* four) { return _mm256_loadu_pd(four); }
 __m256d load(const float* four) { return _mm256_cvtps_pd(_mm_loadu_ps(four)); }
+
+template <>
+struct Lanes<double> {
+  using Type = __m256d;
+  static constexpr Size width = 4, held = 8;
+  static Type all(double value) { return _mm256_set1_pd(value); }
+  template <typename Stored>
+  static Type load(const Stored* from) {
+    return GSLOPE_KERNEL_SET::load(from);
+  }
+  static void store(double* to, Type value) { _mm256_storeu_pd(to, value); }
+  static Type add_product(Type sum, Type a, Type b) { return _mm256_fmadd_pd(a, b, sum); }
+};
+
+template <>
+struct Lanes<float> {
+  using Type = __m256;
+  static constexpr Size width = 8, held = 8;
+  static Type all(float value) { return _mm256_set1_ps(value); }
+  static Type load(const float* from) { return _mm256_loadu_ps(from); }
+  static void store(float* to, Type value) { _mm256_storeu_ps(to, value); }
+  static Type add_product(Type sum, Type a, Type b) { return _mm256_fmadd_ps(a, b, sum); }
+};
 #endif
 
-template <int Width, typename Scalar>
-void add_columns(const Scalar* matrix, Size stride, Size rows, const std::int32_t* columns,
-                 const double* factors, double* __restrict out) {
-  const Scalar* source[Width];
-  double factor[Width];
-  for (int k = 0; k < Width; ++k) {
-    source[k] = matrix + columns[k] * stride;
-    factor[k] = factors[k];
-  }
-  Size i = 0;
-#ifdef __AVX2__
-  for (; i + 8 <= rows; i += 8) {
-    __m256d low = load(out + i), high = load(out + i + 4);
-    for (int k = 0; k < Width; ++k) {
-      low = _mm256_fmadd_pd(_mm256_set1_pd(factor[k]), load(source[k] + i), low);
-      high = _mm256_fmadd_pd(_mm256_set1_pd(factor[k]), load(source[k] + i + 4), high);
-    }
-    _mm256_storeu_pd(out + i, low);
-    _mm256_storeu_pd(out + i + 4, high);
-  }
+/// Keeps the sums of `Held` registers of rows at a time, and of fewer for the rows left over.
+template <typename Lane, Size Held, typename Stored, typename Sum>
+void combine_rows(const Stored* matrix, Size stride, Size rows, const std::int32_t* columns,
+                  const Sum* factors, Size count, bool adds, Sum* __restrict out) {
+  constexpr Size width = Lane::width;
+  for (; rows >= Held * width; rows -= Held * width, matrix += Held * width, out += Held * width) {
+    typename Lane::Type sums[Held];
+    for (Size i = 0; i < Held; ++i) sums[i] = adds ? Lane::load(out + i * width) : Lane::all(0);
+    for (Size k = 0; k < count; ++k) {
+      const Stored* source = matrix + columns[k] * stride;
+#ifdef __GNUC__
+      // Or GCC folds the address into each load, which then takes Intel's cores two steps.
+      __asm__("" : "+r"(source));
 #endif
-  for (; i < rows; ++i) {
-    double sum = out[i];
-    for (int k = 0; k < Width; ++k) sum += factor[k] * source[k][i];
-    out[i] = sum;
+      const auto factor = Lane::all(factors[k]);
+      for (Size i = 0; i < Held; ++i) {
+        sums[i] = Lane::add_product(sums[i], factor, Lane::load(source + i * width));
+      }
+    }
+    for (Size i = 0; i < Held; ++i) Lane::store(out + i * width, sums[i]);
+  }
+  if (rows == 0) return;
+  if constexpr (Held > 1) {
+    combine_rows<Lane, Held / 2>(matrix, stride, rows, columns, factors, count, adds, out);
+  } else if constexpr (width > 1) {
+    combine_rows<Single<Sum>, width / 2>(matrix, stride, rows, columns, factors, count, adds, out);
+  }
+}
+
+template <bool Adds, typename Stored, typename Sum>
+void combine(const Stored* matrix, Size stride, Size rows, const std::int32_t* columns,
+             const Sum* factors, Size count, Sum* out) {
+  // The processor fetches ahead in only so many long columns at once.
+  constexpr Size long_column = 256, most_streams = 12;
+  const Size group = rows < long_column ? count : most_streams;
+  Size k = 0;
+  do {
+    const Size some = count - k < group ? count - k : group;
+    combine_rows<Lanes<Sum>, Lanes<Sum>::held>(matrix, stride, rows, columns + k, factors + k, some,
+                                               Adds || k > 0, out);
+    k += some;
+  } while (k < count);
+}
+
+template <typename Scalar>
+void prefetch([[maybe_unused]] const Scalar* values, [[maybe_unused]] Size count) {
+#ifdef __GNUC__
+  for (Size i = 0; i < count; i += line / sizeof(Scalar)) __builtin_prefetch(values + i, 0, 2);
+#endif
+}
+
+template <typename Scalar>
+void pack(const Scalar* matrix, Size stride, Size rows, Size cols, Scalar* __restrict out) {
+  constexpr Size per_line = line / sizeof(Scalar);
+  constexpr Size ahead = 8;  // columns, which covers the time that a miss takes
+  for (Size k = 0; k < cols; ++k, matrix += stride, out += rows) {
+    if (k + ahead < cols) prefetch(matrix + ahead * stride, rows);
+    Size i = 0;
+    for (; i + per_line <= rows; i += per_line) {
+      memcpy(out + i, matrix + i, line);
+      __asm__("");
+    }
+    for (; i < rows; ++i) out[i] = matrix[i];
   }
 }
 
 template <typename Scalar>
-void combine(const Scalar* matrix, Size stride, Size rows, const std::int32_t* columns,
-             const double* factors, Size count, double* out) {
-  for (Size i = 0; i < rows; ++i) out[i] = 0.0;
-  Size k = 0;
-  for (; k + 8 <= count; k += 8) {
-    add_columns<8>(matrix, stride, rows, columns + k, factors + k, out);
-  }
-  for (; k + 4 <= count; k += 4) {
-    add_columns<4>(matrix, stride, rows, columns + k, factors + k, out);
-  }
-  for (; k + 2 <= count; k += 2) {
-    add_columns<2>(matrix, stride, rows, columns + k, factors + k, out);
-  }
-  if (k < count) add_columns<1>(matrix, stride, rows, columns + k, factors + k, out);
+void pick(const Scalar* values, const std::int32_t* places, Size count, Scalar* __restrict out) {
+#pragma GCC unroll 4
+  for (Size i = 0; i < count; ++i) out[i] = values[places[i]];
 }
 
-double descend(const LassoView& lasso) {
-  const Size size = lasso.size;
-  double* __restrict residual = lasso.residual;
+constexpr Size far = 1024;  // the stride of a matrix that is too large to be in a near cache
+constexpr Size block = 8;   // the side of a square that is transposed at once
+
+template <typename Scalar>
+void transpose_block(const Scalar* matrix, Size stride, Scalar* __restrict out, Size out_stride) {
+  for (Size row = 0; row < block; ++row) {
+    for (Size col = 0; col < block; ++col) out[row * out_stride + col] = matrix[col * stride + row];
+  }
+}
+
+#ifdef __AVX2__
+void transpose_block(const float* matrix, Size stride, float* out, Size out_stride) {
+  for (Size top = 0; top < block; top += 4) {
+    __m256 in[4];
+    for (Size k = 0; k < 4; ++k) {
+      in[k] = _mm256_loadu2_m128(matrix + (k + 4) * stride + top, matrix + k * stride + top);
+    }
+    const __m256 a = _mm256_unpacklo_ps(in[0], in[1]), b = _mm256_unpacklo_ps(in[2], in[3]);
+    const __m256 c = _mm256_unpackhi_ps(in[0], in[1]), d = _mm256_unpackhi_ps(in[2], in[3]);
+    _mm256_storeu_ps(out + top * out_stride, _mm256_shuffle_ps(a, b, 0x44));
+    _mm256_storeu_ps(out + (top + 1) * out_stride, _mm256_shuffle_ps(a, b, 0xee));
+    _mm256_storeu_ps(out + (top + 2) * out_stride, _mm256_shuffle_ps(c, d, 0x44));
+    _mm256_storeu_ps(out + (top + 3) * out_stride, _mm256_shuffle_ps(c, d, 0xee));
+  }
+}
+#endif
+
+template <typename Scalar>
+void transpose(const Scalar* matrix, Size stride, Size rows, Size cols, Scalar* out,
+               Size out_stride) {
+  const Size whole_rows = rows - rows % block, whole_cols = cols - cols % block;
+  for (Size row = 0; row < whole_rows; row += block) {
+    for (Size later = row + block; out_stride > far && later < row + 2 * block && later < rows;
+         ++later) {
+      prefetch(out + later * out_stride, cols);
+    }
+    for (Size col = 0; col < whole_cols; col += block) {
+      transpose_block(matrix + col * stride + row, stride, out + row * out_stride + col,
+                      out_stride);
+    }
+  }
+  for (Size col = whole_rows < rows ? 0 : whole_cols; col < cols; ++col) {
+    for (Size row = col < whole_cols ? whole_rows : 0; row < rows; ++row) {
+      out[row * out_stride + col] = matrix[col * stride + row];
+    }
+  }
+}
+
+template <typename Scalar>
+void mirror(Scalar* matrix, Size stride, Size size, Size begin, Size end) {
+  constexpr Size band = 64;  // rows, whose lines stay in cache while the columns pass
+  for (Size top = end; top < size; top += band) {
+    for (Size col = top; stride > far && col < top + band && col < size; ++col) {
+      prefetch(matrix + col * stride + begin, end - begin);
+    }
+    transpose(matrix + top * stride + begin, stride, end - begin,
+              size - top < band ? size - top : band, matrix + begin * stride + top, stride);
+  }
+  for (Size left = begin; left < end; left += block) {
+    const Size right = end - left < block ? end : left + block;
+    for (Size col = left; col < right; ++col) {
+      for (Size row = col + 1; row < right; ++row)
+        matrix[col * stride + row] = matrix[row * stride + col];
+    }
+    if (right == end) break;
+    transpose(matrix + right * stride + left, stride, block, end - right,
+              matrix + left * stride + right, stride);
+  }
+}
+
+template <typename Scalar>
+double descend(const LassoView<Scalar>& lasso) {
+  using Lane = Lanes<Scalar>;
+  constexpr Size per_line = line / sizeof(Scalar);
+  const Size size = lasso.size, stride = lasso.stride;
+  Scalar* __restrict drift = lasso.drift;
   double largest = 0.0;
   for (Size k = 0; k < size; ++k) {
     const Size a = lasso.order[k];
-    const double* __restrict column = lasso.gram + a * size;
+    const Scalar* __restrict column = lasso.gram + a * stride;
     const double old = lasso.coefficients[a], weight = lasso.weights[a];
-    const double pull = residual[a] + column[a] * old;
-    const double below = pull < weight ? pull : weight;
-    const double fresh = (pull - (below > -weight ? below : -weight)) * lasso.inverse_diagonal[a];
-    const double change = fresh - old;
-    if (change == 0.0) continue;
+    // Each step waits for the last, so the usual case, that the sign stays, takes a short cut.
+    const auto offset = static_cast<Scalar>(lasso.residual[a] - copysign(weight, old));
+    Scalar change = (offset + drift[a]) * static_cast<Scalar>(lasso.inverse_diagonal[a]);
+    double fresh = old + change;
+    if (!(fresh * old > 0.0)) {
+      const double pull = (lasso.residual[a] + column[a] * old) + drift[a];
+      const double below = pull < weight ? pull : weight;
+      fresh = (pull - (below > -weight ? below : -weight)) * lasso.inverse_diagonal[a];
+      if (fresh == old) continue;
+      change = static_cast<Scalar>(fresh - old);
+    }
     lasso.coefficients[a] = fresh;
-    const double moved = column[a] * change * change;
+    const double moved = double{column[a]} * change * change;
     largest = moved > largest ? moved : largest;
-    for (Size c = 0; c < size; ++c) residual[c] -= change * column[c];
+    const auto factor = Lane::all(-change);
+    for (Size top = 0; top < stride; top += per_line) {
+      for (Size i = 0; i < per_line; i += Lane::width) {
+        Scalar* sum = drift + top + i;
+        Lane::store(sum, Lane::add_product(Lane::load(sum), factor, Lane::load(column + top + i)));
+      }
+    }
   }
   return largest;
 }
@@ -149,15 +303,16 @@ Size find_outside(const Scalar* a, const double* b, const double* bounds, const 
 }
 
 template <typename Scalar>
-double replace(Scalar* __restrict column, const double* fresh, const double* inverse_units,
-               double negligible, Size size) {
-  double total = 0.0;
+double replace(Scalar* __restrict column, Scalar* __restrict fresh, const Scalar* inverse_units,
+               Scalar negligible, Size size) {
+  Scalar total = 0;
 #pragma omp simd reduction(+ : total)
   for (Size i = 0; i < size; ++i) {
-    const double value = fabs(fresh[i]) * inverse_units[i] < negligible ? 0.0 : fresh[i];
-    const double change = (value - column[i]) * inverse_units[i];
+    const Scalar scaled = fresh[i] * inverse_units[i];
+    const Scalar value = (scaled < 0 ? -scaled : scaled) < negligible ? Scalar{0} : fresh[i];
+    const Scalar change = (value - column[i]) * inverse_units[i];
     total += change * change;
-    column[i] = static_cast<Scalar>(value);
+    column[i] = fresh[i] = value;
   }
   return total;
 }
@@ -179,13 +334,22 @@ void bell(const float* x, float centre, const float* inverse_variance, const flo
 }
 
 template <typename Scalar>
-constexpr StorageKernels<Scalar> stored{combine<Scalar>, find_above<Scalar>, find_outside<Scalar>,
+constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
+                                        combine<true, Scalar, Scalar>,
+                                        combine<false, Scalar, double>,
+                                        pack<Scalar>,
+                                        pick<Scalar>,
+                                        prefetch<Scalar>,
+                                        transpose<Scalar>,
+                                        mirror<Scalar>,
+                                        descend<Scalar>,
+                                        find_above<Scalar>,
+                                        find_outside<Scalar>,
                                         replace<Scalar>};
 
 }  // namespace
 
 extern const Kernels kernels;
-const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), descend,
-                      bell};
+const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), bell};
 
 }  // namespace gslope::GSLOPE_KERNEL_SET

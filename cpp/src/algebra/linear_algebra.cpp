@@ -2,23 +2,11 @@
 
 #include <algorithm>
 
+#include "gslope/algebra/kernels.hpp"
+
 namespace gslope {
 
 namespace {
-
-template <typename Dense>
-void mirror(Dense& matrix) {
-  constexpr Index tile = 64 / sizeof(typename Dense::Scalar);  // a cache line of each column
-  const Index p = matrix.rows();
-  for (Index begin = 0; begin < p; begin += tile) {
-    const Index end = std::min(begin + tile, p);
-    for (Index row = 0; row < end; ++row) {
-      for (Index col = std::max(begin, row + 1); col < end; ++col) {
-        matrix(col, row) = matrix(row, col);
-      }
-    }
-  }
-}
 
 /// The upper blocks of a square matrix.
 struct Halves {
@@ -35,8 +23,13 @@ struct Halves {
 
 }  // namespace
 
-void mirror_upper(MatrixRef matrix) { mirror(matrix); }
-void mirror_upper(Eigen::Ref<Eigen::MatrixXf> matrix) { mirror(matrix); }
+void mirror_upper(MatrixRef matrix) {
+  constexpr Index width = 32;  // columns: four cache lines of each row
+  for (Index begin = 0, p = matrix.rows(); begin < p; begin += width) {
+    best_kernels().mirror(matrix.data(), matrix.outerStride(), p, begin,
+                          std::min(begin + width, p));
+  }
+}
 
 bool LinearAlgebra::cholesky(MatrixRef matrix) const {
   // Some builds report success on NaN.

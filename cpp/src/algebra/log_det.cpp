@@ -129,7 +129,7 @@ double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra, doub
 
 template <typename Scalar>
 double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& diagonal,
-               const std::vector<PairValue>& changes, const LinearAlgebra& algebra) {
+               const std::vector<PairValue>& changes, const LinearAlgebra& algebra, Team& team) {
   const Index p = matrix.rows();
   DisjointSets sets(p);
   for (const PairValue& pair : changes) sets.join(pair.row, pair.col);
@@ -149,11 +149,14 @@ double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& d
   for (Index label = 0; label < p; ++label) {
     const std::vector<Index>& members = blocks[label];
     dense[label] = square(length(members));
-    for (Index col = 0; col < length(members); ++col) {
-      for (Index row = 0; row < col; ++row)
-        dense[label](row, col) = matrix(members[row], members[col]);
-      dense[label](col, col) = diagonal[members[col]];
-    }
+    team.share(length(members), columns_per_task(p), [&](Index begin, Index end, int) {
+      for (Index col = begin; col < end; ++col) {
+        const Scalar* source = matrix.col(members[col]).data();
+        double* out = dense[label].col(col).data();
+        for (Index row = 0; row < col; ++row) out[row] = source[members[row]];
+        out[col] = diagonal[members[col]];
+      }
+    });
   }
   for (const auto& [row, col, value] : changes)
     dense[labels[row]](places[row], places[col]) += value;
@@ -169,8 +172,8 @@ double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& d
 }
 
 template double log_det<float>(const Eigen::Ref<const Eigen::MatrixXf>&, const Vector&,
-                               const std::vector<PairValue>&, const LinearAlgebra&);
+                               const std::vector<PairValue>&, const LinearAlgebra&, Team&);
 template double log_det<double>(const ConstMatrixRef&, const Vector&, const std::vector<PairValue>&,
-                                const LinearAlgebra&);
+                                const LinearAlgebra&, Team&);
 
 }  // namespace gslope

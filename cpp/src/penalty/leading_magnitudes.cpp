@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstring>
 #include <numeric>
+#include <utility>
 
 #include "gslope/algebra/kernels.hpp"
 
@@ -66,40 +67,73 @@ void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scra
   insertion_sort(items.data(), length(items));
 }
 
-void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t first_tag) {
+void LeadingMagnitudes::clear(Index parts) {
+  parts_.resize(parts);
+  for (Part& part : parts_) {
+    part.items.clear();
+    part.largest_refused = 0.0;
+  }
+}
+
+void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t first_tag,
+                              Index part, Index most) {
+  auto& [items, largest_refused] = parts_[part];
+  const Index before = length(items);
   constexpr Index chunk = 1024;  // so that the hits fit on the stack
   std::array<std::int32_t, chunk> found;
   for (Index begin = 0; begin < count; begin += chunk) {
     const Index hits = best_kernels().find_above(values + begin, penalty_.last(),
                                                  std::min(chunk, count - begin), found.data());
-    items_.resize(items_.size() + hits);
-    Magnitude* out = items_.data() + length(items_) - hits;
+    items.resize(items.size() + hits);
+    Magnitude* out = items.data() + length(items) - hits;
     for (Index k = 0; k < hits; ++k) {
       const Index i = begin + found[k];
       out[k] = {std::abs(values[i]),
                 (first_tag + static_cast<std::uint64_t>(i)) | (values[i] < 0.0 ? negative : 0)};
     }
   }
+  if (length(items) - before <= most) return;
+  const auto refused = items.begin() + before + most;
+  std::nth_element(items.begin() + before, refused, items.end(),
+                   [](const Magnitude& a, const Magnitude& b) { return a.value > b.value; });
+  largest_refused = std::max(largest_refused, refused->value);
+  items.erase(refused, items.end());
 }
 
-void LeadingMagnitudes::rank() {
-  cutoff_ = penalty_.last();
-  if (penalty_.is_constant()) return;
-  // With K items left, one at or below the K-th term is at or below the term of its own rank.
-  for (Index before = length(items_); before > 0; before = length(items_)) {
-    cutoff_ = penalty_.at(before - 1);
-    Index after = 0;
-    for (const Magnitude item : items_) {
-      items_[after] = item;
-      after += static_cast<Index>(item.value > cutoff_);
+Index LeadingMagnitudes::sift(Team& team) {
+  std::atomic<Index> left = 0;
+  team.run(length(parts_), [&](Index number, int) {
+    std::vector<Magnitude>& part = parts_[number].items;
+    Index kept = 0;
+    for (const Magnitude item : part) {
+      part[kept] = item;
+      kept += static_cast<Index>(item.value > cutoff_);
     }
-    items_.resize(after);
-    constexpr Index visits_per_removal = 8;  // beyond which sorting the rest is cheaper
-    if (visits_per_removal * (before - after) < before) break;
+    part.resize(kept);
+    left += kept;
+  });
+  return left;
+}
+
+void LeadingMagnitudes::rank(Team& team) {
+  cutoff_ = penalty_.last();
+  Index count = 0;
+  largest_refused_ = 0.0;
+  for (const Part& part : parts_) {
+    count += length(part.items);
+    largest_refused_ = std::max(largest_refused_, part.largest_refused);
   }
-  constexpr std::size_t harmless_excess = 1U << 22U;  // less is not worth a copy in each round
-  if (items_.capacity() > 2 * items_.size() + harmless_excess) items_.shrink_to_fit();
-  sort_decreasing(items_, scratch_);
+  // With K items left, one at or below the K-th term is at or below the term of its own rank.
+  while (count > 0 && !penalty_.is_constant()) {
+    cutoff_ = penalty_.at(count - 1);
+    const Index before = std::exchange(count, sift(team));
+    constexpr Index visits_per_removal = 8;  // beyond which sorting the rest is cheaper
+    if (visits_per_removal * (before - count) < before) break;
+  }
+  resize_leanly(items_, count);
+  auto out = items_.begin();
+  for (const Part& part : parts_) out = std::copy(part.items.begin(), part.items.end(), out);
+  if (!penalty_.is_constant()) sort_decreasing(items_, scratch_);
 }
 
 const std::vector<double>& LeadingMagnitudes::pooled() {
@@ -128,7 +162,7 @@ const std::vector<double>& LeadingMagnitudes::pooled() {
 }
 
 double LeadingMagnitudes::feasible_factor() const {
-  double factor = 1.0;
+  double factor = is_cut_short() ? cutoff_ / largest_refused_ : 1.0;
   if (penalty_.is_constant()) {
     for (const Magnitude& item : items_) factor = std::min(factor, penalty_.first() / item.value);
     return factor;

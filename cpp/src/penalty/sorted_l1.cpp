@@ -51,8 +51,10 @@ double dual_sorted_l1_norm(ConstVectorRef values, const Penalty& penalty) {
 Vector prox_sorted_l1(ConstVectorRef values, const Penalty& penalty) {
   require_terms_for(values, penalty);
   LeadingMagnitudes leading(penalty);
+  Team alone;
+  leading.clear();
   leading.offer(values.data(), values.size(), 0);
-  leading.rank();
+  leading.rank(alone);
   const std::vector<double>& pooled = leading.pooled();
   Vector result = Vector::Zero(values.size());
   for (Index k = 0; k < length(pooled); ++k) {

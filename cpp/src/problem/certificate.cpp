@@ -50,7 +50,7 @@ void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue
     point.read_dual(col, out);
     replaced.for_column(col, [&out](std::int32_t row, double value) { out.at(row) = value; });
   };
-  PairSplit(problem_).make_feasible(read, changes);
+  PairSplit(problem_, team_).make_feasible(read, changes);
   const bool must_factor = exactly && point.can_factor();
   const bool by_product =
       !must_factor && objective_ < infinity && point.prefers_product(length(precision_.pairs));
@@ -70,8 +70,7 @@ double Certificate::bound_by_product(const DualPoint& point,
   added.assign(p, changes, true);
   Vector traces(p), squares(p);
   std::vector<Accumulator> residuals(team_.size(), Accumulator(p));
-  constexpr Index columns_per_task = 1024;  // enough work to be worth waking a thread
-  team_.share(p, columns_per_task, [&](Index begin, Index end, int member) {
+  team_.share(p, columns_per_task(p), [&](Index begin, Index end, int member) {
     Accumulator& residual = residuals[member];
     std::vector<std::int32_t> columns;
     std::vector<double> factors;

@@ -11,46 +11,74 @@ ColumnReader reader_of(const ConstMatrixRef& matrix) {
   };
 }
 
-const LeadingMagnitudes& PairSplit::rank(const ColumnReader& matrix) {
-  leading_.clear();
-  unpenalized_.clear();
-  for (std::int32_t col = 1; col < problem_.size; ++col) {
-    matrix(col, column_);
-    if (!problem_.is_uniform()) prepare_column(col);
-    const std::uint64_t tag = static_cast<std::uint64_t>(col) << 32U;
-    leading_.offer(column_.data(), column_.dense_rows(), tag);
-    for (const std::int32_t row : column_.listed_rows()) {
-      if (std::abs(column_[row]) <= problem_.penalty.last()) continue;
-      leading_.offer(column_.data() + row, 1, tag + static_cast<std::uint64_t>(row));
+PairSplit::PairSplit(const Problem& problem, Team& team)
+    : problem_(problem),
+      team_(team),
+      leading_(problem.penalty),
+      scratch_(team.size(), {Accumulator(problem.size), {}}) {}
+
+const LeadingMagnitudes& PairSplit::rank(const ColumnReader& matrix, Index most_per_column) {
+  constexpr Index most_parts = 256;  // enough to keep many threads busy
+  const Index p = problem_.size, width = std::max(columns_per_task(p), p / most_parts);
+  const Index parts = (p + width - 1) / width;
+  leading_.clear(parts);
+  unpenalized_.assign(parts, {});
+  team_.share(p, width, [&](Index begin, Index end, int member) {
+    for (auto col = static_cast<std::int32_t>(begin); col < end; ++col) {
+      matrix(col, scratch_[member].column);
+      offer_column(col, begin / width, most_per_column, scratch_[member]);
     }
-  }
-  leading_.rank();
+  });
+  leading_.rank(team_);
   return leading_;
 }
 
-void PairSplit::prepare_column(std::int32_t col) {
-  double* values = column_.data();
+void PairSplit::offer_column(std::int32_t col, Index part, Index most, Scratch& scratch) {
+  if (!problem_.is_uniform()) prepare_column(col, part, scratch);
+  Accumulator& column = scratch.column;
+  const std::uint64_t tag = static_cast<std::uint64_t>(col) << 32U;
+  leading_.offer(column.data(), column.dense_rows(), tag, part, most);
+  for (const std::int32_t row : column.listed_rows()) {
+    if (std::abs(column[row]) <= problem_.penalty.last()) continue;
+    leading_.offer(column.data() + row, 1, tag + static_cast<std::uint64_t>(row), part);
+  }
+}
+
+void PairSplit::prepare_column(std::int32_t col, Index part, Scratch& scratch) {
+  double* values = scratch.column.data();
   for (std::int32_t row = 0; problem_.roles != nullptr && row < col; ++row) {
     const PairRole role = problem_.roles_of(col)[row];
     if (role == PairRole::unpenalized && values[row] != 0.0) {
-      unpenalized_.push_back({row, col, values[row]});
+      unpenalized_[part].push_back({row, col, values[row]});
     }
     if (role != PairRole::penalized) values[row] = 0.0;
   }
   if (!problem_.has_units()) return;
-  units_.resize(problem_.size);
-  problem_.units_of(col, units_.head(col));
-  Eigen::ArrayXd::Map(values, col) *= units_.head(col);
+  scratch.units.resize(problem_.size);
+  problem_.units_of(col, scratch.units.head(col));
+  Eigen::ArrayXd::Map(values, col) *= scratch.units.head(col);
 }
 
 void PairSplit::split(const ColumnReader& mixed, double step, std::vector<PairValue>& primal) {
   rank(mixed);
+  split_ranked(step, primal);
+}
+
+void PairSplit::split_sample(const ColumnReader& sample) {
+  // About the edges of a dense answer, so that the first weights are near its own.
+  constexpr Index most_per_column = 32;
+  rank(sample, most_per_column);
+  std::vector<PairValue> unused;
+  split_ranked(1.0, unused);
+}
+
+void PairSplit::split_ranked(double step, std::vector<PairValue>& primal) {
   const std::vector<double>& pooled = leading_.pooled();
   const bool constant = problem_.penalty.is_constant();
   const Index edges = std::count_if(pooled.begin(), pooled.end(), [](double x) { return x > 0.0; });
   resize_leanly(primal, edges);
   resize_leanly(duals_, edges);
-  resize_leanly(weights_, constant ? 0 : length(pooled));
+  resize_leanly(weights_, length(pooled));
   const bool softly = !constant && problem_.has_units();
   if (softly) split_softly(edges, step, primal);
   for (Index k = softly ? edges : 0; k < length(pooled); ++k) {
@@ -58,14 +86,16 @@ void PairSplit::split(const ColumnReader& mixed, double step, std::vector<PairVa
     const double unit = problem_.unit(row, col);
     const double weight =
         (constant ? problem_.penalty.first() : std::abs(value) - pooled[k]) / unit;
-    if (!constant) weights_[k] = {row, col, weight};
+    weights_[k] = {row, col, weight};
     if (k >= edges) continue;
     primal[k] = {row, col, std::copysign(pooled[k] / (step * unit), value)};
     duals_[k] = {row, col, std::copysign(weight, value)};
   }
-  for (const auto& [row, col, value] : unpenalized_) {
-    primal.push_back({row, col, value / step});
-    duals_.push_back({row, col, 0.0});
+  for (const std::vector<PairValue>& part : unpenalized_) {
+    for (const auto& [row, col, value] : part) {
+      primal.push_back({row, col, value / step});
+      duals_.push_back({row, col, 0.0});
+    }
   }
 }
 
@@ -96,7 +126,9 @@ void PairSplit::split_softly(Index count, double step, std::vector<PairValue>& p
 
 void PairSplit::make_feasible(const ColumnReader& dual, std::vector<PairValue>& changes) {
   const double factor = rank(dual).feasible_factor();
-  for (const auto& [row, col, value] : unpenalized_) changes.push_back({row, col, -value});
+  for (const std::vector<PairValue>& part : unpenalized_) {
+    for (const auto& [row, col, value] : part) changes.push_back({row, col, -value});
+  }
   if (factor == 1.0) return;
   for (const Magnitude& item : leading_.items()) {
     const auto [row, col, value] = pair_of(item);

@@ -14,7 +14,7 @@ namespace {
 
 constexpr Index anderson_memory = 8;  // steps; more extrapolate better, and each keeps a history
 constexpr double relaxation = 1.6;  // any below two converges, and long steps usually do so sooner
-constexpr double matrices_needed = 13.0;  // of p x p doubles: iterates, history and workspace
+constexpr double matrices_needed = 14.0;  // of p x p doubles: iterates, history and workspace
 
 // A routine check costs factorisations, but corrects the forecast and finds unbounded problems.
 constexpr int routine_check_interval = 10;
@@ -38,8 +38,8 @@ class Admm {
         sample_(covariance.sample_matrix()),
         p_(state.problem.size),
         update_(state.context.algebra),
-        pairs_(state.problem),
-        anderson_(p_, anderson_memory, state.team),
+        pairs_(state.problem, state.team),
+        anderson_(p_, anderson_memory, 1, state.team),
         mixed_(p_, p_),
         dual_(p_, p_),
         target_(p_, p_),
@@ -48,7 +48,7 @@ class Admm {
   Status run(AdmmGoal goal) {
     begin();
     const Status status = iterate(goal);
-    covariance_.set_dual(dual_);
+    publish_dual();
     return status;
   }
 
@@ -75,11 +75,16 @@ class Admm {
     return Status::iteration_limit;
   }
 
+  void publish_dual() {
+    mirror_upper(dual_);
+    covariance_.set_dual(dual_);
+  }
+
   /// Consults the certificate as a routine, and whenever it may pass.
   std::optional<Status> judge(double residual, AdmmGoal goal) {
     const bool routine = state_.iterations % routine_check_interval == 0;
     if (!routine && forecast_(residual) > state_.target_gap()) return std::nullopt;
-    covariance_.set_dual(dual_);
+    publish_dual();
     state_.check(covariance_, pairs_.duals(), true);
     forecast_.correct(residual, state_.certificate.gap());
     if (state_.certified()) return Status::converged;
@@ -94,7 +99,7 @@ class Admm {
     Certificate& certificate = state_.certificate;
     if (certificate.has_bound()) return false;
     if (!ran_away() && !certificate.proves_unbounded(state_.precision, covariance_)) return false;
-    covariance_.matrix() = sample_;
+    covariance_.set_dual(target_.setZero());
     certificate.offer_dual(covariance_, {}, true);
     return !certificate.has_bound();
   }
@@ -109,7 +114,7 @@ class Admm {
 
   void begin() {
     rho_ = std::exp(-2.0 * state_.precision.diagonal.array().log().mean());
-    mixed_ = covariance_.matrix() - sample_;
+    covariance_.write_dual(mixed_);
     add_sparse(rho_, mixed_);
     sparse_step();
   }

@@ -2,7 +2,6 @@
 
 #include <stdexcept>
 
-#include "gslope/algebra/huge_pages.hpp"
 #include "gslope/problem/pair_split.hpp"
 #include "gslope/solvers/admm.hpp"
 #include "gslope/solvers/coordinate/coordinate.hpp"
@@ -49,10 +48,10 @@ bool is_plain_inverse(const Problem& problem) {
   return true;
 }
 
-Status invert_sample(SolverState& state, Dense& covariance) {
+Status invert_sample(SolverState& state, Dense& covariance, MatrixRef inverse) {
   const Problem& problem = state.problem;
   const ConstMatrixRef& sample = covariance.sample_matrix();
-  MatrixRef& inverse = covariance.matrix();
+  covariance.set_dual(inverse.setZero());
   inverse = sample;
   // Rounding can let a singular matrix through the factorisation, with a huge inverse.
   constexpr double singular = 1e-13;
@@ -60,34 +59,34 @@ Status invert_sample(SolverState& state, Dense& covariance) {
       !(singular * sample.diagonal().dot(inverse.diagonal()) < 1.0)) {
     return Status::no_solution;
   }
-  state.precision.diagonal = inverse.diagonal();
+  state.precision = {inverse.diagonal(), {}};
   for (std::int32_t col = 1; col < problem.size; ++col) {
     for (std::int32_t row = 0; row < col; ++row) {
       if (inverse(row, col) != 0.0) state.precision.pairs.push_back({row, col, inverse(row, col)});
     }
   }
-  inverse = sample;
   state.check(covariance, {}, true);
   return state.certified() ? Status::converged : Status::stalled;
 }
 
 void start_cold(SolverState& state, Dense& covariance) {
-  covariance.start_cold(1.0);
+  covariance.start_cold(
+      PairSplit(state.problem, state.team).rank(reader_of(covariance.sample_matrix())), 1.0);
   state.precision = {covariance.variances().cwiseInverse(), {}};
 }
 
-/// From the W in place, brought to the diagonal of S, and this T. Cold if W is unfit.
-Start start_warm(SolverState& state, Dense& covariance, const SparseSymmetric& start) {
+/// From this T, and the U in place, which is rescaled to a zero diagonal. Cold if that is unfit.
+Start start_warm(SolverState& state, const ConstMatrixRef& sample, MatrixRef dual,
+                 const SparseSymmetric& start) {
   const Problem& problem = state.problem;
-  const ConstMatrixRef& sample = covariance.sample_matrix();
-  MatrixRef& matrix = covariance.matrix();
-  const Vector stretch = sample.diagonal().cwiseQuotient(matrix.diagonal()).cwiseSqrt();
+  const Vector stretch =
+      sample.diagonal().cwiseQuotient(sample.diagonal() + dual.diagonal()).cwiseSqrt();
   if (!stretch.allFinite() || !(stretch.array() > 0.0).all()) return Start::cold;
   if ((stretch.array() != 1.0).any()) {
     for (Index col = 0; col < problem.size; ++col) {
-      matrix.col(col).array() *= stretch.array() * stretch[col];
+      dual.col(col) =
+          (sample.col(col) + dual.col(col)).cwiseProduct(stretch * stretch[col]) - sample.col(col);
     }
-    matrix.diagonal() = sample.diagonal();
   }
   state.precision = {start.diagonal.cwiseQuotient(stretch.cwiseAbs2()), {}};
   state.precision.pairs.reserve(start.pairs.size());
@@ -99,23 +98,21 @@ Start start_warm(SolverState& state, Dense& covariance, const SparseSymmetric& s
 }
 
 /// Floats must hold the diagonal exactly, and pay only once W has left the fastest caches.
-bool suits_single_precision(const ConstMatrixRef& sample) {
+bool suits_single_precision(const SolverState& state, const ConstMatrixRef& sample) {
   constexpr Index fewest_variables = 256;
-  return sample.rows() >= fewest_variables && (sample.diagonal().array() == 1.0).all();
+  return sample.rows() >= fewest_variables && (sample.diagonal().array() == 1.0).all() &&
+         state.target_gap() > DenseCovariance<float>::resolution_at(sample.rows());
 }
 
-/// Goes as far as floats allow, which is usually all the way, and leaves W in `covariance`.
-Status sweep_in_single_precision(SolverState& state, Dense& covariance, Start start) {
-  Eigen::MatrixXf matrix(state.problem.size, state.problem.size);
-  prefer_huge_pages(matrix);
-  if (start == Start::warm) matrix = covariance.matrix().cast<float>();
-  Status status = Status::stalled;
-  {
-    DenseCovariance<float> single(covariance.sample_matrix(), state.problem, matrix,
-                                  state.has_room_for(matrices_to_accelerate_single), state.team);
-    status = run_coordinate(state, single, start, Temper::impatient);
-  }
-  covariance.matrix() = matrix.cast<double>();
+/// Goes as far as floats allow, which is usually all the way, and leaves U in `dual`.
+Status sweep_in_single_precision(SolverState& state, const ConstMatrixRef& sample, MatrixRef dual,
+                                 Start start) {
+  DenseCovariance<float> single(sample, state.problem,
+                                state.has_room_for(matrices_to_accelerate_single), state.team);
+  if (start == Start::warm) single.set_dual(dual);
+  const Status status = run_coordinate(state, single, start, Temper::impatient);
+  single.make_room();
+  if (status != Status::converged || state.settings.keeps_dual) single.write_dual(dual);
   return status;
 }
 
@@ -123,18 +120,13 @@ Status sweep_in_single_precision(SolverState& state, Dense& covariance, Start st
 void prepare_hand_over(SolverState& state, Dense& covariance) {
   state.certificate.offer_repaired(state.precision, covariance);
   state.precision = state.certificate.precision();
-  if (!covariance.matrix().allFinite()) start_cold(state, covariance);
+  if (!covariance.is_finite()) start_cold(state, covariance);
 }
 
 Status iterate(SolverState& state, Dense& covariance, Start start, Solver& last) {
   if (last == Solver::admm) {
     if (start == Start::cold) start_cold(state, covariance);
     return run_admm(state, covariance, AdmmGoal::optimum);
-  }
-  if (suits_single_precision(covariance.sample_matrix())) {
-    const Status status = sweep_in_single_precision(state, covariance, start);
-    if (status != Status::stalled) return status;
-    start = covariance.matrix().allFinite() ? Start::warm : Start::cold;
   }
   const Status status = run_coordinate(state, covariance, start, Temper::persistent);
   if (status != Status::stalled) return status;
@@ -152,12 +144,11 @@ Status iterate(SolverState& state, Dense& covariance, Start start, Solver& last)
 }
 
 /// A bound that needs no iterate: S, with its pairs shrunk as far as the dual ball allows.
-void offer_shrunk_sample(SolverState& state, const ConstMatrixRef& sample) {
-  const Problem& problem = state.problem;
-  Matrix shrunk = sample;
-  shrunk *= 1.0 - PairSplit(problem).rank(reader_of(shrunk)).feasible_factor();
-  shrunk.diagonal() = sample.diagonal();
-  state.certificate.offer_dual(Dense(sample, problem, shrunk, false, state.team), {}, true);
+void offer_shrunk_sample(SolverState& state, Dense& covariance) {
+  const ConstMatrixRef& sample = covariance.sample_matrix();
+  covariance.set_dual(
+      -PairSplit(state.problem, state.team).rank(reader_of(sample)).feasible_factor() * sample);
+  state.certificate.offer_dual(covariance, {}, true);
 }
 
 }  // namespace
@@ -165,25 +156,26 @@ void offer_shrunk_sample(SolverState& state, const ConstMatrixRef& sample) {
 Result solve(const ConstMatrixRef& sample, const Problem& problem, const Settings& settings,
              const Context& context, MatrixRef dual, const SparseSymmetric* warm_start) {
   validate(sample, problem, dual, warm_start);
-  if (warm_start != nullptr) dual += sample;  // the solvers keep W in its place
   SolverState state(problem, settings, context);
-  Dense covariance(sample, problem, dual, state.has_room_for(matrices_to_accelerate_double),
-                   state.team);
+  Start start = warm_start != nullptr ? start_warm(state, sample, dual, *warm_start) : Start::cold;
   Solver solver = settings.solver == Solver::admm ? Solver::admm : Solver::coordinate;
-  Status status = Status::stalled;
-  if (is_plain_inverse(problem)) {
-    status = invert_sample(state, covariance);
-  } else {
-    const Start start =
-        warm_start != nullptr ? start_warm(state, covariance, *warm_start) : Start::cold;
-    status = iterate(state, covariance, start, solver);
+  const bool inverts = is_plain_inverse(problem);
+  if (!inverts && solver == Solver::coordinate && suits_single_precision(state, sample)) {
+    const Status status = sweep_in_single_precision(state, sample, dual, start);
+    if (status == Status::converged) return state.result(status, solver);
+    start = dual.allFinite() ? Start::warm : Start::cold;
   }
+  Dense covariance(sample, problem, state.has_room_for(matrices_to_accelerate_double), state.team);
+  if (start == Start::warm) covariance.set_dual(dual);
+  Status status =
+      inverts ? invert_sample(state, covariance, dual) : iterate(state, covariance, start, solver);
+  covariance.make_room();
+  covariance.write_dual(dual);
   if (status != Status::converged && status != Status::no_solution) {
     state.salvage(covariance);
-    if (!state.certificate.has_bound()) offer_shrunk_sample(state, sample);
+    if (!state.certificate.has_bound()) offer_shrunk_sample(state, covariance);
     if (state.certified()) status = Status::converged;
   }
-  dual -= sample;
   return state.result(status, solver);
 }
 

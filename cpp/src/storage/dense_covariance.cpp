@@ -1,7 +1,6 @@
 #include "gslope/storage/dense_covariance.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "gslope/algebra/disjoint_sets.hpp"
@@ -10,21 +9,10 @@
 namespace gslope {
 namespace {
 
-constexpr Index floats_per_line = 16;  // of the cache
-// Flushing a panel then writes a line's worth at a time. A wider one leaves more rows to patch up.
-constexpr Index panel_width = floats_per_line;
 constexpr Index large = 4096;  // variables, from which memory is worth saving
 constexpr Index anderson_memory = 4, anderson_memory_if_large = 3;  // steps, each with its history
-
-// Correlations decay along a chain until they are subnormal, which slows arithmetic badly.
-constexpr double negligible_correlation = 1e-30;
-
-// The entries that a step of a column's update must touch to be worth waking the team for.
-constexpr Index worth_sharing = 60'000;
-constexpr Index gather_cost = 8;  // of a scattered entry, against one that is read in order
-constexpr Index fewest_to_share_gather = 1000;  // variables; a smaller W is quick to read anyway
-// Columns in a thread's task: fewer balance the load, and more repay waking it.
-constexpr Index columns_to_fill = 512, columns_to_flush = 1024;
+// Columns that choose an extrapolation. They are a random sample, and more would choose the same.
+constexpr Index judging_columns = 256;
 
 template <typename Scalar>
 const StorageKernels<Scalar>& loops_of(const Kernels& kernels) {
@@ -35,60 +23,61 @@ const StorageKernels<Scalar>& loops_of(const Kernels& kernels) {
   }
 }
 
-/// Copies `Width` columns of a symmetric submatrix, from `first` on and down to row `rows`, and
-/// mirrors them. Several at once fill whole cache lines on the mirrored side.
-template <Index Width, typename Dense>
-void copy_block(const Dense& matrix, const Variables& variables, Index first, Index rows,
-                Eigen::Map<Matrix> out) {
-  std::array<const typename Dense::Scalar*, Width> sources{};
-  for (Index k = 0; k < Width; ++k) sources[k] = matrix.col(variables[first + k]).data();
-  for (Index row = 0; row < rows; ++row) {
-    std::array<double, Width> values{};
-    for (Index k = 0; k < Width; ++k) values[k] = sources[k][variables[row]];
-    for (Index k = 0; k < Width; ++k) out(row, first + k) = values[k];
-    for (Index k = 0; k < Width; ++k) out(first + k, row) = values[k];
-  }
-}
-
 }  // namespace
 
 template <typename Scalar>
 DenseCovariance<Scalar>::DenseCovariance(const ConstMatrixRef& sample, const Problem& problem,
-                                         Storage matrix, bool may_extrapolate, Team& team,
-                                         const Kernels& kernels)
+                                         bool may_extrapolate, Team& team, const Kernels& kernels)
     : sample_(sample),
       problem_(problem),
-      matrix_(matrix),
       may_extrapolate_(may_extrapolate),
       team_(team),
-      kernels_(kernels),
       loops_(loops_of<Scalar>(kernels)),
       variances_(sample.diagonal()),
       units_(variances_.cwiseSqrt()),
       inverse_units_(units_.cwiseInverse()),
-      predicted_(size()),
-      found_(size() + 1) {}
+      matrix_(sample.rows(), team, loops_),
+      grams_(matrix_, team, loops_),
+      panel_(matrix_, variances_, team, loops_),
+      scratch_(team.size(), {VectorOf<Scalar>::Zero(size()), Variables(size() + 1),
+                             ActiveLasso<Scalar>(loops_)}) {}
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::set_dual(ConstMatrixRef dual) {
-  for (Index col = 0; col < size(); ++col) {
-    matrix_.col(col).head(col) =
-        (sample_.col(col).head(col) + dual.col(col).head(col)).template cast<Scalar>();
-  }
-  matrix_.diagonal() = variances_.cast<Scalar>();
-  mirror_upper(matrix_);
+  matrix_.fill([&](Index col, Vector& out) {
+    out = sample_.col(col) + dual.col(col);
+    out[col] = variances_[col];
+  });
+}
+
+template <typename Scalar>
+void DenseCovariance<Scalar>::write_dual(MatrixRef dual) const {
+  team_.share(size(), columns_per_task(size()), [&](Index begin, Index end, int) {
+    for (Index col = begin; col < end; ++col) {
+      matrix_.unshuffle(matrix_.col(col), size(), dual.col(col).data());
+      dual.col(col) -= sample_.col(col);
+    }
+  });
 }
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
-  out.dense(col) = matrix_.col(col).head(col).template cast<double>() - sample_.col(col).head(col);
+  Eigen::Map<Vector> values = out.dense(col);
+  loops_.prefetch(matrix_.col(col), size());
+  matrix_.unshuffle(matrix_.col(col), col, values.data());
+  values -= sample_.col(col).head(col);
 }
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::combine(const std::int32_t* columns, const double* factors,
                                       Index count, Accumulator& out) const {
-  loops_.combine(matrix_.data(), matrix_.outerStride(), size(), columns, factors, count,
-                 out.dense(size()).data());
+  Variables places(count);
+  for (Index k = 0; k < count; ++k) places[k] = matrix_.place(columns[k]);
+  Vector sum(size());
+  const LinedMatrix<Scalar>& placed = matrix_.placed();
+  loops_.combine_in_double(placed.col(0), placed.stride(), size(), places.data(), factors, count,
+                           sum.data());
+  matrix_.unshuffle(sum.data(), size(), out.dense(size()).data());
 }
 
 // An entry read from memory costs about what 25 operations of a factorisation do. The product's
@@ -102,14 +91,16 @@ bool DenseCovariance<Scalar>::prefers_product(Index pairs) const {
 template <typename Scalar>
 double DenseCovariance<Scalar>::log_det(const std::vector<PairValue>& changes,
                                         const LinearAlgebra& algebra) const {
-  return gslope::log_det<Scalar>(matrix_, variances_, changes, algebra);
+  std::vector<PairValue> placed(changes.size());
+  std::transform(changes.begin(), changes.end(), placed.begin(),
+                 [this](const PairValue& pair) { return matrix_.placed(pair); });
+  return gslope::log_det<Scalar>(matrix_.placed().view(), variances_(order()), placed, algebra,
+                                 team_);
 }
 
 // The sample with its pairs shrunk by `share` of what the dual ball allows.
 template <typename Scalar>
-bool DenseCovariance<Scalar>::start_cold(double share) {
-  PairSplit pairs(problem_);
-  const LeadingMagnitudes& leading = pairs.rank(reader_of(sample_));
+bool DenseCovariance<Scalar>::start_cold(const LeadingMagnitudes& leading, double share) {
   const double kept =
       problem_.penalty.first() > 0.0 ? 1.0 - share * leading.feasible_factor() : 1.0;
 
@@ -119,127 +110,57 @@ bool DenseCovariance<Scalar>::start_cold(double share) {
     const PairValue pair = PairSplit::pair_of(leading.items()[k]);
     groups.join(pair.row, pair.col);
   }
+  for (Index col = 1; leading.is_cut_short() && col < size(); ++col) groups.join(0, col);
   problem_.for_unpenalized([&](Index row, Index col) { groups.join(row, col); });
   const std::vector<Index> labels = groups.labels();
-  team_.share(size(), columns_to_fill, [&](Index begin, Index end, int) {
-    for (Index col = begin; col < end; ++col) {
-      for (Index row = 0; row < size(); ++row) {
-        const double factor = labels[row] == labels[col] ? kept : 0.0;
-        matrix_(row, col) = static_cast<Scalar>(factor * sample_(row, col));
-      }
+  matrix_.fill([&](Index col, Vector& out) {
+    for (Index row = 0; row < size(); ++row) {
+      out[row] = (labels[row] == labels[col] ? kept : 0.0) * sample_(row, col);
     }
+    out[col] = variances_[col];
   });
-  matrix_.diagonal() = variances_.cast<Scalar>();
   return true;
 }
 
 template <typename Scalar>
-void DenseCovariance<Scalar>::gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
-                                     double* targets) {
-  constexpr Index wide = 8;  // doubles in a cache line
-  const Index count = length(variables), blocks = count / wide;
-  const bool shared =
-      size() >= fewest_to_share_gather && gather_cost * count * count > worth_sharing;
-  team_.share(blocks, shared ? 1 : blocks, [&](Index begin, Index end, int) {
-    for (Index first = wide * (blocks - end); first < wide * (blocks - begin); first += wide) {
-      copy_block<wide>(matrix_, variables, first, first + wide, gram);
-    }
-  });
-  if (blocks > 0 && count > wide * blocks) {
-    copy_block<wide>(matrix_, variables, count - wide, count, gram);
-  }
-  for (Index a = 0; blocks == 0 && a < count; ++a)
-    copy_block<1>(matrix_, variables, a, a + 1, gram);
-  for (Index a = 0; a < count && variables[a] < col; ++a) {
-    if (variables[a] >= panel_begin_) copy_block<1>(matrix_, variables, a, count, gram);
-  }
-  for (Index a = 0; a < count; ++a) targets[a] = sample_(variables[a], col);
-}
-
-template <typename Scalar>
-const Accumulator& DenseCovariance<Scalar>::predict(Index col, const Variables& variables,
-                                                    const std::vector<double>& coefficients) {
-  const Index count = length(variables);
-  double* out = predicted_.dense(size()).data();
-  const Index parts = std::clamp<Index>(count * size() / (worth_sharing / 2), 1, team_.size());
-  const Index lines = (size() + floats_per_line * parts - 1) / (floats_per_line * parts);
-  team_.share(size(), lines * floats_per_line, [&](Index begin, Index end, int) {
-    loops_.combine(matrix_.data() + begin, matrix_.outerStride(), end - begin, variables.data(),
-                   coefficients.data(), count, out + begin);
-  });
-  for (Index pending = panel_begin_; pending < col; ++pending) {
-    const Scalar* source = matrix_.col(pending).data();
-    double sum = 0.0;
-    for (Index a = 0; a < count; ++a) sum += coefficients[a] * source[variables[a]];
-    out[pending] = sum;
-  }
-  return predicted_;
+Lasso& DenseCovariance<Scalar>::gather(Index col, const Variables& variables, int member) {
+  ActiveLasso<Scalar>& lasso = scratch_[member].lasso;
+  lasso.resize(length(variables));
+  for (Index a = 0; a < length(variables); ++a) lasso.targets()[a] = sample_(variables[a], col);
+  grams_.read(col, lasso.gram());
+  return lasso;
 }
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Vector& bounds,
-                                             double slack, std::vector<Violator>& found) {
+                                             double slack, std::vector<Violator>& found,
+                                             int member) {
+  auto& [column, rows, lasso] = scratch_[member];
+  matrix_.unshuffle(predicted ? panel_.prediction(col) : matrix_.col(col), size(), column.data());
   const double* sample = sample_.col(col).data();
-  const auto list = [&](const auto& loops, const auto* column) {
-    found.resize(loops.find_outside(column, sample, bounds.data(), units_.data(), slack, size(),
-                                    found_.data()));
-    for (Index k = 0; k < length(found); ++k) {
-      const std::int32_t row = found_[k];
-      found[k] = {row, (std::abs(column[row] - sample[row]) - bounds[row]) * inverse_units_[row]};
-    }
-  };
-  if (predicted) {
-    list(kernels_, predicted_.data());
-  } else {
-    list(loops_, matrix_.col(col).data());
+  found.resize(loops_.find_outside(column.data(), sample, bounds.data(), units_.data(), slack,
+                                   size(), rows.data()));
+  for (Index k = 0; k < length(found); ++k) {
+    const std::int32_t row = rows[k];
+    found[k] = {row, (std::abs(column[row] - sample[row]) - bounds[row]) * inverse_units_[row]};
   }
-}
-
-template <typename Scalar>
-double DenseCovariance<Scalar>::accept(Index col) {
-  predicted_.data()[col] = variances_[col];
-  const double change =
-      loops_.replace(matrix_.col(col).data(), predicted_.data(), inverse_units_.data(),
-                     negligible_correlation * units_[col], size());
-  const Index panel_end = std::min(panel_begin_ + panel_width, size());
-  for (Index other = panel_begin_; other < panel_end; ++other) {
-    matrix_(col, other) = matrix_(other, col);
-  }
-  accepted_ = col + 1;
-  if (accepted_ == panel_end) flush_panel();
-  return change / variances_[col];
-}
-
-template <typename Scalar>
-void DenseCovariance<Scalar>::flush_panel() {
-  const Index stride = matrix_.outerStride(), width = accepted_ - panel_begin_;
-  const Scalar* panel = matrix_.data() + panel_begin_ * stride;
-  team_.share(size(), columns_to_flush, [&](Index begin, Index end, int) {
-    for (Index other = begin; other < end; ++other) {
-      if (panel_begin_ <= other && other < accepted_) continue;
-      Scalar* rows = matrix_.col(other).data() + panel_begin_;
-      for (Index k = 0; k < width; ++k) rows[k] = panel[other + k * stride];
-    }
-  });
-  panel_begin_ = accepted_;
-}
-
-template <typename Scalar>
-void DenseCovariance<Scalar>::end_sweep() {
-  if (accepted_ > panel_begin_) flush_panel();
-  panel_begin_ = accepted_ = 0;
 }
 
 template <typename Scalar>
 bool DenseCovariance<Scalar>::extrapolate(const std::vector<PairValue>& duals) {
   if (!may_extrapolate_) return false;
   const Index memory = size() > large ? anderson_memory_if_large : anderson_memory;
-  if (!anderson_) anderson_.emplace(size(), memory, team_);
-  for (const auto& [row, col, value] : duals) {
-    matrix_(row, col) = static_cast<Scalar>(sample_(row, col) + value);
-  }
-  anderson_->advance(matrix_);
-  mirror_upper(matrix_);
+  if (!anderson_)
+    anderson_.emplace(size(), memory, std::max<Index>(size() / judging_columns, 1), team_);
+  team_.share(length(duals), pairs_per_task, [&](Index begin, Index end, int) {
+    for (Index k = begin; k < end; ++k) {
+      const auto [row, col, value] = matrix_.placed(duals[k]);
+      matrix_.placed().col(col)[row] =
+          static_cast<Scalar>(sample_(duals[k].row, duals[k].col) + value);
+    }
+  });
+  anderson_->advance(matrix_.placed().view());
+  matrix_.mirror();
   return true;
 }
 
@@ -254,10 +175,10 @@ void DenseCovariance<Scalar>::make_room() {
 }
 
 template <typename Scalar>
-double DenseCovariance<Scalar>::resolution() const {
-  // Of an entry of at most one, which is rounded to the nearest.
-  constexpr double rounding = 0.25 * std::numeric_limits<Scalar>::epsilon();
-  return std::pow(rounding * static_cast<double>(size()), 2);
+double DenseCovariance<Scalar>::resolution_at(Index size) {
+  // Of an entry of at most one, which is a sum of many rounded terms.
+  constexpr double rounding = 0.5 * std::numeric_limits<Scalar>::epsilon();
+  return std::pow(rounding * static_cast<double>(size), 2);
 }
 
 template class DenseCovariance<float>;

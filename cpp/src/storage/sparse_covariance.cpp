@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 #include <utility>
 
@@ -25,10 +26,12 @@ SparseCovariance::SparseCovariance(ConstMatrixRef columns, const Penalty& penalt
       negligible_(negligible),
       most_entries_(most_entries),
       ones_(Vector::Ones(columns.cols())),
+      order_(columns.cols()),
       entries_(columns.cols()),
       listed_(columns.cols()),
       predicted_(columns.cols()),
       places_(columns.cols(), -1) {
+  std::iota(order_.begin(), order_.end(), 0);
   for (const PairValue& pair : screening.pairs) list(pair.col, add_entry(pair.row, pair.col, 0.0));
   if (!screening_.proves_rest(penalty_, listed_count_)) throw Outgrown{true};
 }
@@ -90,19 +93,20 @@ void SparseCovariance::combine(const std::int32_t* columns, const double* factor
   }
 }
 
-bool SparseCovariance::start_cold(double /*share*/) {
+bool SparseCovariance::start_cold(const LeadingMagnitudes& /*ranked*/, double /*share*/) {
   for (std::vector<Entry>& column : entries_) {
     for (Entry& entry : column) entry.value = 0.0;
   }
   return false;
 }
 
-void SparseCovariance::gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
-                              double* targets) {
+Lasso& SparseCovariance::gather(Index col, const Variables& variables, int /*member*/) {
+  lasso_.resize(length(variables));
+  auto gram = lasso_.gram();
   gram.setIdentity();
   for (std::int32_t a = 0; a < length(variables); ++a) places_[variables[a]] = a;
   for (Index a = 0; a < length(variables); ++a) {
-    targets[a] = sample(variables[a], col);
+    lasso_.targets()[a] = sample(variables[a], col);
     if (a + 1 == length(variables)) break;  // the others have filled its column
     for (const Entry& entry : entries_[variables[a]]) {
       const Index b = places_[entry.row];
@@ -110,16 +114,17 @@ void SparseCovariance::gather(Index col, const Variables& variables, Eigen::Map<
     }
   }
   for (const std::int32_t variable : variables) places_[variable] = -1;
+  return lasso_;
 }
 
-const Accumulator& SparseCovariance::predict(Index /*col*/, const Variables& variables,
-                                             const std::vector<double>& coefficients) {
-  combine(variables.data(), coefficients.data(), length(variables), predicted_);
-  return predicted_;
+void SparseCovariance::predict(const Variables& columns, const Regressions& regressions) {
+  const Regression& regression = regressions[columns[0]];
+  combine(regression.variables.data(), regression.coefficients.data(), length(regression.variables),
+          predicted_);
 }
 
 void SparseCovariance::find_violators(Index col, bool predicted, const Vector& bounds, double slack,
-                                      std::vector<Violator>& found) {
+                                      std::vector<Violator>& found, int /*member*/) {
   found.clear();
   for (const auto& [row, entry, value] : listed_[col]) {
     const double own = predicted ? predicted_[row] : entries_[col][entry].value;
@@ -128,7 +133,8 @@ void SparseCovariance::find_violators(Index col, bool predicted, const Vector& b
   }
 }
 
-double SparseCovariance::accept(Index col) {
+double SparseCovariance::accept(const Variables& panel, const Regressions& /*regressions*/) {
+  const std::int32_t col = panel[0];
   double change = 0.0;
   double* fresh = predicted_.data();  // each value is zeroed once it has been taken
   fresh[col] = 0.0;
@@ -140,7 +146,7 @@ double SparseCovariance::accept(Index col) {
   for (const std::int32_t row : predicted_.listed_rows()) {
     if (std::abs(fresh[row]) <= negligible_) continue;
     change += fresh[row] * fresh[row];
-    add_entry(row, static_cast<std::int32_t>(col), fresh[row]);
+    add_entry(row, col, fresh[row]);
   }
   return change;
 }

@@ -114,7 +114,7 @@ def _fit_once(model: Model[Any], weights: Weights) -> Fit:
         del evidence
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
     with progress_bar(options.progress, options.model, model.progress_measure) as advance:
-        fit, _ = model.fit(weights, start, advance)
+        fit = model.fit_last(weights, start, advance)
     return fit if settled else replace(fit, converged=False)
 
 

@@ -36,9 +36,17 @@ class CovarianceModel(Model[Iterate[Floats]]):
     def fit(
         self, weights: Weights, start: Iterate[Floats] | None = None, progress: Progress = None
     ) -> tuple[Fit, Iterate[Floats]]:
+        return self._fit(weights, start, progress, is_last=False)
+
+    def fit_last(self, weights: Weights, start: Iterate[Floats] | None, progress: Progress) -> Fit:
+        return self._fit(weights, start, progress, is_last=True)[0]
+
+    def _fit(
+        self, weights: Weights, start: Iterate[Floats] | None, progress: Progress, is_last: bool
+    ) -> tuple[Fit, Iterate[Floats]]:
         correlation, deviations, location, factors = self.sample
         problem = Problem(correlation, weights.compiled(), deviations, factors)
-        solution = self.solver.solve(problem, start, progress=progress)
+        solution = self.solver.solve(problem, start, progress=progress, is_last=is_last)
         return self._result(solution, weights, location, deviations), solution.point
 
     def state_at(self, fit: Fit) -> Iterate[Floats]:

@@ -71,6 +71,10 @@ class Model(ABC, Generic[_State]):
         self, weights: Weights, start: _State | None = None, progress: Progress = None
     ) -> tuple[Fit, _State]: ...
 
+    def fit_last(self, weights: Weights, start: _State | None, progress: Progress) -> Fit:
+        """A fit from which no other will start."""
+        return self.fit(weights, start, progress)[0]
+
     @abstractmethod
     def state_at(self, fit: Fit) -> _State:
         """A start from an earlier fit of as many variables."""

@@ -41,12 +41,14 @@ class Solver:
         start: Iterate[Any] | None,
         accuracy: Accuracy | None = None,
         progress: Progress = None,
+        is_last: bool = False,
     ) -> Solution:
+        """No solve may start from the point of one that `is_last`."""
         # A pace suits only a solve like the one it came from, which a step of EM is not.
         pace = start.pace if start is not None and accuracy is None else None
         tol, certify = accuracy or (self.options.tol, True)
         method, limit = getattr(_core.Solver, self.options.solver), self.options.iteration_limit
-        settings = _core.Settings(method, tol, limit, certify, self.budget, pace)
+        settings = _core.Settings(method, tol, limit, certify, self.budget, pace, not is_last)
         try:
             result, point = self._solve_in_core(problem, start, settings, progress)
         except MemoryError:

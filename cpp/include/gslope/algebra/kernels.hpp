@@ -8,23 +8,54 @@
 namespace gslope {
 
 /// A lasso on a few variables: minimise b'Gb / 2 - s'b + sum_a weight_a |b_a|.
+template <typename Scalar>
 struct LassoView {
   std::ptrdiff_t size;
+  std::ptrdiff_t stride;      // of G, and the length of the drift: whole cache lines
   const std::int32_t* order;  // in which to visit the variables
-  const double* gram;         // size x size
+  const Scalar* gram;
   const double* inverse_diagonal;
   const double* weights;
   double* coefficients;
-  double* residual;  // s - G b
+  const double* residual;
+  Scalar* drift;  // s - G b is the residual plus this
 };
 
-/// Loops over a matrix of floats or doubles. Their arithmetic is in double precision.
+/// out = sum_k factors[k] * (column columns[k] of a matrix), with sums of the factors' type.
+template <typename Stored, typename Sum = Stored>
+using Combination = void (*)(const Stored* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
+                             const std::int32_t* columns, const Sum* factors, std::ptrdiff_t count,
+                             Sum* out);
+
+/// Loops over a matrix of floats or doubles.
 template <typename Scalar>
 struct StorageKernels {
-  /// out = sum_k factors[k] * (column columns[k] of a matrix).
-  void (*combine)(const Scalar* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
-                  const std::int32_t* columns, const double* factors, std::ptrdiff_t count,
-                  double* out);
+  Combination<Scalar> combine;
+  /// Adds to what `out` holds.
+  Combination<Scalar> add_combination;
+  Combination<Scalar, double> combine_in_double;
+
+  /// Copies a matrix of `rows` x `cols` to `out`, with its columns end to end.
+  void (*pack)(const Scalar* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
+               std::ptrdiff_t cols, Scalar* out);
+
+  /// out_i = values[places[i]].
+  void (*pick)(const Scalar* values, const std::int32_t* places, std::ptrdiff_t count, Scalar* out);
+
+  /// Asks for values that are about to be read in no order.
+  void (*prefetch)(const Scalar* values, std::ptrdiff_t count);
+
+  /// Writes the transpose of a matrix of `rows` x `cols`.
+  void (*transpose)(const Scalar* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
+                    std::ptrdiff_t cols, Scalar* out, std::ptrdiff_t out_stride);
+
+  /// Copies what is above the diagonal of a square matrix to below it, in the columns from `begin`
+  /// to before `end`.
+  void (*mirror)(Scalar* matrix, std::ptrdiff_t stride, std::ptrdiff_t size, std::ptrdiff_t begin,
+                 std::ptrdiff_t end);
+
+  /// One pass of coordinate descent. Returns the largest G_aa * change_a^2.
+  double (*descend)(const LassoView<Scalar>& lasso);
 
   /// Lists each i with |values_i| > bound. Returns how many.
   std::ptrdiff_t (*find_above)(const Scalar* values, double bound, std::ptrdiff_t size,
@@ -36,18 +67,15 @@ struct StorageKernels {
                                  std::int32_t* found);
 
   /// Copies `fresh` over `column` and returns sum_i (change_i * inverse_units_i)^2. Entries with
-  /// |fresh_i| * inverse_units_i < negligible become zero.
-  double (*replace)(Scalar* column, const double* fresh, const double* inverse_units,
-                    double negligible, std::ptrdiff_t size);
+  /// |fresh_i| * inverse_units_i < negligible become zero in both.
+  double (*replace)(Scalar* column, Scalar* fresh, const Scalar* inverse_units, Scalar negligible,
+                    std::ptrdiff_t size);
 };
 
 /// The inner loops, in one version for each instruction set. Those it inherits are for doubles.
 struct Kernels : StorageKernels<double> {
   StorageKernels<float> single;
   const char* name;
-
-  /// One pass of coordinate descent. Returns the largest G_aa * change_a^2.
-  double (*descend)(const LassoView& lasso);
 
   /// out = height * exp(-(centre - x)^2 * inverse_variance / 2), to five digits. The exponent stops
   /// at -40, clear of subnormal numbers.

@@ -6,7 +6,6 @@ namespace gslope {
 
 /// Copies the upper triangle onto the lower one.
 void mirror_upper(MatrixRef matrix);
-void mirror_upper(Eigen::Ref<Eigen::MatrixXf> matrix);
 
 /// Scratch memory that an eigendecomposition reuses between calls.
 struct EigenWorkspace {

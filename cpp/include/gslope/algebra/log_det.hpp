@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gslope/algebra/linear_algebra.hpp"
+#include "gslope/algebra/team.hpp"
 
 namespace gslope {
 
@@ -14,6 +15,6 @@ double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra,
 /// Of a whole dense matrix plus some changes to its pairs; one factor for each diagonal block.
 template <typename Scalar>
 double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& diagonal,
-               const std::vector<PairValue>& changes, const LinearAlgebra& algebra);
+               const std::vector<PairValue>& changes, const LinearAlgebra& algebra, Team& team);
 
 }  // namespace gslope

@@ -11,6 +11,13 @@
 
 namespace gslope {
 
+// Enough work to be worth waking a thread for, in a pass over a list of pairs or over a matrix.
+inline constexpr Index pairs_per_task = 4096;
+inline Index columns_per_task(Index rows) {
+  constexpr Index entries = 65536, line = 16;  // whole cache lines, where columns become rows
+  return (entries / (rows * line) + 1) * line;
+}
+
 /// Threads that share out numbered tasks. They start on first use and end with the team, which
 /// lasts for one call into the core, so none is left over to be lost in a fork.
 class Team {

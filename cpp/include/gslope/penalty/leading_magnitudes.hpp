@@ -1,5 +1,6 @@
 #pragma once
 
+#include "gslope/algebra/team.hpp"
 #include "gslope/penalty/penalty.hpp"
 
 namespace gslope {
@@ -19,36 +20,51 @@ class LeadingMagnitudes {
  public:
   explicit LeadingMagnitudes(const Penalty& penalty) : penalty_(penalty) {}
 
-  void clear() { items_.clear(); }
+  /// Starts afresh. Threads may make offers at once to different parts.
+  void clear(Index parts = 1);
 
   /// Set in the tag of a value that was negative.
   static constexpr std::uint64_t negative = std::uint64_t{1} << 63U;
 
-  /// Offers values[i] with the tag first_tag + i.
-  void offer(const double* values, Index count, std::uint64_t first_tag);
+  static constexpr Index all = std::numeric_limits<Index>::max();
+
+  /// Offers values[i] with the tag first_tag + i. Only the largest `most` of them are taken.
+  void offer(const double* values, Index count, std::uint64_t first_tag, Index part = 0,
+             Index most = all);
 
   /// Ends the offers. Items are then in decreasing order, unless the penalty is constant.
-  void rank();
+  void rank(Team& team);
 
   [[nodiscard]] const std::vector<Magnitude>& items() const { return items_; }
 
-  /// No magnitude that was left out exceeds this term of the penalty.
+  /// No magnitude that was left out exceeds this term of the penalty, unless is_cut_short().
   [[nodiscard]] double cutoff() const { return cutoff_; }
+  [[nodiscard]] bool is_cut_short() const { return largest_refused_ > cutoff_; }
 
   /// Items minus penalty, with adjacent violators pooled. The positive part is the prox.
   const std::vector<double>& pooled();
 
-  /// The largest factor, at most one, that brings the items into the dual ball.
+  /// The largest factor, at most one, that brings the items into the dual ball, and all else within
+  /// the cutoff.
   [[nodiscard]] double feasible_factor() const;
 
  private:
+  struct Part {
+    std::vector<Magnitude> items;
+    double largest_refused = 0.0;
+  };
   struct Block {
     double sum;
     double count;
   };
 
+  /// Drops the offers at or below the cutoff, and returns how many are left.
+  Index sift(Team& team);
+
   const Penalty& penalty_;
   double cutoff_ = 0.0;
+  double largest_refused_ = 0.0;
+  std::vector<Part> parts_;
   std::vector<Magnitude> items_;
   std::vector<Magnitude> scratch_;
   std::vector<Block> blocks_;

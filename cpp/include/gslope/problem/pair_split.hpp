@@ -7,7 +7,7 @@
 
 namespace gslope {
 
-/// Writes the part of a symmetric matrix's column that is above the diagonal.
+/// Writes the part of a symmetric matrix's column that is above the diagonal. Threads may share it.
 using ColumnReader = std::function<void(Index, Accumulator&)>;
 
 ColumnReader reader_of(const ConstMatrixRef& matrix);
@@ -15,18 +15,23 @@ ColumnReader reader_of(const ConstMatrixRef& matrix);
 /// The sorted-L1 operator on the pairs above the diagonal of a matrix.
 class PairSplit {
  public:
-  explicit PairSplit(const Problem& problem)
-      : problem_(problem), leading_(problem.penalty), column_(problem.size) {}
+  PairSplit(const Problem& problem, Team& team);
 
   /// Splits V into U + step * T, with U in the dual ball and a subgradient of the penalty at T.
   /// Fills `primal` with the non-zero pairs of T.
   void split(const ColumnReader& mixed, double step, std::vector<PairValue>& primal);
 
+  /// A first split, of the sample itself. Most of its pairs may pass the penalty where few will be
+  /// edges, so only the strongest of each column are ranked.
+  void split_sample(const ColumnReader& sample);
+
+  [[nodiscard]] const LeadingMagnitudes& leading() const { return leading_; }
+
   /// U at those pairs, in their order. Elsewhere it is V.
   [[nodiscard]] const std::vector<PairValue>& duals() const { return duals_; }
 
   /// Bounds on |U| for the leading pairs after split(), the edges first: the weights of the
-  /// weighted L1 norm that touches the penalty at T. Empty for a constant penalty.
+  /// weighted L1 norm that touches the penalty at T.
   std::vector<PairValue>& weights() { return weights_; }
 
   /// The bound for all other penalized pairs, before division by their unit.
@@ -36,7 +41,8 @@ class PairSplit {
   void make_feasible(const ColumnReader& dual, std::vector<PairValue>& changes);
 
   /// Ranks the penalized pairs of a matrix. Items decode with pair_of().
-  const LeadingMagnitudes& rank(const ColumnReader& matrix);
+  const LeadingMagnitudes& rank(const ColumnReader& matrix,
+                                Index most_per_column = LeadingMagnitudes::all);
 
   /// With the sign of the matrix, and times the pair's unit.
   template <typename Item>
@@ -47,18 +53,27 @@ class PairSplit {
   }
 
  private:
+  struct Scratch {
+    Accumulator column;
+    Eigen::ArrayXd units;
+  };
+
+  void split_ranked(double step, std::vector<PairValue>& primal);
+  void offer_column(std::int32_t col, Index part, Index most, Scratch& scratch);
+
   /// Brings a dense column to the penalty's units, and sets its other pairs aside.
-  void prepare_column(std::int32_t col);
+  void prepare_column(std::int32_t col, Index part, Scratch& scratch);
 
   /// Splits the first `count` leading pairs, which are the edges, where their units differ.
   void split_softly(Index count, double step, std::vector<PairValue>& primal);
 
   const Problem& problem_;
+  Team& team_;
   LeadingMagnitudes leading_;
-  Accumulator column_;
-  std::vector<PairValue> weights_, duals_, unpenalized_;
+  std::vector<Scratch> scratch_;  // for each member of the team
+  std::vector<PairValue> weights_, duals_;
+  std::vector<std::vector<PairValue>> unpenalized_;  // for each part of the columns
   std::vector<SoftMagnitude> soft_;
-  Eigen::ArrayXd units_;
 };
 
 }  // namespace gslope

@@ -80,6 +80,8 @@ struct Settings {
   /// process later, so ADMM throws std::bad_alloc beforehand and the sweeps go unaccelerated.
   double memory_budget = infinity;
   Pace pace{};
+  /// If false, a solve may leave U unwritten, which spares a matrix of fresh memory.
+  bool keeps_dual = true;
 };
 
 /// What a solve borrows from its caller.

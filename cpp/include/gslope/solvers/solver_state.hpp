@@ -36,7 +36,8 @@ struct SolverState {
 
   /// Offers the certificate the current precision, and this point with U replaced at some pairs.
   void check(const DualPoint& point, const std::vector<PairValue>& duals, bool exactly) {
-    if (!certificate.offer_primal(precision, point)) return;
+    // The bound of an earlier check is often good enough.
+    if (!certificate.offer_primal(precision, point) || certified()) return;
     context.interrupt();
     certificate.offer_dual(point, duals, exactly);
   }

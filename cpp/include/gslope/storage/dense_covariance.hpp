@@ -3,27 +3,32 @@
 #include <optional>
 
 #include "gslope/algebra/anderson.hpp"
-#include "gslope/algebra/kernels.hpp"
 #include "gslope/problem/problem.hpp"
-#include "gslope/storage/covariance.hpp"
+#include "gslope/storage/panel_grams.hpp"
+#include "gslope/storage/panel_update.hpp"
 
 namespace gslope {
 
-/// S and W as whole matrices that the caller owns. On large problems sweeps wait for memory, so a W
-/// of floats nearly halves their time.
+/// A whole W, beside an S that the caller owns. Sweeps wait for memory, so floats halve their time.
 template <typename Scalar>
 class DenseCovariance final : public Covariance {
  public:
-  using Storage = Eigen::Ref<MatrixOf<Scalar>>;
+  /// W has no value until start_cold() or set_dual().
+  DenseCovariance(const ConstMatrixRef& sample, const Problem& problem, bool may_extrapolate,
+                  Team& team, const Kernels& kernels = best_kernels());
 
-  DenseCovariance(const ConstMatrixRef& sample, const Problem& problem, Storage matrix,
-                  bool may_extrapolate, Team& team, const Kernels& kernels = best_kernels());
+  /// What resolution() would be on this many variables.
+  static double resolution_at(Index size);
 
   [[nodiscard]] const ConstMatrixRef& sample_matrix() const { return sample_; }
-  Storage& matrix() { return matrix_; }
 
-  /// Sets W = S + U from the pairs above the diagonal of U.
+  /// Sets W = S + U, for a symmetric U whose diagonal is not read.
   void set_dual(ConstMatrixRef dual);
+
+  [[nodiscard]] bool is_finite() const { return matrix_.placed().view().allFinite(); }
+
+  /// Writes the whole of U.
+  void write_dual(MatrixRef dual) const;
 
   [[nodiscard]] const Vector& variances() const override { return variances_; }
   [[nodiscard]] double sample(Index row, Index col) const override { return sample_(row, col); }
@@ -39,40 +44,48 @@ class DenseCovariance final : public Covariance {
   [[nodiscard]] std::optional<ColumnReader> sample_reader() const override {
     return reader_of(sample_);
   }
-  bool start_cold(double share) override;
-  void gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
-              double* targets) override;
-  const Accumulator& predict(Index col, const Variables& variables,
-                             const std::vector<double>& coefficients) override;
+  bool start_cold(const LeadingMagnitudes& ranked, double share) override;
+  [[nodiscard]] const Variables& order() const override { return matrix_.order(); }
+  Index begin_sweep(Index coefficients, bool singly) override {
+    return panel_.begin_sweep(coefficients, singly);
+  }
+  void fetch(const Variables& columns, const Regressions& regressions) override {
+    grams_.fetch(columns, regressions);
+  }
+  Lasso& gather(Index col, const Variables& variables, int member) override;
+  void predict(const Variables& columns, const Regressions& regressions) override {
+    panel_.predict(columns, regressions);
+  }
   void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
-                      std::vector<Violator>& found) override;
-  double accept(Index col) override;
-  void end_sweep() override;
+                      std::vector<Violator>& found, int member) override;
+  double accept(const Variables& panel, const Regressions& regressions) override {
+    return panel_.accept(panel, regressions);
+  }
   bool extrapolate(const std::vector<PairValue>& duals) override;
   void forget() override;
   void make_room() override;
-  [[nodiscard]] double resolution() const override;
+  [[nodiscard]] double resolution() const override { return resolution_at(size()); }
 
  private:
-  [[nodiscard]] Index size() const { return matrix_.rows(); }
-  void flush_panel();
+  struct Scratch {
+    VectorOf<Scalar> column;
+    Variables rows;
+    ActiveLasso<Scalar> lasso;
+  };
+
+  [[nodiscard]] Index size() const { return matrix_.size(); }
 
   ConstMatrixRef sample_;
   const Problem& problem_;
-  Storage matrix_;
   bool may_extrapolate_;
   Team& team_;
-  const Kernels& kernels_;
   const StorageKernels<Scalar>& loops_;
   Vector variances_, units_, inverse_units_;
-  Accumulator predicted_;
-  std::vector<std::int32_t> found_;
+  ShuffledMatrix<Scalar> matrix_;
+  PanelGrams<Scalar> grams_;
+  PanelUpdate<Scalar> panel_;
+  std::vector<Scratch> scratch_;  // for each member of the team
   std::optional<Anderson<Scalar>> anderson_;
-
-  // Writing a row of W misses the cache at every entry, so the rows of a panel of columns are
-  // written together at its end. Until then only the panel's own columns are wholly current.
-  Index panel_begin_ = 0;
-  Index accepted_ = 0;
 };
 
 }  // namespace gslope

@@ -41,14 +41,14 @@ class SparseCovariance final : public Covariance {
   }
 
   [[nodiscard]] std::optional<ColumnReader> sample_reader() const override { return std::nullopt; }
-  bool start_cold(double share) override;
-  void gather(Index col, const Variables& variables, Eigen::Map<Matrix> gram,
-              double* targets) override;
-  const Accumulator& predict(Index col, const Variables& variables,
-                             const std::vector<double>& coefficients) override;
+  bool start_cold(const LeadingMagnitudes& ranked, double share) override;
+  [[nodiscard]] const Variables& order() const override { return order_; }
+  Index begin_sweep(Index /*coefficients*/, bool /*singly*/) override { return 1; }
+  Lasso& gather(Index col, const Variables& variables, int member) override;
+  void predict(const Variables& columns, const Regressions& regressions) override;
   void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
-                      std::vector<Violator>& found) override;
-  double accept(Index col) override;
+                      std::vector<Violator>& found, int member) override;
+  double accept(const Variables& panel, const Regressions& regressions) override;
   void end_sweep() override;
   bool extrapolate(const std::vector<PairValue>& /*duals*/) override { return false; }
   void forget() override {}
@@ -78,8 +78,10 @@ class SparseCovariance final : public Covariance {
   double negligible_;
   Index most_entries_, entry_count_ = 0, listed_count_ = 0;
   Vector ones_;
+  Variables order_;  // the table's own, in which neighbours are often near in memory
   std::vector<std::vector<Entry>> entries_;  // off the diagonal
   std::vector<std::vector<Listed>> listed_;  // in order of row
+  ActiveLasso<double> lasso_{best_kernels()};
   Accumulator predicted_;
   std::vector<std::int32_t> places_;
 };

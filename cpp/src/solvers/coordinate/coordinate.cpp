@@ -13,6 +13,9 @@ namespace {
 // The weights' step, as a share of the inverse curvature. That is only an average over the edges,
 // so a full step may overshoot; each setback gives up more speed for safety.
 constexpr double first_damping = 0.8, damping_after_stall = 0.6, damping_after_restart = 0.5;
+// It overshoots first within tight groups of variables, where a little less is soon enough.
+constexpr double damping_after_swing = 0.65;
+constexpr int most_swings = 1;
 
 // Setbacks to put up with before another solver or storage is the better hope.
 constexpr int most_restarts = 2, most_stalls = 5, most_stalls_if_impatient = 1;
@@ -28,8 +31,6 @@ constexpr int many_sweeps = 12;
 // It may also be what lost definiteness, so each restart makes it wait for smaller moves.
 constexpr double settling_after_restart = 1e-3;
 
-constexpr Index pairs_per_task = 16384;  // enough work to be worth waking a thread
-
 class CoordinateSolver {
  public:
   CoordinateSolver(SolverState& state, Covariance& covariance, Temper temper)
@@ -37,13 +38,12 @@ class CoordinateSolver {
         covariance_(covariance),
         persists_(temper == Temper::persistent),
         size_(static_cast<double>(state.problem.size)),
-        sweep_(state.problem, covariance, best_kernels()),
-        pairs_(state.problem),
+        sweep_(state.problem, covariance, state.team),
+        pairs_(state.problem, state.team),
         pacer_(state.settings.pace, size_) {}
 
   Status run(Start start) {
-    if (start == Start::cold) start_cold(1.0);
-    begin();
+    start == Start::cold ? start_cold(1.0) : start_warm();
     while (!state_.out_of_iterations()) {
       ++state_.iterations;
       const std::optional<double> change =
@@ -53,6 +53,7 @@ class CoordinateSolver {
         continue;
       }
       pacer_.record(*change, step_weights());
+      if (pacer_.weights_swing() && ++swings_ <= most_swings) damping_ *= damping_after_swing;
       state_.context.progress(pacer_.expected_gap());
       if (state_.settings.certify ? certified() : roughly_done()) return Status::converged;
       if (pacer_.stalled() && !shorten_step()) return Status::stalled;
@@ -65,20 +66,26 @@ class CoordinateSolver {
 
  private:
   void start_cold(double share) {
-    sweep_.allow_shrinking(!covariance_.start_cold(share));
+    const std::optional<ColumnReader> sample = covariance_.sample_reader();
+    if (sample) pairs_.split_sample(*sample);
+    sweep_.allow_shrinking(!covariance_.start_cold(pairs_.leading(), share));
     state_.precision = {covariance_.variances().cwiseInverse(), {}};
+    sample ? begin() : start_warm();
+  }
+
+  void start_warm() {
+    std::vector<PairValue> unused;
+    const std::optional<ColumnReader> sample = covariance_.sample_reader();
+    if (state_.precision.pairs.empty() && sample) {
+      pairs_.split_sample(*sample);
+    } else {
+      split(weight_step(), unused);
+    }
+    begin();
   }
 
   void begin() {
     sweep_.start_from(state_.precision);
-    std::vector<PairValue> unused;
-    const std::optional<ColumnReader> sample = covariance_.sample_reader();
-    if (state_.precision.pairs.empty() && sample) {
-      // With no edges yet, the sample itself ranks the pairs.
-      pairs_.split(*sample, 1.0, unused);
-    } else {
-      split(weight_step(), unused);
-    }
     sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
     covariance_.forget();
   }
@@ -87,9 +94,9 @@ class CoordinateSolver {
   bool restart() {
     if (++restarts_ > most_restarts || !persists_) return false;
     start_cold(restarts_ == 1 ? 1.0 : cautious_start);
+    sweep_.go_singly();
     damping_ *= damping_after_restart;
     pacer_.restart();
-    begin();
     return true;
   }
 
@@ -187,15 +194,19 @@ class CoordinateSolver {
       covariance_.forget();
       return;
     }
+    if (state_.problem.penalty.is_constant()) return;
     std::vector<PairValue>& weights = pairs_.weights();
     const std::vector<PairValue>& edges = state_.precision.pairs;
-    for (Index k = 0; k < std::min(length(weights), length(edges)); ++k) {
-      const auto& [row, col, value] = edges[k];
-      if (weights[k].row != row || weights[k].col != col) break;
-      const double dual =
-          covariance_.covariance(row, col) - (entries_[k] - pairs_.duals()[k].value);
-      weights[k].value = std::max(0.0, value > 0.0 ? dual : -dual);
-    }
+    state_.team.share(
+        std::min(length(weights), length(edges)), pairs_per_task, [&](Index begin, Index end, int) {
+          for (Index k = begin; k < end; ++k) {
+            const auto& [row, col, value] = edges[k];
+            if (weights[k].row != row || weights[k].col != col) break;  // the rest are unpenalized
+            const double dual =
+                covariance_.covariance(row, col) - (entries_[k] - pairs_.duals()[k].value);
+            weights[k].value = std::max(0.0, value > 0.0 ? dual : -dual);
+          }
+        });
   }
 
   SolverState& state_;
@@ -208,7 +219,7 @@ class CoordinateSolver {
   SparseColumns edges_;
   std::vector<double> entries_;
   double damping_ = first_damping;
-  int restarts_ = 0, stalls_ = 0, checks_ = 0;
+  int restarts_ = 0, swings_ = 0, stalls_ = 0, checks_ = 0;
 };
 
 }  // namespace

@@ -26,6 +26,8 @@ void Pacer::record(double sweep_move, double weight_move) {
   error_ = sweep_move * (movement_ < infinity ? contraction : first_contraction) +
            weight_magnification * weight_move;
   movement_ = total;
+  weights_swing_ = weight_move > weight_move_ && 2.0 * weight_move > sweep_move;
+  weight_move_ = weight_move;
 
   const double typical_change = std::sqrt(total) / size_;
   if (first_change_ == infinity) first_change_ = typical_change;
@@ -41,7 +43,7 @@ void Pacer::record(double sweep_move, double weight_move) {
 
 void Pacer::restart() {
   lasso_tolerance_ = Pace{}.lasso_tolerance;
-  movement_ = least_movement_ = infinity;
+  movement_ = least_movement_ = weight_move_ = infinity;
   waited_ = 0;
 }
 

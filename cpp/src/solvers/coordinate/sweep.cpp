@@ -6,8 +6,13 @@
 namespace gslope {
 namespace {
 
-constexpr Index fewest_admitted = 16;  // a lasso this small costs less than another round does
-constexpr int most_rounds = 2;  // of a column in one sweep; later violators wait for the next
+// A thorough sweep searches each whole column and then its prediction, which gets a second round.
+// Once the regressions grow by less than this share, the pairs that have weights will do. On very
+// sparse graphs it always pays, since they then need only a few sweeps.
+constexpr double growing = 0.25;
+constexpr Index few_neighbours = 8;
+
+constexpr Index columns_per_turn = 4;  // of a thread, in a search
 
 // In lasso tolerances. A smaller violation may be only the lasso's error, and is not worth a round.
 constexpr double admission_slack = 10.0;
@@ -20,158 +25,132 @@ constexpr double singular = 1e-12;  // an unexplained share of the variance that
 
 }  // namespace
 
-Sweep::Sweep(const Problem& problem, Covariance& covariance, const Kernels& kernels)
+Sweep::Sweep(const Problem& problem, Covariance& covariance, Team& team)
     : problem_(problem),
       covariance_(covariance),
-      lasso_(kernels),
-      regressions_(problem.size),
-      diagonal_(problem.size),
-      bounds_(problem.size),
-      is_active_(problem.size, 0) {}
+      team_(team),
+      places_(problem.size),
+      regressions_(problem.size) {
+  for (std::int32_t place = 0; place < problem.size; ++place)
+    places_[covariance.order()[place]] = place;
+  solvers_.reserve(team.size());
+  for (int member = 0; member < team.size(); ++member) {
+    solvers_.emplace_back(problem, covariance, box_, places_, member);
+  }
+}
 
 void Sweep::start_from(const SparseSymmetric& precision) {
   diagonal_ = precision.diagonal;
-  Vector values(problem_.size);
+  thorough_ = true;
   SparseColumns columns;
   columns.assign(problem_.size, precision.pairs, true);
   for (Index col = 0; col < problem_.size; ++col) {
-    auto& [variables, coefficients] = regressions_[col];
-    const Index begin = columns.starts[col], end = columns.starts[col + 1];
-    variables.assign(columns.rows.begin() + begin, columns.rows.begin() + end);
-    std::sort(variables.begin(), variables.end());
-    for (Index k = begin; k < end; ++k) values[columns.rows[k]] = columns.values[k];
-    coefficients.resize(variables.size());
-    for (Index a = 0; a < length(variables); ++a) {
-      coefficients[a] = -values[variables[a]] / diagonal_[col];
-    }
+    regressions_[col] = {};
+    regressions_[col].variables.reserve(columns.count(col));
+    regressions_[col].coefficients.reserve(columns.count(col));
+  }
+  // Dealing each column out to its rows leaves their variables in order.
+  for (const std::int32_t col : covariance_.order()) {
+    columns.for_column(col, [&](std::int32_t row, double value) {
+      regressions_[row].variables.push_back(col);
+      regressions_[row].coefficients.push_back(-value / diagonal_[row]);
+    });
   }
 }
 
 void Sweep::set_weights(const std::vector<PairValue>& weights, double default_weight) {
-  weights_.assign(problem_.size, weights, true);
-  default_weight_ = default_weight;
-  bounds_.setConstant(default_weight);
+  box_.weights.assign(problem_.size, weights, true);
+  box_.default_weight = default_weight;
 }
 
 void Sweep::estimate_precision(SparseSymmetric& precision) const {
   precision.diagonal = diagonal_;
   precision.pairs.clear();
   for (std::int32_t col = 0; col < problem_.size; ++col) {
-    const auto& [variables, coefficients] = regressions_[col];
-    for (Index a = 0; a < length(variables) && variables[a] < col; ++a) {
-      precision.pairs.push_back({variables[a], col, -coefficients[a] * diagonal_[col]});
+    const Regression& regression = regressions_[col];
+    for (Index a = 0; a < length(regression.variables); ++a) {
+      const std::int32_t other = regression.variables[a];
+      if (places_[other] > places_[col]) break;
+      precision.pairs.push_back({std::min(other, col), std::max(other, col),
+                                 -regression.coefficients[a] * diagonal_[col]});
     }
   }
 }
 
 std::optional<double> Sweep::run(double tolerance, const Interrupt& interrupt) {
+  Index coefficients = 0;
+  for (const Regression& regression : regressions_) coefficients += length(regression.variables);
+  const Index width = covariance_.begin_sweep(coefficients, singly_), p = problem_.size;
+  const Variables& order = covariance_.order();
+  slots_.resize(width);
+  admitted_ = 0;
   double change = 0.0;
-  for (Index col = 0; col < problem_.size && std::isfinite(change); ++col) {
+  for (Index first = 0; first < p && std::isfinite(change); first += width) {
     interrupt();
-    load_bounds(col);
-    const double unit = std::sqrt(covariance_.variances()[col]);
-    change += solve_column(col, tolerance * unit, interrupt) ? covariance_.accept(col) : infinity;
-    unload_bounds(col);
+    panel_.assign(order.begin() + first, order.begin() + std::min(first + width, p));
+    change +=
+        solve_panel(tolerance, interrupt) ? covariance_.accept(panel_, regressions_) : infinity;
   }
   covariance_.end_sweep();
+  thorough_ = coefficients < few_neighbours * p ||
+              static_cast<double>(admitted_) > growing * static_cast<double>(coefficients);
   return std::isfinite(change) ? std::optional(change) : std::nullopt;
 }
 
-void Sweep::load_bounds(Index col) {
-  if (!problem_.is_uniform()) {
-    problem_.units_of(col, bounds_.array());
-    bounds_ = default_weight_ / bounds_.array();
-  }
-  for (Index row = 0; problem_.roles != nullptr && row < problem_.size; ++row) {
-    const PairRole role = problem_.roles_of(col)[row];
-    if (role != PairRole::penalized) bounds_[row] = role == PairRole::forbidden ? infinity : 0.0;
-  }
-  for (Index k = weights_.starts[col]; k < weights_.starts[col + 1]; ++k) {
-    bounds_[weights_.rows[k]] = weights_.values[k];
-  }
-  bounds_[col] = infinity;
-}
-
-void Sweep::unload_bounds(Index col) {
-  for (Index k = weights_.starts[col]; k < weights_.starts[col + 1]; ++k) {
-    bounds_[weights_.rows[k]] = default_weight_;
-  }
-  bounds_[col] = default_weight_;
-}
-
-bool Sweep::solve_column(Index col, double tolerance, const Interrupt& interrupt) {
-  std::vector<double>& coefficients = regressions_[col].coefficients;
+bool Sweep::solve_panel(double tolerance, const Interrupt& interrupt) {
+  pending_ = panel_;
   // The column as the others left it shows which bounds bind, at no cost in arithmetic.
-  admit_violators(col, false, -tolerance);
-  double unexplained = 0.0;
-  for (int round = 1;; ++round) {
-    load_lasso(col);
-    if (!lasso_.solve(coefficients.data(), tolerance, interrupt)) return false;
-    unexplained = predict(col);
-    if (round == most_rounds || !admit_violators(col, true, admission_slack * tolerance)) break;
+  admit_violators(thorough_ ? Search::whole_column : Search::listed_pairs, -tolerance);
+  if (!solve_lassos(tolerance, interrupt)) return false;
+  if (thorough_) {
+    admit_violators(Search::prediction, admission_slack * tolerance);
+    const auto is_content = [this](std::int32_t col) { return slot_of(col).admitted == 0; };
+    pending_.erase(std::remove_if(pending_.begin(), pending_.end(), is_content), pending_.end());
+    if (!pending_.empty() && !solve_lassos(tolerance, interrupt)) return false;
   }
-  const double variance = covariance_.variances()[col];
-  if (const double least = least_variance_kept / diagonal_[col];
-      may_shrink_ && unexplained < least) {
-    const double share = std::sqrt((variance - least) / (variance - unexplained));
-    for (double& coefficient : coefficients) coefficient *= share;
-    unexplained = predict(col);
-  }
-  if (!(unexplained > singular * variance)) return false;
-  diagonal_[col] = 1.0 / unexplained;
+  for (const std::int32_t col : panel_) diagonal_[col] = 1.0 / regressions_[col].unexplained;
   return true;
 }
 
-bool Sweep::admit_violators(Index col, bool predicted, double slack) {
-  auto& [variables, coefficients] = regressions_[col];
-  covariance_.find_violators(col, predicted, bounds_, slack, found_);
-  for (const std::int32_t variable : variables) is_active_[variable] = 1;
-  const auto begin = found_.begin();
-  auto end = std::remove_if(begin, found_.end(), [this](auto v) { return is_active_[v.row] != 0; });
-  for (const std::int32_t variable : variables) is_active_[variable] = 0;
-
-  // The worst few usually explain the rest away, and a lasso costs the square of its size.
-  const Index room = std::max<Index>(fewest_admitted, length(variables));
-  if (end - begin > room) {
-    std::nth_element(begin, begin + room, end, [](auto a, auto b) { return a.excess > b.excess; });
-    end = begin + room;
-    std::sort(begin, end, [](auto a, auto b) { return a.row < b.row; });
-  }
-
-  // Merge from the back, to keep the variables in order.
-  Index old = length(variables), added = end - begin;
-  variables.resize(old + added);
-  coefficients.resize(old + added);
-  while (added > 0) {
-    const Index slot = old + added - 1;
-    const bool take_old = old > 0 && variables[old - 1] > found_[added - 1].row;
-    coefficients[slot] = take_old ? coefficients[old - 1] : 0.0;
-    variables[slot] = take_old ? variables[--old] : found_[--added].row;
-  }
-  return end != begin;
+void Sweep::admit_violators(Search search, double slack) {
+  team_.share(length(pending_), columns_per_turn, [&](Index begin, Index end, int member) {
+    for (Index k = begin; k < end; ++k) {
+      const Index col = pending_[k];
+      Slot& slot = slot_of(col);
+      slot.admitted = solvers_[member].admit_violators(
+          col, search, slack * std::sqrt(covariance_.variances()[col]), regressions_[col],
+          slot.weights);
+    }
+  });
+  for (const std::int32_t col : pending_) admitted_ += slot_of(col).admitted;
 }
 
-void Sweep::load_lasso(Index col) {
-  const Variables& variables = regressions_[col].variables;
-  lasso_.resize(length(variables));
-  covariance_.gather(col, variables, lasso_.gram(), lasso_.targets());
-  for (Index a = 0; a < length(variables); ++a) lasso_.weights()[a] = bounds_[variables[a]];
+bool Sweep::solve_lassos(double tolerance, const Interrupt& interrupt) {
+  static const Interrupt never = [] {};
+  covariance_.fetch(pending_, regressions_);
+  std::atomic<bool> is_definite = true;
+  team_.share(length(pending_), 1, [&](Index k, Index, int member) {
+    const Index col = pending_[k];
+    const double unit = std::sqrt(covariance_.variances()[col]);
+    solvers_[member].solve(col, slot_of(col).weights, tolerance * unit, regressions_[col],
+                           member == 0 ? interrupt : never);
+    if (!keep_definite(col)) is_definite = false;
+  });
+  if (is_definite) covariance_.predict(pending_, regressions_);
+  return is_definite;
 }
 
-double Sweep::predict(Index col) {
-  auto& [variables, coefficients] = regressions_[col];
-  Index size = 0;
-  for (Index a = 0; a < length(variables); ++a) {
-    variables[size] = variables[a];
-    coefficients[size] = coefficients[a];
-    size += static_cast<Index>(coefficients[a] != 0.0);
+bool Sweep::keep_definite(Index col) {
+  Regression& regression = regressions_[col];
+  if (!std::isfinite(regression.unexplained)) return false;
+  const double variance = covariance_.variances()[col];
+  if (const double least = least_variance_kept / diagonal_[col];
+      may_shrink_ && regression.unexplained < least) {
+    const double share = std::sqrt((variance - least) / (variance - regression.unexplained));
+    for (double& coefficient : regression.coefficients) coefficient *= share;
+    regression.unexplained = least;
   }
-  variables.resize(size);
-  coefficients.resize(size);
-  const Accumulator& predicted = covariance_.predict(col, variables, coefficients);
-  double unexplained = covariance_.variances()[col];
-  for (Index a = 0; a < size; ++a) unexplained -= coefficients[a] * predicted[variables[a]];
-  return unexplained;
+  return regression.unexplained > singular * variance;
 }
 
 }  // namespace gslope

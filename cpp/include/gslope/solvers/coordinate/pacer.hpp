@@ -24,6 +24,9 @@ class Pacer {
   [[nodiscard]] double movement() const { return movement_; }
   [[nodiscard]] double expected_gap() const { return forecast_(error_); }
 
+  /// Whether the weights' move has grown, to where it holds up the sweeps.
+  [[nodiscard]] bool weights_swing() const { return weights_swing_; }
+
   /// True once for each run of sweeps in which the movement has not fallen.
   [[nodiscard]] bool stalled() const { return waited_ > patience; }
 
@@ -40,6 +43,8 @@ class Pacer {
   double least_movement_ = infinity;
   double error_ = infinity;
   double first_change_ = infinity;
+  double weight_move_ = infinity;
+  bool weights_swing_ = false;
   int waited_ = 0;
 };
 

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "gslope/algebra/huge_pages.hpp"
+#include "gslope/types.hpp"
+
+namespace gslope {
+
+/// An uninitialised matrix whose columns each start a cache line. They lie an odd number of lines
+/// apart, so that the lines of one row do not compete for the same sets of the cache.
+template <typename Scalar>
+class LinedMatrix {
+ public:
+  static constexpr Index per_line = 64 / sizeof(Scalar);
+
+  LinedMatrix() = default;
+  LinedMatrix(Index rows, Index cols)
+      : rows_(rows),
+        cols_(cols),
+        stride_((((rows + per_line - 1) / per_line) | 1) * per_line),
+        buffer_(stride_ * cols + per_line) {
+    prefer_huge_pages(buffer_);
+    const auto address = reinterpret_cast<std::uintptr_t>(buffer_.data());
+    offset_ = per_line - static_cast<Index>(address / sizeof(Scalar) % per_line);
+  }
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index cols() const { return cols_; }
+  [[nodiscard]] Index stride() const { return stride_; }
+
+  [[nodiscard]] Scalar* col(Index col) { return buffer_.data() + offset_ + col * stride_; }
+  [[nodiscard]] const Scalar* col(Index col) const {
+    return buffer_.data() + offset_ + col * stride_;
+  }
+
+  [[nodiscard]] Eigen::Map<MatrixOf<Scalar>, 0, Eigen::OuterStride<>> view() {
+    return {col(0), rows_, cols_, Eigen::OuterStride<>(stride_)};
+  }
+  [[nodiscard]] Eigen::Map<const MatrixOf<Scalar>, 0, Eigen::OuterStride<>> view() const {
+    return {col(0), rows_, cols_, Eigen::OuterStride<>(stride_)};
+  }
+
+ private:
+  Index rows_ = 0, cols_ = 0, stride_ = 0, offset_ = 0;
+  VectorOf<Scalar> buffer_;
+};
+
+}  // namespace gslope

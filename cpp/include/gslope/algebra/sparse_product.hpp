@@ -1,0 +1,54 @@
+#pragma once
+
+#include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/lined_matrix.hpp"
+#include "gslope/algebra/team.hpp"
+
+namespace gslope {
+
+/// Some rows of a dense matrix times a sparse matrix. The result is the same on any team.
+template <typename Scalar>
+class SparseProduct {
+ public:
+  SparseProduct(Team& team, const StorageKernels<Scalar>& loops)
+      : team_(team), loops_(loops), tiles_(team.size()) {}
+
+  /// Whether a sparse matrix with this many entries uses each of the dense one's columns often
+  /// enough that fetching it only once saves time.
+  static bool shares_fetches(Index entries, Index columns);
+
+  /// Appends a column to the sparse matrix, whose product is to be written to `out`. Its entries
+  /// are in the rows places[variables[k]], which must rise.
+  void add_column(const Variables& variables, const Variables& places,
+                  const std::vector<double>& values, Scalar* out);
+
+  /// Writes the products of the rows from `first` on, and empties the sparse matrix.
+  void run(const LinedMatrix<Scalar>& dense, Index first, Index rows);
+
+ private:
+  /// Runs of entries, each of which is combined in one go.
+  struct Runs {
+    std::vector<Index> starts{0};
+    Variables rows;
+    std::vector<Scalar> factors;
+
+    void clear() {
+      starts.resize(1);
+      rows.clear();
+      factors.clear();
+    }
+  };
+
+  /// Cuts the columns where the dense matrix's tiles end, and puts each tile's runs together.
+  void cut_into_tiles(Index size);
+  void multiply_strip(const LinedMatrix<Scalar>& dense, Index first, Index offset, Index rows,
+                      LinedMatrix<Scalar>& tile) const;
+
+  Team& team_;
+  const StorageKernels<Scalar>& loops_;
+  std::vector<Scalar*> outs_;
+  Runs columns_, tiled_;
+  std::vector<LinedMatrix<Scalar>> tiles_;  // one for each member of the team
+};
+
+}  // namespace gslope

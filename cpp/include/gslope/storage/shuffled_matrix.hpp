@@ -1,0 +1,62 @@
+#pragma once
+
+#include <utility>
+
+#include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/lined_matrix.hpp"
+#include "gslope/algebra/team.hpp"
+
+namespace gslope {
+
+/// A symmetric matrix whose variables are stored in a fixed shuffled order. Similar variables then
+/// lie apart however the table was sorted, and a run of places is a random sample of them.
+template <typename Scalar>
+class ShuffledMatrix {
+ public:
+  /// Writes a whole column, in the variables' own order.
+  using ColumnWriter = std::function<void(Index, Vector&)>;
+
+  ShuffledMatrix(Index size, Team& team, const StorageKernels<Scalar>& loops);
+
+  [[nodiscard]] Index size() const { return length(order_); }
+  /// The variable at each place.
+  [[nodiscard]] const Variables& order() const { return order_; }
+  [[nodiscard]] const Variables& places() const { return places_; }
+  [[nodiscard]] std::int32_t place(Index variable) const { return places_[variable]; }
+
+  /// Indexed by places.
+  [[nodiscard]] LinedMatrix<Scalar>& placed() { return placed_; }
+  [[nodiscard]] const LinedMatrix<Scalar>& placed() const { return placed_; }
+
+  [[nodiscard]] const Scalar* col(Index variable) const { return placed_.col(places_[variable]); }
+  [[nodiscard]] Scalar operator()(Index row, Index col) const { return this->col(col)[place(row)]; }
+
+  /// A pair at its places above the diagonal.
+  [[nodiscard]] PairValue placed(const PairValue& pair) const {
+    const auto [row, col] = std::minmax(places_[pair.row], places_[pair.col]);
+    return {row, col, pair.value};
+  }
+
+  /// Reads the first `count` variables from a column that is in order of place.
+  template <typename In, typename Out>
+  void unshuffle(const In* column, Index count, Out* out) const {
+    for (Index variable = 0; variable < count; ++variable)
+      out[variable] = column[places_[variable]];
+  }
+  void unshuffle(const Scalar* column, Index count, Scalar* out) const {
+    loops_.pick(column, places_.data(), count, out);
+  }
+
+  void fill(const ColumnWriter& write);
+
+  /// Copies what is placed above the diagonal to below it.
+  void mirror();
+
+ private:
+  Team& team_;
+  const StorageKernels<Scalar>& loops_;
+  Variables order_, places_;
+  LinedMatrix<Scalar> placed_;
+};
+
+}  // namespace gslope

@@ -1,0 +1,101 @@
+#include "gslope/algebra/sparse_product.hpp"
+
+#include <algorithm>
+
+namespace gslope {
+namespace {
+
+// A tile is a strip of rows, which the kernel sums in registers, by as many columns as leave room
+// for the results in a second-level cache.
+constexpr Index strip_bytes = 256;
+constexpr Index tile_width = 2048;
+
+constexpr Index least_reuse = 3;         // of a column; packing a tile costs about two uses
+constexpr Index cached_bytes = 1 << 22;  // a matrix this small is as near as a tile would be
+
+constexpr Index products_per_task = 32'768;  // enough work to be worth waking a thread
+
+}  // namespace
+
+template <typename Scalar>
+bool SparseProduct<Scalar>::shares_fetches(Index entries, Index columns) {
+  return entries >= least_reuse * columns &&
+         columns * columns * static_cast<Index>(sizeof(Scalar)) > cached_bytes;
+}
+
+template <typename Scalar>
+void SparseProduct<Scalar>::add_column(const Variables& variables, const Variables& places,
+                                       const std::vector<double>& values, Scalar* out) {
+  auto& [starts, rows, factors] = columns_;
+  const Index start = starts.back(), count = length(variables);
+  rows.resize(start + count);
+  factors.resize(start + count);
+  for (Index k = 0; k < count; ++k) rows[start + k] = places[variables[k]];
+  for (Index k = 0; k < count; ++k) factors[start + k] = static_cast<Scalar>(values[k]);
+  starts.push_back(start + count);
+  outs_.push_back(out);
+}
+
+template <typename Scalar>
+void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& dense, Index first, Index rows) {
+  const Index count = length(outs_), entries = columns_.starts.back();
+  if (shares_fetches(entries, dense.cols())) {
+    cut_into_tiles(dense.cols());
+    team_.share(rows, strip_bytes / sizeof(Scalar), [&](Index begin, Index end, int member) {
+      multiply_strip(dense, first, begin, end - begin, tiles_[member]);
+    });
+  } else {
+    const Index each = 1 + count * products_per_task / (1 + entries * rows);
+    team_.share(count, each, [&](Index begin, Index end, int) {
+      for (Index k = begin; k < end; ++k) {
+        const Index start = columns_.starts[k];
+        loops_.combine(dense.col(0) + first, dense.stride(), rows, columns_.rows.data() + start,
+                       columns_.factors.data() + start, columns_.starts[k + 1] - start, outs_[k]);
+      }
+    });
+  }
+  outs_.clear();
+  columns_.clear();
+}
+
+template <typename Scalar>
+void SparseProduct<Scalar>::cut_into_tiles(Index size) {
+  tiled_.starts.resize(1);
+  tiled_.rows.resize(columns_.rows.size());
+  tiled_.factors.resize(columns_.rows.size());
+  std::vector<Index> next = columns_.starts;
+  for (Index left = 0, done = 0; left < size; left += tile_width) {
+    for (Index col = 0; col < length(outs_); ++col) {
+      Index k = next[col];
+      for (; k < columns_.starts[col + 1] && columns_.rows[k] < left + tile_width; ++k, ++done) {
+        tiled_.rows[done] = static_cast<std::int32_t>(columns_.rows[k] - left);
+        tiled_.factors[done] = columns_.factors[k];
+      }
+      next[col] = k;
+      tiled_.starts.push_back(done);
+    }
+  }
+}
+
+template <typename Scalar>
+void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& dense, Index first,
+                                           Index offset, Index rows,
+                                           LinedMatrix<Scalar>& tile) const {
+  constexpr Index height = strip_bytes / sizeof(Scalar);
+  if (tile.cols() == 0) tile = LinedMatrix<Scalar>(height * tile_width, 1);
+  for (Index left = 0, run = 0; left < dense.cols(); left += tile_width) {
+    loops_.pack(dense.col(left) + first + offset, dense.stride(), rows,
+                std::min(tile_width, dense.cols() - left), tile.col(0));
+    const auto combine = left == 0 ? loops_.combine : loops_.add_combination;
+    for (Scalar* out : outs_) {
+      const Index start = tiled_.starts[run], end = tiled_.starts[++run];
+      combine(tile.col(0), rows, rows, tiled_.rows.data() + start, tiled_.factors.data() + start,
+              end - start, out + offset);
+    }
+  }
+}
+
+template class SparseProduct<float>;
+template class SparseProduct<double>;
+
+}  // namespace gslope
