@@ -16,7 +16,7 @@ from .._support.types import Floats, Positions
 from . import criteria
 from .resampling import Resampler
 from .tracing import PATH_MATRICES, collect, find_grid, walk
-from .trials import EdgeCodes, Trial, follow
+from .trials import EdgeCodes, Trial, follow, resample_tolerance
 
 _SHORTEST_LEG = 4  # points; fewer stop sooner, but set the resamples up more often
 
@@ -47,6 +47,7 @@ class Search:
         rest = replace(
             options, forbidden=None, unpenalized=None, penalty_factors=None, n_samples=None
         )
+        rest = replace(rest, tol=resample_tolerance(options.tol, table.n_samples))
         trial = Trial(table, rest, model.solver.prior, weights, scored)
         fits = walk(model, weights, multipliers, start)
         return cls(fits, multipliers, isinstance(grid, int), trial, resampler)

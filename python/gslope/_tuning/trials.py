@@ -21,6 +21,15 @@ from .tracing import PATH_MATRICES, walk
 
 EdgeCodes = NDArray[np.int64]  # row * p + col, above the diagonal
 
+# A gap per variable of this over n leaves errors of a small part of a resample's own noise.
+_GAP_IN_ROWS = 0.01
+_MOST_LOOSENED = 1000  # so that a stricter tol still reaches the resamples
+
+
+def resample_tolerance(tol: float, n_rows: int) -> float:
+    """Resamples are only scored, so they need fewer digits than the fits that are returned."""
+    return float(np.clip(_GAP_IN_ROWS / n_rows, tol, _MOST_LOOSENED * tol))
+
 
 class Resample(NamedTuple):
     rows: Positions
