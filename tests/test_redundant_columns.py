@@ -245,7 +245,11 @@ def test_repeated_rows_are_not_blamed_on_the_columns(n, p, copies):
     assert discover(X, n_samples=n).converged
 
 
-def test_evidence_that_breaks_down_names_the_cause():
+def test_evidence_that_breaks_down_names_the_cause(monkeypatch):
+    def break_down(*_):
+        raise ValueError("the correlations are indefinite")
+
+    monkeypatch.setattr(weighing._core, "weigh_evidence", break_down)
     with pytest.raises(ValueError, match="broke down.*If rows are repeated"):
         discover(np.tile(chain(70, 80), (3, 1)))
 

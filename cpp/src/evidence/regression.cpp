@@ -15,6 +15,17 @@ constexpr double least_norm = 1e-12, least_own_share = 1e-9;
 // Of a column's variance. Sites are divided by it, so a perfect fit must not bring it to zero.
 constexpr double least_noise_variance = 1e-6;
 
+// Rows are divided by it, and are in proportion to it, so any that is not zero will do.
+constexpr double least_excess = 1e-30;
+
+// Bytes of a strip's column: the rows that the kernel sums at once. The strip then stays in cache.
+constexpr Index strip_bytes = 256;
+
+Index whole_lines(Index rows) {
+  constexpr Index line = LinedMatrix<double>::per_line;
+  return (rows + line - 1) / line * line;
+}
+
 }  // namespace
 
 double NodeRegression::run(Index node, const Vector& noise, const Effort& effort, View* views,
@@ -27,6 +38,7 @@ double NodeRegression::run(Index node, const Vector& noise, const Effort& effort
     norms_[other] = known / (1.0 + variances_[other] * known);
   }
   factor_update();
+  find_upper_block();
   find_products();
   if (effort.all_precisions) find_all_norms();
 
@@ -66,6 +78,7 @@ void NodeRegression::choose_candidates(Index node, const Vector& noise, const Ef
     least = importance_[begin[most]];
     candidates_.resize(most + 1);
   }
+  std::sort(candidates_.begin() + 1, candidates_.end());
   // A candidate fades in, since a jump would keep the iteration from settling.
   for (Index a = 1; a < width(); ++a) {
     const Index other = candidates_[a];
@@ -80,32 +93,61 @@ void NodeRegression::choose_candidates(Index node, const Vector& noise, const Ef
 }
 
 // The node's own prior is narrower than the ridge, so the update is not definite and has no
-// Cholesky factor. This also finds the candidates' norms.
+// Cholesky factor.
 void NodeRegression::factor_update() {
-  counting_.resize(width());
-  std::iota(counting_.begin(), counting_.end(), 0);
-  root_.resize(width(), width());
-  block_.resize(width(), width());
-  inverse_pivots_.resize(width());
-  Eigen::ArrayXd norms = shared_.diagonal()(candidates_);
-  for (Index a = 0; a < width(); ++a) {
-    const Index variable = candidates_[a];
-    root_.col(a).head(a) = block_.row(a).head(a).transpose().cwiseProduct(inverse_pivots_.head(a));
-    best_kernels().combine(block_.data(), width(), width(), counting_.data(), &root_(0, a), a,
-                           &block_(0, a));
-    block_.col(a) = shared_.gram().col(variable)(candidates_) - block_.col(a);
-    const double excess = variances_[variable] - shared_.ridges()[variable];
-    inverse_pivots_[a] = excess / (1.0 + excess * block_(a, a));
-    norms -= inverse_pivots_[a] * block_.col(a).array().square();
+  const Index k = width();
+  if (lower_.cols() < k) {
+    counting_.resize(k);
+    std::iota(counting_.begin(), counting_.end(), 0);
+    root_.resize(k, k);
+    lower_ = upper_ = LinedMatrix<double>(k + LinedMatrix<double>::per_line, k);
+    lower_.view().setZero();  // the rows that only fill a line are computed with, and ignored
   }
-  norms_(candidates_) = norms;
+  excesses_ = variances_(candidates_).matrix() - shared_.ridges()(candidates_);
+  inverse_pivots_.resize(k);
+  const Kernels& kernels = best_kernels();
+  for (Index a = 0; a < k; ++a) {
+    const Index top = a - a % LinedMatrix<double>::per_line, rows = whole_lines(k - top);
+    double* column = lower_.col(a);
+    kernels.pick(shared_.gram().col(candidates_[a]).data(), candidates_.data() + top, k - top, column + top);
+    std::fill(column + k, column + top + rows, 0.0);
+    for (Index b = 0; b < a; ++b) root_(b, a) = -lower_.col(b)[a] * inverse_pivots_[b];
+    kernels.add_combination(lower_.col(0) + top, lower_.stride(), rows, counting_.data(), &root_(0, a), a, column + top);
+    if (std::abs(excesses_[a]) < least_excess) excesses_[a] = least_excess;
+    inverse_pivots_[a] = excesses_[a] / (1.0 + excesses_[a] * column[a]);
+  }
+}
+
+// This also finds the candidates' norms.
+void NodeRegression::find_upper_block() {
+  constexpr Index height = strip_bytes / sizeof(double);
+  const Index k = width();
+  Eigen::ArrayXd later = Eigen::ArrayXd::Zero(k);
+  for (Index top = 0; top < k; top += height) {
+    const Index rows = std::min(height, whole_lines(k - top));
+    for (Index a = top; a < k; ++a) {
+      double* column = upper_.col(a) + top;
+      best_kernels().combine(upper_.col(top) + top, upper_.stride(), rows, counting_.data(), &root_(top, a), a - top, column);
+      const Index above = std::min(rows, a - top);
+      later.segment(top, above) += inverse_pivots_[a] * Eigen::ArrayXd::Map(column, above).square();
+      if (above < rows) column[above] = 1.0;
+    }
+  }
+  const Eigen::ArrayXd own = lower_.view().diagonal().head(k);
+  norms_(candidates_) = own / (1.0 + excesses_.array() * own) - later / excesses_.array().square();
 }
 
 void NodeRegression::find_products() {
+  const Index k = width();
   Vector residual = -means_(candidates_);  // as a combination of the candidates
   residual[0] = 1.0;
-  Vector explained = inverse_pivots_.cwiseProduct(block_.transpose() * residual);
-  for (Index a = width() - 1; a > 0; --a) explained.head(a) -= explained[a] * root_.col(a).head(a);
+  const Vector relative = residual.cwiseQuotient(excesses_);
+  Vector explained(k);
+  for (Index a = 0; a < k; ++a) {
+    explained[a] = inverse_pivots_[a] * (lower_.view().col(a).segment(a, k - a).dot(residual.tail(k - a)) -
+                                         upper_.view().col(a).head(a).dot(relative.head(a)));
+  }
+  for (Index a = width() - 1; a > 0; --a) explained.head(a) += explained[a] * root_.col(a).head(a);
   residual -= explained;
   const Index p = norms_.size();
   products_.resize(p);
@@ -113,20 +155,31 @@ void NodeRegression::find_products() {
                          products_.data());
 }
 
+// These are kept for several steps, so single precision is more than enough.
 void NodeRegression::find_all_norms() {
-  constexpr Index height = 96;  // rows whose block stays in the fastest caches
-  block_.resize(height, width());
-  norms_ = shared_.diagonal();
-  for (Index first = 0; first < norms_.size(); first += height) {
-    const Index rows = std::min(height, norms_.size() - first);
-    for (Index a = 0; a < width(); ++a) {
-      auto column = block_.col(a).head(rows);
-      best_kernels().combine(block_.data(), height, rows, counting_.data(), &root_(0, a), a,
-                             column.data());
-      column = shared_.gram().col(candidates_[a]).segment(first, rows) - column;
-      norms_.segment(first, rows) -= inverse_pivots_[a] * column.array().square();
+  constexpr Index height = strip_bytes / sizeof(float);
+  using Strip = Eigen::Array<float, height, 1>;
+  const Index k = width(), p = norms_.size();
+  const Eigen::ArrayXd exact = norms_(candidates_);
+  rough_root_.resize(k, k);
+  rough_root_.triangularView<Eigen::StrictlyUpper>() = root_.topLeftCorner(k, k).cast<float>();
+  if (strip_.rows() < height * k) strip_ = LinedMatrix<float>(height * k, 1);
+  for (Index top = 0; top < p; top += height) {
+    const Index rows = std::min(height, p - top);
+    Strip explained = Strip::Zero();
+    for (Index a = 0; a < k; ++a) {
+      Eigen::Map<Strip> column(strip_.col(0) + a * height);
+      column.head(rows) = shared_.gram().col(candidates_[a]).segment(top, rows).cast<float>();
+      column.tail(height - rows).setZero();
     }
+    for (Index a = 0; a < k; ++a) {
+      Eigen::Map<Strip> column(strip_.col(0) + a * height);
+      best_kernels().single.add_combination(strip_.col(0), height, height, counting_.data(), &rough_root_(0, a), a, column.data());
+      explained += static_cast<float>(inverse_pivots_[a]) * column.square();
+    }
+    norms_.segment(top, rows) = shared_.diagonal().segment(top, rows).array() - explained.head(rows).cast<double>();
   }
+  norms_(candidates_) = exact;
 }
 
 }  // namespace gslope

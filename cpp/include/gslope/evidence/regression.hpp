@@ -1,5 +1,6 @@
 #pragma once
 
+#include "gslope/algebra/lined_matrix.hpp"
 #include "gslope/evidence/ridge.hpp"
 #include "gslope/evidence/views.hpp"
 
@@ -32,6 +33,7 @@ class NodeRegression {
   void choose_candidates(Index node, const Vector& noise, const Effort& effort, const View* views,
                          float* ridges);
   void factor_update();
+  void find_upper_block();
   void find_products();
   void find_all_norms();
 
@@ -41,9 +43,12 @@ class NodeRegression {
   Eigen::ArrayXd variances_, means_, importance_;    // of the priors in use
   /// Under those priors, each column's product with itself, and with the node's residual.
   Eigen::ArrayXd norms_, products_;
-  /// The update is G_A L^-T diag(inverse_pivots) L^-1 G_A'. Column a of `root_` is row a of L.
-  Matrix root_, block_;
-  Vector inverse_pivots_;
+  /// The update is G_A L^-T diag(inverse_pivots) L^-1 G_A'. Column a of `root_` is minus row a of L.
+  Matrix root_;
+  Vector excesses_, inverse_pivots_;
+  LinedMatrix<double> lower_, upper_;  // of B at the candidates' rows; the latter times -excess
+  Eigen::MatrixXf rough_root_;
+  LinedMatrix<float> strip_;
 };
 
 }  // namespace gslope
