@@ -47,18 +47,18 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
     def resists_outliers(self) -> bool:
         return True
 
-    def fit(
-        self, weights: Weights, start: Iterate[Floats] | None = None, progress: Progress = None
+    def _fit(
+        self, weights: Weights, start: Iterate[Floats] | None, progress: Progress, is_last: bool
     ) -> tuple[Fit, Iterate[Floats]]:
         """The matrix is repaired only if the penalty cannot make up for it, or barely can."""
         try:
-            found = super().fit(weights, start, progress)
+            found = super()._fit(weights, start, progress, is_last)
             if not self._runs_away(found[0]) or self._repaired is None:
                 return found
         except NoSolutionError:
             if self._repaired is None:
                 raise
-        return self._repaired.fit(weights, None, progress)
+        return self._repaired._fit(weights, None, progress, is_last)
 
     def _runs_away(self, fit: Fit) -> bool:
         """Whether the best explained column owes that to a residual variance far below zero."""

@@ -47,7 +47,7 @@ class Search:
         rest = replace(
             options, forbidden=None, unpenalized=None, penalty_factors=None, n_samples=None
         )
-        rest = replace(rest, tol=resample_tolerance(options.tol, table.n_samples))
+        rest = replace(rest, tol=resample_tolerance(options.tol, table))
         trial = Trial(table, rest, model.solver.prior, weights, scored)
         fits = walk(model, weights, multipliers, start)
         return cls(fits, multipliers, isinstance(grid, int), trial, resampler)
