@@ -18,9 +18,13 @@ constexpr Index products_per_task = 32'768;  // enough work to be worth waking a
 }  // namespace
 
 template <typename Scalar>
+bool SparseProduct<Scalar>::is_far(Index size) {
+  return size * size * static_cast<Index>(sizeof(Scalar)) > cached_bytes;
+}
+
+template <typename Scalar>
 bool SparseProduct<Scalar>::shares_fetches(Index entries, Index columns) {
-  return entries >= least_reuse * columns &&
-         columns * columns * static_cast<Index>(sizeof(Scalar)) > cached_bytes;
+  return entries >= least_reuse * columns && is_far(columns);
 }
 
 template <typename Scalar>

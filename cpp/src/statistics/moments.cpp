@@ -11,11 +11,20 @@
 namespace gslope {
 namespace {
 
-Vector weighted_sums(const Table& table, const Moments& moments, const ConstVectorRef& weights,
+Vector weighted_sums(const Table& table, const ConstVectorRef& weights,
                      const Interrupt& interrupt) {
   Vector sums = Vector::Zero(table.values.cols());
+  if (has_contiguous_rows(table)) {
+    const Eigen::ArrayXd factor = table.unit.cwiseInverse();
+    for (Index row = 0; row < table.values.rows(); ++row) {
+      if (row % tall_tile == 0) interrupt();
+      sums.array() += (row_of(table, row) - table.anchor.array()) * factor * (weights.size() > 0 ? weights[row] : 1.0);
+    }
+    return sums;
+  }
   const Index height = table.values.innerStride() == 1 ? tall_tile : short_tile;
-  for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
+  const Moments unchanged{Vector::Zero(sums.size()), Vector::Ones(sums.size())};
+  for_each_tile(table, unchanged, height, interrupt, [&](Index first, auto tile) {
     if (weights.size() > 0) {
       sums += tile.transpose().lazyProduct(weights.segment(first, tile.rows()));
     } else {
@@ -23,6 +32,33 @@ Vector weighted_sums(const Table& table, const Moments& moments, const ConstVect
     }
   });
   return sums;
+}
+
+/// Of the centred columns, in the upper triangle.
+void weighted_products(const Table& table, const Moments& moments, const ConstVectorRef& weights,
+                       MatrixRef products, const LinearAlgebra& algebra, const Interrupt& interrupt) {
+  constexpr Index cells_in_cache = 131072;  // a megabyte
+  const Index n = table.values.rows(), p = table.values.cols();
+  const Index height = std::max(tall_tile, cells_in_cache / p);
+  if (!has_contiguous_rows(table)) {
+    return for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
+      if (weights.size() > 0) {
+        tile.array().colwise() *= weights.segment(first, tile.rows()).array().sqrt().eval();
+      }
+      algebra.cross_product(tile, products, first > 0);
+    });
+  }
+  const Eigen::ArrayXd factor = table.unit.cwiseInverse();
+  Matrix rows(p, std::min(height, n));
+  for (Index first = 0; first < n; first += height) {
+    interrupt();
+    const Index count = std::min(height, n - first);
+    for (Index k = 0; k < count; ++k) {
+      rows.col(k) = ((row_of(table, first + k) - table.anchor.array()) * factor - moments.mean.array()) *
+                    (weights.size() > 0 ? std::sqrt(weights[first + k]) : 1.0);
+    }
+    algebra.outer_product(rows.leftCols(count), products, first > 0);
+  }
 }
 
 }  // namespace
@@ -38,17 +74,9 @@ Moments weighted_correlation(const Table& table, ConstVectorRef weights, bool ce
   }
   const double total = weighted ? weights.sum() : static_cast<double>(n);
   Moments moments{Vector::Zero(p), Vector::Ones(p)};
-  if (centre) moments.mean = weighted_sums(table, moments, weights, interrupt) / total;
+  if (centre) moments.mean = weighted_sums(table, weights, interrupt) / total;
 
-  constexpr Index cells_in_cache = 131072;  // a megabyte
-  const Index height = std::max(tall_tile, cells_in_cache / p);
-  for_each_tile(table, moments, height, interrupt, [&](Index first, auto tile) {
-    if (weighted) {
-      const Vector roots = weights.segment(first, tile.rows()).cwiseSqrt();
-      tile.array().colwise() *= roots.array();
-    }
-    algebra.cross_product(tile, correlation, first > 0);
-  });
+  weighted_products(table, moments, weights, correlation, algebra, interrupt);
   moments.deviation = (correlation.diagonal() / total).cwiseSqrt();
   const Eigen::ArrayXd inverse_norms = correlation.diagonal().cwiseSqrt().cwiseInverse();
   for (Index col = 0; col < p; ++col) {

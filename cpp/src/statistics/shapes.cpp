@@ -43,12 +43,9 @@ PowerSums sums_by_row(const Table& table, const ConstVectorRef& weights,
   Eigen::Array<double, Eigen::Dynamic, 5> sums = decltype(sums)::Zero(p, 5);
   sums.col(0).setConstant(static_cast<double>(table.values.rows()));
   Eigen::ArrayXd cells(p);
-  constexpr Index rows_per_interrupt = 256;
   for (Index row = 0; row < table.values.rows(); ++row) {
-    if (row % rows_per_interrupt == 0) interrupt();
-    const Eigen::Map<const Eigen::ArrayXd> source(
-        table.values.data() + row * table.values.innerStride(), p);
-    cells = (source - table.anchor.array()) * factor *
+    if (row % tall_tile == 0) interrupt();
+    cells = (row_of(table, row) - table.anchor.array()) * factor *
             (weights.size() > 0 ? std::sqrt(weights[row]) : 1.0);
     if (std::isnan(cells.sum())) {
       sums.col(0) -= cells.isNaN().cast<double>();
@@ -68,7 +65,7 @@ Eigen::Matrix3Xd column_shapes(const Table& table, ConstVectorRef weights,
                                const Interrupt& interrupt) {
   validate(table);
   const Index p = table.values.cols();
-  const PowerSums sums = table.values.outerStride() == 1 ? sums_by_row(table, weights, interrupt)
+  const PowerSums sums = has_contiguous_rows(table) ? sums_by_row(table, weights, interrupt)
                                                          : sums_by_tile(table, weights, interrupt);
   Eigen::Matrix3Xd shapes(3, p);
   for (Index col = 0; col < p; ++col) {

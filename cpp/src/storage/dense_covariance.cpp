@@ -12,7 +12,7 @@ namespace {
 constexpr Index large = 4096;  // variables, from which memory is worth saving
 constexpr Index anderson_memory = 4, anderson_memory_if_large = 3;  // steps, each with its history
 // Columns that choose an extrapolation. They are a random sample, and more would choose the same.
-constexpr Index judging_columns = 256;
+constexpr Index judging_columns = 64;
 
 template <typename Scalar>
 const StorageKernels<Scalar>& loops_of(const Kernels& kernels) {
@@ -63,7 +63,7 @@ void DenseCovariance<Scalar>::write_dual(MatrixRef dual) const {
 template <typename Scalar>
 void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
   Eigen::Map<Vector> values = out.dense(col);
-  loops_.prefetch(matrix_.col(col), size());
+  if (SparseProduct<Scalar>::is_far(size())) loops_.prefetch(matrix_.col(col), size());
   matrix_.unshuffle(matrix_.col(col), col, values.data());
   values -= sample_.col(col).head(col);
 }

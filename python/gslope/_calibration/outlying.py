@@ -19,7 +19,7 @@ def linking_row(scores: Scores, shapes: Floats, threshold: float) -> tuple[int, 
     many. `shapes` has each column's count, skewness and excess kurtosis."""
     count, _, kurtosis = shapes
     # A cell that holds this share of its column's squares shows in the kurtosis.
-    suspects = np.flatnonzero(kurtosis + _NORMAL_KURTOSIS > count * threshold**2)
+    suspects = (kurtosis + _NORMAL_KURTOSIS > count * threshold**2).nonzero()[0]
     if len(suspects) < _FEWEST_LINKED:
         return None
     linked = np.zeros(len(scores.values), dtype=np.intp)
@@ -38,7 +38,8 @@ def rows_differ_in_spread(scores: Scores, shapes: Floats, tail: float) -> bool:
     p, critical = shapes.shape[1], float(special.ndtri(tail / 2))
     harmful = (critical / special.ndtri(min(FAR_FROM_TRUE * tail, 0.5) / 2)) ** 2
     # Such scales raise every column's kurtosis by the same factor.
-    if p < _FEWEST_LINKED or np.median(shapes[2]) < _NORMAL_KURTOSIS * (harmful - 1):
+    raised = np.count_nonzero(shapes[2] >= _NORMAL_KURTOSIS * (harmful - 1))
+    if p < _FEWEST_LINKED or 2 * raised < p:
         return False
     columns = np.linspace(0, p - 1, min(p, _MOST_COLUMNS)).astype(np.intp)
     cells, seen = _unit_columns(scores, columns), 1.0 - np.isnan(scores.values[:, columns])

@@ -83,7 +83,7 @@ def _model(table: Table, solver: Solver) -> TableModel[Any]:
 def _fit_checked(model: TableModel[Any]) -> Fit:
     weights = weights_for(model)
     fit = _fit_once(model, weights)
-    if not (weights.is_zero and model.fills_gaps):
+    if not (model.fills_gaps and weights.is_zero):
         warn_if_biased(model)
     if model.solver.options.adaptive:
         warn_of_outlying_rows(model)

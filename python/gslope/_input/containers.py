@@ -29,6 +29,8 @@ class LabelledMatrix:
 def to_matrix(data: TableLike, argument: str = "X") -> LabelledMatrix:
     if isinstance(data, LabelledMatrix):
         return data
+    if type(data) is np.ndarray:
+        return _from_dense(data, None, argument)
     if comes_from(data, "narwhals") and has_member(data, "columns"):
         data = data.to_native()
     if isinstance(data, np.ndarray) or has_member(data, "toarray"):
@@ -77,6 +79,10 @@ def _from_array(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
         _require_same_labels(data, argument, "rows", "columns")
         if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in data):
             data = np.ma.stack(data)
+    return _from_dense(data, labels, argument)
+
+
+def _from_dense(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -96,7 +102,7 @@ def _from_array(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
 def _from_pandas(frame: Any, argument: str) -> LabelledMatrix:
     labels = tuple(frame.columns.tolist())
     if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in frame.dtypes):
-        return _from_array(frame.to_numpy(dtype=np.float64), labels, argument)
+        return _from_dense(frame.to_numpy(dtype=np.float64), labels, argument)
     return _stack((column for _, column in frame.items()), frame.shape, labels, to_column)
 
 

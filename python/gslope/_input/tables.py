@@ -95,19 +95,14 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
         values = values[places] if len(places) < len(values) else values
         has_gaps = bool(np.isnan(values).any())
         low, high = _extremes(values, skip_gaps=has_gaps)
-    _refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
-    constant = np.flatnonzero(low == high)
-    if constant.size:
-        others = f" (as are {constant.size - 1} more)" if constant.size > 1 else ""
-        among = " in the complete rows" if nan_policy == "omit" else ""
-        raise ValueError(
-            f"{column_label(names, constant[0])} is constant{among}{others}, so it has no "
-            "correlation with anything; drop it"
-        )
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         span = high - low
+        steps = matrix.values[-1] - matrix.values[0]
+    if not 0 < span.min() <= span.max() < np.inf:
+        _refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
+        _refuse_constant(np.flatnonzero(low == high), names, nan_policy)
     _warn_if_covariance(values)
-    _warn_if_row_numbers(matrix.values, names)
+    _warn_if_row_numbers(matrix.values, steps, names)
     return Table(_for_core(values), matrix.labels, span, has_gaps, places)
 
 
@@ -136,7 +131,19 @@ def _refuse_infinity(is_infinite: ArrayLike, names: Names, nan_policy: str) -> N
         )
 
 
+def _refuse_constant(constant: Positions, names: Names, nan_policy: str) -> None:
+    if constant.size:
+        others = f" (as are {constant.size - 1} more)" if constant.size > 1 else ""
+        among = " in the complete rows" if nan_policy == "omit" else ""
+        raise ValueError(
+            f"{column_label(names, constant[0])} is constant{among}{others}, so it has no "
+            "correlation with anything; drop it"
+        )
+
+
 def check_scales(scales: Floats, names: Names) -> None:
+    if 1 / _WIDEST_SCALE < scales.min() <= scales.max() < _WIDEST_SCALE:
+        return
     for column in np.flatnonzero(~((scales > 1 / _WIDEST_SCALE) & (scales < _WIDEST_SCALE)))[:1]:
         raise ValueError(
             f"{column_label(names, column)} varies on a scale of {scales[column]:.0e}, whose "
@@ -157,12 +164,12 @@ def _check_rows(count: int) -> None:
         )
 
 
-def _warn_if_row_numbers(values: Floats, names: Names) -> None:
+def _warn_if_row_numbers(values: Floats, steps: Floats, names: Names) -> None:
+    """`steps` lead from the first row to the last."""
     n = len(values)
     if n < _FEWEST_COUNTED:
         return
-    with np.errstate(over="ignore", invalid="ignore"):
-        suspects = np.flatnonzero(values[-1] - values[0] == n - 1).tolist()
+    suspects = (steps == n - 1).nonzero()[0].tolist()
     counters = [column for column in suspects if (np.diff(values[:, column]) == 1).all()]
     # A saved index has no name, but may have been filtered or shuffled.
     if names is not None and names[0] in ("", "Unnamed: 0"):

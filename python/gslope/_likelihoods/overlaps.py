@@ -15,7 +15,8 @@ _LIGHT_TAIL = 3
 
 def cross(left: Floats, right: Floats) -> Floats:
     """left' right, by SciPy's BLAS."""
-    return np.asarray(blas.dgemm(1.0, left, right, trans_a=True))
+    a, b = (each.T if each.flags.c_contiguous else each for each in (left, right))  # not copied
+    return np.asarray(blas.dgemm(1.0, a, b, trans_a=a is left, trans_b=b is not right))
 
 
 def weighted_means(cells: Floats, weights: Floats) -> Floats:

@@ -31,7 +31,7 @@ class Weights:
         return not self.size or not self.numbers.any()
 
     def scaled(self, factor: float) -> Self:
-        return replace(self, factor=self.factor * float(factor))
+        return self if factor == 1 else replace(self, factor=self.factor * float(factor))
 
     def compiled(self) -> _core.Penalty:
         numbers = self.numbers if self.factor == 1 else self.factor * self.numbers

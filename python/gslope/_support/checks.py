@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .types import Floats
 
+# The plain types come first, since asking an abstract one is slow.
+_REAL, _INTEGRAL = (float, int, Real), (int, Integral)
+
 
 def check_number(name: str, value: object, *, above: float, below: float = math.inf) -> float:
     """Return a real number that lies strictly between two bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not above < float(value) < below:
         lower = f"above {above:g} and " if above > -math.inf else ""
@@ -24,7 +27,7 @@ def check_number(name: str, value: object, *, above: float, below: float = math.
 
 
 def check_count(name: str, value: object, *, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if isinstance(value, bool) or not isinstance(value, _INTEGRAL):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
@@ -38,7 +41,7 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def check_flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

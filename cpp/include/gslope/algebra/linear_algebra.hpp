@@ -34,9 +34,9 @@ class LinearAlgebra {
   /// Overwrites a matrix with its whole inverse. False if it is not positive definite.
   [[nodiscard]] bool invert(MatrixRef matrix) const;
 
-  /// out = F F'.
-  void outer_product(ConstMatrixRef factor, MatrixRef out) const {
-    update(Form::plain, factor, 1.0, 0.0, out);
+  /// out = F F', added to what is there if `accumulate`.
+  void outer_product(ConstMatrixRef factor, MatrixRef out, bool accumulate = false) const {
+    update(Form::plain, factor, 1.0, accumulate ? 1.0 : 0.0, out);
   }
 
   /// out = R'R, added to what is there if `accumulate`.

@@ -13,6 +13,9 @@ class SparseProduct {
   SparseProduct(Team& team, const StorageKernels<Scalar>& loops)
       : team_(team), loops_(loops), tiles_(team.size()) {}
 
+  /// Whether a square matrix of this size is too large to stay in cache.
+  static bool is_far(Index size);
+
   /// Whether a sparse matrix with this many entries uses each of the dense one's columns often
   /// enough that fetching it only once saves time.
   static bool shares_fetches(Index entries, Index columns);

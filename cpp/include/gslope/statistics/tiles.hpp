@@ -17,6 +17,13 @@ inline void validate(const Table& table) {
   }
 }
 
+inline bool has_contiguous_rows(const Table& table) { return table.values.outerStride() == 1; }
+
+/// Only if has_contiguous_rows().
+inline Eigen::Map<const Eigen::ArrayXd> row_of(const Table& table, Index row) {
+  return {table.values.data() + row * table.values.innerStride(), table.values.cols()};
+}
+
 /// Calls visit(first_row, tile) on copies of consecutive rows, as (row - mean) / deviation.
 template <typename Visit>
 void for_each_tile(const Table& table, const Moments& moments, Index height,

@@ -1,8 +1,7 @@
 """Anderson acceleration of EM."""
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import blas  # since the threads of NumPy's BLAS would compete with SciPy's
+from scipy.linalg import blas, lapack  # NumPy's threads would compete with those of SciPy's BLAS
 
 from ..._support.types import Floats
 
@@ -41,7 +40,7 @@ class Anderson:
         image, residual = self._last
         if not self._steps:
             return image
-        mix = linalg.lstsq(self._gram, self._products(residual), cond=_DEPENDENT)[0]
+        mix = lapack.dgelss(self._gram, self._products(residual), cond=_DEPENDENT)[1]
         ahead = image.copy()
         for share, (move, _) in zip(mix, self._steps, strict=True):
             ahead = blas.daxpy(move, ahead, a=-share)
