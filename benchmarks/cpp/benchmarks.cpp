@@ -71,7 +71,7 @@ void sweep(benchmark::State& state, const Kernels* kernels) {
     covariance.set_dual(work.dual);
     columns.start_from(start);
     state.ResumeTiming();
-    if (!columns.run(1e-4, [] {})) state.SkipWithError("the sweep lost definiteness");
+    if (!columns.run(1e-4)) state.SkipWithError("the sweep lost definiteness");
   }
 }
 

@@ -1,7 +1,9 @@
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 #include "gslope/algebra/eigen_update.hpp"
+#include "gslope/algebra/sparse_product.hpp"
 #include "gslope/algebra/team.hpp"
 #include "support.hpp"
 
@@ -40,6 +42,41 @@ void test_tiles() {
   require(!algebra.cholesky(found), "an indefinite last tile");
 }
 
+/// With few entries it goes by columns, and with many by two tiles.
+void test_sparse_product(Index spacing) {
+  constexpr Index rows = 150, first = 16, size = 2100, count = 9;
+  LinedMatrix<float> dense(rows, size);
+  dense.view() = normal_matrix(rows, size).cast<float>();
+  Variables places(size);
+  std::iota(places.begin(), places.end(), 0);
+  Team team(2);
+  SparseProduct<float> product(team, best_kernels().single);
+  Matrix factors = Matrix::Zero(size, count);
+  Eigen::MatrixXf found(rows - first, count);
+  for (Index col = 0; col < count; ++col) {
+    Variables variables;
+    std::vector<double> values;
+    for (auto row = static_cast<std::int32_t>(col); col > 0 && row < size; row += spacing) {
+      variables.push_back(row);
+      values.push_back(factors(row, col) = std::sin(row + col));
+    }
+    product.add_column(variables, places, values, found.col(col).data());
+  }
+  product.run(dense, first, rows - first);
+  const Matrix expected = dense.view().bottomRows(rows - first).cast<double>() * factors;
+  require(found.cast<double>().isApprox(expected, 1e-5), "a product with a sparse matrix");
+}
+
+void test_mirror() {
+  for (const Index size : {1, 7, 8, 33, 150}) {
+    Eigen::MatrixXf matrix = normal_matrix(size, size).cast<float>();
+    const Eigen::MatrixXf expected = matrix.selfadjointView<Eigen::Upper>();
+    best_kernels().single.mirror(matrix.data(), size, size, 0, size / 3);
+    best_kernels().single.mirror(matrix.data(), size, size, size / 3, size);
+    require(matrix == expected, "a mirror image");
+  }
+}
+
 void test_lifted_eigenvalue() {
   require(std::abs(lifted_eigenvalue(-1e12, 2.0) * 2e12 - 1.0) < 1e-12, "no cancellation");
 }
@@ -59,6 +96,9 @@ void test_team() {
 
 void test_algebra() {
   test_tiles();
+  test_sparse_product(2);
+  test_sparse_product(40);
+  test_mirror();
   test_lifted_eigenvalue();
   test_team();
 }

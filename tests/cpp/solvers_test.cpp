@@ -113,16 +113,31 @@ void test_sparse_form() {
           "and gives up when it has no room");
 }
 
+/// Large and dense enough that the gather goes by source, and the product by tiles.
 void test_threads() {
   constexpr Index p = 1100;
   const Matrix sample = correlation_of_factor_data(60, p);
-  const Penalty penalty = Penalty::constant(0.55, p * (p - 1) / 2);
+  const Penalty penalty = Penalty::from_series(Eigen::Vector2d(0.55, -0.1), p * (p - 1) / 2, false);
   const LinearAlgebra algebra;
   Matrix alone(p, p), together(p, p);
   const Settings rough{Solver::coordinate, 1e-5, 100, false};
-  solve(sample, {p, penalty}, rough, {algebra, 1}, alone);
+  const Result found = solve(sample, {p, penalty}, rough, {algebra, 1}, alone);
+  require(length(found.precision.pairs) > 12 * p, "the graph is dense");
   solve(sample, {p, penalty}, rough, {algebra, 3}, together);
   require(alone == together, "threads do not change a sweep");
+}
+
+/// With a common factor, the mean of each inner pair's two predictions would not be.
+void test_first_sweep_is_definite() {
+  constexpr Index p = 300;
+  const Matrix sample = correlation_of_factor_data(40, p);
+  const Penalty penalty = Penalty::constant(0.4, p * (p - 1) / 2);
+  const LinearAlgebra algebra;
+  Matrix dual(p, p);
+  const Result result =
+      solve(sample, {p, penalty}, {Solver::coordinate, 1e9, 5, false}, {algebra}, dual);
+  dual += sample;
+  require(result.iterations == 1 && algebra.cholesky(dual), "a sweep by panels keeps W definite");
 }
 
 void test_no_solution() {
@@ -144,6 +159,7 @@ void test_solvers() {
   test_pace();
   test_sparse_form();
   test_threads();
+  test_first_sweep_is_definite();
   test_no_solution();
 }
 

@@ -124,7 +124,9 @@ void pack(const Scalar* matrix, Size stride, Size rows, Size cols, Scalar* __res
     Size i = 0;
     for (; i + per_line <= rows; i += per_line) {
       memcpy(out + i, matrix + i, line);
-      __asm__("");
+#ifdef __GNUC__
+      __asm__("");  // or the loop becomes one call of memmove, which is slow on so little
+#endif
     }
     for (; i < rows; ++i) out[i] = matrix[i];
   }
@@ -151,7 +153,8 @@ void transpose_block(const float* matrix, Size stride, float* out, Size out_stri
   for (Size top = 0; top < block; top += 4) {
     __m256 in[4];
     for (Size k = 0; k < 4; ++k) {
-      in[k] = _mm256_loadu2_m128(matrix + (k + 4) * stride + top, matrix + k * stride + top);
+      in[k] = _mm256_set_m128(_mm_loadu_ps(matrix + (k + 4) * stride + top),
+                              _mm_loadu_ps(matrix + k * stride + top));
     }
     const __m256 a = _mm256_unpacklo_ps(in[0], in[1]), b = _mm256_unpacklo_ps(in[2], in[3]);
     const __m256 c = _mm256_unpackhi_ps(in[0], in[1]), d = _mm256_unpackhi_ps(in[2], in[3]);

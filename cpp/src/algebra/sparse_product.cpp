@@ -8,7 +8,7 @@ namespace {
 // A tile is a strip of rows, which the kernel sums in registers, by as many columns as leave room
 // for the results in a second-level cache.
 constexpr Index strip_bytes = 256;
-constexpr Index tile_width = 2048;
+constexpr Index tile_width = 1024;
 
 constexpr Index least_reuse = 3;         // of a column; packing a tile costs about two uses
 constexpr Index cached_bytes = 1 << 22;  // a matrix this small is as near as a tile would be
@@ -46,7 +46,7 @@ void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& dense, Index first, I
   if (shares_fetches(entries, dense.cols())) {
     cut_into_tiles(dense.cols());
     team_.share(rows, strip_bytes / sizeof(Scalar), [&](Index begin, Index end, int member) {
-      multiply_strip(dense, first, begin, end - begin, tiles_[member]);
+      multiply_strip(dense, first, begin, end - begin, scratch_[member]);
     });
   } else {
     const Index each = 1 + count * products_per_task / (1 + entries * rows);
@@ -84,18 +84,26 @@ void SparseProduct<Scalar>::cut_into_tiles(Index size) {
 template <typename Scalar>
 void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& dense, Index first,
                                            Index offset, Index rows,
-                                           LinedMatrix<Scalar>& tile) const {
+                                           LinedMatrix<Scalar>& scratch) const {
   constexpr Index height = strip_bytes / sizeof(Scalar);
-  if (tile.cols() == 0) tile = LinedMatrix<Scalar>(height * tile_width, 1);
+  const Index count = length(outs_), needed = height * (tile_width + count);
+  if (scratch.rows() < needed) scratch = LinedMatrix<Scalar>(needed, 1);
+  // The sums lie side by side until they are done, since their columns are pages apart.
+  Scalar *tile = scratch.col(0), *sums = tile + height * tile_width;
   for (Index left = 0, run = 0; left < dense.cols(); left += tile_width) {
     loops_.pack(dense.col(left) + first + offset, dense.stride(), rows,
-                std::min(tile_width, dense.cols() - left), tile.col(0));
+                std::min(tile_width, dense.cols() - left), tile);
     const auto combine = left == 0 ? loops_.combine : loops_.add_combination;
-    for (Scalar* out : outs_) {
-      const Index start = tiled_.starts[run], end = tiled_.starts[++run];
-      combine(tile.col(0), rows, rows, tiled_.rows.data() + start, tiled_.factors.data() + start,
-              end - start, out + offset);
+    for (Index col = 0; col < count; ++col, ++run) {
+      const Index start = tiled_.starts[run];
+      combine(tile, rows, rows, tiled_.rows.data() + start, tiled_.factors.data() + start,
+              tiled_.starts[run + 1] - start, sums + col * height);
     }
+  }
+  constexpr Index ahead = 8;  // columns, which covers the time that a miss takes
+  for (Index col = 0; col < count; ++col) {
+    if (col + ahead < count) loops_.prefetch(outs_[col + ahead] + offset, rows);
+    std::copy_n(sums + col * height, rows, outs_[col] + offset);
   }
 }
 

@@ -1,5 +1,6 @@
 #include "gslope/algebra/team.hpp"
 
+#include <stdexcept>
 #include <system_error>
 #include <utility>
 
@@ -15,9 +16,17 @@ Team::~Team() {
   for (std::thread& thread : threads_) thread.join();
 }
 
+void Team::heed(int member) const {
+  if (member == 0) interrupt_();
+  if (has_failed_) throw std::runtime_error("another task has failed");
+}
+
 void Team::run(Index count, const Task& task) {
   if (size_ == 1 || count == 1) {
-    for (Index number = 0; number < count; ++number) task(number, 0);
+    for (Index number = 0; number < count; ++number) {
+      interrupt_();
+      task(number, 0);
+    }
     return;
   }
   hire();
@@ -36,6 +45,7 @@ void Team::run(Index count, const Task& task) {
     task_ = nullptr;
   }
   while (busy_ > 0) std::this_thread::yield();
+  has_failed_ = false;
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
@@ -68,11 +78,14 @@ void Team::serve(int member) {
 
 void Team::work(const Task& task, int member) {
   try {
-    for (Index number = next_++; number < count_; number = next_++) task(number, member);
+    for (Index number = next_++; number < count_; number = next_++) {
+      heed(member);
+      task(number, member);
+    }
   } catch (...) {
     const std::lock_guard lock(mutex_);
     if (!failure_) failure_ = std::current_exception();
-    next_ = count_;
+    has_failed_ = true;
   }
 }
 

@@ -44,7 +44,7 @@ class Propagation {
         n_(n),
         roles_(roles),
         context_(context),
-        team_(p_ >= fewest_for_threads ? context.threads : 1),
+        team_(p_ >= fewest_for_threads ? context.threads : 1, context.interrupt),
         views_(p_),
         shared_(sample, context.algebra),
         regressions_(team_.size(), NodeRegression(shared_, n)),
@@ -81,7 +81,6 @@ class Propagation {
   void for_nodes(Task task) {
     constexpr Index group = 8;  // whose views share cache lines
     team_.run((p_ + group - 1) / group, [&](Index number, int member) {
-      if (member == 0) context_.interrupt();
       const Index end = p_ - number * group;
       for (Index node = std::max<Index>(end - group, 0); node < end; ++node) task(node, member);
     });

@@ -100,8 +100,8 @@ void NodeRegression::factor_update() {
     counting_.resize(k);
     std::iota(counting_.begin(), counting_.end(), 0);
     root_.resize(k, k);
-    lower_ = upper_ = LinedMatrix<double>(k + LinedMatrix<double>::per_line, k);
-    lower_.view().setZero();  // the rows that only fill a line are computed with, and ignored
+    lower_ = LinedMatrix<double>(whole_lines(k), k);
+    upper_ = LinedMatrix<double>(whole_lines(k), k);
   }
   excesses_ = variances_(candidates_).matrix() - shared_.ridges()(candidates_);
   inverse_pivots_.resize(k);
@@ -109,10 +109,12 @@ void NodeRegression::factor_update() {
   for (Index a = 0; a < k; ++a) {
     const Index top = a - a % LinedMatrix<double>::per_line, rows = whole_lines(k - top);
     double* column = lower_.col(a);
-    kernels.pick(shared_.gram().col(candidates_[a]).data(), candidates_.data() + top, k - top, column + top);
+    kernels.pick(shared_.gram().col(candidates_[a]).data(), candidates_.data() + top, k - top,
+                 column + top);
     std::fill(column + k, column + top + rows, 0.0);
     for (Index b = 0; b < a; ++b) root_(b, a) = -lower_.col(b)[a] * inverse_pivots_[b];
-    kernels.add_combination(lower_.col(0) + top, lower_.stride(), rows, counting_.data(), &root_(0, a), a, column + top);
+    kernels.add_combination(lower_.col(0) + top, lower_.stride(), rows, counting_.data(),
+                            &root_(0, a), a, column + top);
     if (std::abs(excesses_[a]) < least_excess) excesses_[a] = least_excess;
     inverse_pivots_[a] = excesses_[a] / (1.0 + excesses_[a] * column[a]);
   }
@@ -127,7 +129,8 @@ void NodeRegression::find_upper_block() {
     const Index rows = std::min(height, whole_lines(k - top));
     for (Index a = top; a < k; ++a) {
       double* column = upper_.col(a) + top;
-      best_kernels().combine(upper_.col(top) + top, upper_.stride(), rows, counting_.data(), &root_(top, a), a - top, column);
+      best_kernels().combine(upper_.col(top) + top, upper_.stride(), rows, counting_.data(),
+                             &root_(top, a), a - top, column);
       const Index above = std::min(rows, a - top);
       later.segment(top, above) += inverse_pivots_[a] * Eigen::ArrayXd::Map(column, above).square();
       if (above < rows) column[above] = 1.0;
@@ -144,8 +147,9 @@ void NodeRegression::find_products() {
   const Vector relative = residual.cwiseQuotient(excesses_);
   Vector explained(k);
   for (Index a = 0; a < k; ++a) {
-    explained[a] = inverse_pivots_[a] * (lower_.view().col(a).segment(a, k - a).dot(residual.tail(k - a)) -
-                                         upper_.view().col(a).head(a).dot(relative.head(a)));
+    explained[a] =
+        inverse_pivots_[a] * (lower_.view().col(a).segment(a, k - a).dot(residual.tail(k - a)) -
+                              upper_.view().col(a).head(a).dot(relative.head(a)));
   }
   for (Index a = width() - 1; a > 0; --a) explained.head(a) += explained[a] * root_.col(a).head(a);
   residual -= explained;
@@ -158,6 +162,7 @@ void NodeRegression::find_products() {
 // These are kept for several steps, so single precision is more than enough.
 void NodeRegression::find_all_norms() {
   constexpr Index height = strip_bytes / sizeof(float);
+  constexpr double rounding = 1e-6;  // of a norm, below which the difference would be noise
   using Strip = Eigen::Array<float, height, 1>;
   const Index k = width(), p = norms_.size();
   const Eigen::ArrayXd exact = norms_(candidates_);
@@ -174,10 +179,12 @@ void NodeRegression::find_all_norms() {
     }
     for (Index a = 0; a < k; ++a) {
       Eigen::Map<Strip> column(strip_.col(0) + a * height);
-      best_kernels().single.add_combination(strip_.col(0), height, height, counting_.data(), &rough_root_(0, a), a, column.data());
+      best_kernels().single.add_combination(strip_.col(0), height, height, counting_.data(),
+                                            &rough_root_(0, a), a, column.data());
       explained += static_cast<float>(inverse_pivots_[a]) * column.square();
     }
-    norms_.segment(top, rows) = shared_.diagonal().segment(top, rows).array() - explained.head(rows).cast<double>();
+    const auto whole = shared_.diagonal().segment(top, rows).array();
+    norms_.segment(top, rows) = (whole - explained.head(rows).cast<double>()).max(rounding * whole);
   }
   norms_(candidates_) = exact;
 }

@@ -75,7 +75,7 @@ double Certificate::bound_by_product(const DualPoint& point,
     std::vector<std::int32_t> columns;
     std::vector<double> factors;
     for (auto col = static_cast<std::int32_t>(begin); col < end; ++col) {
-      if (member == 0) context_.interrupt();
+      team_.heed(member);
       columns.assign(1, col);
       factors.assign(1, precision_.diagonal[col]);
       links.for_column(col, [&](std::int32_t row, double value) {

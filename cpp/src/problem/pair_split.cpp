@@ -67,7 +67,11 @@ void PairSplit::split(const ColumnReader& mixed, double step, std::vector<PairVa
 void PairSplit::split_sample(const ColumnReader& sample) {
   // About the edges of a dense answer, so that the first weights are near its own.
   constexpr Index most_per_column = 32;
-  rank(sample, most_per_column);
+  // The others must then be shrunk to within the cutoff, which a penalty that falls far forbids.
+  constexpr double steepest_fall = 0.25;
+  const LeadingMagnitudes& ranked = rank(sample, most_per_column);
+  if (ranked.is_cut_short() && ranked.cutoff() < steepest_fall * problem_.penalty.first())
+    rank(sample);
   std::vector<PairValue> unused;
   split_ranked(1.0, unused);
 }

@@ -13,7 +13,7 @@ using Dense = DenseCovariance<double>;
 
 // The memory, in p x p matrices of doubles, that accelerated sweeps ask for in each precision. With
 // less they go without Anderson's history, which costs time only.
-constexpr double matrices_to_accelerate_double = 4.0, matrices_to_accelerate_single = 2.5;
+constexpr double matrices_to_accelerate_double = 4.5, matrices_to_accelerate_single = 3.0;
 
 void validate(const ConstMatrixRef& sample, const Problem& problem, const MatrixRef& dual,
               const SparseSymmetric* start) {
@@ -104,7 +104,8 @@ bool suits_single_precision(const SolverState& state, const ConstMatrixRef& samp
          state.target_gap() > DenseCovariance<float>::resolution_at(sample.rows());
 }
 
-/// Goes as far as floats allow, which is usually all the way, and leaves U in `dual`.
+/// Goes as far as floats allow, which is usually all the way, and leaves any U that is
+/// still wanted in `dual`.
 Status sweep_in_single_precision(SolverState& state, const ConstMatrixRef& sample, MatrixRef dual,
                                  Start start) {
   DenseCovariance<float> single(sample, state.problem,

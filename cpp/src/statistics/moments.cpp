@@ -18,7 +18,8 @@ Vector weighted_sums(const Table& table, const ConstVectorRef& weights,
     const Eigen::ArrayXd factor = table.unit.cwiseInverse();
     for (Index row = 0; row < table.values.rows(); ++row) {
       if (row % tall_tile == 0) interrupt();
-      sums.array() += (row_of(table, row) - table.anchor.array()) * factor * (weights.size() > 0 ? weights[row] : 1.0);
+      sums.array() += (row_of(table, row) - table.anchor.array()) * factor *
+                      (weights.size() > 0 ? weights[row] : 1.0);
     }
     return sums;
   }
@@ -36,7 +37,8 @@ Vector weighted_sums(const Table& table, const ConstVectorRef& weights,
 
 /// Of the centred columns, in the upper triangle.
 void weighted_products(const Table& table, const Moments& moments, const ConstVectorRef& weights,
-                       MatrixRef products, const LinearAlgebra& algebra, const Interrupt& interrupt) {
+                       MatrixRef products, const LinearAlgebra& algebra,
+                       const Interrupt& interrupt) {
   constexpr Index cells_in_cache = 131072;  // a megabyte
   const Index n = table.values.rows(), p = table.values.cols();
   const Index height = std::max(tall_tile, cells_in_cache / p);
@@ -54,8 +56,9 @@ void weighted_products(const Table& table, const Moments& moments, const ConstVe
     interrupt();
     const Index count = std::min(height, n - first);
     for (Index k = 0; k < count; ++k) {
-      rows.col(k) = ((row_of(table, first + k) - table.anchor.array()) * factor - moments.mean.array()) *
-                    (weights.size() > 0 ? std::sqrt(weights[first + k]) : 1.0);
+      rows.col(k) =
+          ((row_of(table, first + k) - table.anchor.array()) * factor - moments.mean.array()) *
+          (weights.size() > 0 ? std::sqrt(weights[first + k]) : 1.0);
     }
     algebra.outer_product(rows.leftCols(count), products, first > 0);
   }

@@ -66,7 +66,7 @@ Eigen::Matrix3Xd column_shapes(const Table& table, ConstVectorRef weights,
   validate(table);
   const Index p = table.values.cols();
   const PowerSums sums = has_contiguous_rows(table) ? sums_by_row(table, weights, interrupt)
-                                                         : sums_by_tile(table, weights, interrupt);
+                                                    : sums_by_tile(table, weights, interrupt);
   Eigen::Matrix3Xd shapes(3, p);
   for (Index col = 0; col < p; ++col) {
     const Eigen::Array<double, 5, 1> raw = sums.col(col) / sums(0, col);

@@ -11,8 +11,8 @@ namespace {
 
 constexpr Index large = 4096;  // variables, from which memory is worth saving
 constexpr Index anderson_memory = 4, anderson_memory_if_large = 3;  // steps, each with its history
-// Columns that choose an extrapolation. They are a random sample, and more would choose the same.
-constexpr Index judging_columns = 64;
+// A sample of the columns chooses the extrapolation. Too thin a one misses a slow group of them.
+constexpr Index fewest_judges = 64, widest_spacing = 8;
 
 template <typename Scalar>
 const StorageKernels<Scalar>& loops_of(const Kernels& kernels) {
@@ -150,8 +150,8 @@ template <typename Scalar>
 bool DenseCovariance<Scalar>::extrapolate(const std::vector<PairValue>& duals) {
   if (!may_extrapolate_) return false;
   const Index memory = size() > large ? anderson_memory_if_large : anderson_memory;
-  if (!anderson_)
-    anderson_.emplace(size(), memory, std::max<Index>(size() / judging_columns, 1), team_);
+  const Index spacing = std::clamp<Index>(size() / fewest_judges, 1, widest_spacing);
+  if (!anderson_) anderson_.emplace(size(), memory, spacing, team_);
   team_.share(length(duals), pairs_per_task, [&](Index begin, Index end, int) {
     for (Index k = begin; k < end; ++k) {
       const auto [row, col, value] = matrix_.placed(duals[k]);
@@ -171,7 +171,10 @@ void DenseCovariance<Scalar>::forget() {
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::make_room() {
-  if (size() > large) anderson_.reset();
+  if (size() <= large && may_extrapolate_) return;
+  anderson_.reset();
+  grams_.release();
+  panel_.release();
 }
 
 template <typename Scalar>

@@ -13,7 +13,7 @@ from .wide import WideSolver
 # LAPACK indexes the eigendecomposition's workspace of 2p² numbers with 32 bits.
 MOST_DENSE = 32_000
 _FEWEST_WIDE = 700  # variables; below this whole matrices are as fast
-_FIT_MATRICES = 4  # S and W, which Python holds, and two in the core
+_FIT_MATRICES = 4  # S and U, which Python holds, and two in the core
 _BYTES_A_CELL = 13  # the sparse form copies the table in double and in single precision
 _BYTES_AN_ENTRY = 48  # of a sparse W, with its share of all else
 _FULLEST_SPARSE = 1 / 16  # of its entries; a fuller W is swept faster as a whole matrix
@@ -39,7 +39,8 @@ def dense_need(table: Table, options: Options) -> Need | None:
     needs = {
         "a table with missing values": table.has_gaps,
         "a rank correlation": options.uses_ranks,
-        "a sequence as the penalty": not np.isscalar(options.penalty) and np.ndim(options.penalty) > 0,
+        "a sequence as the penalty": not np.isscalar(options.penalty)
+        and np.ndim(options.penalty) > 0,
         "solver='admm'": options.solver == "admm",
         "standardize=False": not options.standardize,
         "adaptive=True": options.adaptive,
@@ -51,7 +52,7 @@ def dense_need(table: Table, options: Options) -> Need | None:
 
 
 def dense_budget(p: int, kept: float, need: Need, memory: Memory) -> float:
-    """Bytes left for the core beside S, W and `kept` more matrices. Call before making those."""
+    """Bytes left for the core beside S, U and `kept` more matrices. Call before making those."""
     what = f"{need.cause} needs whole matrices, and on {p:,} variables that"
     if p > MOST_DENSE:
         raise TooLargeError(f"{what} is beyond the limit of {MOST_DENSE:,}; {need.remedy}")

@@ -18,7 +18,8 @@ class Lasso {
 };
 
 /// Coordinate descent does most of it; an ill-conditioned G gets Newton steps on the non-zero
-/// coefficients. Only G and the residual's change are held as `Scalar`, so floats cost no accuracy.
+/// coefficients. Only G and the residual's change are held as `Scalar`, so floats add no error to
+/// that of G itself.
 template <typename Scalar>
 class ActiveLasso final : public Lasso {
  public:

@@ -11,7 +11,7 @@ template <typename Scalar>
 class SparseProduct {
  public:
   SparseProduct(Team& team, const StorageKernels<Scalar>& loops)
-      : team_(team), loops_(loops), tiles_(team.size()) {}
+      : team_(team), loops_(loops), scratch_(team.size()) {}
 
   /// Whether a square matrix of this size is too large to stay in cache.
   static bool is_far(Index size);
@@ -45,13 +45,13 @@ class SparseProduct {
   /// Cuts the columns where the dense matrix's tiles end, and puts each tile's runs together.
   void cut_into_tiles(Index size);
   void multiply_strip(const LinedMatrix<Scalar>& dense, Index first, Index offset, Index rows,
-                      LinedMatrix<Scalar>& tile) const;
+                      LinedMatrix<Scalar>& scratch) const;
 
   Team& team_;
   const StorageKernels<Scalar>& loops_;
   std::vector<Scalar*> outs_;
   Runs columns_, tiled_;
-  std::vector<LinedMatrix<Scalar>> tiles_;  // one for each member of the team
+  std::vector<LinedMatrix<Scalar>> scratch_;  // one for each member of the team
 };
 
 }  // namespace gslope

@@ -6,6 +6,7 @@
 #include <exception>
 #include <mutex>
 #include <thread>
+#include <utility>
 
 #include "gslope/types.hpp"
 
@@ -25,12 +26,18 @@ class Team {
   /// Takes the task's number, and that of the member who runs it. The caller is member zero.
   using Task = std::function<void(Index, int)>;
 
-  explicit Team(int size = 1) : size_(std::max(size, 1)) {}
+  /// The caller heeds `interrupt` before each of its tasks.
+  explicit Team(
+      int size = 1, Interrupt interrupt = [] {})
+      : size_(std::max(size, 1)), interrupt_(std::move(interrupt)) {}
   ~Team();
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;
 
   [[nodiscard]] int size() const { return size_; }
+
+  /// For long tasks. It throws if the caller is interrupted, or another member's task has thrown.
+  void heed(int member) const;
 
   /// Returns once all tasks are done. If one throws, no more begin, and that is thrown here.
   /// Any member may get any task, so results repeat only if tasks do not depend on that.
@@ -51,6 +58,7 @@ class Team {
   void work(const Task& task, int member);
 
   int size_;
+  Interrupt interrupt_;
   std::vector<std::thread> threads_;
   std::mutex mutex_;
   std::condition_variable posted_;
@@ -60,6 +68,7 @@ class Team {
   bool dismissed_ = false;
   std::atomic<Index> next_{0}, round_{0};
   std::atomic<int> busy_{0};
+  std::atomic<bool> has_failed_{false};
 };
 
 }  // namespace gslope

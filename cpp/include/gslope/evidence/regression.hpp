@@ -43,7 +43,8 @@ class NodeRegression {
   Eigen::ArrayXd variances_, means_, importance_;    // of the priors in use
   /// Under those priors, each column's product with itself, and with the node's residual.
   Eigen::ArrayXd norms_, products_;
-  /// The update is G_A L^-T diag(inverse_pivots) L^-1 G_A'. Column a of `root_` is minus row a of L.
+  /// The update is G_A L^-T diag(inverse_pivots) L^-1 G_A'. Column a of `root_` is minus row a of
+  /// L.
   Matrix root_;
   Vector excesses_, inverse_pivots_;
   LinedMatrix<double> lower_, upper_;  // of B at the candidates' rows; the latter times -excess

@@ -10,7 +10,7 @@ struct SolverState {
       : problem(task),
         settings(given),
         context(borrowed),
-        team(borrowed.threads),
+        team(borrowed.threads, borrowed.interrupt),
         certificate(task, given, borrowed, team) {}
 
   const Problem& problem;

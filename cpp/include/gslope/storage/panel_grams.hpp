@@ -19,6 +19,9 @@ class PanelGrams {
   /// Threads may read at once.
   void read(Index col, typename ActiveLasso<Scalar>::Gram gram) const;
 
+  /// Gives back memory, between sweeps.
+  void release() { triangles_.resize(0); }
+
  private:
   /// Where a column's variables start in `places_`, and its upper triangle in `triangles_`.
   struct Start {

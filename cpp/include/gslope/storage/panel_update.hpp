@@ -21,6 +21,9 @@ class PanelUpdate {
   /// Of a column of the current panel, in order of place.
   [[nodiscard]] const Scalar* prediction(Index col) const { return predictions_.col(slot(col)); }
 
+  /// Gives back memory, between sweeps.
+  void release() { predictions_ = {}; }
+
  private:
   [[nodiscard]] Index slot(Index col) const { return matrix_.place(col) % width_; }
   void multiply(const Variables& columns, const Regressions& regressions, Index first, Index rows);

@@ -44,7 +44,8 @@ void ColumnSolver::load_bounds(Index col) {
 void ColumnSolver::find_inactive_violators(Index col, Search search, double slack,
                                            const Variables& active) {
   for (const std::int32_t variable : active) is_active_[variable] = 1;
-  if (search == Search::listed_pairs) {
+  // Unpenalized pairs have no listed weight, but always bind.
+  if (search == Search::listed_pairs && problem_.roles == nullptr) {
     found_.clear();
     box_.weights.for_column(col, [&](std::int32_t row, double weight) {
       if (is_active_[row] != 0) return;

@@ -15,7 +15,7 @@ namespace {
 constexpr double first_damping = 0.8, damping_after_stall = 0.6, damping_after_restart = 0.5;
 // It overshoots first within tight groups of variables, where a little less is soon enough.
 constexpr double damping_after_swing = 0.65;
-constexpr int most_swings = 1;
+constexpr int most_swings = 2;
 
 // Setbacks to put up with before another solver or storage is the better hope.
 constexpr int most_restarts = 2, most_stalls = 5, most_stalls_if_impatient = 1;
@@ -46,8 +46,7 @@ class CoordinateSolver {
     start == Start::cold ? start_cold(1.0) : start_warm();
     while (!state_.out_of_iterations()) {
       ++state_.iterations;
-      const std::optional<double> change =
-          sweep_.run(pacer_.lasso_tolerance(), state_.context.interrupt);
+      const std::optional<double> change = sweep_.run(pacer_.lasso_tolerance());
       if (!change) {
         if (!restart()) return Status::stalled;
         continue;

@@ -77,7 +77,7 @@ void Sweep::estimate_precision(SparseSymmetric& precision) const {
   }
 }
 
-std::optional<double> Sweep::run(double tolerance, const Interrupt& interrupt) {
+std::optional<double> Sweep::run(double tolerance) {
   Index coefficients = 0;
   for (const Regression& regression : regressions_) coefficients += length(regression.variables);
   const Index width = covariance_.begin_sweep(coefficients, singly_), p = problem_.size;
@@ -86,10 +86,9 @@ std::optional<double> Sweep::run(double tolerance, const Interrupt& interrupt) {
   admitted_ = 0;
   double change = 0.0;
   for (Index first = 0; first < p && std::isfinite(change); first += width) {
-    interrupt();
+    team_.heed(0);
     panel_.assign(order.begin() + first, order.begin() + std::min(first + width, p));
-    change +=
-        solve_panel(tolerance, interrupt) ? covariance_.accept(panel_, regressions_) : infinity;
+    change += solve_panel(tolerance) ? covariance_.accept(panel_, regressions_) : infinity;
   }
   covariance_.end_sweep();
   thorough_ = coefficients < few_neighbours * p ||
@@ -97,16 +96,16 @@ std::optional<double> Sweep::run(double tolerance, const Interrupt& interrupt) {
   return std::isfinite(change) ? std::optional(change) : std::nullopt;
 }
 
-bool Sweep::solve_panel(double tolerance, const Interrupt& interrupt) {
+bool Sweep::solve_panel(double tolerance) {
   pending_ = panel_;
   // The column as the others left it shows which bounds bind, at no cost in arithmetic.
   admit_violators(thorough_ ? Search::whole_column : Search::listed_pairs, -tolerance);
-  if (!solve_lassos(tolerance, interrupt)) return false;
+  if (!solve_lassos(tolerance)) return false;
   if (thorough_) {
     admit_violators(Search::prediction, admission_slack * tolerance);
     const auto is_content = [this](std::int32_t col) { return slot_of(col).admitted == 0; };
     pending_.erase(std::remove_if(pending_.begin(), pending_.end(), is_content), pending_.end());
-    if (!pending_.empty() && !solve_lassos(tolerance, interrupt)) return false;
+    if (!pending_.empty() && !solve_lassos(tolerance)) return false;
   }
   for (const std::int32_t col : panel_) diagonal_[col] = 1.0 / regressions_[col].unexplained;
   return true;
@@ -125,15 +124,14 @@ void Sweep::admit_violators(Search search, double slack) {
   for (const std::int32_t col : pending_) admitted_ += slot_of(col).admitted;
 }
 
-bool Sweep::solve_lassos(double tolerance, const Interrupt& interrupt) {
-  static const Interrupt never = [] {};
+bool Sweep::solve_lassos(double tolerance) {
   covariance_.fetch(pending_, regressions_);
   std::atomic<bool> is_definite = true;
   team_.share(length(pending_), 1, [&](Index k, Index, int member) {
     const Index col = pending_[k];
     const double unit = std::sqrt(covariance_.variances()[col]);
     solvers_[member].solve(col, slot_of(col).weights, tolerance * unit, regressions_[col],
-                           member == 0 ? interrupt : never);
+                           [this, member] { team_.heed(member); });
     if (!keep_definite(col)) is_definite = false;
   });
   if (is_definite) covariance_.predict(pending_, regressions_);

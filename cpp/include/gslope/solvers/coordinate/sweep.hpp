@@ -26,7 +26,7 @@ class Sweep {
 
   /// Updates every column once, with lassos solved to `tolerance` on the correlation scale.
   /// Returns the squared change of W on that scale, or nothing if W would lose definiteness.
-  std::optional<double> run(double tolerance, const Interrupt& interrupt);
+  std::optional<double> run(double tolerance);
 
   /// The precision matrix of the regressions, each pair from the column updated last.
   void estimate_precision(SparseSymmetric& precision) const;
@@ -39,9 +39,9 @@ class Sweep {
   };
 
   /// Leaves W as it is, with a prediction for each column. False if one has no definite update.
-  bool solve_panel(double tolerance, const Interrupt& interrupt);
+  bool solve_panel(double tolerance);
   void admit_violators(Search search, double slack);
-  bool solve_lassos(double tolerance, const Interrupt& interrupt);
+  bool solve_lassos(double tolerance);
   bool keep_definite(Index col);
   Slot& slot_of(Index col) { return slots_[places_[col] - places_[panel_[0]]]; }
 
