@@ -8,10 +8,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from . import evidence, report, scale, targets, workloads
+from . import evidence, releases, report, scale, targets, workloads
 from .comparison import compare
+from .processes import Runner, build_release, costs
 
-PARTS = ("peers", "small", "rows", "paths", "untidy", "evidence", "release", "scale", "tslope")
+PARTS = (
+    *("peers", "small", "rows", "paths", "untidy", "evidence"),
+    *("releases", "callers", "sparse", "dense", "tslope"),
+)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -20,7 +24,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--out", type=Path, default="build/benchmarks")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--cap", type=float, default=45, help="seconds for one run of a peer")
-    parser.add_argument("--no-release", action="store_true", help="skip its slow fits in scale")
+    parser.add_argument("--no-release", action="store_true", help="skip all calls of the releases")
     parser.add_argument("--quick", action="store_true", help="small sizes, as a check that it runs")
     return parser.parse_args()
 
@@ -77,38 +81,59 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
             for case in workloads.with_gaps(name, X):
                 yield from targets.missing_values(*case)
     if "evidence" in arguments.only:
-        sketch = arguments.data.parent / "evidence_sketch.py"
-        for name, X in present(
-            *(["random_40"] if quick else ["random_100", "sp500_returns"])
-        ).items():
-            yield from evidence.beside_the_sketch(name, X, sketch)
         yield from evidence.sparse_graph(200 if quick else 5000)
         sections.append(evidence.beside_bdgraph(*((20, 2) if quick else (100, 6))))
-    if {"release", "scale", "tslope"} & set(arguments.only):
-        yield from measure_scale(arguments, sections, present)
+    wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)
+    commits = releases.COMMITS if wanted and not quick and not arguments.no_release else ()
+    built = [build_release(commit, arguments.out / "releases") for commit in commits]
+    if built and all(built):
+        yield from measure_releases(arguments.only, built, present)
+    elif built:
+        sections.append("Skipped the releases: this clone's history lacks them.")
+    yield from measure_scale(arguments, built[-1] if built else None, sections, present)
+
+
+def measure_releases(
+    parts: list[str], built: list[Path], present: Callable[..., dict]
+) -> Iterator[targets.Target]:
+    if "releases" in parts:
+        for name, X in present("isoprenoid", *workloads.HEADLINE).items():
+            yield from releases.small_table(name, X, built)
+    if "callers" in parts:
+        yield from releases.cross_validation(1000, built[-1])
+        for name, X in present("leukemia_1000").items():
+            yield from releases.discovery(name, X, built[-1])
+    if "dense" in parts:
+        for name, X in present("leukemia_12625").items():
+            yield from releases.without_factors(name, X, 14, built[-1])
 
 
 def measure_scale(
-    arguments: argparse.Namespace, sections: list[str], present: Callable[..., dict]
+    arguments: argparse.Namespace,
+    release: Path | None,
+    sections: list[str],
+    present: Callable[..., dict],
 ) -> Iterator[targets.Target]:
     quick, widest = arguments.quick, 1500 if arguments.quick else 100_000
-    release = None if quick else scale.build_release(arguments.out / "release")
-    if "release" in arguments.only and release is not None:
-        yield from scale.small_tables(present("isoprenoid", *workloads.HEADLINE), release)
-    if "scale" in arguments.only:
-        chains, genes = [], []
+    points: dict[str, scale.Point] = {}
+    if "sparse" in arguments.only:
         for p in [widest] if quick else [3000, 10_000, widest]:
             most = {10_000: 1.3, 100_000: 0.8}.get(p, float("inf"))
-            yield from scale.sparse_graph("chain", workloads.chain(500, p), most, chains)
-        yield from scale.sparse_graph("random", workloads.random_graph(500, widest // 10), 1.3, [])
-        names = ["random_100"] if quick else ["leukemia_3000", "riboflavin", "leukemia_12625"]
-        yield from scale.dense_graphs(
-            present(*names), None if arguments.no_release else release, genes
-        )
-        curves = {"sparse: a chain": chains, "dense: gene expression": genes}
-        sections.append(scale.plot(curves, arguments.out / "scale.png"))
+            yield from scale.sparse_graph("chain", workloads.chain(500, p), most, release, points)
+        if not quick:
+            X = workloads.random_graph(500, 10_000)
+            yield from scale.sparse_graph("random", X, 1.3, release, points)
+    if "dense" in arguments.only:
+        tables = present("random_100") if quick else present(*scale.DENSE_CURVE, "riboflavin")
+        yield from scale.dense_graphs(tables, release, points)
+        if "riboflavin" in tables:
+            yield from scale.sorted_columns("riboflavin", tables["riboflavin"])
+    if points:
+        sections.append(scale.table(points))
+    if "sparse" in arguments.only:
+        scale.plot(points, arguments.out / "scale.png")
     if "tslope" in arguments.only:
-        found = scale.cost(workloads.chain(500, widest), "bh", name="tslope")
+        (found,) = costs("tslope", workloads.chain(500, widest), Runner())
         sections.append(
             f"tslope, chain, p = {widest}: {found.seconds:.3g} s, {found.peak / 1e9:.2f} GB"
         )

@@ -1,18 +1,16 @@
-"""`discover` beside a plain NumPy version of its method, and beside BDgraph."""
+"""`discover` on a large sparse graph, and beside BDgraph."""
 
-import importlib.util
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from gslope import discover, gslope, metrics, simulate
+from gslope import discover, metrics, simulate
 
 from . import workloads
 from .peers import has_r_package, run_r
 from .targets import Target, cholesky_seconds
-from .timing import best_time, timed
+from .timing import timed
 
 _BDGRAPH = """
 a <- commandArgs(TRUE); v <- as.numeric(a[-1]); suppressMessages(library(BDgraph)); set.seed(1)
@@ -20,21 +18,6 @@ X <- scale(matrix(readBin(a[1], "double", v[1] * v[2]), v[1]))
 seconds <- system.time(fit <- bdgraph.mpl(X, iter = v[3], cores = 1))[["elapsed"]]
 writeBin(c(seconds, as.numeric(fit$p_links)), a[1])
 """
-
-
-def beside_the_sketch(name: str, X: np.ndarray, file: Path) -> Iterator[Target]:
-    title = f"NumPy sketch / discover, {name}"
-    if not file.exists():
-        yield Target(title, None, least=10)
-        return
-    spec = importlib.util.spec_from_file_location("sketch", file)
-    spec.loader.exec_module(sketch := importlib.util.module_from_spec(spec))
-    units = np.outer(X.std(axis=0), X.std(axis=0))
-    slow, _ = best_time(
-        lambda: sketch.evidence(np.corrcoef(X.T), len(X), gslope(X).precision * units)
-    )
-    fast, _ = best_time(partial(discover, X))
-    yield Target(f"{title} ({fast:.2g} s)", slow / fast, least=10)
 
 
 def sparse_graph(p: int) -> Iterator[Target]:

@@ -1,5 +1,6 @@
 """The benchmark's tables and plot."""
 
+import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ def times_table(tables: dict[str, dict[str, Timing]]) -> str:
 
 def target_row(target: Target) -> str:
     goal = f"≥ {target.least:g}" if target.least else f"≤ {target.most:g}"
-    if target.ratio is None:
+    if target.ratio is None or math.isnan(target.ratio):
         return f"| {target.what} | skipped or failed | {goal} | |"
     verdict = "yes" if target.least <= target.ratio <= target.most else "**no**"
     return f"| {target.what} | {float(f'{target.ratio:.3g}'):g} | {goal} | {verdict} |"
@@ -48,6 +49,7 @@ def plot(tables: dict[str, dict[str, Timing]], path: Path) -> None:
                 colour = "#0072B2" if "slope" in solver else "#999999"
                 ax.bar_label(ax.barh(place, timing.seconds, color=colour), fmt=" %.3g", size=8)
         ax.set(title=name, xlabel="seconds", xscale="log")
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.margins(x=0.2)
     axes[0].set_yticks(range(len(solvers)), solvers)
     axes[0].set_ylim(len(solvers) - 0.4, -0.6)

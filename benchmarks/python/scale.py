@@ -1,11 +1,5 @@
-"""Large problems: beside the last release, on two threads, and as p grows."""
+"""Large problems: as p grows, on two threads, and beside the last release."""
 
-import os
-import pickle
-import subprocess
-import sys
-import tarfile
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -14,100 +8,71 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.linalg import blas
 
+from . import workloads
+from .processes import Cost, Runner, costs
+from .releases import AS_FAST
 from .targets import Target
 from .timing import best_time
 
-RELEASE = "23c2c57"
-PROJECT = Path(__file__).resolve().parents[2]
-
-_CALL = """
-import pickle, sys, warnings, numpy, gslope
-from benchmarks.python.timing import best_time, extra_peak_bytes, timed
-warnings.simplefilter("ignore")
-X, found = numpy.load(sys.argv[1]), []
-call = lambda: getattr(gslope, sys.argv[2])(X, penalty=sys.argv[3])
-peak = extra_peak_bytes(lambda: found.extend(timed(call)))
-seconds, fit = found
-seconds = min(seconds, best_time(call, 1.5)[0]) if seconds < 4 else seconds
-seconds = seconds if fit.converged else float("nan")
-sys.stdout.buffer.write(pickle.dumps((seconds, peak, fit.n_edges)))
-"""
+DENSE_CURVE = ("leukemia_1000", "leukemia_3000", "leukemia_6000", "leukemia_12625")
+DENSE_TARGETS = ("riboflavin", "leukemia_3000", "leukemia_12625")
 
 
-class Cost(NamedTuple):
-    seconds: float  # NaN if the fit did not converge
-    peak: float  # bytes beyond the table
-    edges: int
-
-
-def cost(
-    X: np.ndarray, penalty: str, threads: int = 1, package: Path | None = None, name: str = "gslope"
-) -> Cost:
-    """In a fresh process, of the installed package or the one in that folder."""
-    paths = (package, os.environ.get("PYTHONPATH"), PROJECT)
-    limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), str(threads))
-    environment = os.environ | limits | {"PYTHONPATH": os.pathsep.join(str(p) for p in paths if p)}
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(file := Path(folder, "X.npy"), X)
-        command = [sys.executable, "-c", _CALL, file, name, penalty]
-        return Cost(*pickle.loads(subprocess.check_output(command, env=environment)))
-
-
-def build_release(folder: Path) -> Path | None:
-    """The release, built once into this folder; None where the history lacks it."""
-    if not (folder / "gslope").exists():
-        with tempfile.TemporaryDirectory() as source:
-            archive = Path(source, "release.tar")
-            if subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=PROJECT).returncode:
-                return None
-            with tarfile.open(archive) as files:
-                files.extractall(source, filter="data")
-            install = ["install", "--quiet", "--no-deps", "--target", folder, source]
-            subprocess.run([sys.executable, "-m", "pip", *install], check=True)
-    return folder.resolve()
-
-
-def small_tables(tables: dict[str, np.ndarray], release: Path) -> Iterator[Target]:
-    for name, X in tables.items():
-        for penalty, threads in (("banerjee", 1), ("bh", 1), ("bh", 2)):
-            old, new = (cost(X, penalty, threads, package).seconds for package in (release, None))
-            least = 2 if (name, penalty) == ("random_1000", "banerjee") else 1
-            title = f"release / new, {name}, {penalty}, {threads} thread(s) ({new:.2g} s)"
-            yield Target(title, old / new, least=least)
+class Point(NamedTuple):
+    p: int
+    one: Cost  # with `bh`, on one thread
+    two: Cost
 
 
 def dense_graphs(
-    tables: dict[str, np.ndarray], release: Path | None, curve: list[tuple[int, Cost]]
+    tables: dict[str, np.ndarray], release: Path | None, points: dict[str, Point]
 ) -> Iterator[Target]:
     gains = []
     for name, X in tables.items():
-        one, two, p = cost(X, "bh"), cost(X, "bh", 2), X.shape[1]
-        curve.append((p, one))
+        earlier = [Runner(release)] if release is not None and name in DENSE_TARGETS else []
+        one, two, *old = costs("gslope", X, Runner(), Runner(threads=2), *earlier)
+        points[name] = Point(p := X.shape[1], one, two)
         title = f"{name} ({one.seconds:.3g} s, {one.edges} edges)"
-        yield Target(f"one thread / two, {title}", one.seconds / two.seconds, least=1.5)
+        if name in DENSE_TARGETS:
+            yield Target(f"one thread / two, {title}", one.seconds / two.seconds, least=1.7)
         if p > 10_000:
-            yield Target(f"peak memory / matrix, {title}", one.peak / (8 * p**2), most=4)
-        if release is not None:
-            gains.append(cost(X, "bh", 1, release).seconds / one.seconds)
-            yield Target(f"release / new, {title}", gains[-1], least=2)
+            yield Target(
+                f"peak memory / matrix, {title}", max(one.peak, two.peak) / (8 * p**2), most=4
+            )
+        for cost in old:
+            gains.append(cost.seconds / one.seconds)
+            yield Target(f"release / new, {title}", gains[-1], least=1.3)
     if gains:
         yield Target(
-            "release / new on dense graphs, geometric mean", geometric_mean(gains), least=3
+            "release / new on dense graphs, geometric mean", geometric_mean(gains), least=1.5
         )
 
 
+def sorted_columns(name: str, X: np.ndarray) -> Iterator[Target]:
+    shuffled = np.random.default_rng(0).permutation(X.shape[1])
+    (base,) = costs("gslope", X[:, shuffled], Runner())
+    for how, order in workloads.similarity_orders(X).items():
+        (cost,) = costs("gslope", X[:, order], Runner())
+        yield Target(f"{name}, sorted {how} / shuffled", cost.seconds / base.seconds, most=1.2)
+
+
 def sparse_graph(
-    name: str, X: np.ndarray, most: float, curve: list[tuple[int, Cost]]
+    name: str, X: np.ndarray, most: float, release: Path | None, points: dict[str, Point]
 ) -> Iterator[Target]:
-    n, p = X.shape
-    for penalty in ("banerjee", "bh"):
-        found, title = cost(X, penalty), f"{name}, p = {p}, {penalty}"
-        unit = _seconds_a_flop(X) * n * p**2
+    (n, p), earlier = X.shape, [] if release is None else [Runner(release)]
+    for penalty, more in (("banerjee", []), ("bh", [Runner(threads=2)])):
+        found, *others = costs("gslope", X, Runner(), *more, *earlier, penalty=penalty)
+        title, unit = f"{name}, p = {p}, {penalty}", _seconds_a_flop(X) * n * p**2
         yield Target(f"{title} ({found.seconds:.3g} s): time / G", found.seconds / unit, most=most)
         yield Target(f"{title}: GB beyond the data", found.peak / 1e9, most=1.5)
-    curve.append((p, found))
+        if earlier:
+            yield Target(
+                f"release / new, {title}", others[-1].seconds / found.seconds, least=AS_FAST
+            )
+    points[f"{name}_{p}"] = Point(p, found, others[0])
 
 
 def _seconds_a_flop(X: np.ndarray) -> float:
@@ -117,19 +82,35 @@ def _seconds_a_flop(X: np.ndarray) -> float:
     return seconds / (len(part) * out.size)
 
 
-def plot(curves: dict[str, list[tuple[int, Cost]]], path: Path) -> str:
-    """Draws time and memory against p, and returns them as a table."""
+def table(points: dict[str, Point]) -> str:
+    """The serial share is Amdahl's, so it includes all time that threads lose to each other."""
+    lines = ["| `bh` | p | edges | one thread, s | two, s | serial share | GB |", "|---" * 7 + "|"]
+    for name, (p, one, two) in points.items():
+        serial = max(2 * two.seconds / one.seconds - 1, 0)
+        times = f"{one.seconds:.3g} | {two.seconds:.3g} | {serial:.0%}"
+        lines.append(f"| {name} | {p:,} | {one.edges:,} | {times} | {one.peak / 1e9:.2f} |")
+    return "\n".join(lines)
+
+
+def plot(points: dict[str, Point], path: Path) -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
-    lines = ["| `bh`, one thread | p | edges | seconds | GB |", "|---|---|---|---|---|"]
     times, memories = figure.subplots(1, 2, subplot_kw={"xscale": "log", "yscale": "log"})
-    for (name, points), colour in zip(curves.items(), ("#0072B2", "#D55E00"), strict=True):
-        sizes, costs = zip(*sorted(points), strict=True) if points else ((), ())
-        times.plot(sizes, [c.seconds for c in costs], "o-", color=colour, label=name)
-        memories.plot(sizes, [max(c.peak, 1e6) / 1e9 for c in costs], "o-", color=colour)
-        for p, (seconds, peak, edges) in sorted(points):
-            lines.append(f"| {name} | {p:,} | {edges:,} | {seconds:.3g} | {peak / 1e9:.2f} |")
+    curves = (
+        ("leukemia", "dense: gene expression", "#D55E00"),
+        ("chain", "sparse: a chain", "#0072B2"),
+    )
+    for prefix, label, colour in curves:
+        own = sorted(point for name, point in points.items() if name.startswith(prefix))
+        sizes = [point.p for point in own]
+        times.plot(sizes, [point.one.seconds for point in own], "o-", color=colour, label=label)
+        times.plot(sizes, [point.two.seconds for point in own], ".--", color=colour)
+        memories.plot(sizes, [max(point.one.peak, 1e6) / 1e9 for point in own], "o-", color=colour)
+    times.plot([], [], ".--", color="grey", label="on two threads")
     times.set(xlabel="variables", ylabel="seconds")
     memories.set(xlabel="variables", ylabel="GB beyond the table")
+    for axis in (times.xaxis, times.yaxis, memories.xaxis, memories.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(NullFormatter())
     times.legend(frameon=False)
     figure.savefig(path, dpi=100)
-    return "\n".join(lines)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.cluster import hierarchy
 from scipy.sparse.linalg import cg
 
 from gslope import simulate
@@ -55,6 +56,34 @@ def random_graph(n: int, p: int) -> np.ndarray:
     root = sparse.hstack((links, 0.5 * sparse.eye_array(p)), format="csr")
     precision, draws = root @ root.T, rng.standard_normal((n, count + p))
     return np.array([cg(precision, root @ z, rtol=1e-8)[0] for z in draws])
+
+
+def log_counts(n: int, p: int) -> np.ndarray:
+    """Of Poisson cells, whose rates share ten factors and each row's depth."""
+    rng = np.random.default_rng(0)
+    loadings = rng.standard_normal((10, p)) * 0.5 / np.sqrt(np.arange(1, 11))[:, None]
+    shared = rng.standard_normal((n, 10)) @ loadings + 0.3 * rng.standard_normal((n, 1))
+    return np.log1p(rng.poisson(np.exp(rng.normal(1, 1, p) + shared)))
+
+
+def without_components(X: np.ndarray, count: int) -> np.ndarray:
+    scores = _standardised(X)
+    left, sizes, right = np.linalg.svd(scores, full_matrices=False)
+    return scores - (left[:, :count] * sizes[:count]) @ right[:count]
+
+
+def similarity_orders(X: np.ndarray) -> dict[str, np.ndarray]:
+    """Orders of the columns that put similar ones side by side."""
+    scores = _standardised(X)
+    return {
+        "by clusters": hierarchy.leaves_list(hierarchy.linkage(scores.T, "average", "correlation")),
+        "by the first component": np.linalg.svd(scores, full_matrices=False)[2][0].argsort(),
+    }
+
+
+def _standardised(X: np.ndarray) -> np.ndarray:
+    centred = X - X.mean(axis=0, dtype=float)
+    return centred / centred.std(axis=0)
 
 
 def with_gaps(name: str, X: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
