@@ -83,7 +83,7 @@ Eigen::VectorXf Anderson<Scalar>::best_mix(double reach) const {
   system.diagonal() *= 1.0 + regularisation;
   const Vector exact = system.ldlt().solve(alignment_);
   if (!(exact.lpNorm<1>() < wild)) return {};
-  const Eigen::VectorXf mix = exact.cast<float>();
+  Eigen::VectorXf mix = exact.cast<float>();
   if (reach == infinity) return mix;
   const double distance = (image_steps_.leftCols(mix.size()) * mix).norm();
   return distance > reach ? mix * static_cast<float>(reach / distance) : mix;

@@ -10,8 +10,9 @@ namespace {
 constexpr Index strip_bytes = 256;
 constexpr Index tile_width = 1024;
 
-constexpr Index least_reuse = 3;         // of a column; packing a tile costs about two uses
-constexpr Index cached_bytes = 1 << 22;  // a matrix this small is as near as a tile would be
+constexpr Index least_reuse = 3;  // of a column; packing a tile costs about two uses
+constexpr Index cached_bytes =
+    4 * Index{1024} * 1024;  // a matrix this small is as near as a tile would be
 
 constexpr Index products_per_task = 32'768;  // enough work to be worth waking a thread
 

@@ -16,7 +16,7 @@ class LinedMatrix {
   LinedMatrix(Index rows, Index cols)
       : rows_(rows),
         cols_(cols),
-        stride_((((rows + per_line - 1) / per_line) | 1) * per_line),
+        stride_(((rows + per_line - 1) / per_line / 2 * 2 + 1) * per_line),
         buffer_(stride_ * cols + per_line) {
     prefer_huge_pages(buffer_);
     const auto address = reinterpret_cast<std::uintptr_t>(buffer_.data());

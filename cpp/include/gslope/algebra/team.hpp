@@ -16,7 +16,7 @@ namespace gslope {
 inline constexpr Index pairs_per_task = 4096;
 inline Index columns_per_task(Index rows) {
   constexpr Index entries = 65536, line = 16;  // whole cache lines, where columns become rows
-  return (entries / (rows * line) + 1) * line;
+  return (entries / (std::max<Index>(rows, 1) * line) + 1) * line;
 }
 
 /// Threads that share out numbered tasks. They start on first use and end with the team, which

@@ -31,8 +31,9 @@ Sweep::Sweep(const Problem& problem, Covariance& covariance, Team& team)
       team_(team),
       places_(problem.size),
       regressions_(problem.size) {
-  for (std::int32_t place = 0; place < problem.size; ++place)
+  for (std::int32_t place = 0; place < problem.size; ++place) {
     places_[covariance.order()[place]] = place;
+  }
   solvers_.reserve(team.size());
   for (int member = 0; member < team.size(); ++member) {
     solvers_.emplace_back(problem, covariance, box_, places_, member);
