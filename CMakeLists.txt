@@ -44,6 +44,7 @@ add_library(gslope_core STATIC
   cpp/src/algebra/kernels.cpp
   cpp/src/algebra/linear_algebra.cpp
   cpp/src/algebra/log_det.cpp
+  cpp/src/algebra/residual.cpp
   cpp/src/algebra/sparse_product.cpp
   cpp/src/algebra/team.cpp
   cpp/src/evidence/evidence.cpp

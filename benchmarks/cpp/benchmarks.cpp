@@ -86,7 +86,7 @@ void certificate(benchmark::State& state) {
   Certificate judge(work.problem, settings, context, team);
   for ([[maybe_unused]] auto round : state) {
     judge.offer_primal(precision, point);
-    judge.offer_dual(point, {}, true);
+    judge.offer_dual(point, {});
   }
   if (!(judge.gap() < infinity)) state.SkipWithError("no bound was found");
 }

@@ -42,17 +42,18 @@ void test_tiles() {
   require(!algebra.cholesky(found), "an indefinite last tile");
 }
 
-/// With few entries it goes by columns, and with many by two tiles.
-void test_sparse_product(Index spacing) {
-  constexpr Index rows = 150, first = 16, size = 2100, count = 9;
-  LinedMatrix<float> dense(rows, size);
-  dense.view() = normal_matrix(rows, size).cast<float>();
+/// With few entries a symmetric matrix goes by columns, and with many by tiles, as any other does.
+void test_sparse_product(Index spacing, Index rows) {
+  constexpr Index size = 1100, count = 9;
+  const Eigen::MatrixXf noise = normal_matrix(size, size).cast<float>();
+  LinedMatrix<float> dense(size, size);
+  dense.view() = rows == size ? Eigen::MatrixXf(noise + noise.transpose()) : noise;
   Variables places(size);
   std::iota(places.begin(), places.end(), 0);
   Team team(2);
   SparseProduct<float> product(team, best_kernels().single);
   Matrix factors = Matrix::Zero(size, count);
-  Eigen::MatrixXf found(rows - first, count);
+  Eigen::MatrixXf found(rows, count);
   for (Index col = 0; col < count; ++col) {
     Variables variables;
     std::vector<double> values;
@@ -62,8 +63,8 @@ void test_sparse_product(Index spacing) {
     }
     product.add_column(variables, places, values, found.col(col).data());
   }
-  product.run(dense, first, rows - first);
-  const Matrix expected = dense.view().bottomRows(rows - first).cast<double>() * factors;
+  rows == size ? product.run(dense) : product.run_transposed(dense, rows);
+  const Matrix expected = dense.view().leftCols(rows).transpose().cast<double>() * factors;
   require(found.cast<double>().isApprox(expected, 1e-5), "a product with a sparse matrix");
 }
 
@@ -96,8 +97,9 @@ void test_team() {
 
 void test_algebra() {
   test_tiles();
-  test_sparse_product(2);
-  test_sparse_product(40);
+  test_sparse_product(2, 1100);
+  test_sparse_product(40, 1100);
+  test_sparse_product(40, 134);
   test_mirror();
   test_lifted_eigenvalue();
   test_team();

@@ -45,6 +45,10 @@ Index length(const std::vector<T>& items) {
   return static_cast<Index>(items.size());
 }
 
+/// The entries of a triangle with its diagonal. If its columns are laid end to end, this is also
+/// where the column of that number starts.
+inline Index triangle_size(Index side) { return side * (side + 1) / 2; }
+
 /// Resizes scratch space whose contents are not needed. It gives back what is far too much, since
 /// a solver's first lists can be many times longer than its later ones.
 template <typename T>

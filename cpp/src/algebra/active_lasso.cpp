@@ -24,9 +24,8 @@ constexpr Index long_pass = 256;  // variables; a smaller lasso ends too soon to
 
 template <typename Scalar>
 void ActiveLasso<Scalar>::resize(Index size) {
-  constexpr Index line = LinedMatrix<Scalar>::per_line;
   size_ = size;
-  stride_ = (size + line - 1) / line * line;
+  stride_ = LinedMatrix<Scalar>::whole_lines(size);
   if (const Index needed = stride_ * (size + 1); buffer_.rows() <= needed) {
     buffer_ = LinedMatrix<Scalar>(needed + needed / 2 + 1, 1);
     buffer_.view().setZero();  // the rows that only fill a line are computed with, and ignored

@@ -10,9 +10,6 @@ namespace {
 constexpr double regularisation = 1e-5;  // above the rounding of the history
 constexpr double wild = 1e4;             // a larger mix would magnify that rounding into the step
 
-/// Where a column of the upper triangle starts when the columns are laid end to end.
-Index packed_start(Index col) { return col * (col + 1) / 2; }
-
 }  // namespace
 
 template <typename Scalar>
@@ -21,8 +18,8 @@ Anderson<Scalar>::Anderson(Index size, Index memory, Index spacing, Team& team)
       memory_(memory),
       spacing_(spacing),
       team_(team),
-      image_(packed_start(size)),
-      residual_(spacing * packed_start(size / spacing)),
+      image_(triangle_size(size)),
+      residual_(spacing * triangle_size(size / spacing)),
       image_steps_(image_.size(), memory),
       residual_steps_(residual_.size(), memory),
       gram_(Matrix::Zero(memory, memory)) {
@@ -49,8 +46,8 @@ void Anderson<Scalar>::judge(const Image& image) {
   Matrix products(2 * used, judges);
   team_.share(judges, columns_per_task(size_), [&](Index begin, Index end, int) {
     for (Index number = begin; number < end; ++number) {
-      const Index count = spacing_ * (number + 1), start = packed_start(count - 1);
-      const Index own_start = spacing_ * packed_start(number);
+      const Index count = spacing_ * (number + 1), start = triangle_size(count - 1);
+      const Index own_start = spacing_ * triangle_size(number);
       const auto step =
           (image.col(count - 1).head(count) - image_.segment(start, count)).template cast<float>();
       auto residual_step = residual_steps_.col(slot()).segment(own_start, count);
@@ -95,7 +92,7 @@ void Anderson<Scalar>::move(Image& image) {
   team_.share(size_, columns_per_task(size_), [&](Index begin, Index end, int) {
     Eigen::VectorXf corrections(end);
     for (Index col = begin; col < end; ++col) {
-      const Index start = packed_start(col), count = col + 1;
+      const Index start = triangle_size(col), count = col + 1;
       auto fresh = image.col(col).head(count);
       auto known = image_.segment(start, count);
       if (depth() > 0 && count % spacing_ != 0) {
@@ -113,7 +110,7 @@ void Anderson<Scalar>::move(Image& image) {
 template <typename Scalar>
 void Anderson<Scalar>::retreat(Image image) {
   for (Index col = 0; col < size_; ++col) {
-    image.col(col).head(col + 1) = image_.segment(packed_start(col), col + 1);
+    image.col(col).head(col + 1) = image_.segment(triangle_size(col), col + 1);
   }
   reset();
 }

@@ -116,23 +116,6 @@ void prefetch([[maybe_unused]] const Scalar* values, [[maybe_unused]] Size count
 }
 
 template <typename Scalar>
-void pack(const Scalar* matrix, Size stride, Size rows, Size cols, Scalar* __restrict out) {
-  constexpr Size per_line = line / sizeof(Scalar);
-  constexpr Size ahead = 8;  // columns, which covers the time that a miss takes
-  for (Size k = 0; k < cols; ++k, matrix += stride, out += rows) {
-    if (k + ahead < cols) prefetch(matrix + ahead * stride, rows);
-    Size i = 0;
-    for (; i + per_line <= rows; i += per_line) {
-      memcpy(out + i, matrix + i, line);
-#ifdef __GNUC__
-      __asm__("");  // or the loop becomes one call of memmove, which is slow on so little
-#endif
-    }
-    for (; i < rows; ++i) out[i] = matrix[i];
-  }
-}
-
-template <typename Scalar>
 void pick(const Scalar* values, const std::int32_t* places, Size count, Scalar* __restrict out) {
 #pragma GCC unroll 4
   for (Size i = 0; i < count; ++i) out[i] = values[places[i]];
@@ -340,7 +323,6 @@ template <typename Scalar>
 constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
                                         combine<true, Scalar, Scalar>,
                                         combine<false, Scalar, double>,
-                                        pack<Scalar>,
                                         pick<Scalar>,
                                         prefetch<Scalar>,
                                         transpose<Scalar>,

@@ -5,14 +5,12 @@
 namespace gslope {
 namespace {
 
-// A tile is a strip of rows, which the kernel sums in registers, by as many columns as leave room
-// for the results in a second-level cache.
-constexpr Index strip_bytes = 256;
+// A tile is a strip of rows, by as many columns as leave room for the results in a second-level
+// cache.
 constexpr Index tile_width = 1024;
 
-constexpr Index least_reuse = 3;  // of a column; packing a tile costs about two uses
-constexpr Index cached_bytes =
-    4 * Index{1024} * 1024;  // a matrix this small is as near as a tile would be
+constexpr Index least_reuse = 3;                 // of a column; making a tile costs about two uses
+constexpr Index cached_bytes = Index{1} << 22U;  // a matrix this small is as near as a tile
 
 constexpr Index products_per_task = 32'768;  // enough work to be worth waking a thread
 
@@ -42,25 +40,35 @@ void SparseProduct<Scalar>::add_column(const Variables& variables, const Variabl
 }
 
 template <typename Scalar>
-void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& dense, Index first, Index rows) {
-  const Index count = length(outs_), entries = columns_.starts.back();
-  if (shares_fetches(entries, dense.cols())) {
-    cut_into_tiles(dense.cols());
-    team_.share(rows, strip_bytes / sizeof(Scalar), [&](Index begin, Index end, int member) {
-      multiply_strip(dense, first, begin, end - begin, scratch_[member]);
-    });
-  } else {
-    const Index each = 1 + count * products_per_task / (1 + entries * rows);
-    team_.share(count, each, [&](Index begin, Index end, int) {
-      for (Index k = begin; k < end; ++k) {
-        const Index start = columns_.starts[k];
-        loops_.combine(dense.col(0) + first, dense.stride(), rows, columns_.rows.data() + start,
-                       columns_.factors.data() + start, columns_.starts[k + 1] - start, outs_[k]);
-      }
-    });
-  }
+void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& symmetric) {
+  const Index count = length(outs_), entries = columns_.starts.back(), p = symmetric.cols();
+  if (shares_fetches(entries, p)) return run_transposed(symmetric, p);
+  const Index each = 1 + count * products_per_task / (1 + entries * p);
+  team_.share(count, each, [&](Index begin, Index end, int) {
+    for (Index k = begin; k < end; ++k) {
+      const Index start = columns_.starts[k];
+      loops_.combine(symmetric.col(0), symmetric.stride(), p, columns_.rows.data() + start,
+                     columns_.factors.data() + start, columns_.starts[k + 1] - start, outs_[k]);
+    }
+  });
+  clear();
+}
+
+template <typename Scalar>
+void SparseProduct<Scalar>::run_transposed(const LinedMatrix<Scalar>& dense, Index count) {
+  cut_into_tiles(dense.rows());
+  team_.share(count, strip_bytes / sizeof(Scalar), [&](Index begin, Index end, int member) {
+    multiply_strip(dense, begin, end - begin, scratch_[member]);
+  });
+  clear();
+}
+
+template <typename Scalar>
+void SparseProduct<Scalar>::clear() {
   outs_.clear();
-  columns_.clear();
+  columns_.starts.resize(1);
+  columns_.rows.clear();
+  columns_.factors.clear();
 }
 
 template <typename Scalar>
@@ -84,16 +92,19 @@ void SparseProduct<Scalar>::cut_into_tiles(Index size) {
 
 template <typename Scalar>
 void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& dense, Index first,
-                                           Index offset, Index rows,
-                                           LinedMatrix<Scalar>& scratch) const {
-  constexpr Index height = strip_bytes / sizeof(Scalar);
+                                           Index rows, LinedMatrix<Scalar>& scratch) const {
+  constexpr Index height = strip_bytes / sizeof(Scalar), line = LinedMatrix<Scalar>::per_line;
   const Index count = length(outs_), needed = height * (tile_width + count);
   if (scratch.rows() < needed) scratch = LinedMatrix<Scalar>(needed, 1);
   // The sums lie side by side until they are done, since their columns are pages apart.
   Scalar *tile = scratch.col(0), *sums = tile + height * tile_width;
-  for (Index left = 0, run = 0; left < dense.cols(); left += tile_width) {
-    loops_.pack(dense.col(left) + first + offset, dense.stride(), rows,
-                std::min(tile_width, dense.cols() - left), tile);
+  for (Index left = 0, run = 0; left < dense.rows(); left += tile_width) {
+    // A few long columns come from memory twice as fast as the short pieces of a strip of rows.
+    for (Index top = 0; top < rows; top += line) {
+      loops_.transpose(dense.col(first + top) + left, dense.stride(),
+                       std::min(tile_width, dense.rows() - left), std::min(line, rows - top),
+                       tile + top, rows);
+    }
     const auto combine = left == 0 ? loops_.combine : loops_.add_combination;
     for (Index col = 0; col < count; ++col, ++run) {
       const Index start = tiled_.starts[run];
@@ -103,8 +114,8 @@ void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& dense, Ind
   }
   constexpr Index ahead = 8;  // columns, which covers the time that a miss takes
   for (Index col = 0; col < count; ++col) {
-    if (col + ahead < count) loops_.prefetch(outs_[col + ahead] + offset, rows);
-    std::copy_n(sums + col * height, rows, outs_[col] + offset);
+    if (col + ahead < count) loops_.prefetch(outs_[col + ahead] + first, rows);
+    std::copy_n(sums + col * height, rows, outs_[col] + first);
   }
 }
 

@@ -18,13 +18,7 @@ constexpr double least_noise_variance = 1e-6;
 // Rows are divided by it, and are in proportion to it, so any that is not zero will do.
 constexpr double least_excess = 1e-30;
 
-// Bytes of a strip's column: the rows that the kernel sums at once. The strip then stays in cache.
-constexpr Index strip_bytes = 256;
-
-Index whole_lines(Index rows) {
-  constexpr Index line = LinedMatrix<double>::per_line;
-  return (rows + line - 1) / line * line;
-}
+using Lined = LinedMatrix<double>;
 
 }  // namespace
 
@@ -100,14 +94,14 @@ void NodeRegression::factor_update() {
     counting_.resize(k);
     std::iota(counting_.begin(), counting_.end(), 0);
     root_.resize(k, k);
-    lower_ = LinedMatrix<double>(whole_lines(k), k);
-    upper_ = LinedMatrix<double>(whole_lines(k), k);
+    lower_ = Lined(Lined::whole_lines(k), k);
+    upper_ = Lined(Lined::whole_lines(k), k);
   }
   excesses_ = variances_(candidates_).matrix() - shared_.ridges()(candidates_);
   inverse_pivots_.resize(k);
   const Kernels& kernels = best_kernels();
   for (Index a = 0; a < k; ++a) {
-    const Index top = a - a % LinedMatrix<double>::per_line, rows = whole_lines(k - top);
+    const Index top = a - a % Lined::per_line, rows = Lined::whole_lines(k - top);
     double* column = lower_.col(a);
     kernels.pick(shared_.gram().col(candidates_[a]).data(), candidates_.data() + top, k - top,
                  column + top);
@@ -126,7 +120,7 @@ void NodeRegression::find_upper_block() {
   const Index k = width();
   Eigen::ArrayXd later = Eigen::ArrayXd::Zero(k);
   for (Index top = 0; top < k; top += height) {
-    const Index rows = std::min(height, whole_lines(k - top));
+    const Index rows = std::min(height, Lined::whole_lines(k - top));
     for (Index a = top; a < k; ++a) {
       double* column = upper_.col(a) + top;
       best_kernels().combine(upper_.col(top) + top, upper_.stride(), rows, counting_.data(),

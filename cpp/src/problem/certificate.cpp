@@ -26,24 +26,62 @@ double Certificate::linear_part(const SparseSymmetric& precision, const DualPoin
          2.0 * (pair_sum + sorted_l1_norm(penalized.head(count), problem_.penalty));
 }
 
-bool Certificate::offer_primal(const SparseSymmetric& precision, const DualPoint& point) {
+double Certificate::take_primal(const SparseSymmetric& precision, const DualPoint& point) {
   const double own = log_det(precision, context_.algebra, settings_.memory_budget);
-  if (!std::isfinite(own)) return false;
-  const double objective = linear_part(precision, point) - own;
+  const double objective = std::isfinite(own) ? linear_part(precision, point) - own : infinity;
+  if (!std::isfinite(objective)) return -infinity;
   if (objective < objective_) {
     objective_ = objective;
     log_det_ = own;
     precision_ = precision;
   }
-  return std::isfinite(objective);
+  return own;
 }
 
-void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue>& duals,
-                             bool exactly) {
-  std::vector<PairValue> changes = duals;
-  for (auto& [row, col, value] : changes) {
-    value += point.sample(row, col) - point.covariance(row, col);
+void Certificate::take_bound(double bound) {
+  if (std::isfinite(bound) && bound > bound_) bound_ = bound;
+}
+
+bool Certificate::offer_primal(const SparseSymmetric& precision, const DualPoint& point) {
+  return take_primal(precision, point) > -infinity;
+}
+
+void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue>& duals) {
+  const std::vector<PairValue> changes = feasible_changes(point, duals);
+  if (point.can_factor()) {
+    take_bound(static_cast<double>(problem_.size) + point.log_det(changes, context_.algebra));
+  } else if (objective_ < infinity) {
+    take_bound(bound_by_product(precision_, point, changes) - log_det_);
   }
+}
+
+void Certificate::offer_both(const SparseSymmetric& precision, const DualPoint& point,
+                             const std::vector<PairValue>& duals, double wanted) {
+  // The bound of an earlier check is often good enough.
+  if (!offer_primal(precision, point) || gap() <= wanted) return;
+  context_.interrupt();
+  offer_dual(point, duals);
+}
+
+double Certificate::offer_by_product(const SparseSymmetric& precision, const DualPoint& point,
+                                     const std::vector<PairValue>& duals, double wanted) {
+  const double bound = bound_by_product(precision, point, feasible_changes(point, duals));
+  const double own_gap = std::abs(linear_part(precision, point) - bound);
+  if (!(own_gap <= wanted)) return own_gap;
+  context_.interrupt();
+  take_bound(bound - take_primal(precision, point));
+  return gap();
+}
+
+std::vector<PairValue> Certificate::feasible_changes(const DualPoint& point,
+                                                     const std::vector<PairValue>& duals) const {
+  std::vector<PairValue> changes = duals;
+  team_.share(length(changes), pairs_per_task, [&](Index begin, Index end, int) {
+    for (Index k = begin; k < end; ++k) {
+      auto& [row, col, value] = changes[k];
+      value += point.sample(row, col) - point.covariance(row, col);
+    }
+  });
   SparseColumns replaced;
   replaced.assign(problem_.size, duals, false);
   const auto read = [&](Index col, Accumulator& out) {
@@ -51,50 +89,17 @@ void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue
     replaced.for_column(col, [&out](std::int32_t row, double value) { out.at(row) = value; });
   };
   PairSplit(problem_, team_).make_feasible(read, changes);
-  const bool must_factor = exactly && point.can_factor();
-  const bool by_product =
-      !must_factor && objective_ < infinity && point.prefers_product(length(precision_.pairs));
-  const double bound =
-      by_product ? bound_by_product(point, changes)
-                 : static_cast<double>(problem_.size) + point.log_det(changes, context_.algebra);
-  if (std::isfinite(bound) && bound > bound_) bound_ = bound;
+  return changes;
 }
 
 // The eigenvalues x of E = W T - I are real, since T is positive definite, and their squares sum to
-// at most e^2 = |E|^2. If e < 1, then W is positive definite, and log(1 + x) >= x - x^2 / 2(1 - e).
-double Certificate::bound_by_product(const DualPoint& point,
+// at most e^2. If e < 1, then W is positive definite, and log(1 + x) >= x - x^2 / 2(1 - e).
+double Certificate::bound_by_product(const SparseSymmetric& precision, const DualPoint& point,
                                      const std::vector<PairValue>& changes) const {
-  const Index p = problem_.size;
-  SparseColumns links, added;
-  links.assign(p, precision_.pairs, true);
-  added.assign(p, changes, true);
-  Vector traces(p), squares(p);
-  std::vector<Accumulator> residuals(team_.size(), Accumulator(p));
-  team_.share(p, columns_per_task(p), [&](Index begin, Index end, int member) {
-    Accumulator& residual = residuals[member];
-    std::vector<std::int32_t> columns;
-    std::vector<double> factors;
-    for (auto col = static_cast<std::int32_t>(begin); col < end; ++col) {
-      team_.heed(member);
-      columns.assign(1, col);
-      factors.assign(1, precision_.diagonal[col]);
-      links.for_column(col, [&](std::int32_t row, double value) {
-        columns.push_back(row);
-        factors.push_back(value);
-      });
-      point.combine(columns.data(), factors.data(), length(columns), residual);
-      for (Index k = 0; k < length(columns); ++k) {
-        added.for_column(columns[k], [&](std::int32_t row, double value) {
-          residual.at(row) += factors[k] * value;
-        });
-      }
-      traces[col] = (residual.at(col) -= 1.0);
-      squares[col] = residual.squared_norm();
-    }
-  });
-  const double e = std::sqrt(squares.sum());
+  const auto [trace, squares] = point.residual(changes, precision, team_);
+  const double e = std::sqrt(squares);
   if (!(e < 1.0)) return -infinity;
-  return static_cast<double>(p) - log_det_ + traces.sum() - e * e / (2.0 * (1.0 - e));
+  return static_cast<double>(problem_.size) + trace - squares / (2.0 * (1.0 - e));
 }
 
 void Certificate::offer_repaired(SparseSymmetric precision, const DualPoint& point) {

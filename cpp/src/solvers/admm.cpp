@@ -85,7 +85,7 @@ class Admm {
     const bool routine = state_.iterations % routine_check_interval == 0;
     if (!routine && forecast_(residual) > state_.target_gap()) return std::nullopt;
     publish_dual();
-    state_.check(covariance_, pairs_.duals(), true);
+    state_.check(covariance_, pairs_.duals());
     forecast_.correct(residual, state_.certificate.gap());
     if (state_.certified()) return Status::converged;
     if (state_.certificate.has_bound() && goal == AdmmGoal::feasible_point) {
@@ -100,7 +100,7 @@ class Admm {
     if (certificate.has_bound()) return false;
     if (!ran_away() && !certificate.proves_unbounded(state_.precision, covariance_)) return false;
     covariance_.set_dual(target_.setZero());
-    certificate.offer_dual(covariance_, {}, true);
+    certificate.offer_dual(covariance_, {});
     return !certificate.has_bound();
   }
 

@@ -65,7 +65,7 @@ Status invert_sample(SolverState& state, Dense& covariance, MatrixRef inverse) {
       if (inverse(row, col) != 0.0) state.precision.pairs.push_back({row, col, inverse(row, col)});
     }
   }
-  state.check(covariance, {}, true);
+  state.check(covariance, {});
   return state.certified() ? Status::converged : Status::stalled;
 }
 
@@ -149,7 +149,7 @@ void offer_shrunk_sample(SolverState& state, Dense& covariance) {
   const ConstMatrixRef& sample = covariance.sample_matrix();
   covariance.set_dual(
       -PairSplit(state.problem, state.team).rank(reader_of(sample)).feasible_factor() * sample);
-  state.certificate.offer_dual(covariance, {}, true);
+  state.certificate.offer_dual(covariance, {});
 }
 
 }  // namespace

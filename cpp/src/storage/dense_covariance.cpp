@@ -69,33 +69,24 @@ void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
 }
 
 template <typename Scalar>
-void DenseCovariance<Scalar>::combine(const std::int32_t* columns, const double* factors,
-                                      Index count, Accumulator& out) const {
-  Variables places(count);
-  for (Index k = 0; k < count; ++k) places[k] = matrix_.place(columns[k]);
-  Vector sum(size());
-  const LinedMatrix<Scalar>& placed = matrix_.placed();
-  loops_.combine_in_double(placed.col(0), placed.stride(), size(), places.data(), factors, count,
-                           sum.data());
-  matrix_.unshuffle(sum.data(), size(), out.dense(size()).data());
+Residual DenseCovariance<Scalar>::residual(const std::vector<PairValue>& changes,
+                                           const SparseSymmetric& precision, Team& team) const {
+  return residual_of(matrix_.placed(), variances_(order()), matrix_.placed(changes),
+                     {precision.diagonal(order()), matrix_.placed(precision.pairs)}, team);
 }
 
-// An entry read from memory costs about what 25 operations of a factorisation do. The product's
-// bound is also the looser, so it must be cheaper by a margin.
 template <typename Scalar>
 bool DenseCovariance<Scalar>::prefers_product(Index pairs) const {
-  constexpr Index cost_with_margin = 150;  // 25, times 3 as a factor takes p^3 / 3, times 2
-  return cost_with_margin * (2 * pairs + size()) < size() * size();
+  // For each entry of E, in thirds of an operation of a factorisation, which takes p^3 / 3 of them.
+  constexpr Index cost_of_a_term = 24, cost_of_passes = 240;
+  return cost_of_a_term * 2 * pairs + cost_of_passes * size() < size() * size();
 }
 
 template <typename Scalar>
 double DenseCovariance<Scalar>::log_det(const std::vector<PairValue>& changes,
                                         const LinearAlgebra& algebra) const {
-  std::vector<PairValue> placed(changes.size());
-  std::transform(changes.begin(), changes.end(), placed.begin(),
-                 [this](const PairValue& pair) { return matrix_.placed(pair); });
-  return gslope::log_det<Scalar>(matrix_.placed().view(), variances_(order()), placed, algebra,
-                                 team_);
+  return gslope::log_det<Scalar>(matrix_.placed().view(), variances_(order()),
+                                 matrix_.placed(changes), algebra, team_);
 }
 
 // The sample with its pairs shrunk by `share` of what the dual ball allows.

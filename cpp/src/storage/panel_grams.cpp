@@ -5,11 +5,6 @@
 #include "gslope/algebra/sparse_product.hpp"
 
 namespace gslope {
-namespace {
-
-Index triangle_size(Index side) { return side * (side + 1) / 2; }
-
-}  // namespace
 
 template <typename Scalar>
 void PanelGrams<Scalar>::fetch(const Variables& columns, const Regressions& regressions) {

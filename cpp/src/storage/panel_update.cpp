@@ -44,18 +44,13 @@ Index PanelUpdate<Scalar>::begin_sweep(Index coefficients, bool singly) {
 
 template <typename Scalar>
 void PanelUpdate<Scalar>::predict(const Variables& columns, const Regressions& regressions) {
-  multiply(columns, regressions, 0, matrix_.size());
+  for (const std::int32_t col : columns) add_column(regressions[col], predictions_.col(slot(col)));
+  product_.run(matrix_.placed());
 }
 
 template <typename Scalar>
-void PanelUpdate<Scalar>::multiply(const Variables& columns, const Regressions& regressions,
-                                   Index first, Index rows) {
-  for (const std::int32_t col : columns) {
-    const Regression& regression = regressions[col];
-    product_.add_column(regression.variables, matrix_.places(), regression.coefficients,
-                        predictions_.col(slot(col)));
-  }
-  product_.run(matrix_.placed(), first, rows);
+void PanelUpdate<Scalar>::add_column(const Regression& regression, Scalar* out) {
+  product_.add_column(regression.variables, matrix_.places(), regression.coefficients, out);
 }
 
 template <typename Scalar>
@@ -97,29 +92,31 @@ void PanelUpdate<Scalar>::write_rows(Index first, Index count) {
 }
 
 // Each variable of the panel has become b'x plus its own noise, so their covariances are B'WB,
-// where the panel's rows now hold B'W. One that is in another's regression shares noise with it.
+// where the predictions are WB. One that is in another's regression shares noise with it.
 // Averaging a pair's two predictions would be cheaper, but a wide panel then loses definiteness.
 template <typename Scalar>
 void PanelUpdate<Scalar>::write_inner_pairs(const Variables& panel,
                                             const Regressions& regressions) {
   const Index first = matrix_.place(panel[0]), count = length(panel);
-  multiply(panel, regressions, first, count);
-  for (Index k = 0; k < count; ++k) {
-    const Regression& regression = regressions[panel[k]];
-    for (Index a = 0; a < length(regression.variables); ++a) {
-      const Index other = matrix_.place(regression.variables[a]) - first;
-      if (other < 0 || other >= count) continue;
-      predictions_.col(k)[other] +=
-          static_cast<Scalar>(regression.coefficients[a] * regressions[panel[other]].unexplained);
-    }
-  }
+  auto inner = matrix_.placed().view().block(first, first, count, count);
+  for (Index k = 0; k < count; ++k) add_column(regressions[panel[k]], inner.col(k).data());
+  product_.run_transposed(predictions_, count);
   team_.share(count, columns_per_task(count), [&](Index begin, Index end, int) {
     for (Index k = begin; k < end; ++k) {
-      Scalar* out = matrix_.placed().col(first + k) + first;
-      for (Index other = 0; other < count; ++other) {
-        out[other] = (predictions_.col(k)[other] + predictions_.col(other)[k]) / 2;
+      const auto& [variables, coefficients, unexplained] = regressions[panel[k]];
+      for (Index a = 0; a < length(variables); ++a) {
+        const Index other = matrix_.place(variables[a]) - first;
+        if (other < 0 || other >= count) continue;
+        inner(other, k) +=
+            static_cast<Scalar>(coefficients[a] * regressions[panel[other]].unexplained);
       }
     }
+    loops_.transpose(inner.col(begin).data(), inner.outerStride(), count, end - begin,
+                     predictions_.col(0) + begin, predictions_.stride());
+  });
+  team_.share(count, columns_per_task(count), [&](Index begin, Index end, int) {
+    auto columns = inner.middleCols(begin, end - begin);
+    columns = (columns + predictions_.view().block(0, begin, count, end - begin)) / 2;
   });
 }
 

@@ -21,6 +21,9 @@ struct LassoView {
   Scalar* drift;  // s - G b is the residual plus this
 };
 
+/// The bytes of a column whose sums a combination keeps in registers.
+inline constexpr std::ptrdiff_t strip_bytes = 256;
+
 /// out = sum_k factors[k] * (column columns[k] of a matrix), with sums of the factors' type.
 template <typename Stored, typename Sum = Stored>
 using Combination = void (*)(const Stored* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
@@ -34,10 +37,6 @@ struct StorageKernels {
   /// Adds to what `out` holds.
   Combination<Scalar> add_combination;
   Combination<Scalar, double> combine_in_double;
-
-  /// Copies a matrix of `rows` x `cols` to `out`, with its columns end to end.
-  void (*pack)(const Scalar* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
-               std::ptrdiff_t cols, Scalar* out);
 
   /// out_i = values[places[i]].
   void (*pick)(const Scalar* values, const std::int32_t* places, std::ptrdiff_t count, Scalar* out);

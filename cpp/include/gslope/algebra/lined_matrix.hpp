@@ -12,11 +12,14 @@ class LinedMatrix {
  public:
   static constexpr Index per_line = 64 / sizeof(Scalar);
 
+  /// The fewest rows that hold these and fill their last line.
+  static Index whole_lines(Index rows) { return (rows + per_line - 1) / per_line * per_line; }
+
   LinedMatrix() = default;
   LinedMatrix(Index rows, Index cols)
       : rows_(rows),
         cols_(cols),
-        stride_(((rows + per_line - 1) / per_line / 2 * 2 + 1) * per_line),
+        stride_((whole_lines(rows) / per_line / 2 * 2 + 1) * per_line),
         buffer_(stride_ * cols + per_line) {
     prefer_huge_pages(buffer_);
     const auto address = reinterpret_cast<std::uintptr_t>(buffer_.data());

@@ -6,7 +6,7 @@
 
 namespace gslope {
 
-/// Some rows of a dense matrix times a sparse matrix. The result is the same on any team.
+/// A dense matrix times a sparse matrix. The result is the same on any team.
 template <typename Scalar>
 class SparseProduct {
  public:
@@ -25,8 +25,11 @@ class SparseProduct {
   void add_column(const Variables& variables, const Variables& places,
                   const std::vector<double>& values, Scalar* out);
 
-  /// Writes the products of the rows from `first` on, and empties the sparse matrix.
-  void run(const LinedMatrix<Scalar>& dense, Index first, Index rows);
+  /// Writes the product, and empties the sparse matrix.
+  void run(const LinedMatrix<Scalar>& symmetric);
+
+  /// The same for the transpose of the first `count` columns of any matrix.
+  void run_transposed(const LinedMatrix<Scalar>& dense, Index count);
 
  private:
   /// Runs of entries, each of which is combined in one go.
@@ -34,18 +37,13 @@ class SparseProduct {
     std::vector<Index> starts{0};
     Variables rows;
     std::vector<Scalar> factors;
-
-    void clear() {
-      starts.resize(1);
-      rows.clear();
-      factors.clear();
-    }
   };
 
   /// Cuts the columns where the dense matrix's tiles end, and puts each tile's runs together.
   void cut_into_tiles(Index size);
-  void multiply_strip(const LinedMatrix<Scalar>& dense, Index first, Index offset, Index rows,
+  void multiply_strip(const LinedMatrix<Scalar>& dense, Index first, Index rows,
                       LinedMatrix<Scalar>& scratch) const;
+  void clear();
 
   Team& team_;
   const StorageKernels<Scalar>& loops_;

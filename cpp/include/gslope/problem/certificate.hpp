@@ -16,10 +16,18 @@ class Certificate {
   /// False if the matrix is not positive definite. `point` is read only for S.
   bool offer_primal(const SparseSymmetric& precision, const DualPoint& point);
 
-  /// Offers the point, with U replaced at these pairs and then moved into the dual ball. A bound
-  /// from its product with the best primal point may stand in for its own, unless that is wanted
-  /// `exactly` and the point can be factored.
-  void offer_dual(const DualPoint& point, const std::vector<PairValue>& duals, bool exactly);
+  /// Offers the point, with U replaced at these pairs and then moved into the dual ball. If it
+  /// cannot be factored, its product with the best primal point gives the bound.
+  void offer_dual(const DualPoint& point, const std::vector<PairValue>& duals);
+
+  /// Offers both, but not the second if the first is unfit or brings the gap within `wanted`.
+  void offer_both(const SparseSymmetric& precision, const DualPoint& point,
+                  const std::vector<PairValue>& duals, double wanted);
+
+  /// Bounds their gap by their product, and factors the matrix and offers both only if that is
+  /// within `wanted`. Returns the gap, which is no proof unless they were offered.
+  double offer_by_product(const SparseSymmetric& precision, const DualPoint& point,
+                          const std::vector<PairValue>& duals, double wanted);
 
   /// Offers the matrix with its pairs halved as often as it takes to make it positive definite.
   void offer_repaired(SparseSymmetric precision, const DualPoint& point);
@@ -36,9 +44,18 @@ class Certificate {
   /// tr(S T) plus the penalty: the part of the objective that is homogeneous in T.
   [[nodiscard]] double linear_part(const SparseSymmetric& precision, const DualPoint& point) const;
 
-  /// A lower bound on p + log det W that needs no factor of W, or -infinity.
-  [[nodiscard]] double bound_by_product(const DualPoint& point,
+  /// Keeps the matrix if it is the best so far. Returns its log-determinant, or -infinity.
+  double take_primal(const SparseSymmetric& precision, const DualPoint& point);
+
+  /// What to add to W so that U has these values and then lies in the dual ball.
+  [[nodiscard]] std::vector<PairValue> feasible_changes(const DualPoint& point,
+                                                        const std::vector<PairValue>& duals) const;
+
+  /// If T is positive definite, a lower bound on p + log det(W T), or -infinity.
+  [[nodiscard]] double bound_by_product(const SparseSymmetric& precision, const DualPoint& point,
                                         const std::vector<PairValue>& changes) const;
+
+  void take_bound(double bound);
 
   const Problem& problem_;
   const Settings& settings_;
@@ -50,8 +67,8 @@ class Certificate {
   double bound_ = -infinity;
 };
 
-/// Predicts the gap from a solver's squared residual, so that the certificate's factorisations
-/// are spent only when they may pass.
+/// Predicts the gap from a solver's squared residual, so that the certificate's work is spent
+/// only when it may pass.
 class GapForecast {
  public:
   explicit GapForecast(double gap_per_residual) : ratio_(gap_per_residual) {}

@@ -2,6 +2,7 @@
 
 #include "gslope/algebra/accumulator.hpp"
 #include "gslope/algebra/linear_algebra.hpp"
+#include "gslope/algebra/residual.hpp"
 
 namespace gslope {
 
@@ -18,14 +19,14 @@ class DualPoint {
   /// within the penalty's term of its own rank.
   virtual void read_dual(Index col, Accumulator& out) const = 0;
 
-  /// out = the sum of these columns of W times their factors. Safe to call from several threads.
-  virtual void combine(const std::int32_t* columns, const double* factors, Index count,
-                       Accumulator& out) const = 0;
+  /// Of W with these pairs added, as the inverse of this matrix.
+  [[nodiscard]] virtual Residual residual(const std::vector<PairValue>& changes,
+                                          const SparseSymmetric& precision, Team& team) const = 0;
 
   /// Whether this storage can give log_det() at all.
   [[nodiscard]] virtual bool can_factor() const = 0;
 
-  /// Whether a product with a matrix of this many pairs costs less than log_det().
+  /// Whether residual() for a matrix of this many pairs costs less than log_det().
   [[nodiscard]] virtual bool prefers_product(Index pairs) const = 0;
 
   /// Of W with these pairs added; -infinity if that is not positive definite, or cannot be had.

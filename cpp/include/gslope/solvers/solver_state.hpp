@@ -35,18 +35,15 @@ struct SolverState {
   }
 
   /// Offers the certificate the current precision, and this point with U replaced at some pairs.
-  void check(const DualPoint& point, const std::vector<PairValue>& duals, bool exactly) {
-    // The bound of an earlier check is often good enough.
-    if (!certificate.offer_primal(precision, point) || certified()) return;
-    context.interrupt();
-    certificate.offer_dual(point, duals, exactly);
+  void check(const DualPoint& point, const std::vector<PairValue>& duals) {
+    certificate.offer_both(precision, point, duals, target_gap());
   }
 
   /// Gives an unfinished solve a positive definite answer, and the bound of this point if it has
   /// one.
   void salvage(const DualPoint& point) {
     certificate.offer_repaired(precision, point);
-    certificate.offer_dual(point, {}, true);
+    certificate.offer_dual(point, {});
   }
 
   /// The best that has been found, or where nothing was checked, the current precision.

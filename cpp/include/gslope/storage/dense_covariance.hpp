@@ -34,8 +34,8 @@ class DenseCovariance final : public Covariance {
   [[nodiscard]] double sample(Index row, Index col) const override { return sample_(row, col); }
   [[nodiscard]] double covariance(Index row, Index col) const override { return matrix_(row, col); }
   void read_dual(Index col, Accumulator& out) const override;
-  void combine(const std::int32_t* columns, const double* factors, Index count,
-               Accumulator& out) const override;
+  [[nodiscard]] Residual residual(const std::vector<PairValue>& changes,
+                                  const SparseSymmetric& precision, Team& team) const override;
   [[nodiscard]] bool can_factor() const override { return true; }
   [[nodiscard]] bool prefers_product(Index pairs) const override;
   [[nodiscard]] double log_det(const std::vector<PairValue>& changes,

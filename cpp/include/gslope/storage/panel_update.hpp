@@ -26,7 +26,7 @@ class PanelUpdate {
 
  private:
   [[nodiscard]] Index slot(Index col) const { return matrix_.place(col) % width_; }
-  void multiply(const Variables& columns, const Regressions& regressions, Index first, Index rows);
+  void add_column(const Regression& regression, Scalar* out);
   double write_columns(Index first, Index count);
   void write_rows(Index first, Index count);
   void write_inner_pairs(const Variables& panel, const Regressions& regressions);

@@ -36,6 +36,10 @@ class ShuffledMatrix {
     const auto [row, col] = std::minmax(places_[pair.row], places_[pair.col]);
     return {row, col, pair.value};
   }
+  [[nodiscard]] std::vector<PairValue> placed(std::vector<PairValue> pairs) const {
+    for (PairValue& pair : pairs) pair = placed(pair);
+    return pairs;
+  }
 
   /// Reads the first `count` variables from a column that is in order of place.
   template <typename In, typename Out>

@@ -31,8 +31,8 @@ class SparseCovariance final : public Covariance {
   [[nodiscard]] double sample(Index row, Index col) const override;
   [[nodiscard]] double covariance(Index row, Index col) const override;
   void read_dual(Index col, Accumulator& out) const override;
-  void combine(const std::int32_t* columns, const double* factors, Index count,
-               Accumulator& out) const override;
+  [[nodiscard]] Residual residual(const std::vector<PairValue>& changes,
+                                  const SparseSymmetric& precision, Team& team) const override;
   [[nodiscard]] bool can_factor() const override { return false; }
   [[nodiscard]] bool prefers_product(Index /*pairs*/) const override { return true; }
   [[nodiscard]] double log_det(const std::vector<PairValue>& /*changes*/,
@@ -68,6 +68,9 @@ class SparseCovariance final : public Covariance {
     double sample;
   };
 
+  /// out = the sum of these columns of W times their factors.
+  void combine(const std::int32_t* columns, const double* factors, Index count,
+               Accumulator& out) const;
   std::int32_t add_entry(std::int32_t row, std::int32_t col, double value);
   void list(std::int32_t col, std::int32_t entry);
   [[nodiscard]] const Listed& find(Index row, Index col) const;

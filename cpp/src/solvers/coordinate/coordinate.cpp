@@ -22,9 +22,6 @@ constexpr int most_restarts = 2, most_stalls = 5, most_stalls_if_impatient = 1;
 // Of the dual ball: once a restart from its edge has failed, the next stays nearer to S.
 constexpr double cautious_start = 0.25;
 
-// Where W is ill-conditioned, the cheap bound by a product may stay too loose, so it has few tries.
-constexpr int most_cheap_checks = 3;
-
 // Extrapolation takes passes over all of W, which only costly sweeps or many of them repay.
 constexpr double costly_edges_per_variable = 4.0;
 constexpr int many_sweeps = 12;
@@ -163,8 +160,14 @@ class CoordinateSolver {
   bool certified() {
     if (pacer_.expected_gap() > state_.target_gap()) return false;
     covariance_.make_room();
-    state_.check(covariance_, pairs_.duals(), ++checks_ > most_cheap_checks);
-    pacer_.learn(state_.certificate.gap());
+    Certificate& certificate = state_.certificate;
+    if (covariance_.prefers_product(length(state_.precision.pairs))) {
+      pacer_.learn(certificate.offer_by_product(state_.precision, covariance_, pairs_.duals(),
+                                                state_.target_gap()));
+    } else {
+      state_.check(covariance_, pairs_.duals());
+      pacer_.learn(certificate.gap());
+    }
     if (state_.certified()) state_.learnt_pace = pacer_.learnt_pace();
     return state_.certified();
   }
@@ -218,7 +221,7 @@ class CoordinateSolver {
   SparseColumns edges_;
   std::vector<double> entries_;
   double damping_ = first_damping;
-  int restarts_ = 0, swings_ = 0, stalls_ = 0, checks_ = 0;
+  int restarts_ = 0, swings_ = 0, stalls_ = 0;
 };
 
 }  // namespace
