@@ -51,17 +51,17 @@ void test_sparse_product(Index spacing, Index rows) {
   Variables places(size);
   std::iota(places.begin(), places.end(), 0);
   Team team(2);
-  SparseProduct<float> product(team, best_kernels().single);
+  SparseProduct<float> product(places, team, best_kernels().single);
   Matrix factors = Matrix::Zero(size, count);
   Eigen::MatrixXf found(rows, count);
+  std::vector<std::pair<Variables, std::vector<double>>> columns(count);
   for (Index col = 0; col < count; ++col) {
-    Variables variables;
-    std::vector<double> values;
+    auto& [variables, values] = columns[col];
     for (auto row = static_cast<std::int32_t>(col); col > 0 && row < size; row += spacing) {
       variables.push_back(row);
       values.push_back(factors(row, col) = std::sin(row + col));
     }
-    product.add_column(variables, places, values, found.col(col).data());
+    product.add_column(variables, values, found.col(col).data());
   }
   rows == size ? product.run(dense) : product.run_transposed(dense, rows);
   const Matrix expected = dense.view().leftCols(rows).transpose().cast<double>() * factors;

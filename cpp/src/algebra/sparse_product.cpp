@@ -1,6 +1,7 @@
 #include "gslope/algebra/sparse_product.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gslope {
 namespace {
@@ -27,28 +28,14 @@ bool SparseProduct<Scalar>::shares_fetches(Index entries, Index columns) {
 }
 
 template <typename Scalar>
-void SparseProduct<Scalar>::add_column(const Variables& variables, const Variables& places,
-                                       const std::vector<double>& values, Scalar* out) {
-  auto& [starts, rows, factors] = columns_;
-  const Index start = starts.back(), count = length(variables);
-  rows.resize(start + count);
-  factors.resize(start + count);
-  for (Index k = 0; k < count; ++k) rows[start + k] = places[variables[k]];
-  for (Index k = 0; k < count; ++k) factors[start + k] = static_cast<Scalar>(values[k]);
-  starts.push_back(start + count);
-  outs_.push_back(out);
-}
-
-template <typename Scalar>
 void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& symmetric) {
-  const Index count = length(outs_), entries = columns_.starts.back(), p = symmetric.cols();
-  if (shares_fetches(entries, p)) return run_transposed(symmetric, p);
-  const Index each = 1 + count * products_per_task / (1 + entries * p);
+  const Index count = length(columns_), p = symmetric.cols();
+  if (shares_fetches(entries_, p)) return run_transposed(symmetric, p);
+  cut_into_runs(p);
+  const Index each = 1 + count * products_per_task / (1 + entries_ * p);
   team_.share(count, each, [&](Index begin, Index end, int) {
-    for (Index k = begin; k < end; ++k) {
-      const Index start = columns_.starts[k];
-      loops_.combine(symmetric.col(0), symmetric.stride(), p, columns_.rows.data() + start,
-                     columns_.factors.data() + start, columns_.starts[k + 1] - start, outs_[k]);
+    for (Index col = begin; col < end; ++col) {
+      combine(loops_.combine, symmetric.col(0), symmetric.stride(), p, col, columns_[col].out);
     }
   });
   clear();
@@ -56,7 +43,7 @@ void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& symmetric) {
 
 template <typename Scalar>
 void SparseProduct<Scalar>::run_transposed(const LinedMatrix<Scalar>& dense, Index count) {
-  cut_into_tiles(dense.rows());
+  cut_into_runs(tile_width);
   team_.share(count, strip_bytes / sizeof(Scalar), [&](Index begin, Index end, int member) {
     multiply_strip(dense, begin, end - begin, scratch_[member]);
   });
@@ -65,36 +52,55 @@ void SparseProduct<Scalar>::run_transposed(const LinedMatrix<Scalar>& dense, Ind
 
 template <typename Scalar>
 void SparseProduct<Scalar>::clear() {
-  outs_.clear();
-  columns_.starts.resize(1);
-  columns_.rows.clear();
-  columns_.factors.clear();
+  columns_.clear();
+  entries_ = 0;
 }
 
 template <typename Scalar>
-void SparseProduct<Scalar>::cut_into_tiles(Index size) {
-  tiled_.starts.resize(1);
-  tiled_.rows.resize(columns_.rows.size());
-  tiled_.factors.resize(columns_.rows.size());
-  std::vector<Index> next = columns_.starts;
-  for (Index left = 0, done = 0; left < size; left += tile_width) {
-    for (Index col = 0; col < length(outs_); ++col) {
-      Index k = next[col];
-      for (; k < columns_.starts[col + 1] && columns_.rows[k] < left + tile_width; ++k, ++done) {
-        tiled_.rows[done] = static_cast<std::int32_t>(columns_.rows[k] - left);
-        tiled_.factors[done] = columns_.factors[k];
+void SparseProduct<Scalar>::cut_into_runs(Index width) {
+  const Index count = length(columns_), p = length(places_);
+  const Index each = 1 + count * pairs_per_task / (1 + entries_);
+  starts_.assign((p + width - 1) / width * count + 1, 0);
+  team_.share(count, each, [&](Index begin, Index end, int) {
+    for (Index col = begin; col < end; ++col) {
+      const Variables& variables = *columns_[col].variables;
+      for (Index right = width, run = col, a = 0; a < length(variables);
+           right += width, run += count) {
+        const Index first = a;
+        while (a < length(variables) && places_[variables[a]] < right) ++a;
+        starts_[run + 1] = a - first;
       }
-      next[col] = k;
-      tiled_.starts.push_back(done);
     }
-  }
+  });
+  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+  resize_leanly(rows_, entries_);
+  resize_leanly(factors_, entries_);
+  team_.share(count, each, [&](Index begin, Index end, int) {
+    for (Index col = begin; col < end; ++col) {
+      const auto& [variables, values, out] = columns_[col];
+      for (Index left = 0, run = col, a = 0; left < p; left += width, run += count) {
+        for (Index k = starts_[run]; k < starts_[run + 1]; ++k, ++a) {
+          rows_[k] = static_cast<std::int32_t>(places_[(*variables)[a]] - left);
+          factors_[k] = static_cast<Scalar>((*values)[a]);
+        }
+      }
+    }
+  });
+}
+
+template <typename Scalar>
+void SparseProduct<Scalar>::combine(Combination<Scalar> kernel, const Scalar* tile, Index stride,
+                                    Index rows, Index run, Scalar* out) const {
+  const Index start = starts_[run];
+  kernel(tile, stride, rows, rows_.data() + start, factors_.data() + start,
+         starts_[run + 1] - start, out);
 }
 
 template <typename Scalar>
 void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& dense, Index first,
                                            Index rows, LinedMatrix<Scalar>& scratch) const {
   constexpr Index height = strip_bytes / sizeof(Scalar), line = LinedMatrix<Scalar>::per_line;
-  const Index count = length(outs_), needed = height * (tile_width + count);
+  const Index count = length(columns_), needed = height * (tile_width + count);
   if (scratch.rows() < needed) scratch = LinedMatrix<Scalar>(needed, 1);
   // The sums lie side by side until they are done, since their columns are pages apart.
   Scalar *tile = scratch.col(0), *sums = tile + height * tile_width;
@@ -105,17 +111,15 @@ void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& dense, Ind
                        std::min(tile_width, dense.rows() - left), std::min(line, rows - top),
                        tile + top, rows);
     }
-    const auto combine = left == 0 ? loops_.combine : loops_.add_combination;
+    const auto kernel = left == 0 ? loops_.combine : loops_.add_combination;
     for (Index col = 0; col < count; ++col, ++run) {
-      const Index start = tiled_.starts[run];
-      combine(tile, rows, rows, tiled_.rows.data() + start, tiled_.factors.data() + start,
-              tiled_.starts[run + 1] - start, sums + col * height);
+      combine(kernel, tile, rows, rows, run, sums + col * height);
     }
   }
   constexpr Index ahead = 8;  // columns, which covers the time that a miss takes
   for (Index col = 0; col < count; ++col) {
-    if (col + ahead < count) loops_.prefetch(outs_[col + ahead] + first, rows);
-    std::copy_n(sums + col * height, rows, outs_[col] + first);
+    if (col + ahead < count) loops_.prefetch(columns_[col + ahead].out + first, rows);
+    std::copy_n(sums + col * height, rows, columns_[col].out + first);
   }
 }
 

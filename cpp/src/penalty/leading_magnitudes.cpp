@@ -28,18 +28,20 @@ void insertion_sort(Magnitude* items, Index count) {
   }
 }
 
-/// Deals the items into buckets by their leading bits until every bucket is short.
-void sort_roughly(Magnitude* items, Magnitude* scratch, Index count) {
-  constexpr Index short_run = 24;  // which the insertion sort finishes faster
-  if (count <= short_run) return;
+constexpr Index short_run = 24;  // which the insertion sort finishes faster
+constexpr Index long_run =
+    65536;  // on which each write to a bucket of its own would miss the cache
+
+/// Deals the items into buckets by their leading bits. Returns where those end, or nothing if all
+/// items are equal.
+std::vector<Index> deal(Magnitude* items, Magnitude* scratch, Index count) {
   std::uint64_t low = bits_of(items[0].value), high = low;
   for (Index k = 1; k < count; ++k) {
     low = std::min(low, bits_of(items[k].value));
     high = std::max(high, bits_of(items[k].value));
   }
-  if (low == high) return;
-  // A bucket for each item finishes in one deal, but on a long run each write would miss the cache.
-  constexpr Index long_run = 65536, buckets_if_long = 2048;
+  if (low == high) return {};
+  constexpr Index buckets_if_long = 2048;
   const auto buckets = static_cast<std::uint64_t>(count < long_run ? count : buckets_if_long);
   unsigned shift = 0;
   while (((high - low) >> shift) >= buckets) ++shift;
@@ -52,19 +54,38 @@ void sort_roughly(Magnitude* items, Magnitude* scratch, Index count) {
   std::partial_sum(ends.begin(), ends.end(), ends.begin());
   for (Index k = 0; k < count; ++k) scratch[ends[bucket_of(items[k])]++] = items[k];
   std::copy_n(scratch, count, items);
+  return ends;
+}
+
+/// Deals until every bucket is short.
+void sort_roughly(Magnitude* items, Magnitude* scratch, Index count) {
+  if (count <= short_run) return;
   Index begin = 0;
-  for (const Index end : ends) {
+  for (const Index end : deal(items, scratch, count)) {
     if (end - begin > short_run) sort_roughly(items + begin, scratch, end - begin);
     begin = end;
   }
 }
 
+void sort_run(Magnitude* items, Magnitude* scratch, Index count) {
+  sort_roughly(items, scratch, count);
+  insertion_sort(items, count);
+}
+
 }  // namespace
 
-void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scratch) {
-  resize_leanly(scratch, length(items));
-  sort_roughly(items.data(), scratch.data(), length(items));
-  insertion_sort(items.data(), length(items));
+void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scratch, Team& team) {
+  const Index count = length(items);
+  resize_leanly(scratch, count);
+  if (count < long_run) return sort_run(items.data(), scratch.data(), count);
+  const std::vector<Index> ends = deal(items.data(), scratch.data(), count);
+  constexpr Index buckets_per_task = 16;
+  team.share(length(ends), buckets_per_task, [&](Index first, Index last, int) {
+    for (Index bucket = first; bucket < last; ++bucket) {
+      const Index begin = bucket > 0 ? ends[bucket - 1] : 0;
+      sort_run(items.data() + begin, scratch.data() + begin, ends[bucket] - begin);
+    }
+  });
 }
 
 void LeadingMagnitudes::clear(Index parts) {
@@ -133,7 +154,7 @@ void LeadingMagnitudes::rank(Team& team) {
   resize_leanly(items_, count);
   auto out = items_.begin();
   for (const Part& part : parts_) out = std::copy(part.items.begin(), part.items.end(), out);
-  if (!penalty_.is_constant()) sort_decreasing(items_, scratch_);
+  if (!penalty_.is_constant()) sort_decreasing(items_, scratch_, team);
 }
 
 const std::vector<double>& LeadingMagnitudes::pooled() {

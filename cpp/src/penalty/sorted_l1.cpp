@@ -19,7 +19,8 @@ std::vector<Magnitude> sorted_nonzeros(const ConstVectorRef& values) {
   for (const double value : values) {
     if (value != 0.0) items.push_back({std::abs(value), 0});
   }
-  sort_decreasing(items, scratch);
+  Team alone;
+  sort_decreasing(items, scratch, alone);
   return items;
 }
 

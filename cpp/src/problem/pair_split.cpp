@@ -85,16 +85,18 @@ void PairSplit::split_ranked(double step, std::vector<PairValue>& primal) {
   resize_leanly(weights_, length(pooled));
   const bool softly = !constant && problem_.has_units();
   if (softly) split_softly(edges, step, primal);
-  for (Index k = softly ? edges : 0; k < length(pooled); ++k) {
-    const auto [row, col, value] = pair_of(leading_.items()[k]);
-    const double unit = problem_.unit(row, col);
-    const double weight =
-        (constant ? problem_.penalty.first() : std::abs(value) - pooled[k]) / unit;
-    weights_[k] = {row, col, weight};
-    if (k >= edges) continue;
-    primal[k] = {row, col, std::copysign(pooled[k] / (step * unit), value)};
-    duals_[k] = {row, col, std::copysign(weight, value)};
-  }
+  team_.share(length(pooled), pairs_per_task, [&](Index begin, Index end, int) {
+    for (Index k = std::max(begin, softly ? edges : 0); k < end; ++k) {
+      const auto [row, col, value] = pair_of(leading_.items()[k]);
+      const double unit = problem_.unit(row, col);
+      const double weight =
+          (constant ? problem_.penalty.first() : std::abs(value) - pooled[k]) / unit;
+      weights_[k] = {row, col, weight};
+      if (k >= edges) continue;
+      primal[k] = {row, col, std::copysign(pooled[k] / (step * unit), value)};
+      duals_[k] = {row, col, std::copysign(weight, value)};
+    }
+  });
   for (const std::vector<PairValue>& part : unpenalized_) {
     for (const auto& [row, col, value] : part) {
       primal.push_back({row, col, value / step});

@@ -27,7 +27,7 @@ PanelUpdate<Scalar>::PanelUpdate(ShuffledMatrix<Scalar>& matrix, const Vector& v
       variances_(variances),
       team_(team),
       loops_(loops),
-      product_(team, loops),
+      product_(matrix.places(), team, loops),
       inverse_units_(variances(matrix.order()).array().rsqrt().template cast<Scalar>()) {}
 
 template <typename Scalar>
@@ -50,7 +50,7 @@ void PanelUpdate<Scalar>::predict(const Variables& columns, const Regressions& r
 
 template <typename Scalar>
 void PanelUpdate<Scalar>::add_column(const Regression& regression, Scalar* out) {
-  product_.add_column(regression.variables, matrix_.places(), regression.coefficients, out);
+  product_.add_column(regression.variables, regression.coefficients, out);
 }
 
 template <typename Scalar>

@@ -10,8 +10,9 @@ namespace gslope {
 template <typename Scalar>
 class SparseProduct {
  public:
-  SparseProduct(Team& team, const StorageKernels<Scalar>& loops)
-      : team_(team), loops_(loops), scratch_(team.size()) {}
+  /// The sparse matrix has a variable in the row places[variable].
+  SparseProduct(const Variables& places, Team& team, const StorageKernels<Scalar>& loops)
+      : places_(places), team_(team), loops_(loops), scratch_(team.size()) {}
 
   /// Whether a square matrix of this size is too large to stay in cache.
   static bool is_far(Index size);
@@ -20,10 +21,12 @@ class SparseProduct {
   /// enough that fetching it only once saves time.
   static bool shares_fetches(Index entries, Index columns);
 
-  /// Appends a column to the sparse matrix, whose product is to be written to `out`. Its entries
-  /// are in the rows places[variables[k]], which must rise.
-  void add_column(const Variables& variables, const Variables& places,
-                  const std::vector<double>& values, Scalar* out);
+  /// Appends a column to the sparse matrix, whose product is to be written to `out`. Its variables
+  /// must be in order of place, and last until the product is run.
+  void add_column(const Variables& variables, const std::vector<double>& values, Scalar* out) {
+    columns_.push_back({&variables, &values, out});
+    entries_ += length(variables);
+  }
 
   /// Writes the product, and empties the sparse matrix.
   void run(const LinedMatrix<Scalar>& symmetric);
@@ -32,23 +35,28 @@ class SparseProduct {
   void run_transposed(const LinedMatrix<Scalar>& dense, Index count);
 
  private:
-  /// Runs of entries, each of which is combined in one go.
-  struct Runs {
-    std::vector<Index> starts{0};
-    Variables rows;
-    std::vector<Scalar> factors;
+  struct Column {
+    const Variables* variables;
+    const std::vector<double>* values;
+    Scalar* out;
   };
 
-  /// Cuts the columns where the dense matrix's tiles end, and puts each tile's runs together.
-  void cut_into_tiles(Index size);
+  /// Cuts the columns into runs, one for each tile of this width, and puts each tile's together.
+  void cut_into_runs(Index width);
+  void combine(Combination<Scalar> kernel, const Scalar* tile, Index stride, Index rows, Index run,
+               Scalar* out) const;
   void multiply_strip(const LinedMatrix<Scalar>& dense, Index first, Index rows,
                       LinedMatrix<Scalar>& scratch) const;
   void clear();
 
+  const Variables& places_;
   Team& team_;
   const StorageKernels<Scalar>& loops_;
-  std::vector<Scalar*> outs_;
-  Runs columns_, tiled_;
+  std::vector<Column> columns_;
+  Index entries_ = 0;
+  std::vector<Index> starts_;  // of the runs
+  Variables rows_;             // within the tile
+  std::vector<Scalar> factors_;
   std::vector<LinedMatrix<Scalar>> scratch_;  // one for each member of the team
 };
 

@@ -12,7 +12,7 @@ struct Magnitude {
 };
 
 /// Sorts non-negative values, largest first.
-void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scratch);
+void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scratch, Team& team);
 
 /// The few largest magnitudes of a vector, which alone decide its prox. Each one left out is at
 /// most the penalty's term of its own rank, so it is thresholded to zero and needs no sorting.
