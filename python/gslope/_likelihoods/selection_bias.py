@@ -37,7 +37,7 @@ class Margins(NamedTuple):
 def grave_shift(cells: Floats) -> tuple[int, int] | None:
     """A column whose observed rows are far from typical, and the column that shows it most."""
     weights = np.ones(len(cells))
-    return _worst(_shifts(standardised(cells, weights), weights, ~np.isnan(cells)))
+    return _worst(_Overlaps(~np.isnan(cells), weights).shifts(standardised(cells, weights)))
 
 
 def margins_of(cells: Floats, weights: Floats) -> Margins:
@@ -45,11 +45,12 @@ def margins_of(cells: Floats, weights: Floats) -> Margins:
     drivers: list[int] = []
     rest, is_driven = scores, np.zeros(p, dtype=np.bool_)
     mean, variance, error = np.zeros(p), np.ones(p), np.zeros(p)
-    shifts = plain = _shifts(scores, weights, seen)
+    overlaps = _Overlaps(seen, weights)
+    shifts = plain = overlaps.shifts(scores)
     while True:
         found = shifts
         if not found.any():  # gaps may also pick rows by their spread
-            found = _shifts(np.abs(rest) - np.nanmean(np.abs(rest), axis=0), weights, seen)
+            found = overlaps.shifts(np.abs(rest) - np.nanmean(np.abs(rest), axis=0))
         is_driven |= found.any(axis=0)
         if not found.any() or len(drivers) == _MOST_DRIVERS:
             break
@@ -59,7 +60,7 @@ def margins_of(cells: Floats, weights: Floats) -> Margins:
         )
         drivers.sort(key=lambda column: -seen[:, column].sum())
         rest, mean, variance, error = _regress_on_drivers(scores, weights, drivers)
-        shifts = _shifts(rest, weights, seen)
+        shifts = overlaps.shifts(rest)
     is_sure = seen.sum(axis=0) >= _ROWS_A_SLOPE * (len(drivers) + 1)
     is_sure &= error <= np.maximum(_ROUGH, np.abs(mean) / _CLEAR)
     # Nothing was allowed for in a column that is not sure, nor for a driver in those before it.
@@ -77,20 +78,29 @@ def _worst(shifts: Floats) -> tuple[int, int] | None:
     return (int(column), int(driver)) if abs(shifts[driver, column]) > _GRAVE else None
 
 
-def _shifts(scores: Floats, weights: Floats, seen: NDArray[np.bool_]) -> Floats:
-    """At [k, j], the mean of centred column k in the rows that have j, if it stands out."""
-    has, present = ~np.isnan(scores), np.asfortranarray(seen, dtype=np.float64)
-    cells = np.asfortranarray(np.nan_to_num(scores) * weights[:, None] / weights.mean())
-    count = has.sum(axis=0)[:, None]
-    cells -= has * cells.sum(axis=0) / count.T
-    sums, shared = cross(cells, present), cross(np.asfortranarray(has, np.float64), present)
-    # Of a sum of `shared` cells drawn without replacement.
-    variance = (
-        np.square(cells).sum(axis=0)[:, None] * shared * (count - shared) / count / (count - 1)
-    )
-    critical = special.ndtri(_FALSE_ALARM / (4 * seen.shape[1] ** 2))
-    shifts = sums / np.maximum(shared, 1)
-    return np.where((sums**2 > critical**2 * variance) & (np.abs(shifts) > _FAINT), shifts, 0)
+class _Overlaps:
+    """The rows that each column shares with each column that has gaps."""
+
+    def __init__(self, seen: NDArray[np.bool_], weights: Floats) -> None:
+        self._seen, self._weights = seen, weights[:, None] / weights.mean()
+        self._has_gaps, self._count = ~seen.all(axis=0), seen.sum(axis=0)[:, None]
+        self._present = np.asfortranarray(seen[:, self._has_gaps], dtype=np.float64)
+        shared, count = cross(seen.astype(np.float64), self._present), self._count
+        self._shared = np.maximum(shared, 1)
+        # Of a sum of `shared` cells drawn without replacement, whose squares add up to one.
+        variance = shared * (count - shared) / count / (count - 1)
+        self._critical = variance * special.ndtri(_FALSE_ALARM / (4 * seen.shape[1] ** 2)) ** 2
+
+    def shifts(self, scores: Floats) -> Floats:
+        """At [k, j], the mean of centred column k in the rows that have j, if it stands out."""
+        cells = np.where(self._seen, scores, 0)
+        cells *= self._weights
+        np.subtract(cells, cells.sum(axis=0) / self._count.T, out=cells, where=self._seen)
+        sums, squares = cross(cells, self._present), np.einsum("ij,ij->j", cells, cells)
+        means, shifts = sums / self._shared, np.zeros((len(squares),) * 2)
+        stands_out = (sums**2 > self._critical * squares[:, None]) & (np.abs(means) > _FAINT)
+        shifts[:, self._has_gaps] = np.where(stands_out, means, 0)
+        return shifts
 
 
 def _regress_on_drivers(

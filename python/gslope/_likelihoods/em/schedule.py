@@ -5,8 +5,9 @@ from ..._solving.states import Accuracy
 
 _TIGHTEST_SOLVE = 1e-13  # rounding hides smaller gaps
 _SOLVE_NOISE = 1e-6  # what such a gap leaves of the correlations, and so of the E-step
+_TIGHTEST_ROUGH_SOLVE = 1e-16  # it ends on a small move and not a gap, so it can go further
 _PATIENCE = 10  # steps in which a move that small does not halve, before it counts as that noise
-_SOLVE_ERROR = 0.3  # of the E-step's move, that a rough solve may leave
+_SOLVE_ERROR = 0.3  # of the E-step's move, that a rough solve may leave unless EM is slow
 _WORTH_A_TRY = 1.5  # times em_tol; the precision often moves less, and a failed try is cheap
 
 
@@ -43,8 +44,10 @@ class Schedule:
 
     def rough(self, shift: float) -> Accuracy:
         """Always tighter than the last, so that the solver's own error cannot keep EM moving."""
-        needed = (_SOLVE_ERROR * shift / max(self._slowness, 1)) ** 2
-        self._rough_tol = max(min(needed, self._rough_tol / 2), _TIGHTEST_SOLVE)
+        needed = (shift / max(self._slowness, 1 / _SOLVE_ERROR)) ** 2
+        rate = self._slowness / (1 + self._slowness)
+        tighter = self._rough_tol * max(rate**2, 1 / 2)
+        self._rough_tol = max(min(needed, tighter), _TIGHTEST_ROUGH_SOLVE)
         return Accuracy(self._rough_tol, False)
 
     def at(self, step: int) -> Accuracy:
