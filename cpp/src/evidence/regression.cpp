@@ -100,9 +100,15 @@ void NodeRegression::factor_update() {
   excesses_ = variances_(candidates_).matrix() - shared_.ridges()(candidates_);
   inverse_pivots_.resize(k);
   const Kernels& kernels = best_kernels();
+  const Index p = norms_.size();
+  const bool reads_most_lines = 2 * k * Lined::per_line > p;
   for (Index a = 0; a < k; ++a) {
     const Index top = a - a % Lined::per_line, rows = Lined::whole_lines(k - top);
     double* column = lower_.col(a);
+    if (reads_most_lines && a + 1 < k) {
+      const Index next = candidates_[a + 1];
+      kernels.prefetch(&shared_.gram()(next, next), p - next);
+    }
     kernels.pick(shared_.gram().col(candidates_[a]).data(), candidates_.data() + top, k - top,
                  column + top);
     std::fill(column + k, column + top + rows, 0.0);
@@ -147,10 +153,13 @@ void NodeRegression::find_products() {
   }
   for (Index a = width() - 1; a > 0; --a) explained.head(a) += explained[a] * root_.col(a).head(a);
   residual -= explained;
-  const Index p = norms_.size();
-  products_.resize(p);
-  best_kernels().combine(shared_.gram().data(), p, p, candidates_.data(), residual.data(), width(),
-                         products_.data());
+  const LinedMatrix<float>& gram = shared_.rough_gram();
+  const Eigen::VectorXf factors = residual.cast<float>();
+  rough_products_.resize(gram.rows());
+  best_kernels().single.combine(gram.col(0), gram.stride(), gram.rows(), candidates_.data(),
+                                factors.data(), k, rough_products_.data());
+  products_ = rough_products_.head(gram.cols()).cast<double>();
+  products_(candidates_) = explained.cwiseQuotient(excesses_);
 }
 
 // These are kept for several steps, so single precision is more than enough.
@@ -167,9 +176,8 @@ void NodeRegression::find_all_norms() {
     const Index rows = std::min(height, p - top);
     Strip explained = Strip::Zero();
     for (Index a = 0; a < k; ++a) {
-      Eigen::Map<Strip> column(strip_.col(0) + a * height);
-      column.head(rows) = shared_.gram().col(candidates_[a]).segment(top, rows).cast<float>();
-      column.tail(height - rows).setZero();
+      Strip::Map(strip_.col(0) + a * height) =
+          Strip::Map(shared_.rough_gram().col(candidates_[a]) + top);
     }
     for (Index a = 0; a < k; ++a) {
       Eigen::Map<Strip> column(strip_.col(0) + a * height);

@@ -2,6 +2,8 @@
 
 #include <stdexcept>
 
+#include "gslope/algebra/kernels.hpp"
+
 namespace gslope {
 namespace {
 
@@ -23,6 +25,13 @@ double largest_eigenvalue(const Matrix& matrix) {
 
 }  // namespace
 
+SharedRidge::SharedRidge(ConstMatrixRef sample, const LinearAlgebra& algebra)
+    : sample_(sample), algebra_(algebra) {
+  constexpr Index strip = strip_bytes / sizeof(float);
+  rough_gram_ = LinedMatrix<float>((sample.rows() + strip - 1) / strip * strip, sample.cols());
+  rough_gram_.view().setZero();
+}
+
 void SharedRidge::approach(const Vector& wanted) {
   if (ridges_.size() > 0) {
     const double move = (wanted - ridges_).cwiseAbs().mean();
@@ -35,6 +44,7 @@ void SharedRidge::approach(const Vector& wanted) {
   if (!algebra_.invert(gram_)) throw std::invalid_argument("the correlations are indefinite");
   gram_.diagonal().array() -= 1.0;
   gram_ = -1.0 * (inverse_roots.asDiagonal() * gram_ * inverse_roots.asDiagonal());
+  rough_gram_.view().topRows(gram_.rows()) = gram_.cast<float>();
   diagonal_ = gram_.diagonal();
   largest_eigenvalue_ = largest_eigenvalue(gram_);
 }

@@ -49,6 +49,7 @@ class NodeRegression {
   Vector excesses_, inverse_pivots_;
   LinedMatrix<double> lower_, upper_;  // of B at the candidates' rows; the latter times -excess
   Eigen::MatrixXf rough_root_;
+  Eigen::VectorXf rough_products_;
   LinedMatrix<float> strip_;
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gslope/algebra/linear_algebra.hpp"
+#include "gslope/algebra/lined_matrix.hpp"
 
 namespace gslope {
 
@@ -10,8 +11,7 @@ namespace gslope {
 /// A ridge d is a prior variance in units of the noise variance over n.
 class SharedRidge {
  public:
-  SharedRidge(ConstMatrixRef sample, const LinearAlgebra& algebra)
-      : sample_(sample), algebra_(algebra) {}
+  SharedRidge(ConstMatrixRef sample, const LinearAlgebra& algebra);
 
   /// Moves to these ridges, unless that would change too little to be worth a factorisation.
   void approach(const Vector& wanted);
@@ -20,6 +20,8 @@ class SharedRidge {
 
   /// The inverse of (the inverse of S) + D: the columns' products with the ridge integrated out.
   [[nodiscard]] const Matrix& gram() const { return gram_; }
+  /// In single precision, with rows of zeros that fill its last strip.
+  [[nodiscard]] const LinedMatrix<float>& rough_gram() const { return rough_gram_; }
   [[nodiscard]] const Vector& diagonal() const { return diagonal_; }
 
  private:
@@ -27,6 +29,7 @@ class SharedRidge {
   const LinearAlgebra& algebra_;
   Vector ridges_, diagonal_;
   Matrix gram_;
+  LinedMatrix<float> rough_gram_;
   double largest_eigenvalue_ = infinity;
 };
 
