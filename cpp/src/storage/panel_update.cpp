@@ -10,6 +10,8 @@ namespace {
 // Fewer panels fetch W less often, but more of its columns then move blind to each other, which
 // takes more sweeps.
 constexpr Index panels = 8;
+// From no coefficients at all, the columns move so far that such panels may lose definiteness.
+constexpr Index first_panels = 64;
 // Where a panel's columns have few neighbours in common, it only has to give threads their work.
 constexpr Index widest_if_sparse = 128;
 
@@ -34,7 +36,8 @@ template <typename Scalar>
 Index PanelUpdate<Scalar>::begin_sweep(Index coefficients, bool singly) {
   constexpr Index line = LinedMatrix<Scalar>::per_line;
   const Index p = matrix_.size();
-  width_ = singly || p < fewest_for_panels ? 1 : std::max<Index>(p / panels / line * line, line);
+  const Index lines = std::max<Index>(p / (coefficients > 0 ? panels : first_panels) / line, 1);
+  width_ = singly || p < fewest_for_panels ? 1 : lines * line;
   if (!SparseProduct<Scalar>::shares_fetches(coefficients * width_ / p, p)) {
     width_ = std::min(width_, widest_if_sparse);
   }

@@ -22,15 +22,15 @@ from .tracing import PATH_MATRICES, walk
 EdgeCodes = NDArray[np.int64]  # row * p + col, above the diagonal
 
 # A gap per variable of this over n leaves errors of a small part of a resample's own noise.
-_GAP_IN_ROWS = 0.01
-# tol is loosened by the square of the variables over these, so where fits are cheap, near ties are
+_GAP_IN_ROWS = 0.05
+# tol is loosened by the cube of the variables over these, so where fits are cheap, near ties are
 # still decided exactly. Its limit lets a stricter tol reach the resamples too.
-_FEW_VARIABLES, _MOST_LOOSENED = 30, 1000
+_FEW_VARIABLES, _MOST_LOOSENED = 30, 10_000
 
 
 def resample_tolerance(tol: float, table: Table) -> float:
     """Resamples are only scored, so they need fewer digits than the fits that are returned."""
-    loosened = tol * min((table.n_features / _FEW_VARIABLES) ** 2, _MOST_LOOSENED)
+    loosened = tol * min((table.n_features / _FEW_VARIABLES) ** 3, _MOST_LOOSENED)
     return max(tol, min(loosened, _GAP_IN_ROWS / table.n_samples))
 
 
