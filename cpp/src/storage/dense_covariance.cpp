@@ -63,7 +63,6 @@ void DenseCovariance<Scalar>::write_dual(MatrixRef dual) const {
 template <typename Scalar>
 void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
   Eigen::Map<Vector> values = out.dense(col);
-  if (SparseProduct<Scalar>::is_far(size())) loops_.prefetch(matrix_.col(col), size());
   matrix_.unshuffle(matrix_.col(col), col, values.data());
   values -= sample_.col(col).head(col);
 }

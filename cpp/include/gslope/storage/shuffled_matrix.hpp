@@ -1,5 +1,6 @@
 #pragma once
 
+#include <type_traits>
 #include <utility>
 
 #include "gslope/algebra/kernels.hpp"
@@ -42,13 +43,15 @@ class ShuffledMatrix {
   }
 
   /// Reads the first `count` variables from a column that is in order of place.
-  template <typename In, typename Out>
-  void unshuffle(const In* column, Index count, Out* out) const {
-    for (Index variable = 0; variable < count; ++variable)
-      out[variable] = column[places_[variable]];
-  }
-  void unshuffle(const Scalar* column, Index count, Scalar* out) const {
-    loops_.pick(column, places_.data(), count, out);
+  template <typename Out>
+  void unshuffle(const Scalar* column, Index count, Out* out) const {
+    loops_.prefetch(column, size());
+    if constexpr (std::is_same_v<Out, Scalar>) {
+      loops_.pick(column, places_.data(), count, out);
+    } else {
+      for (Index variable = 0; variable < count; ++variable)
+        out[variable] = column[place(variable)];
+    }
   }
 
   void fill(const ColumnWriter& write);
