@@ -76,9 +76,8 @@ Residual DenseCovariance<Scalar>::residual(const std::vector<PairValue>& changes
 
 template <typename Scalar>
 bool DenseCovariance<Scalar>::prefers_product(Index pairs) const {
-  // For each entry of E, in thirds of an operation of a factorisation, which takes p^3 / 3 of them.
-  constexpr Index cost_of_a_term = 24, cost_of_passes = 240;
-  return cost_of_a_term * 2 * pairs + cost_of_passes * size() < size() * size();
+  constexpr Index cost = 8;  // of a term of the product, in a factorisation's p^3 / 3 operations
+  return 3 * cost * (2 * pairs + size()) < size() * size();
 }
 
 template <typename Scalar>

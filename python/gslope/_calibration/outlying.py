@@ -19,7 +19,7 @@ def linking_row(scores: Scores, shapes: Floats, threshold: float) -> tuple[int, 
     many. `shapes` has each column's count, skewness and excess kurtosis."""
     count, _, kurtosis = shapes
     # A cell that holds this share of its column's squares shows in the kurtosis.
-    suspects = (kurtosis + _NORMAL_KURTOSIS > count * threshold**2).nonzero()[0]
+    suspects = np.flatnonzero(kurtosis + _NORMAL_KURTOSIS > count * threshold**2)
     if len(suspects) < _FEWEST_LINKED:
         return None
     linked = np.zeros(len(scores.values), dtype=np.intp)

@@ -97,12 +97,11 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
         low, high = _extremes(values, skip_gaps=has_gaps)
     with np.errstate(over="ignore", invalid="ignore"):
         span = high - low
-        steps = matrix.values[-1] - matrix.values[0]
     if not 0 < span.min() <= span.max() < np.inf:
         _refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
         _refuse_constant(np.flatnonzero(low == high), names, nan_policy)
     _warn_if_covariance(values)
-    _warn_if_row_numbers(matrix.values, steps, names)
+    _warn_if_row_numbers(matrix.values, names)
     return Table(_for_core(values), matrix.labels, span, has_gaps, places)
 
 
@@ -164,12 +163,12 @@ def _check_rows(count: int) -> None:
         )
 
 
-def _warn_if_row_numbers(values: Floats, steps: Floats, names: Names) -> None:
-    """`steps` lead from the first row to the last."""
+def _warn_if_row_numbers(values: Floats, names: Names) -> None:
     n = len(values)
     if n < _FEWEST_COUNTED:
         return
-    suspects = (steps == n - 1).nonzero()[0].tolist()
+    with np.errstate(over="ignore", invalid="ignore"):
+        suspects = np.flatnonzero(values[-1] - values[0] == n - 1).tolist()
     counters = [column for column in suspects if (np.diff(values[:, column]) == 1).all()]
     # A saved index has no name, but may have been filtered or shuffled.
     if names is not None and names[0] in ("", "Unnamed: 0"):

@@ -39,8 +39,7 @@ def dense_need(table: Table, options: Options) -> Need | None:
     needs = {
         "a table with missing values": table.has_gaps,
         "a rank correlation": options.uses_ranks,
-        "a sequence as the penalty": not np.isscalar(options.penalty)
-        and np.ndim(options.penalty) > 0,
+        "a sequence as the penalty": np.ndim(options.penalty) > 0,
         "solver='admm'": options.solver == "admm",
         "standardize=False": not options.standardize,
         "adaptive=True": options.adaptive,
