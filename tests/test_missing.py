@@ -26,6 +26,8 @@ from gslope import (
     tslope,
     tslope_path,
 )
+from gslope._likelihoods.em.schedule import Schedule
+from gslope._options import Options
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
 from study import untidy
@@ -282,3 +284,10 @@ def test_omit_scores_only_complete_rows(kind):
     model.fit(X[complete])
     assert model.score(X) == pytest.approx(model.score(X[complete]))
     assert_array_equal(np.isnan(model.mahalanobis(X)), ~complete)
+
+
+def test_rough_solves_resolve_the_last_moves_of_slow_em():
+    slowness, p = 80, 450
+    last_move = Options.em_tol / slowness
+    sweep_move = np.sqrt(p * Schedule(Options(), slowness).rough(last_move).tol)
+    assert sweep_move < last_move / 2

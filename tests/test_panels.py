@@ -8,6 +8,9 @@ from threadpoolctl import threadpool_limits
 import reference
 import samples
 from gslope import ConvergenceWarning, gslope, select
+from gslope._fitting.setup import set_up
+from gslope._input.tables import read_table
+from gslope._options import Options
 from gslope._tuning import search
 
 pytestmark = pytest.mark.filterwarnings("ignore:the columns are far|there are outlying rows")
@@ -61,6 +64,16 @@ def test_a_penalty_that_falls_to_zero():
     wide = samples.factors(30, 80)
     fit = gslope(wide, penalty=np.maximum(np.linspace(0.6, -0.3, 80 * 79 // 2), 0), tol=1e-11)
     reference.assert_optimal(fit, wide)
+
+
+def test_a_cold_start_under_a_small_penalty_needs_no_restart():
+    rng = np.random.default_rng(0)
+    rates = rng.normal(1, 1, 1000) + rng.normal(0, 0.3, (800, 5)) @ rng.normal(1, 1, (5, 1000))
+    counts, sweeps = np.log1p(rng.poisson(np.exp(rates))), []
+    model, weights = set_up(read_table(counts, "raise"), Options(tol=1e-5), 0)
+    fit, _ = model.fit(weights.scaled(0.28), None, sweeps.append)
+    assert fit.converged
+    assert fit.n_iter == len(sweeps)  # a sweep that loses definiteness reports no progress
 
 
 def test_sorted_columns_take_no_more_sweeps():
