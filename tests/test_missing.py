@@ -289,5 +289,5 @@ def test_omit_scores_only_complete_rows(kind):
 def test_rough_solves_resolve_the_last_moves_of_slow_em():
     slowness, p = 80, 450
     last_move = Options.em_tol / slowness
-    sweep_move = np.sqrt(p * Schedule(Options(), slowness).rough(last_move).tol)
+    sweep_move = np.sqrt(p * Schedule(Options(), slowness, p).rough(last_move).tol)
     assert sweep_move < last_move / 2

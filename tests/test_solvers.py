@@ -198,3 +198,10 @@ def test_unstandardized_ties_are_in_the_datas_units():
     assert max(map(len, groups)) > 1
     assert all(np.ptp(group) < 1e-14 for group in groups)
     assert (np.diff([group[0] for group in groups]) < -1e-10).all()
+
+
+@pytest.mark.filterwarnings("ignore:the solver stopped")
+def test_sweeps_that_stall_at_rounding_do_not_start_again():
+    fit = gslope(samples.chain(200, 690), tol=1e-20, solver="cd")
+    assert fit.duality_gap < 1e-11
+    assert fit.n_iter < 100

@@ -86,10 +86,11 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)
     commits = releases.COMMITS if wanted and not quick and not arguments.no_release else ()
     built = [build_release(commit, arguments.out / "releases") for commit in commits]
-    if built and all(built):
-        yield from measure_releases(arguments.only, built, present)
-    elif built:
+    if not all(built):
         sections.append("Skipped the releases: this clone's history lacks them.")
+        built = []
+    if built:
+        yield from measure_releases(arguments.only, built, present)
     yield from measure_scale(arguments, built[-1] if built else None, sections, present)
 
 
@@ -130,7 +131,7 @@ def measure_scale(
             yield from scale.sorted_columns("riboflavin", tables["riboflavin"])
     if points:
         sections.append(scale.table(points))
-    if "sparse" in arguments.only:
+    if any(name.startswith(("leukemia", "chain")) for name in points):
         scale.plot(points, arguments.out / "scale.png")
     if "tslope" in arguments.only:
         (found,) = costs("tslope", workloads.chain(500, widest), Runner())

@@ -37,10 +37,10 @@ class Runner(NamedTuple):
 
 
 class Cost(NamedTuple):
-    seconds: float  # NaN if the result did not converge
+    seconds: float  # NaN if the call failed or did not converge
     peak: float  # bytes beyond the table
     edges: int
-    point: int | None  # that `select` chose
+    point: float | None  # that `select` chose
 
 
 def costs(name: str, X: np.ndarray, *runners: Runner, **options: Any) -> list[Cost]:
@@ -58,10 +58,11 @@ def _cost(runner: Runner, request: bytes) -> Cost:
     paths = (runner.package, os.environ.get("PYTHONPATH"), PROJECT)
     limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), str(runner.threads))
     environment = os.environ | limits | {"PYTHONPATH": os.pathsep.join(str(p) for p in paths if p)}
-    answer = subprocess.check_output(
-        [sys.executable, "-c", _PROGRAM], input=request, env=environment
-    )
-    return Cost(*pickle.loads(answer))
+    command = [sys.executable, "-c", _PROGRAM]
+    child = subprocess.run(command, input=request, env=environment, stdout=subprocess.PIPE)
+    if child.returncode:  # its error has been shown, and the other measurements are worth keeping
+        return Cost(math.nan, math.nan, 0, math.nan)
+    return Cost(*pickle.loads(child.stdout))
 
 
 def build_release(commit: str, parent: Path) -> Path | None:

@@ -20,7 +20,7 @@ def small_table(name: str, X: np.ndarray, releases: list[Path]) -> Iterator[Targ
         runners = (Runner(package, threads) for package in (None, *releases))
         new, *old = (cost.seconds for cost in costs("gslope", X, *runners, penalty=penalty))
         title = f"fastest release / new, {name}, {penalty}, {threads} thread(s) ({new:.2g} s)"
-        yield Target(title, min(old) / new, least=AS_FAST)
+        yield Target(title, float(np.min(old)) / new, least=AS_FAST)
 
 
 def without_factors(name: str, X: np.ndarray, count: int, release: Path) -> Iterator[Target]:

@@ -101,6 +101,8 @@ def plot(points: dict[str, Point], path: Path) -> None:
     )
     for prefix, label, colour in curves:
         own = sorted(point for name, point in points.items() if name.startswith(prefix))
+        if not own:
+            continue
         sizes = [point.p for point in own]
         times.plot(sizes, [point.one.seconds for point in own], "o-", color=colour, label=label)
         times.plot(sizes, [point.two.seconds for point in own], ".--", color=colour)

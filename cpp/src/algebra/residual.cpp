@@ -8,7 +8,6 @@ namespace {
 
 // Rows of W that are multiplied at once. More would leave the cache on a large matrix.
 constexpr Index height = 16;
-constexpr Index entries_per_task = 65536;  // of E: enough work to be worth waking a thread
 
 using Strip = Eigen::Map<Eigen::Matrix<double, height, Eigen::Dynamic>>;
 
@@ -20,11 +19,14 @@ class Squares {
   }
 
   [[nodiscard]] Index count() const { return count_; }
-  [[nodiscard]] Index strips_per_task() const { return 1 + entries_per_task / (height * side()); }
+  [[nodiscard]] Index strips_per_task() const {
+    return std::max<Index>(columns_per_task(side()) / height, 1);
+  }
   auto strip(Index row) { return entries_.middleCols(row * side(), side()); }
 
   /// At least tr(E^2), since it allows for E's rounding to floats.
   [[nodiscard]] double trace_of_square(Team& team) const {
+    // A product of two rounded entries is off by one epsilon of it, and its sum by far less.
     constexpr double rounding = 2.0 * std::numeric_limits<float>::epsilon();
     Vector sums = Vector::Zero(count_);
     team.share(count_, strips_per_task(), [&](Index begin, Index end, int) {

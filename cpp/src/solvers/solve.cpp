@@ -137,6 +137,7 @@ Status iterate(SolverState& state, Dense& covariance, Start start, Solver& last)
     last = Solver::admm;
     return run_admm(state, covariance, AdmmGoal::optimum);
   }
+  if (!state.certificate.has_bound()) state.certificate.offer_dual(covariance, {});
   if (state.certificate.has_bound()) return status;
   // Sweeps need a positive definite W in the box. ADMM finds one, or shows that there is none.
   const Status search = run_admm(state, covariance, AdmmGoal::feasible_point);

@@ -22,7 +22,7 @@ _MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under ha
 # columns waiting for the others costs little.
 _PATIENCE, _FEW_COLUMNS = 60, 200
 _FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width
-_MATRICES = 14  # of p x p, most of them the nodes' views and the likelihoods in the core
+_MATRICES = 15  # of p x p, most of them the nodes' views and the likelihoods in the core
 _RELIEF = 0.95  # the share of its penalty that a certain edge is spared
 _USUAL_CAUSE = "nearly collinear columns are the usual cause"
 

@@ -71,7 +71,8 @@ def run_em(
     progress: Progress,
 ) -> Outcome:
     """Extrapolates with rough solves. Only a plain step with a certified solve can end it."""
-    schedule, history = Schedule(options, steps.slowness), Anderson(steps.memory)
+    schedule = Schedule(options, steps.slowness, len(estimate.mean))
+    history = Anderson(steps.memory)
     used = steps.behind(estimate)
     if used is not None and estimate.expected_shift is not None:
         estimate, _ = steps.maximise(

@@ -5,9 +5,12 @@ from ..._solving.states import Accuracy
 
 _TIGHTEST_SOLVE = 1e-13  # rounding hides smaller gaps
 _SOLVE_NOISE = 1e-6  # what such a gap leaves of the correlations, and so of the E-step
-_TIGHTEST_ROUGH_SOLVE = 1e-16  # it ends on a small move and not a gap, so it can go further
 _PATIENCE = 10  # steps in which a move that small does not halve, before it counts as that noise
-_SOLVE_ERROR = 0.3  # of the E-step's move, that a rough solve may leave unless EM is slow
+_SOLVE_ERROR = 0.3  # of the E-step's move, that a rough solve may leave
+_FEW_VARIABLES = 100  # on so few, sweeps cost too little beside the E-step to be worth saving
+# On more, a rough solve's limit is a sum over many columns, yet one of them may hold all that still
+# moves. It needs no gap, so it can go further.
+_TIGHTEST_LARGE_SOLVE = 1e-16
 _WORTH_A_TRY = 1.5  # times em_tol; the precision often moves less, and a failed try is cheap
 
 
@@ -18,8 +21,9 @@ class Schedule:
     has yet to make are within `em_tol`.
     """
 
-    def __init__(self, options: Options, slowness: float) -> None:
+    def __init__(self, options: Options, slowness: float, n_features: int) -> None:
         self._options, self._rough_tol = options, 1.0
+        self._is_small = n_features <= _FEW_VARIABLES
         self._slowness = slowness  # how many times its last move the E-step has yet to go
         self._shift = 1.0  # that move
         self._least_shift, self._idle_steps = 1.0, 0
@@ -44,10 +48,13 @@ class Schedule:
 
     def rough(self, shift: float) -> Accuracy:
         """Always tighter than the last, so that the solver's own error cannot keep EM moving."""
-        needed = (shift / max(self._slowness, 1 / _SOLVE_ERROR)) ** 2
-        rate = self._slowness / (1 + self._slowness)
-        tighter = self._rough_tol * max(rate**2, 1 / 2)
-        self._rough_tol = max(min(needed, tighter), _TIGHTEST_ROUGH_SOLVE)
+        slowness, last = max(self._slowness, 1), self._rough_tol
+        if self._is_small:
+            needed = (_SOLVE_ERROR * shift / slowness) ** 2
+            self._rough_tol = max(min(needed, last / 2), _TIGHTEST_SOLVE)
+        else:  # no faster than the slowest part of EM shrinks
+            needed, rate = (shift * min(_SOLVE_ERROR, 1 / slowness)) ** 2, slowness / (1 + slowness)
+            self._rough_tol = max(min(needed, last * max(rate**2, 1 / 2)), _TIGHTEST_LARGE_SOLVE)
         return Accuracy(self._rough_tol, False)
 
     def at(self, step: int) -> Accuracy:
