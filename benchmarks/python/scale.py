@@ -86,7 +86,7 @@ def table(points: dict[str, Point]) -> str:
     """The serial share is Amdahl's, so it includes all time that threads lose to each other."""
     lines = ["| `bh` | p | edges | one thread, s | two, s | serial share | GB |", "|---" * 7 + "|"]
     for name, (p, one, two) in points.items():
-        serial = max(2 * two.seconds / one.seconds - 1, 0)
+        serial = np.clip(2 * two.seconds / one.seconds - 1, 0, 1)
         times = f"{one.seconds:.3g} | {two.seconds:.3g} | {serial:.0%}"
         lines.append(f"| {name} | {p:,} | {one.edges:,} | {times} | {one.peak / 1e9:.2f} |")
     return "\n".join(lines)

@@ -42,12 +42,12 @@ void test_tiles() {
   require(!algebra.cholesky(found), "an indefinite last tile");
 }
 
-/// With few entries a symmetric matrix goes by columns, and with many by tiles, as any other does.
-void test_sparse_product(Index spacing, Index rows) {
-  constexpr Index size = 1100, count = 9;
-  const Eigen::MatrixXf noise = normal_matrix(size, size).cast<float>();
-  LinedMatrix<float> dense(size, size);
-  dense.view() = rows == size ? Eigen::MatrixXf(noise + noise.transpose()) : noise;
+/// With few entries it goes by columns, and with many by two tiles.
+void test_sparse_product(Index spacing) {
+  constexpr Index rows = 134, first = 16, size = 1100, count = 9;
+  LinedMatrix<float> dense(first + rows, size), transposed(size, rows);
+  dense.view() = normal_matrix(first + rows, size).cast<float>();
+  transposed.view() = dense.view().bottomRows(rows).transpose();
   Variables places(size);
   std::iota(places.begin(), places.end(), 0);
   Team team(2);
@@ -63,8 +63,8 @@ void test_sparse_product(Index spacing, Index rows) {
     }
     product.add_column(variables, values, found.col(col).data());
   }
-  rows == size ? product.run(dense) : product.run_transposed(dense, rows);
-  const Matrix expected = dense.view().leftCols(rows).transpose().cast<double>() * factors;
+  product.run(dense, first, rows, transposed);
+  const Matrix expected = dense.view().bottomRows(rows).cast<double>() * factors;
   require(found.cast<double>().isApprox(expected, 1e-5), "a product with a sparse matrix");
 }
 
@@ -97,9 +97,8 @@ void test_team() {
 
 void test_algebra() {
   test_tiles();
-  test_sparse_product(2, 1100);
-  test_sparse_product(40, 1100);
-  test_sparse_product(40, 134);
+  test_sparse_product(2);
+  test_sparse_product(40);
   test_mirror();
   test_lifted_eigenvalue();
   test_team();

@@ -28,30 +28,23 @@ bool SparseProduct<Scalar>::shares_fetches(Index entries, Index columns) {
 }
 
 template <typename Scalar>
-void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& symmetric) {
-  const Index count = length(columns_), p = symmetric.cols();
-  if (shares_fetches(entries_, p)) return run_transposed(symmetric, p);
-  cut_into_runs(p);
-  const Index each = 1 + count * products_per_task / (1 + entries_ * p);
-  team_.share(count, each, [&](Index begin, Index end, int) {
-    for (Index col = begin; col < end; ++col) {
-      combine(loops_.combine, symmetric.col(0), symmetric.stride(), p, col, columns_[col].out);
-    }
-  });
-  clear();
-}
-
-template <typename Scalar>
-void SparseProduct<Scalar>::run_transposed(const LinedMatrix<Scalar>& dense, Index count) {
-  cut_into_runs(tile_width);
-  team_.share(count, strip_bytes / sizeof(Scalar), [&](Index begin, Index end, int member) {
-    multiply_strip(dense, begin, end - begin, scratch_[member]);
-  });
-  clear();
-}
-
-template <typename Scalar>
-void SparseProduct<Scalar>::clear() {
+void SparseProduct<Scalar>::run(const LinedMatrix<Scalar>& dense, Index first, Index rows,
+                                const LinedMatrix<Scalar>& transposed) {
+  const Index count = length(columns_), p = dense.cols();
+  if (shares_fetches(entries_, p)) {
+    cut_into_runs(tile_width);
+    team_.share(rows, strip_bytes / sizeof(Scalar), [&](Index begin, Index end, int member) {
+      multiply_strip(transposed, begin, end - begin, scratch_[member]);
+    });
+  } else {
+    cut_into_runs(p);
+    const Index each = 1 + count * products_per_task / (1 + entries_ * rows);
+    team_.share(count, each, [&](Index begin, Index end, int) {
+      for (Index col = begin; col < end; ++col) {
+        combine(loops_.combine, dense.col(0) + first, dense.stride(), rows, col, columns_[col].out);
+      }
+    });
+  }
   columns_.clear();
   entries_ = 0;
 }
@@ -97,18 +90,18 @@ void SparseProduct<Scalar>::combine(Combination<Scalar> kernel, const Scalar* ti
 }
 
 template <typename Scalar>
-void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& dense, Index first,
+void SparseProduct<Scalar>::multiply_strip(const LinedMatrix<Scalar>& transposed, Index first,
                                            Index rows, LinedMatrix<Scalar>& scratch) const {
   constexpr Index height = strip_bytes / sizeof(Scalar), line = LinedMatrix<Scalar>::per_line;
   const Index count = length(columns_), needed = height * (tile_width + count);
   if (scratch.rows() < needed) scratch = LinedMatrix<Scalar>(needed, 1);
   // The sums lie side by side until they are done, since their columns are pages apart.
   Scalar *tile = scratch.col(0), *sums = tile + height * tile_width;
-  for (Index left = 0, run = 0; left < dense.rows(); left += tile_width) {
+  for (Index left = 0, run = 0; left < transposed.rows(); left += tile_width) {
     // A few long columns come from memory twice as fast as the short pieces of a strip of rows.
     for (Index top = 0; top < rows; top += line) {
-      loops_.transpose(dense.col(first + top) + left, dense.stride(),
-                       std::min(tile_width, dense.rows() - left), std::min(line, rows - top),
+      loops_.transpose(transposed.col(first + top) + left, transposed.stride(),
+                       std::min(tile_width, transposed.rows() - left), std::min(line, rows - top),
                        tile + top, rows);
     }
     const auto kernel = left == 0 ? loops_.combine : loops_.add_combination;

@@ -41,14 +41,17 @@ Index PanelUpdate<Scalar>::begin_sweep(Index coefficients, bool singly) {
   if (!SparseProduct<Scalar>::shares_fetches(coefficients * width_ / p, p)) {
     width_ = std::min(width_, widest_if_sparse);
   }
-  if (predictions_.cols() < width_) predictions_ = LinedMatrix<Scalar>(p, width_);
+  if (predictions_.cols() < width_) {
+    predictions_ = LinedMatrix<Scalar>(p, width_);
+    inner_ = LinedMatrix<Scalar>(width_, width_);
+  }
   return width_;
 }
 
 template <typename Scalar>
 void PanelUpdate<Scalar>::predict(const Variables& columns, const Regressions& regressions) {
   for (const std::int32_t col : columns) add_column(regressions[col], predictions_.col(slot(col)));
-  product_.run(matrix_.placed());
+  product_.run(matrix_.placed(), 0, matrix_.size(), matrix_.placed());
 }
 
 template <typename Scalar>
@@ -95,31 +98,31 @@ void PanelUpdate<Scalar>::write_rows(Index first, Index count) {
 }
 
 // Each variable of the panel has become b'x plus its own noise, so their covariances are B'WB,
-// where the predictions are WB. One that is in another's regression shares noise with it.
+// where the panel's rows now hold B'W. One that is in another's regression shares noise with it.
 // Averaging a pair's two predictions would be cheaper, but a wide panel then loses definiteness.
 template <typename Scalar>
 void PanelUpdate<Scalar>::write_inner_pairs(const Variables& panel,
                                             const Regressions& regressions) {
   const Index first = matrix_.place(panel[0]), count = length(panel);
-  auto inner = matrix_.placed().view().block(first, first, count, count);
-  for (Index k = 0; k < count; ++k) add_column(regressions[panel[k]], inner.col(k).data());
-  product_.run_transposed(predictions_, count);
+  for (Index k = 0; k < count; ++k) add_column(regressions[panel[k]], inner_.col(k));
+  product_.run(matrix_.placed(), first, count, predictions_);
+  auto pairs = matrix_.placed().view().block(first, first, count, count);
   team_.share(count, columns_per_task(count), [&](Index begin, Index end, int) {
     for (Index k = begin; k < end; ++k) {
-      const auto& [variables, coefficients, unexplained] = regressions[panel[k]];
-      for (Index a = 0; a < length(variables); ++a) {
-        const Index other = matrix_.place(variables[a]) - first;
+      const Regression& regression = regressions[panel[k]];
+      for (Index a = 0; a < length(regression.variables); ++a) {
+        const Index other = matrix_.place(regression.variables[a]) - first;
         if (other < 0 || other >= count) continue;
-        inner(other, k) +=
-            static_cast<Scalar>(coefficients[a] * regressions[panel[other]].unexplained);
+        inner_.col(k)[other] +=
+            static_cast<Scalar>(regression.coefficients[a] * regressions[panel[other]].unexplained);
       }
     }
-    loops_.transpose(inner.col(begin).data(), inner.outerStride(), count, end - begin,
-                     predictions_.col(0) + begin, predictions_.stride());
+    loops_.transpose(inner_.col(begin), inner_.stride(), count, end - begin, &pairs(begin, 0),
+                     pairs.outerStride());
   });
   team_.share(count, columns_per_task(count), [&](Index begin, Index end, int) {
-    auto columns = inner.middleCols(begin, end - begin);
-    columns = (columns + predictions_.view().block(0, begin, count, end - begin)) / 2;
+    auto columns = pairs.middleCols(begin, end - begin);
+    columns = (columns + inner_.view().block(0, begin, count, end - begin)) / 2;
   });
 }
 

@@ -6,7 +6,7 @@
 
 namespace gslope {
 
-/// A dense matrix times a sparse matrix. The result is the same on any team.
+/// Some rows of a dense matrix times a sparse matrix. The result is the same on any team.
 template <typename Scalar>
 class SparseProduct {
  public:
@@ -28,11 +28,10 @@ class SparseProduct {
     entries_ += length(variables);
   }
 
-  /// Writes the product, and empties the sparse matrix.
-  void run(const LinedMatrix<Scalar>& symmetric);
-
-  /// The same for the transpose of the first `count` columns of any matrix.
-  void run_transposed(const LinedMatrix<Scalar>& dense, Index count);
+  /// Writes the products of `rows` rows from `first` on, and empties the sparse matrix. The first
+  /// columns of `transposed` must hold the same rows, since tiles are made faster from those.
+  void run(const LinedMatrix<Scalar>& dense, Index first, Index rows,
+           const LinedMatrix<Scalar>& transposed);
 
  private:
   struct Column {
@@ -45,9 +44,8 @@ class SparseProduct {
   void cut_into_runs(Index width);
   void combine(Combination<Scalar> kernel, const Scalar* tile, Index stride, Index rows, Index run,
                Scalar* out) const;
-  void multiply_strip(const LinedMatrix<Scalar>& dense, Index first, Index rows,
+  void multiply_strip(const LinedMatrix<Scalar>& transposed, Index first, Index rows,
                       LinedMatrix<Scalar>& scratch) const;
-  void clear();
 
   const Variables& places_;
   Team& team_;

@@ -37,7 +37,7 @@ class PanelUpdate {
   const StorageKernels<Scalar>& loops_;
   SparseProduct<Scalar> product_;
   VectorOf<Scalar> inverse_units_;  // in order of place
-  LinedMatrix<Scalar> predictions_;
+  LinedMatrix<Scalar> predictions_, inner_;
   std::vector<double> changes_;
   Index width_ = 1;
 };
