@@ -10,8 +10,9 @@ namespace {
 // cache.
 constexpr Index tile_width = 1024;
 
-constexpr Index least_reuse = 3;                 // of a column; making a tile costs about two uses
-constexpr Index cached_bytes = Index{1} << 22U;  // a matrix this small is as near as a tile
+constexpr Index least_reuse = 3;  // of a column; making a tile costs about two uses
+
+constexpr Index cached_bytes = Index{4} * 1024 * 1024;  // a matrix this small is as near as a tile
 
 constexpr Index products_per_task = 32'768;  // enough work to be worth waking a thread
 
