@@ -158,6 +158,11 @@ void transpose(const Scalar* matrix, Size stride, Size rows, Size cols, Scalar* 
          ++later) {
       prefetch(out + later * out_stride, cols);
     }
+    // AMD's cores do not fetch ahead by themselves in so many columns at once.
+    constexpr Size per_line = line / sizeof(Scalar), ahead = 4 * per_line;
+    if (stride > far && row % per_line == 0 && row + ahead < rows) {
+      for (Size col = 0; col < cols; ++col) prefetch(matrix + col * stride + row + ahead, 1);
+    }
     for (Size col = 0; col < whole_cols; col += block) {
       transpose_block(matrix + col * stride + row, stride, out + row * out_stride + col,
                       out_stride);
