@@ -112,6 +112,15 @@ bool DenseCovariance<Scalar>::start_cold(const LeadingMagnitudes& leading, doubl
 }
 
 template <typename Scalar>
+void DenseCovariance<Scalar>::fetch_ahead(const std::vector<PairValue>& pairs, Index k) const {
+  constexpr Index ahead = 16;  // pairs, which covers the time that a miss takes
+  if (k + ahead >= length(pairs) || !SparseProduct<Scalar>::is_far(size())) return;
+  const auto& [row, col, value] = pairs[k + ahead];
+  loops_.prefetch(matrix_.col(col) + matrix_.place(row), 1);
+  best_kernels().prefetch(sample_.col(col).data() + row, 1);
+}
+
+template <typename Scalar>
 Lasso& DenseCovariance<Scalar>::gather(Index col, const Variables& variables, int member) {
   ActiveLasso<Scalar>& lasso = scratch_[member].lasso;
   lasso.resize(length(variables));

@@ -37,6 +37,9 @@ class Covariance : public DualPoint {
   /// A smaller `share` keeps it nearer to S.
   virtual bool start_cold(const LeadingMagnitudes& ranked, double share) = 0;
 
+  /// For a loop that is at the k-th of these pairs, and reads S and W at each.
+  virtual void fetch_ahead(const std::vector<PairValue>& /*pairs*/, Index /*k*/) const {}
+
   [[nodiscard]] virtual const Variables& order() const = 0;
 
   /// Returns the panels' width, for regressions with about this many coefficients in all.

@@ -45,6 +45,7 @@ class DenseCovariance final : public Covariance {
     return reader_of(sample_);
   }
   bool start_cold(const LeadingMagnitudes& ranked, double share) override;
+  void fetch_ahead(const std::vector<PairValue>& pairs, Index k) const override;
   [[nodiscard]] const Variables& order() const override { return matrix_.order(); }
   Index begin_sweep(Index coefficients, bool singly) override {
     return panel_.begin_sweep(coefficients, singly);

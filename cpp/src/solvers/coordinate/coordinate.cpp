@@ -134,6 +134,7 @@ class CoordinateSolver {
     Vector moves(length(duals));
     state_.team.share(length(duals), pairs_per_task, [&](Index begin, Index end, int) {
       for (Index k = begin; k < end; ++k) {
+        covariance_.fetch_ahead(duals, k);
         const auto& [row, col, dual] = duals[k];
         entries_[k] = covariance_.sample(row, col) + dual;
         const double move = entries_[k] - covariance_.covariance(row, col);
@@ -202,6 +203,7 @@ class CoordinateSolver {
     state_.team.share(
         std::min(length(weights), length(edges)), pairs_per_task, [&](Index begin, Index end, int) {
           for (Index k = begin; k < end; ++k) {
+            covariance_.fetch_ahead(edges, k);
             const auto& [row, col, value] = edges[k];
             if (weights[k].row != row || weights[k].col != col) break;  // the rest are unpenalized
             const double dual =
