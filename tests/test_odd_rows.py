@@ -131,6 +131,19 @@ def test_outlying_rows_among_gaps_in_any_units_and_in_discover():
     assert discover(X, model="tslope").fit.n_edges == 0
 
 
+@pytest.mark.parametrize("row", [0, 5000, 9999])
+def test_outlying_rows_are_found_anywhere_in_a_long_table(row):
+    X = np.random.default_rng(0).standard_normal((10_000, 12))
+    X[2000:4500, 0] = np.nan
+    spread = X.copy()
+    X[row, :7] = 80
+    with pytest.warns(UserWarning, match=f"row {row} alone would link 7 columns"):
+        gslope(X, nan_policy="keep")
+    spread[max(row - 500, 0) : row + 500] *= 5
+    with pytest.warns(UserWarning, match="outlying rows, which are large in most columns"):
+        gslope(spread, nan_policy="keep")
+
+
 @pytest.mark.parametrize("spoil", [untidy.lognormal, untidy.cut_at(1.88), untidy.counts])
 def test_odd_columns_are_not_taken_for_outlying_rows(spoil):
     for seed in range(10):

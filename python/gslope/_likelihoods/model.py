@@ -45,9 +45,9 @@ class Scores(NamedTuple):
     scale: Floats
     weights: Floats = np.empty(0)  # empty if the rows count alike
 
-    def of(self, columns: Positions | slice = slice(None)) -> Floats:
-        cells = (self.values[:, columns] - self.location[columns]) / self.scale[columns]
-        return cells * np.sqrt(self.weights)[:, None] if len(self.weights) else cells
+    def of(self, columns: Positions | slice = slice(None), rows: slice = slice(None)) -> Floats:
+        cells = (self.values[rows, columns] - self.location[columns]) / self.scale[columns]
+        return cells * np.sqrt(self.weights[rows])[:, None] if len(self.weights) else cells
 
 
 @dataclass(frozen=True)
