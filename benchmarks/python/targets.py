@@ -1,6 +1,7 @@
 """The speed and memory targets, each a ratio of two measurements in one run."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -101,6 +102,7 @@ def _seconds(call: Callable[[], Fit]) -> float | None:
 def _cost(
     estimator: Callable[..., Fit], n: int, p: int, nu: float | None
 ) -> tuple[float | None, float]:
+    warnings.filterwarnings("ignore", "there are outlying rows")  # a child inherits no filters
     call = partial(estimator, workloads.chain(n, p, nu))
     peak = extra_peak_bytes(call)
     return _seconds(call), peak
