@@ -16,6 +16,7 @@ PARTS = (
     *("peers", "small", "rows", "paths", "untidy", "evidence"),
     *("releases", "callers", "sparse", "dense", "tslope"),
 )
+EXPECTED_WARNINGS = "the columns are far from normal|there are outlying rows|.* are near-duplicates"
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -33,7 +34,7 @@ def main() -> None:
     arguments = parse_arguments()
     arguments.out.mkdir(parents=True, exist_ok=True)
     sections: list[str] = []
-    warnings.filterwarnings("ignore", "the columns are far from normal|there are outlying rows")
+    warnings.filterwarnings("ignore", EXPECTED_WARNINGS)
     # The variables reach R and the child processes.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     found = []
