@@ -114,5 +114,5 @@ def plot(points: dict[str, Point], path: Path) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 3)))
         axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter(NullFormatter())
-    times.legend(frameon=False)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(path, dpi=100)
