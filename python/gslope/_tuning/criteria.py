@@ -32,6 +32,15 @@ def loss_is_worsening(losses: Floats) -> bool:
     )
 
 
+def points_before_worsening(scores: Floats) -> float:
+    """A forecast for a smooth score: until its fall, slowing as of late, has become a rise."""
+    steps = np.diff(scores[-_RISES - 2 :])
+    if len(steps) <= _RISES or (steps >= 0).any():
+        return 0
+    slowing = (steps[-1] - steps[0]) / _RISES
+    return _RISES + float(-steps[-1] / slowing) if slowing > 0 else np.inf
+
+
 def edge_shares(graphs: list[EdgeCodes]) -> tuple[EdgeCodes, Floats]:
     """The edges seen in any of the graphs, and the share of graphs that have each."""
     codes, counts = np.unique(np.concatenate(graphs), return_counts=True)

@@ -1,6 +1,6 @@
 """Walking down the grid under each criterion."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -19,6 +19,7 @@ from .tracing import PATH_MATRICES, collect, find_grid, walk
 from .trials import EdgeCodes, Trial, follow, resample_tolerance
 
 _SHORTEST_LEG = 4  # points; fewer stop sooner, but set the resamples up more often
+_FARTHEST_FORECAST = 12  # points; at most eight more than a short leg are wasted if it is wrong
 
 
 class Choice(NamedTuple):
@@ -66,12 +67,15 @@ class Search:
         return Choice(path, np.array(scores), int(np.argmin(scores)))
 
     def by_cv(self, folds: list[Positions]) -> Choice:
-        legs, task = self._legs(self.trial.table.n_samples), self.trial.held_out_losses
+        scores = np.empty(0)  # so far; each leg is planned once the last one's are in
+        n_rows, task = self.trial.table.n_samples, self.trial.held_out_losses
+        legs = self._legs(n_rows, lambda: criteria.points_before_worsening(scores))
         for point, losses in enumerate(follow(self.resampler, "fold", task, folds, legs, 1)):
+            scores = np.mean(losses, axis=0)
             if self._may_stop_at(point) and criteria.loss_is_worsening(np.array(losses)):
                 break
         path = collect(self.fits, self.multipliers[: point + 1], self.resampler.progress)
-        scores = np.mean(losses, axis=0)[: len(path)]
+        scores = scores[: len(path)]
         return Choice(path, scores, int(scores.argmin()))
 
     def by_stars(self, subsamples: list[Positions], limit: float) -> Choice:
@@ -103,10 +107,14 @@ class Search:
         """Not above the penalty as given, where a few freak pairs can still spoil a score."""
         return self.may_stop and bool(self.multipliers[point] <= 1)
 
-    def _legs(self, n_rows: int) -> list[Floats]:
-        """Each leg correlates the rows anew, so it is longer where that is the greater cost."""
-        if not self.may_stop:
-            return [self.multipliers]
-        length = max(_SHORTEST_LEG, n_rows // self.trial.table.n_features)
-        first = max(length, int((self.multipliers > 1).sum()))
-        return np.split(self.multipliers, range(first, len(self.multipliers), length))
+    def _legs(self, n_rows: int, forecast: Callable[[], float] = lambda: 0) -> Iterator[Floats]:
+        """Each leg correlates the rows anew and starts almost cold.
+
+        So legs are longer where there are many rows, or many points are forecast before the stop.
+        """
+        usual = max(_SHORTEST_LEG, n_rows // self.trial.table.n_features)
+        rest = self.multipliers
+        length = max(usual, int((rest > 1).sum())) if self.may_stop else len(rest)
+        while len(rest):
+            yield rest[:length]
+            rest, length = rest[length:], max(usual, int(min(forecast(), _FARTHEST_FORECAST)))

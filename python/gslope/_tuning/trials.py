@@ -1,6 +1,6 @@
 """A path repeated on some of the rows, a few points at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -78,7 +78,7 @@ def follow(
     title: str,
     task: Callable[[Floats, Resample], tuple[list[Any], Fit]],
     row_sets: list[Positions],
-    legs: list[Floats],
+    legs: Iterable[Floats],
     fewest: int,
 ) -> Iterator[list[list[Any]]]:
     """Point by point, each resample's outcomes so far. A leg is only run once it is asked for."""
