@@ -28,9 +28,8 @@ void insertion_sort(Magnitude* items, Index count) {
   }
 }
 
-constexpr Index short_run = 24;  // which the insertion sort finishes faster
-constexpr Index long_run =
-    65536;  // on which each write to a bucket of its own would miss the cache
+constexpr Index short_run = 24;    // which the insertion sort finishes faster
+constexpr Index long_run = 65536;  // on which a bucket for each item would miss the cache
 
 /// Deals the items into buckets by their leading bits. Returns where those end, or nothing if all
 /// items are equal.
