@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import samples
 from gslope import ConvergenceWarning, gslope, gslope_path, tslope
+from gslope._solving.solver import Solver
 from study import untidy
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -106,6 +107,33 @@ def test_em_settles_where_the_rows_say_little(seed):
     X = chain(5000, 4, seed)
     X[30:, 1] = np.nan
     assert all(fit.converged for fit in (*path, gslope(X, **KEEP)))
+
+
+@pytest.mark.parametrize("seed", [1, 44, 86, 118])
+def test_em_settles_beside_an_entering_edge_however_it_rounds(seed):
+    X = chain(5000, 4, seed)
+    X[30:, 1] = np.nan
+    roundings = 1 + 1e-14 * np.random.default_rng(0).standard_normal((4, *X.shape))
+    first, *others = (gslope(X * rounding, **KEEP) for rounding in roundings)
+    assert first.converged
+    for fit in others:
+        assert fit.converged
+        assert_allclose(fit.precision, first.precision, atol=1e-3)
+
+
+def test_slow_em_asks_admm_for_no_gap_that_rounding_hides(monkeypatch):
+    solve, statuses = Solver.solve, set()
+
+    def recording(*arguments):
+        solution = solve(*arguments)
+        statuses.add(solution.status.name)
+        return solution
+
+    monkeypatch.setattr(Solver, "solve", recording)
+    warnings.filterwarnings("ignore", "the gaps in")
+    X = skipping(chain(1000, 20), slice(1, 5), 1.5)
+    assert gslope(X, solver="admm", **KEEP).converged
+    assert statuses == {"converged"}
 
 
 def independent(kind, seed):

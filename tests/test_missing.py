@@ -286,8 +286,8 @@ def test_omit_scores_only_complete_rows(kind):
     assert_array_equal(np.isnan(model.mahalanobis(X)), ~complete)
 
 
-def test_rough_solves_resolve_the_last_moves_of_slow_em():
-    slowness, p = 80, 450
+@pytest.mark.parametrize(("slowness", "p"), [(80, 450), (200, 8)])
+def test_rough_solves_resolve_the_last_moves_of_slow_em(slowness, p):
     last_move = Options.em_tol / slowness
     sweep_move = np.sqrt(p * Schedule(Options(), slowness, p).rough(last_move).tol)
     assert sweep_move < last_move / 2

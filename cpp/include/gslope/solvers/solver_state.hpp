@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "gslope/problem/certificate.hpp"
 
 namespace gslope {
@@ -23,8 +25,15 @@ struct SolverState {
   int iterations = 0;
   Pace learnt_pace{};
 
-  [[nodiscard]] double target_gap() const {
+  /// The squared change of a sweep that ends a rough solve.
+  [[nodiscard]] double target_movement() const {
     return settings.tol * static_cast<double>(problem.size);
+  }
+  /// A rough solve may ask for less movement than any gap could show, and ADMM ends only on a gap.
+  [[nodiscard]] double target_gap() const {
+    constexpr double hidden_by_rounding = 1e-13;
+    const double tol = settings.certify ? settings.tol : std::max(settings.tol, hidden_by_rounding);
+    return tol * static_cast<double>(problem.size);
   }
   [[nodiscard]] bool certified() const { return certificate.gap() <= target_gap(); }
   [[nodiscard]] bool out_of_iterations() const { return iterations >= settings.max_iter; }

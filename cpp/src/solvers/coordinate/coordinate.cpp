@@ -174,7 +174,7 @@ class CoordinateSolver {
   }
 
   bool roughly_done() {
-    if (pacer_.movement() > state_.target_gap()) return false;
+    if (pacer_.movement() > state_.target_movement()) return false;
     // Unpooled, the precision is closer to W's inverse, and carries the weights' next step.
     sweep_.estimate_precision(state_.precision);
     entries_.clear();

@@ -10,6 +10,8 @@ _SETBACK = 30  # a stride along a slow mode stirs up the fast ones, so the resid
 _MOST_REVERSALS = 3  # in a row, before the history counts as misleading
 _DEPENDENT = 1e-8  # steps that differ by less, in their squares, only add noise
 _ROUNDING = 1e-12  # a smaller change of the residual says nothing of the map
+_PATIENCE = 20  # steps in which the residual does not halve, before the history is cut
+_SHORTEST_MEMORY = 2  # a slow mode and a fast one
 
 
 class Anderson:
@@ -21,6 +23,7 @@ class Anderson:
         self._steps: list[tuple[Floats, Floats]] = []  # of both, scaled to a residual's of one
         self._gram = np.empty((0, 0))  # of the residual's steps
         self._reversals, self._stride = 0, 0.0
+        self._least_shift, self._idle_steps = np.inf, 0
         self.slowness = 0.0  # r / (1 - r), at the slowest rate of contraction r seen so far
 
     def record(self, image: Floats, origin: Floats) -> None:
@@ -34,6 +37,7 @@ class Anderson:
             self.slowness = max(self.slowness, relative_size(move, bend))
             self._remember(move / length, bend / length)
         self._last, self._shift = (image, residual), shift
+        self._shorten_if_stalled()
 
     def prediction(self) -> Floats:
         assert self._last is not None
@@ -54,6 +58,15 @@ class Anderson:
         if self._reversals == _MOST_REVERSALS:
             self._forget()
         return image + stride * residual
+
+    def _shorten_if_stalled(self) -> None:
+        """The map bends where an edge enters. A long history spans both sides, and goes round."""
+        self._idle_steps += 1
+        if self._shift < self._least_shift / 2:
+            self._least_shift, self._idle_steps = self._shift, 0
+        elif self._idle_steps == _PATIENCE:
+            self._memory, self._idle_steps = max(self._memory // 2, _SHORTEST_MEMORY), 0
+            self._forget()
 
     def _forget(self) -> None:
         self._steps, self._gram, self._reversals = [], np.empty((0, 0)), 0

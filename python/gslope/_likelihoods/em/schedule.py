@@ -8,9 +8,8 @@ _SOLVE_NOISE = 1e-6  # what such a gap leaves of the correlations, and so of the
 _PATIENCE = 10  # steps in which a move that small does not halve, before it counts as that noise
 _SOLVE_ERROR = 0.3  # of the E-step's move, that a rough solve may leave
 _FEW_VARIABLES = 100  # on so few, sweeps cost too little beside the E-step to be worth saving
-# On more, a rough solve's limit is a sum over many columns, yet one of them may hold all that still
-# moves. It needs no gap, so it can go further.
-_TIGHTEST_LARGE_SOLVE = 1e-16
+# A rough solve needs no gap, so it can go on until its error is below slow EM's last moves.
+_TIGHTEST_ROUGH_SOLVE = 1e-16
 _WORTH_A_TRY = 1.5  # times em_tol; the precision often moves less, and a failed try is cheap
 
 
@@ -48,13 +47,13 @@ class Schedule:
 
     def rough(self, shift: float) -> Accuracy:
         """Always tighter than the last, so that the solver's own error cannot keep EM moving."""
-        slowness, last = max(self._slowness, 1), self._rough_tol
+        slowness = max(self._slowness, 1)
         if self._is_small:
-            needed = (_SOLVE_ERROR * shift / slowness) ** 2
-            self._rough_tol = max(min(needed, last / 2), _TIGHTEST_SOLVE)
+            needed, tightening = (_SOLVE_ERROR * shift / slowness) ** 2, 1 / 2
         else:  # no faster than the slowest part of EM shrinks
-            needed, rate = (shift * min(_SOLVE_ERROR, 1 / slowness)) ** 2, slowness / (1 + slowness)
-            self._rough_tol = max(min(needed, last * max(rate**2, 1 / 2)), _TIGHTEST_LARGE_SOLVE)
+            needed = (shift * min(_SOLVE_ERROR, 1 / slowness)) ** 2
+            tightening = max((slowness / (1 + slowness)) ** 2, 1 / 2)
+        self._rough_tol = max(min(needed, self._rough_tol * tightening), _TIGHTEST_ROUGH_SOLVE)
         return Accuracy(self._rough_tol, False)
 
     def at(self, step: int) -> Accuracy:
