@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack  # NumPy's threads would compete with those of SciPy's BLAS
 
 from ..._support.types import Floats
+from .stall import Stall
 
 _NEARLY_LINEAR = 0.3  # larger moves say nothing of the next
 _SETBACK = 30  # a stride along a slow mode stirs up the fast ones, so the residual may well rise
@@ -23,7 +24,7 @@ class Anderson:
         self._steps: list[tuple[Floats, Floats]] = []  # of both, scaled to a residual's of one
         self._gram = np.empty((0, 0))  # of the residual's steps
         self._reversals, self._stride = 0, 0.0
-        self._least_shift, self._idle_steps = np.inf, 0
+        self._stall = Stall(self._shift)
         self.slowness = 0.0  # r / (1 - r), at the slowest rate of contraction r seen so far
 
     def record(self, image: Floats, origin: Floats) -> None:
@@ -61,11 +62,9 @@ class Anderson:
 
     def _shorten_if_stalled(self) -> None:
         """The map bends where an edge enters. A long history spans both sides, and goes round."""
-        self._idle_steps += 1
-        if self._shift < self._least_shift / 2:
-            self._least_shift, self._idle_steps = self._shift, 0
-        elif self._idle_steps == _PATIENCE:
-            self._memory, self._idle_steps = max(self._memory // 2, _SHORTEST_MEMORY), 0
+        self._stall.observe(self._shift)
+        if self._stall.steps == _PATIENCE:
+            self._memory, self._stall.steps = max(self._memory // 2, _SHORTEST_MEMORY), 0
             self._forget()
 
     def _forget(self) -> None:

@@ -2,6 +2,7 @@
 
 from ..._options import Options
 from ..._solving.states import Accuracy
+from .stall import Stall
 
 _TIGHTEST_SOLVE = 1e-13  # rounding hides smaller gaps
 _SOLVE_NOISE = 1e-6  # what such a gap leaves of the correlations, and so of the E-step
@@ -25,18 +26,16 @@ class Schedule:
         self._is_small = n_features <= _FEW_VARIABLES
         self._slowness = slowness  # how many times its last move the E-step has yet to go
         self._shift = 1.0  # that move
-        self._least_shift, self._idle_steps = 1.0, 0
+        self._stall = Stall(self._shift)
 
     def observe(self, shift: float, slowness: float) -> None:
         self._shift, self._slowness = shift, max(self._slowness, slowness)
-        self._idle_steps += 1
-        if shift < self._least_shift / 2:
-            self._least_shift, self._idle_steps = shift, 0
+        self._stall.observe(shift)
 
     @property
     def remaining(self) -> float:
         """The sum of the moves that the E-step has yet to make, as far as solves can show them."""
-        is_noise = self._shift < _SOLVE_NOISE and self._idle_steps >= _PATIENCE
+        is_noise = self._shift < _SOLVE_NOISE and self._stall.steps >= _PATIENCE
         return self._shift if is_noise else self._slowness * self._shift
 
     @property
