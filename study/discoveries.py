@@ -43,7 +43,8 @@ def on_the_suite(data: Path, rng: np.random.Generator, truth: str, n: int) -> It
     loss = kullback_leibler(plain.precision, known.sigma)
     for method, fit in fits.items():
         ratio = kullback_leibler(fit.precision, known.sigma) / loss
-        extra = coverage(found, known) | {"unsettled": not found.converged}
+        extra = coverage(found, known)
+        extra |= {"unsettled": not found.converged, "twins": bool(found.twins)}
         scores = known.score(fit.precision) | {"method": method, "log loss": np.log(ratio)}
         yield scores | (extra if method == "discover" else {})
 
@@ -106,6 +107,10 @@ def report(repeats: int, jobs: int, data: Path) -> Iterator[str]:
     found = results[results.method == "discover"]
     yield "The FDR of discover for each truth."
     yield markdown(with_error(found.groupby(["truth", "n"], sort=False)["FDR"]).unstack())
+    if len(merged := found[found.twins.astype(bool)]):
+        yield "The runs that set twins aside."
+        groups = merged.groupby(["truth", "n"])["FDR"]
+        yield markdown(pd.DataFrame({"runs": groups.count(), "FDR": with_error(groups)}))
     yield f"Coverage of the 95% intervals. {found.unsettled.sum()} of {len(found)} did not settle."
     covered = ("all pairs", "true edges", "discoveries")
     yield markdown(pd.DataFrame({name: with_error(found.groupby("n")[name]) for name in covered}))
