@@ -41,10 +41,9 @@ def on_the_suite(data: Path, rng: np.random.Generator, truth: str, n: int) -> It
     with suppress(ValueError):  # too few rows to test or refit its graph
         fits["prune"] = prune(plain, X)
     loss = kullback_leibler(plain.precision, known.sigma)
+    extra = coverage(found, known) | {"unsettled": not found.converged, "twins": bool(found.twins)}
     for method, fit in fits.items():
         ratio = kullback_leibler(fit.precision, known.sigma) / loss
-        extra = coverage(found, known)
-        extra |= {"unsettled": not found.converged, "twins": bool(found.twins)}
         scores = known.score(fit.precision) | {"method": method, "log loss": np.log(ratio)}
         yield scores | (extra if method == "discover" else {})
 
