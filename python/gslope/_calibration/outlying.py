@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from .._likelihoods.model import Scores
-from .._likelihoods.overlaps import cross
 from .._penalty.shapes import FAR_FROM_TRUE
+from .._support.algebra import cross
 from .._support.types import Floats, Positions
 
 _FEWEST_LINKED = 3  # columns; the outliers of two can meet by chance, which a shuffle allows for

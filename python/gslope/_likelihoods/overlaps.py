@@ -2,21 +2,15 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas
 
 from .. import _core
+from .._support.algebra import cross
 from .._support.types import Floats
 
 _NARROWEST = 0.5  # of the usual spread; a fit that hangs on narrower rows is slow to settle
 # A correlation of few rows is bounded. If its columns are normal, its tail three errors out is that
 # of a normal with this many more rows.
 _LIGHT_TAIL = 3
-
-
-def cross(left: Floats, right: Floats) -> Floats:
-    """left' right, by SciPy's BLAS."""
-    a, b = (each.T if each.flags.c_contiguous else each for each in (left, right))  # not copied
-    return np.asarray(blas.dgemm(1.0, a, b, trans_a=a is left, trans_b=b is not right))
 
 
 def weighted_means(cells: Floats, weights: Floats) -> Floats:

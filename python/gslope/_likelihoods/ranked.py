@@ -17,11 +17,11 @@ from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._solving.solver import NoSolutionError, Solver
 from .._solving.states import Iterate
+from .._support.algebra import cross
 from .._support.diagnostics import Progress, warn
 from .._support.types import Floats, Indices
 from .gaussian import CovarianceModel, Sample
 from .model import Scores, TableModel
-from .overlaps import cross
 from .ranks import Ranks
 from .selection_bias import grave_shift
 

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from .._support.algebra import cross
 from .._support.types import Floats
-from .overlaps import cross, standardised, weighted_variances
+from .overlaps import standardised, weighted_variances
 
 _FALSE_ALARM = 0.01  # the chance of finding any driver where the gaps are pure chance
 _FAINT = 0.05  # deviations; a smaller shift of the observed rows biases nothing that matters
