@@ -12,7 +12,7 @@ PACKAGE, CORE = PROJECT / "python" / "gslope", PROJECT / "cpp"
 PYTHON_LAYERS = [
     *("_core", "_support", "_input", "_penalty", "_results", "_options", "_solving"),
     *("_likelihoods", "_calibration", "_evidence", "_fitting", "_tuning", "_inference"),
-    *("metrics", "simulate", "_estimator", "sklearn", "skfolio", "plot"),
+    *("_adjusting", "metrics", "simulate", "_estimator", "sklearn", "skfolio", "plot"),
 ]
 CORE_LAYERS = [
     "types",

@@ -3,11 +3,13 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._adjusting.adjust import adjust
 from ._fitting.estimators import gslope, gslope_from_covariance, tslope
 from ._inference.discover import discover
 from ._inference.refit import prune, refit
 from ._penalty.sequences import penalty_sequence
 from ._penalty.sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
+from ._results.adjusted import AdjustedTable
 from ._results.discovery import Discovery
 from ._results.fit import Edge, Fit, TslopeFit
 from ._results.path import PenaltyPath, Selection
@@ -18,6 +20,7 @@ from ._tuning.selection import select
 __version__ = "0.3.0"
 
 __all__ = [
+    "AdjustedTable",
     "ConvergenceWarning",
     "Discovery",
     "Edge",
@@ -25,6 +28,7 @@ __all__ = [
     "PenaltyPath",
     "Selection",
     "TslopeFit",
+    "adjust",
     "discover",
     "dual_sorted_l1_norm",
     "gslope",

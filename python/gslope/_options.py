@@ -89,11 +89,16 @@ class Options:
         return self.correlation != "pearson"
 
     @property
+    def first_nu(self) -> float:
+        """Before any is estimated."""
+        return float(Options.nu if isinstance(self.nu, str) else self.nu)
+
+    @property
     def iteration_limit(self) -> int:
         return min(int(self.max_iter or _DEFAULT_MAX_ITER), _MOST_ITERATIONS)
 
-    def effective_rows(self, rows: int) -> float:
-        """How many independent rows these are worth."""
+    def effective_rows(self, rows: float) -> float:
+        """How many independent rows a table is worth that would otherwise count as so many."""
         if self.n_samples is None:
             return rows
         given = check_number("n_samples", self.n_samples, above=0)

@@ -59,4 +59,10 @@ def _simulate(model: TableModel[Any]) -> Critical:
     null = simulated_null(
         copies.correlations, np.asfortranarray(scales), first_tail(model), options.progress
     )
+    if (design := model.table.design) is not None:
+        null = _inflated(null, design.null_inflation)
     return null if copies.to_model is None else copies.to_model(null)
+
+
+def _inflated(null: Critical, factor: float) -> Critical:
+    return lambda tail: np.minimum(factor * null(tail), 1)

@@ -14,10 +14,10 @@ from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
 from .._input.tables import Table, check_effective_rows, read_table
-from .._likelihoods.em.idle_rows import without_idle_rows
 from .._likelihoods.gaussian import CovarianceModel, Sample
 from .._likelihoods.kinds import kind_of
 from .._likelihoods.model import Model, TableModel
+from .._likelihoods.suiting import suited
 from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit
@@ -36,7 +36,7 @@ def table_for(X: TableLike, options: Options, evidence_for: str | None = None) -
     table = read_table(X, options.nan_policy, may_keep=evidence_for is None)
     if evidence_for is not None:
         refuse_unsupported(evidence_for, options, table.has_gaps)
-    return without_idle_rows(table, options)
+    return suited(table, options)
 
 
 def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Weights]:

@@ -9,13 +9,14 @@ from .._fitting.setup import build_model
 from .._input.labels import column_label, require_same_columns
 from .._input.prior import Prior
 from .._input.tables import Table, read_table
-from .._likelihoods.em.idle_rows import without_idle_rows
 from .._likelihoods.model import Model, TableModel
+from .._likelihoods.suiting import suited
 from .._options import Options
 from .._penalty.weights import explicit_weights
 from .._results.fit import Fit, TslopeFit, check_fit
 from .._solving.solver import NoSolutionError
 from .._support.checks import check_number
+from .._support.diagnostics import warn
 from .._support.types import Indices, TableLike
 from .edge_tests import benjamini_hochberg, edge_p_values
 
@@ -92,6 +93,11 @@ def _read(fit: Fit, X: TableLike, nan_policy: str) -> Table:
     table = read_table(X, nan_policy)
     names = check_fit("fit", fit, table.n_features).feature_names
     require_same_columns(table.labels, names, table.n_features)
+    if fit._is_adjusted and table.design is None:
+        warn(
+            "the fit is of an adjusted table but X is a plain one, so nothing is taken out of it "
+            "and all its rows count; pass the result of adjust"
+        )
     return replace(table, labels=names or table.labels)
 
 
@@ -101,9 +107,9 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
     if isinstance(fit, TslopeFit):
         own |= {"model": "tslope", "nu": fit.nu}
     options = Options.among(arguments, **own)
-    table = without_idle_rows(table, options)
+    table = suited(table, options)
     if fit._row_share != 1:
-        options = replace(options, n_samples=round(fit._row_share * table.n_samples, 9))
+        options = replace(options, n_samples=round(fit._row_share * table.worth, 9))
     no_knowledge = Prior.of(table.n_features, None, None)
     return table, build_model(table, options, no_knowledge, 0)
 

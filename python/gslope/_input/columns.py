@@ -24,6 +24,10 @@ class NotNumbersError(TypeError, ValueError):
     """Users of scikit-learn expect the second kind."""
 
 
+class UnorderedError(NotNumbersError):
+    """The column holds categories."""
+
+
 def to_column(data: Any, label: str) -> Floats:
     if len(shape := getattr(data, "shape", ())) > 1:
         raise ValueError(f"{label} must be one-dimensional, but has shape {shape}")
@@ -154,6 +158,6 @@ def _reject(label: str, what: str) -> NoReturn:
 
 
 def _reject_unordered(label: str, remedy: str) -> NoReturn:
-    raise NotNumbersError(
+    raise UnorderedError(
         f"{label} holds categories with no order; drop it or, if they have one, {remedy}"
     )

@@ -1,15 +1,17 @@
 """The one way in for tables: any container becomes a float64 matrix and its column labels."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.memory import require_memory
 from .._support.types import Floats, Labels, TableLike
 from .columns import REAL_KINDS, from_narwhals, to_column
+from .design import Design
 from .kinds import comes_from, has_member
 from .labels import axis_labels, column_label, names_of
 from .stored_index import is_unnamed_index, without_index
@@ -24,13 +26,46 @@ class LabelledMatrix:
 
     values: Floats
     labels: Labels
+    design: Design | None = None  # if the table is adjusted
+
+
+class OwnTable(ABC):
+    """A table that this package has made."""
+
+    @abstractmethod
+    def _to_matrix(self) -> LabelledMatrix: ...
+
+
+class LooseColumns(NamedTuple):
+    """Columns as their library has them, which need not hold numbers."""
+
+    columns: Iterable[Any]
+    shape: tuple[int, ...]
+    labels: Labels
+    convert: Callable[[Any, str], Floats]
+
+    def stacked(self) -> LabelledMatrix:
+        values, names = np.empty(self.shape, order="F"), names_of(self.labels)
+        for index, column in enumerate(self.columns):
+            values[:, index] = self.convert(column, column_label(names, index))
+        return LabelledMatrix(values, self.labels)
+
+
+Unpacked = LabelledMatrix | LooseColumns
 
 
 def to_matrix(data: TableLike, argument: str = "X") -> LabelledMatrix:
+    found = unpack(data, argument)
+    return found.stacked() if isinstance(found, LooseColumns) else found
+
+
+def unpack(data: TableLike, argument: str) -> Unpacked:
     if isinstance(data, LabelledMatrix):
         return data
     if type(data) is np.ndarray:
         return _from_dense(data, None, argument)
+    if isinstance(data, OwnTable):
+        return data._to_matrix()
     if comes_from(data, "narwhals") and has_member(data, "columns"):
         data = data.to_native()
     if isinstance(data, np.ndarray) or has_member(data, "toarray"):
@@ -69,7 +104,7 @@ def _check_shape(shape: tuple[int, ...], argument: str) -> None:
         )
 
 
-def _from_array(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
+def _from_array(data: Any, labels: Labels, argument: str) -> Unpacked:
     is_on_disk = comes_from(data, "anndata") and has_member(data, "to_memory")
     if is_on_disk or has_member(data, "toarray"):
         _check_shape(data.shape, argument)
@@ -82,7 +117,7 @@ def _from_array(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
     return _from_dense(data, labels, argument)
 
 
-def _from_dense(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
+def _from_dense(data: Any, labels: Labels, argument: str) -> Unpacked:
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -96,17 +131,18 @@ def _from_dense(data: Any, labels: Labels, argument: str) -> LabelledMatrix:
         return LabelledMatrix(np.where(data.mask, np.nan, values) if masked else values, labels)
     if not isinstance(data, np.ndarray):
         array = np.array(data, dtype=object)  # one text cell made NumPy turn them all to text
-    return _stack((data if np.ma.is_masked(data) else array).T, array.shape, labels, to_column)
+    cells = data if np.ma.is_masked(data) else array
+    return LooseColumns(cells.T, array.shape, labels, to_column)
 
 
-def _from_pandas(frame: Any, argument: str) -> LabelledMatrix:
+def _from_pandas(frame: Any, argument: str) -> Unpacked:
     labels = tuple(frame.columns.tolist())
     if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in frame.dtypes):
         return _from_dense(frame.to_numpy(dtype=np.float64), labels, argument)
-    return _stack((column for _, column in frame.items()), frame.shape, labels, to_column)
+    return LooseColumns((column for _, column in frame.items()), frame.shape, labels, to_column)
 
 
-def _from_other_frame(data: Any, argument: str) -> LabelledMatrix | None:
+def _from_other_frame(data: Any, argument: str) -> Unpacked | None:
     """polars, Arrow and whatever else narwhals knows."""
     if not has_member(data, "columns") and not has_member(data, "__arrow_c_stream__"):
         return None
@@ -119,10 +155,10 @@ def _from_other_frame(data: Any, argument: str) -> LabelledMatrix | None:
         table = nw.from_arrow(data, backend="pyarrow").to_native()  # batches of records
         frame = nw.from_native(without_index(table), eager_only=True)
     _check_shape(frame.shape, argument)
-    return _stack(frame.iter_columns(), frame.shape, tuple(frame.columns), from_narwhals)
+    return LooseColumns(frame.iter_columns(), frame.shape, tuple(frame.columns), from_narwhals)
 
 
-def _from_anndata(data: Any, argument: str) -> LabelledMatrix:
+def _from_anndata(data: Any, argument: str) -> Unpacked:
     _check_shape(data.shape, argument)
     values = data.X  # a backed view reads the file each time that it is asked
     if values is None:
@@ -130,7 +166,7 @@ def _from_anndata(data: Any, argument: str) -> LabelledMatrix:
     return _from_array(values, tuple(data.var_names), argument)
 
 
-def _from_mapping(given: Mapping[Hashable, Any], argument: str) -> LabelledMatrix:
+def _from_mapping(given: Mapping[Hashable, Any], argument: str) -> Unpacked:
     columns = {label: column for label, column in given.items() if not is_unnamed_index(label)}
     for label, column in columns.items():
         is_scalar = not hasattr(column, "__len__") or getattr(column, "shape", None) == ()
@@ -142,7 +178,7 @@ def _from_mapping(given: Mapping[Hashable, Any], argument: str) -> LabelledMatri
         raise ValueError(f"the columns of {argument} have {lengths[0]} to {lengths[-1]} values")
     shape = (sum(lengths), len(columns))
     _check_shape(shape, argument)
-    return _stack(columns.values(), shape, tuple(columns), to_column)
+    return LooseColumns(columns.values(), shape, tuple(columns), to_column)
 
 
 def _require_same_labels(vectors: Collection[Any], argument: str, parts: str, entries: str) -> None:
@@ -155,15 +191,3 @@ def _require_same_labels(vectors: Collection[Any], argument: str, parts: str, en
             "if it has no index, and pass a pandas.DataFrame of those, which aligns them"
         )
     raise ValueError(f"the {parts} of {argument} label their {entries} differently; {remedy}")
-
-
-def _stack(
-    columns: Iterable[Any],
-    shape: tuple[int, ...],
-    labels: Labels,
-    convert: Callable[[Any, str], Floats],
-) -> LabelledMatrix:
-    values, names = np.empty(shape, order="F"), names_of(labels)
-    for index, column in enumerate(columns):
-        values[:, index] = convert(column, column_label(names, index))
-    return LabelledMatrix(values, labels)

@@ -1,7 +1,7 @@
 """Validation of a table of observations."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,6 +13,7 @@ from .._support.checks import check_number
 from .._support.diagnostics import warn
 from .._support.types import Floats, Labels, Names, Positions, TableLike
 from .containers import LabelledMatrix, to_matrix
+from .design import Design
 from .gaps import FEWEST_ROWS, handle_gaps
 from .labels import column_label, names_of
 from .robust import RobustScale, median_and_scale
@@ -35,6 +36,7 @@ class Table:
     has_gaps: bool  # whether any value is NaN
     places: Positions | None = None  # of the rows in the caller's table, if it had gaps
     kept: NDArray[np.bool_] | None = None  # which of the usable rows, if some were set aside
+    design: Design | None = None  # if the values are residuals
 
     @cached_property
     def names(self) -> Names:
@@ -47,6 +49,24 @@ class Table:
     @property
     def n_features(self) -> int:
         return int(self.values.shape[1])
+
+    @property
+    def worth(self) -> float:
+        """In independent rows, after any adjustment."""
+        return self.n_samples if self.design is None else self.design.worth
+
+    @cached_property
+    def regression_noise(self) -> Floats | None:
+        """For each pair, how much noisier than `worth` says its columns' regressions leave it.
+
+        A column with gaps pays for the covariates out of fewer rows.
+        """
+        if self.design is None or not self.has_gaps:
+            return None
+        seen, ranks = self.overlap.diagonal(), self.design.regression(self.values).ranks
+        whole = 1 - (self.design.complete.ranks[0] - 1) / self.n_samples
+        each = np.maximum(whole / (1 - (ranks - 1) / seen), 1) ** 0.25
+        return np.outer(each, each)
 
     @cached_property
     def overlap(self) -> Floats:
@@ -64,9 +84,16 @@ class Table:
         return int(row if self.places is None else self.places[row])
 
     def varying_in(self, rows: Positions) -> tuple[Positions, Self]:
-        """The columns that have enough values in these rows and vary, and the table of both."""
+        """The columns that have enough values in these rows and vary, and the table of both.
+
+        Residuals are regressed again, on these rows alone.
+        """
         _check_rows(len(rows))
-        values, labels = self.values[rows], self.labels
+        if self.design is None:
+            values, labels = self.values[rows], self.labels
+        else:
+            rows = _unspent(self.design, rows)
+            values, labels = self.design.among(rows).residuals(self.values[rows]), self.labels
         low, high = _extremes(values, skip_gaps=self.has_gaps)
         seen = ~np.isnan(values)
         columns = np.flatnonzero((low < high) & (seen.sum(axis=0) >= FEWEST_ROWS))
@@ -76,8 +103,14 @@ class Table:
             labels = tuple((labels or range(self.n_features))[column] for column in columns)
             values, seen = values[:, columns], seen[:, columns]
         filled = seen.any(axis=1)
-        values = values if filled.all() else values[filled]
-        return columns, type(self)(values, labels, (high - low)[columns], not seen[filled].all())
+        values, rows = values if filled.all() else values[filled], rows[filled]
+        span, design = (high - low)[columns], self.design and self.design.among(rows)
+        places = rows if self.places is None else self.places[rows]
+        kept = np.zeros(self.n_samples if self.kept is None else len(self.kept), dtype=np.bool_)
+        kept[rows if self.kept is None else np.flatnonzero(self.kept)[rows]] = True
+        return columns, type(self)(
+            values, labels, span, not seen[filled].all(), places, kept, design
+        )
 
 
 def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
@@ -102,7 +135,34 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
         _refuse_constant(np.flatnonzero(low == high), names, nan_policy)
     _warn_if_covariance(values)
     _warn_if_row_numbers(matrix.values, names)
-    return Table(_for_core(values), matrix.labels, span, has_gaps, places)
+    table = Table(_for_core(values), matrix.labels, span, has_gaps, places)
+    return table if matrix.design is None else _of_residuals(table, matrix.design)
+
+
+def _of_residuals(table: Table, design: Design) -> Table:
+    """The design is that of the caller's rows, of which the table may lack some."""
+    is_whole = table.n_samples == len(design.groups)
+    table = replace(table, design=design if table.places is None else design.among(table.places))
+    if is_whole and not design.is_spent().any():
+        return table
+    columns, rest = table.varying_in(np.arange(table.n_samples))
+    for column in np.delete(np.arange(table.n_features), columns)[:1]:
+        raise ValueError(
+            f"the covariates explain {column_label(table.names, column)} entirely in the rows that "
+            "are used; drop it"
+        )
+    return rest
+
+
+def _unspent(design: Design, rows: Positions) -> Positions:
+    """A row that the regression fits exactly says nothing, and would pass for a very quiet one."""
+    own = design.among(rows)
+    if own.worth < FEWEST_ROWS:
+        raise ValueError(
+            f"the {len(rows)} rows that are used are worth {max(own.worth, 0):g} after the "
+            f"adjustment, where {FEWEST_ROWS} are needed; use more rows, or take out less"
+        )
+    return rows[~own.is_spent()]
 
 
 def check_new_rows(matrix: LabelledMatrix, allow_missing: bool) -> Floats:

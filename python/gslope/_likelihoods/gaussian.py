@@ -75,4 +75,4 @@ class GaussianModel(CovarianceModel, TableModel[Iterate[Floats]]):
 
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         scores = (self.table.values - self.table.values.mean(axis=0)) / self.deviations
-        return Copies.of_scores(independent_copies(null, scores, rng))
+        return Copies.of_scores(independent_copies(null, scores, self.table.design, rng))

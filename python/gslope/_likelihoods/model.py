@@ -59,7 +59,7 @@ class Model(ABC, Generic[_State]):
     solver: Solver
     names: Names
     n_samples: float  # the effective number
-    row_share: float  # that over the number of rows
+    row_share: float  # that over what the rows are worth if they are independent
 
     @property
     @abstractmethod
@@ -86,6 +86,10 @@ class Model(ABC, Generic[_State]):
     @abstractmethod
     def evidence_sample(self) -> tuple[Floats, float]:
         """That matrix before any penalty is chosen, and how many normal rows it is worth."""
+
+    @property
+    def is_adjusted(self) -> bool:
+        return False
 
     def formula_weights(self, name: str, alpha: float) -> Weights:
         """A named sequence for independent, roughly normal rows."""
@@ -133,6 +137,7 @@ class Model(ABC, Generic[_State]):
             _edge_factors=edge_factors,
             _null=options.null if isinstance(options.penalty, str) else "normal",
             _unobserved=self.solver.prior.unobserved,
+            _is_adjusted=self.is_adjusted,
         )
 
 
@@ -150,8 +155,12 @@ class TableModel(Model[_State]):
 
     @staticmethod
     def _basics(table: Table, solver: Solver) -> tuple[Solver, Names, float, float, Table]:
-        n = solver.options.effective_rows(table.n_samples)
-        return solver, table.names, n, n / table.n_samples, table
+        n = solver.options.effective_rows(table.worth)
+        return solver, table.names, n, n / table.worth, table
+
+    @property
+    def is_adjusted(self) -> bool:
+        return self.table.design is not None
 
     @property
     def fills_gaps(self) -> bool:
@@ -168,7 +177,8 @@ class TableModel(Model[_State]):
         counts = (
             table.overlap[rows, cols] if table.has_gaps else np.full(len(rows), len(table.values))
         )
-        return self.row_share * counts
+        noise = 1 if table.regression_noise is None else table.regression_noise[rows, cols]
+        return self.n_samples / table.n_samples * counts / noise**2
 
     def scores(self, fit: Fit) -> Scores:
         return Scores(self.table.values, fit.location, fit._scale)

@@ -11,7 +11,7 @@ from scipy import linalg
 from .._input.labels import column_label
 from .._input.pairs import pair_label
 from .._input.tables import Table
-from .._penalty.nulls import Copies, normal_null, permuted, phase_randomised
+from .._penalty.nulls import Copies, independent_copies, normal_null, permuted
 from .._penalty.sequences import named_weights
 from .._penalty.weights import Weights
 from .._results.fit import Fit
@@ -58,7 +58,8 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         except NoSolutionError:
             if self._repaired is None:
                 raise
-        return self._repaired._fit(weights, None, progress, is_last)
+        fit, point = self._repaired._fit(weights, None, progress, is_last)
+        return replace(fit, _is_adjusted=self.is_adjusted), point
 
     def _runs_away(self, fit: Fit) -> bool:
         """Whether the best explained column owes that to a residual variance far below zero."""
@@ -101,9 +102,9 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         return named_weights(name, alpha, null, prior.n_features, prior.n_penalized, True)
 
     def formula_flaw(self, tail: float) -> str | None:
-        n = self.table.n_samples
+        n = self.table.worth
         is_coarse = normal_null(n)(np.array(tail)) > _COARSE
-        return f"the ranks of only {n} rows are too coarse for the formula" if is_coarse else None
+        return f"the ranks of only {n:g} rows are too coarse for the formula" if is_coarse else None
 
     def bias(self) -> str | None:
         if not self.table.has_gaps or (found := grave_shift(self.ranks.centred)) is None:
@@ -117,11 +118,16 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         if null == "permutation":
             return Copies(self._shuffled_correlations(rng), self.sample.factors)
-        copies = Copies.of_scores(phase_randomised(self.ranks.centred, rng))
+        copies = Copies.of_scores(
+            independent_copies(null, self.ranks.centred, self.table.design, rng)
+        )
         return copies._replace(to_model=self.ranks.latent_null)
 
     def _shuffled_correlations(self, rng: np.random.Generator) -> Iterator[Floats]:
-        ranks = self.ranks
+        ranks, design = self.ranks, self.table.design
+        if design is not None:
+            copies = independent_copies("permutation", ranks.centred, design, rng)
+            return (Ranks.of(ranks.kind, each).latent_correlation() for each in copies)
         if ranks.kind == "spearman" and not self.table.has_gaps:
             shuffles = permuted(ranks.centred, rng)
             return (replace(ranks, centred=each).latent_correlation() for each in shuffles)

@@ -69,6 +69,8 @@ class Ranks:
             factors = np.sqrt(np.outer(self._noise, self._noise)) / self._base_noise
         if table.has_gaps:
             fewer = np.sqrt((table.n_samples - 1) / np.maximum(table.overlap - 1, 1))
+            if table.regression_noise is not None:
+                fewer *= table.regression_noise
             factors = fewer if factors is None else factors * fewer
         return factors
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from .. import _core
+from .._input.design import Design
 from .._support.diagnostics import progress_bar
-from .._support.types import Floats
+from .._support.types import Floats, Positions
 
 Critical = Callable[[Floats], Floats]  # from two-sided tails to the magnitudes that have them
 
@@ -66,8 +68,19 @@ def simulated_null(
     return lambda tail: pool.above(np.floor(tail * (pairs * copies) + 1e-9))
 
 
-def independent_copies(null: str, values: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-    return permuted(values, rng) if null == "permutation" else phase_randomised(values, rng)
+def independent_copies(
+    null: str, values: Floats, design: Design | None, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Copies of residuals are regressed in their turn, or they would count for too many rows."""
+    if design is None:
+        return permuted(values, rng) if null == "permutation" else phase_randomised(values, rng)
+    design = replace(design, weights=np.ones(len(values)))  # the values carry any weights
+    if null == "phase":
+        copies = phase_randomised(values, rng)
+    else:  # shuffled residuals would have shorter tails than the errors had
+        errors, groups = design.robust_errors(values), design.groups
+        copies = _permuted_within(groups, errors, rng) if groups.any() else permuted(errors, rng)
+    return map(design.regression(values).residuals, copies)
 
 
 def permuted(values: Floats, rng: np.random.Generator) -> Iterator[Floats]:
@@ -80,6 +93,18 @@ def permuted(values: Floats, rng: np.random.Generator) -> Iterator[Floats]:
         for column, rows in zip(copy.T, observed, strict=True):
             column[rows] = rng.permutation(column[rows])
         yield copy
+
+
+def _permuted_within(
+    groups: Positions, values: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """As `permuted`, with each value kept in its group, which may have a spread of its own."""
+    blocks = 2 * groups + np.isnan(values.T)
+    places, copy = blocks.argsort(axis=1), np.empty(values.T.shape)
+    while True:
+        shuffled = (blocks + rng.random(blocks.shape) / 2).argsort(axis=1)
+        np.put_along_axis(copy, places, np.take_along_axis(values.T, shuffled, axis=1), axis=1)
+        yield copy.T
 
 
 def phase_randomised(values: Floats, rng: np.random.Generator) -> Iterator[Floats]:

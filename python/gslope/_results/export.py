@@ -1,10 +1,11 @@
-"""A fit's graph in other libraries' types."""
+"""Results in other libraries' types."""
 
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from .._support.optional import needs_extra
+from .._support.types import Floats, Labels
 
 _Edges = Sequence[tuple[str | int, str | int, float]]
 
@@ -14,6 +15,13 @@ def edge_frame(edges: _Edges) -> Any:
         import pandas as pd
     frame = pd.DataFrame(edges, columns=["source", "target", "partial_correlation"])
     return frame.astype({"partial_correlation": float})
+
+
+def table_frame(values: Floats, rows: Labels, columns: Labels) -> Any:
+    with needs_extra("pandas", "to_frame()"):
+        import pandas as pd
+    index, names = (None if each is None else pd.Index(list(each)) for each in (rows, columns))
+    return pd.DataFrame(values, index=index, columns=names, copy=True)
 
 
 def edge_graph(nodes: Sequence[str | int], edges: _Edges) -> Any:

@@ -70,6 +70,7 @@ class Fit(Record):
     _unobserved: Indices | None = None  # k x 2
     _row_share: float = 1.0  # of an independent row, that each row is worth
     _edge_factors: Floats | None = None  # times which the penalty sees the edges of _solution
+    _is_adjusted: bool = False
 
     @property
     def n_edges(self) -> int:

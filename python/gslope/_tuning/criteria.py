@@ -53,7 +53,7 @@ def instability(graphs: list[EdgeCodes], p: int) -> float:
     return float((2 * shares * (1 - shares)).sum() / max(p * (p - 1) // 2, 1))
 
 
-def stays_unstable(score: float, limit: float, p: int, penalty: float, n_rows: int) -> bool:
+def stays_unstable(score: float, limit: float, p: int, penalty: float, n_rows: float) -> bool:
     """Whether no smaller penalty can be stable, short of one that admits noise.
 
     Subsamples disagree on a true edge while the penalty passes its size. In a small graph a few

@@ -80,11 +80,12 @@ class Search:
 
     def by_stars(self, subsamples: list[Positions], limit: float) -> Choice:
         """The last stable point before the graph is unstable for good."""
-        size, p = len(subsamples[0]), self.trial.table.n_features
+        size, p, design = len(subsamples[0]), self.trial.table.n_features, self.trial.table.design
+        worth = size if design is None else max(design.among(subsamples[0]).worth, 0)
         penalties = self.trial.weights.compiled().first * self.multipliers
 
         def is_end(point: int, score: float) -> bool:
-            return criteria.stays_unstable(score, limit, p, penalties[point], size)
+            return criteria.stays_unstable(score, limit, p, penalties[point], worth)
 
         legs = self._legs(size)
         for paths in follow(self.resampler, "subsample", self.trial.edges, subsamples, legs, 2):

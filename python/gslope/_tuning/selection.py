@@ -6,6 +6,7 @@ import numpy as np
 
 from .._fitting.setup import table_for
 from .._input.gaps import FEWEST_ROWS
+from .._input.tables import Table
 from .._options import Options
 from .._results.path import PenaltyPath, Selection
 from .._support.checks import check_choice, check_count, check_keywords, check_number
@@ -75,8 +76,8 @@ def select(
     grid = check_grid(options.get("multipliers"), options.get("n_points", 50))
     table = table_for(X, checked)
     rng = np.random.default_rng(random_state)
-    subsamples = _draw_subsamples(rng, table.n_samples, n_subsamples, subsample, stars)
-    folds = _draw_folds(rng, table.n_samples, n_folds) if criterion == "cv" else []
+    subsamples = _draw_subsamples(rng, table, n_subsamples, subsample, stars)
+    folds = _draw_folds(rng, table, n_folds) if criterion == "cv" else []
 
     search = Search.of(table, checked, grid, Resampler(n_jobs, progress))
     if criterion == "ebic":
@@ -115,8 +116,9 @@ def _warn_of_unused(
 
 
 def _draw_subsamples(
-    rng: np.random.Generator, n: int, count: int, share: float | None, stars: bool
+    rng: np.random.Generator, table: Table, count: int, share: float | None, stars: bool
 ) -> list[Positions]:
+    n = table.n_samples
     if share is None:
         share = min(_SUBSAMPLE, _STARS_ROWS / n**0.5) if stars else _SUBSAMPLE
     size = int(n * check_number("subsample", share, above=0, below=1))
@@ -125,13 +127,28 @@ def _draw_subsamples(
             f"subsamples of {size} rows are too small; raise subsample, add rows, or unless the "
             "criterion is 'stars' pass n_subsamples=0"
         )
+    if (groups := _small_groups(table)) is not None:
+        return [np.sort(_shuffled_by(groups, rng)[:size]) for _ in range(count)]
     return [np.sort(rng.choice(n, size, replace=False)) for _ in range(count)]
 
 
-def _draw_folds(rng: np.random.Generator, n: int, count: int) -> list[Positions]:
+def _draw_folds(rng: np.random.Generator, table: Table, count: int) -> list[Positions]:
+    n, groups = table.n_samples, _small_groups(table)
     if check_count("n_folds", count, least=2) > n:
         raise ValueError(f"n_folds must be at most the {n} rows, not {count}")
-    return np.array_split(rng.permutation(n), count)
+    return np.array_split(
+        rng.permutation(n) if groups is None else _shuffled_by(groups, rng), count
+    )
+
+
+def _small_groups(table: Table) -> Positions | None:
+    """Those to keep together in resamples, since a part of a group pays for a mean of its own."""
+    design = table.design
+    return design.groups if design is not None and design.has_small_groups else None
+
+
+def _shuffled_by(groups: Positions, rng: np.random.Generator) -> Positions:
+    return rng.permutation(groups.max() + 1)[groups].argsort(kind="stable")
 
 
 def _stability(graphs: list[EdgeCodes], p: int) -> Floats:

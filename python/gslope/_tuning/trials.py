@@ -52,7 +52,10 @@ class Trial:
     def held_out_losses(self, multipliers: Floats, fold: Resample) -> tuple[list[float], Fit]:
         training = np.delete(np.arange(self.table.n_samples), fold.rows)
         columns, fits = self._fits(training, multipliers, fold.latest)
-        held_out = self.scored[np.ix_(fold.rows, columns)]
+        if (design := self.table.design) is None:
+            held_out = self.scored[np.ix_(fold.rows, columns)]
+        else:
+            held_out = design.prediction_errors(self.scored[:, columns], fold.rows)
         return [-mean_log_likelihood(fit, held_out) for fit in fits], fits[-1]
 
     def edges(self, multipliers: Floats, subsample: Resample) -> tuple[list[EdgeCodes], Fit]:

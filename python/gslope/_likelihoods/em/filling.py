@@ -149,4 +149,5 @@ class Filling:
 
 def noise_factors(information: Floats, table: Table) -> Floats:
     """No pair counts for less than one row, or its penalty could vanish."""
-    return np.sqrt(np.maximum(information, 1 / table.n_samples))
+    factors = np.sqrt(np.maximum(information, 1 / table.n_samples))
+    return factors if table.regression_noise is None else factors * table.regression_noise

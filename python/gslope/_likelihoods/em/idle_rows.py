@@ -6,7 +6,6 @@ one, and from q = nu / (nu + p) on, the likelihood is unbounded.
 """
 
 from bisect import bisect_left
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,8 +33,7 @@ def without_idle_rows(table: Table, options: Options) -> Table:
     """For the Student model. Warns if it sets any rows aside."""
     if options.model != "tslope":
         return table
-    nu = float(Options.nu if isinstance(options.nu, str) else options.nu)
-    idle = _find(table, nu)
+    idle = _find(table, options.first_nu)
     if not idle.any() or (~idle).sum() < max(FEWEST_ROWS, idle.sum()):
         return table
     columns, rest = table.varying_in(np.flatnonzero(~idle))
@@ -46,7 +44,7 @@ def without_idle_rows(table: Table, options: Options) -> Table:
         f"ticked boxes are; the first is row {table.place_of(idle.argmax())}. They would make "
         "the Student model's variances far too small, so they are left out, at a weight of zero"
     )
-    return replace(rest, kept=~idle)
+    return rest
 
 
 def _find(table: Table, nu: float) -> NDArray[np.bool_]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _core
 from ..._input.labels import column_label
-from ..._penalty.nulls import Copies, correlation_of, permuted
+from ..._penalty.nulls import Copies, correlation_of, independent_copies
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit
 from ..._support.types import Floats
@@ -52,7 +52,8 @@ class IncompleteModel(EMModel):
         """As EM sees them while the graph is empty, over their factors."""
         table, scores = self.table, self._null_scores()
         seen = np.sqrt(table.overlap.diagonal() / table.n_samples)
-        for copy in permuted(scores / np.sqrt(np.nanmean(scores**2, axis=0)), rng):
+        for shuffled in independent_copies("permutation", scores, table.design, rng):
+            copy = shuffled / np.sqrt(np.nanmean(shuffled**2, axis=0))
             extra = extra_information(copy, table.overlap, np.zeros((1, 1), dtype=np.bool_))
             factors = noise_factors(table.overlap / table.n_samples + extra, table)
             yield np.asfortranarray(

@@ -54,7 +54,8 @@ class StudentModel(EMModel):
         return self._correlation
 
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
-        return Copies.of_scores(independent_copies(null, self._null_scores(), rng))
+        scores = self._null_scores()
+        return Copies.of_scores(independent_copies(null, scores, self.table.design, rng))
 
     def behind(self, estimate: Estimate) -> _RowWeights:
         return _RowWeights(estimate.shares)

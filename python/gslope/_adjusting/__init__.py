@@ -1,0 +1,1 @@
+"""Taking covariates and hidden factors out of a table before it is fitted."""

@@ -1,0 +1,104 @@
+"""From covariates to a design, and from its coefficients back to theirs."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from .._input.design import EXPLAINED, Design
+from .._input.regression import Coefficients, Regression
+from .._support.algebra import cross, product
+from .._support.memory import require_memory
+from .._support.types import Floats, Positions
+from .reading import Covariate
+
+_ROUNDING = 1e-14  # of its size; a covariate that varies by less is constant
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The covariate with the most levels makes the groups. All else becomes numeric columns."""
+
+    design: Design
+    names: tuple[str, ...]  # of the numbers and indicators, in the caller's order
+    grouping: Positions  # the places among them of the groups' indicators
+    independent: Positions  # and of the columns that the design's basis spans
+    means: Floats  # of those columns in each group
+    triangle: Floats  # those columns less their means are the basis times this
+
+    @classmethod
+    def of(cls, covariates: list[Covariate], rows: Positions) -> Self:
+        n, covariates = len(rows), [_among(each, rows) for each in covariates]
+        finest = max(covariates, key=lambda each: len(each.levels), default=None)
+        is_grouping = [each is finest and bool(each.levels) for each in covariates]
+        terms = [_terms(each) for each in covariates]
+        grouping = np.repeat(np.array(is_grouping, dtype=np.bool_), list(map(len, terms)))
+        count = int((~grouping).sum())
+        require_memory(32 * n * count, f"coding {count:,} covariates", "use fewer levels")
+        groups, columns = np.zeros(n, dtype=np.intp), [np.empty((n, 0))]
+        for covariate, makes_groups in zip(covariates, is_grouping, strict=True):
+            if makes_groups:
+                groups = covariate.values.astype(np.intp)
+            else:
+                columns.append(_columns(covariate))
+        numbers = np.hstack(columns)
+        means = Regression(groups, np.empty((n, 0)), np.ones(n)).coefficients(numbers).levels
+        basis, kept = _orthonormal(numbers - means[groups], numbers)
+        triangle = cross(basis, (numbers - means[groups])[:, kept]) / n
+        return cls(
+            Design(groups, basis, np.ones(n)),
+            tuple(name for names in terms for name in names),
+            np.flatnonzero(grouping),
+            np.flatnonzero(~grouping)[kept],
+            means[:, kept],
+            triangle,
+        )
+
+    def reported(self, found: Coefficients) -> tuple[Floats, Floats]:
+        """The intercept, and a row of coefficients for each name."""
+        levels, slopes = found
+        if slopes.size:
+            slopes = linalg.solve_triangular(self.triangle, slopes)
+        levels = levels - product(self.means, slopes)
+        coefficients = np.zeros((len(self.names), levels.shape[1]))
+        coefficients[self.grouping], coefficients[self.independent] = levels[1:] - levels[0], slopes
+        return levels[0], coefficients
+
+
+def _among(covariate: Covariate, rows: Positions) -> Covariate:
+    """Without the levels that these rows lack."""
+    if not covariate.levels:
+        return covariate._replace(values=covariate.values[rows])
+    used, places = np.unique(covariate.values[rows].astype(np.intp), return_inverse=True)
+    levels = tuple(covariate.levels[place] for place in used)
+    return Covariate(covariate.name, places.astype(np.float64), levels)
+
+
+def _terms(covariate: Covariate) -> list[str]:
+    name, _, levels = covariate
+    return [f"{name}={level}" for level in levels[1:]] if levels else [name]
+
+
+def _columns(covariate: Covariate) -> Floats:
+    cells, levels = covariate.values[:, None], len(covariate.levels)
+    return (cells == np.arange(1, levels)).astype(np.float64) if levels else cells
+
+
+def _orthonormal(centred: Floats, numbers: Floats) -> tuple[Floats, Positions]:
+    """A basis of mean square one, and which columns add to the earlier ones and the groups.
+
+    LAPACK would pivot, and so might keep a later one of two collinear covariates.
+    """
+    basis: Floats = np.empty_like(centred, order="F")
+    kept: list[int] = []
+    for place, span in enumerate(np.ptp(numbers, axis=0)):
+        if span <= _ROUNDING * np.abs(numbers[:, place]).max():
+            continue
+        rest, earlier = centred[:, [place]] / span, basis[:, : len(kept)]
+        for _ in range(2):  # once leaves a nearly collinear column far from orthogonal
+            rest -= product(earlier, cross(earlier, rest)) / len(rest)
+        if np.abs(rest).max() > EXPLAINED:
+            basis[:, len(kept)] = rest[:, 0] / np.sqrt(np.mean(rest**2))
+            kept.append(place)
+    return basis[:, : len(kept)].copy(), np.array(kept, dtype=np.intp)

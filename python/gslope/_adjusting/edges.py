@@ -1,0 +1,60 @@
+"""The graph of a table that is on its way to being adjusted."""
+
+from typing import Any
+
+import numpy as np
+
+from .._fitting.setup import build_model
+from .._input.prior import Prior
+from .._input.tables import Table
+from .._likelihoods.model import Model
+from .._options import Options
+from .._penalty.nulls import normal_null
+from .._penalty.weights import Weights, explicit_weights
+from .._results.sparse import SparseSymmetric
+from .._support.algebra import cross
+from .._support.types import Floats, Positions
+
+_TOLERANCE = 1e-5  # these fits only steer, and are never returned
+_LIGHT = (
+    0.02  # of the first weight: hardly any bias, and yet a solution where columns are collinear
+)
+
+
+def count_edges(values: Floats, rows: float) -> int:
+    """Of a default fit, if the table were worth so many rows."""
+    model, weights = _problem(values, rows)
+    return model.fit_last(weights, None, None).n_edges
+
+
+def sparse_precision(values: Floats, rows: float) -> tuple[SparseSymmetric, int]:
+    """On the graph of that fit, and how many edges it has.
+
+    It is all but unshrunk, since what a penalty takes from a cluster would pass for a factor.
+    """
+    model, weights = _problem(values, rows)
+    _, first, second, _ = model.fit_last(weights, None, None)._solution
+    light = explicit_weights("penalty", _LIGHT * weights.compiled().first, len(first))
+    fit = model.on_graph(first, second).fit_last(light, None, None)
+    return fit._solution.divided(fit._scale), len(first)
+
+
+def count_correlations(values: Floats, rows: float, sampled: Positions) -> float:
+    """How many pairs pass that fit's sequence, judged by the pairs of some columns."""
+    p, critical = values.shape[1], normal_null(rows)
+    units = values / np.sqrt(np.einsum("ij,ij->j", values, values))
+    sizes = np.abs(cross(units, units[:, sampled]))
+    sizes[sampled, np.arange(len(sampled))] = 0
+    tested = len(sampled) * (p - 1)
+    passing, before = sizes.ravel("K"), np.inf
+    while 0 < passing.size < before:
+        tail = np.array(Options.alpha * min(passing.size / tested, 1))
+        before, passing = passing.size, passing[passing >= critical(tail)]
+    return float(passing.size / tested * p * (p - 1) / 2)
+
+
+def _problem(values: Floats, rows: float) -> tuple[Model[Any], Weights]:
+    table = Table(values, None, np.ptp(values, axis=0), False)
+    options, prior = Options(n_samples=rows, tol=_TOLERANCE), Prior.of(table.n_features, None, None)
+    model = build_model(table, options, prior, 0)
+    return model, model.formula_weights("bh", Options.alpha)

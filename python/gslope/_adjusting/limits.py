@@ -1,0 +1,67 @@
+"""What cannot be adjusted, and what an adjustment rules out afterwards."""
+
+import numpy as np
+
+from .._input.containers import LabelledMatrix
+from .._input.design import EXPLAINED, Design
+from .._input.gaps import FEWEST_ROWS
+from .._input.labels import column_label, names_of
+from .._input.tables import Table, check_scales, read_table
+from .._support.memory import require_memory
+from .._support.types import Floats, Positions
+from .reading import Covariate
+
+_COPIES = 10  # of the table, that a search for factors holds at once
+_MANY_TIES = 0.05  # the chance that two rows tie in a column, as with twenty even levels
+
+
+def checked_table(matrix: LabelledMatrix) -> Table:
+    require_memory(_COPIES * matrix.values.nbytes, "adjusting X")
+    for column in np.flatnonzero(np.isinf(matrix.values).any(axis=0))[:1]:
+        raise ValueError(
+            f"{column_label(names_of(matrix.labels), column)} holds infinity (the log of zero?); "
+            "correct the value, or make it NaN"
+        )
+    table = read_table(matrix, "keep")
+    check_scales(table.span, table.names)
+    return table
+
+
+def require_room(table: Table, design: Design, covariates: list[Covariate], n_factors: int) -> None:
+    n, p = table.values.shape
+    if design.worth - n_factors < FEWEST_ROWS:
+        many = [each for each in covariates if len(each.levels) > n / 2]
+        culprit = f"; {many[0].name!r} alone has {len(many[0].levels)} levels" if many else ""
+        raise ValueError(
+            f"too few rows are left: {n - design.worth:g} covariate(s) and {n_factors} factor(s) "
+            f"take one each from {n}, and at least {FEWEST_ROWS} must remain. Take out "
+            f"fewer{culprit}"
+        )
+    if n_factors >= p:
+        raise ValueError(f"n_factors must be fewer than the {p} column(s), not {n_factors}")
+
+
+def require_remainder(table: Table, residuals: Floats, ranks: Positions) -> None:
+    """`ranks` are those of the columns' regressions."""
+    seen = np.count_nonzero(~np.isnan(residuals), axis=0)
+    for column in np.flatnonzero(seen - ranks + 1 < FEWEST_ROWS)[:1]:
+        raise ValueError(
+            f"too few rows are left in {column_label(table.names, column)}: the covariates take "
+            f"nearly all of its {seen[column]} observed values; drop it, or use fewer covariates"
+        )
+    left = np.nanmax(np.abs(residuals), axis=0)
+    for column in np.flatnonzero(left <= EXPLAINED * table.span)[:1]:
+        raise ValueError(
+            f"the covariates explain {column_label(table.names, column)} entirely, so nothing of "
+            "it is left; drop it from X or, if it is itself a covariate, pass its name"
+        )
+
+
+def tied_column(values: Floats) -> int | None:
+    """The one with most ties, if they are too many for ranks of its residuals to mean much."""
+    ordered, places = np.sort(values.T, axis=1), np.arange(len(values))
+    starts = np.maximum.accumulate(places * (np.diff(ordered, prepend=np.nan) != 0), axis=1)
+    seen = np.count_nonzero(~np.isnan(ordered), axis=1)
+    tied_pairs = (places - starts).sum(axis=1) - 1  # one alone is no pattern, however few the rows
+    chance = tied_pairs / (seen * (seen - 1) / 2)
+    return int(chance.argmax()) if chance.max() > _MANY_TIES else None

@@ -1,0 +1,160 @@
+"""The arguments of `adjust` as a numeric table, and covariates with one entry for each row."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input.columns import NotNumbersError, UnorderedError, to_column
+from .._input.containers import LabelledMatrix, LooseColumns, Unpacked, unpack
+from .._input.kinds import comes_from, has_member
+from .._input.labels import as_name, axis_labels, names_of, order_by_label
+from .._results.adjusted import AdjustedTable
+from .._support.types import Floats, Labels, Positions, TableLike
+
+
+class Covariate(NamedTuple):
+    name: str
+    values: Floats  # numbers, or places among the levels; NaN where missing
+    levels: tuple[str, ...] = ()
+
+
+def row_labels(table: TableLike) -> Labels:
+    return tuple(table.obs_names) if has_member(table, "obs_names") else axis_labels(table)[0]
+
+
+def read_arguments(X: TableLike, covariates: Any) -> tuple[LabelledMatrix, list[Covariate]]:
+    if isinstance(X, AdjustedTable):
+        raise ValueError(
+            "X is already adjusted, and a second adjustment would partly undo the first; pass the "
+            "original table, with all covariates and factors in one call"
+        )
+    table = _loosened(unpack(X, "X"))
+    n = table.shape[0]
+    found: list[Covariate] = []
+    if (names := _as_names(covariates, n)) is not None:
+        table, found = _split_off(table, names, X.obs if has_member(X, "obs_names") else {})
+    elif covariates is not None:
+        found = _read_beside(covariates, row_labels(X), n)
+    for covariate in found:
+        _require_finite(covariate)
+    return table.stacked(), found
+
+
+def _loosened(table: Unpacked) -> LooseColumns:
+    if isinstance(table, LooseColumns):
+        return table
+    return LooseColumns(table.values.T, table.values.shape, table.labels, lambda cells, _: cells)
+
+
+def _as_names(covariates: Any, n: int) -> list[Hashable] | None:
+    """A list with an entry for each row is a covariate, and any other list holds names."""
+    if isinstance(covariates, str | int | np.integer) and not isinstance(covariates, bool):
+        return [covariates]
+    is_text = isinstance(covariates, np.ndarray) and covariates.dtype.kind in "OU"
+    is_index = comes_from(covariates, "pandas") and has_member(covariates, "get_loc")
+    is_listed = (
+        isinstance(covariates, list | tuple) or is_index or (is_text and covariates.ndim == 1)
+    )
+    if not is_listed or len(covariates) == n:
+        return None
+    names = list(covariates)
+    if not all(isinstance(name, Hashable) for name in names):
+        raise ValueError(
+            f"covariates has {len(names)} rows but X has {n}; for several covariates pass a frame, "
+            "or a dict of columns"
+        )
+    return names if len(set(names)) == len(names) else None
+
+
+def _split_off(
+    table: LooseColumns, names: list[Hashable], annotations: Any
+) -> tuple[LooseColumns, list[Covariate]]:
+    """`annotations` are the columns that an AnnData keeps beside its matrix."""
+    (n, p), columns = table.shape, list(table.columns)
+    own = [as_name(label) for label in table.labels or range(p)]
+    found, taken = [], set()
+    for name in map(as_name, names):
+        if name in annotations:
+            found.append(_read_column(name, annotations[name], to_column))
+            continue
+        if own.count(name) != 1:
+            raise ValueError(
+                f"X has {own.count(name) or 'no'} columns named {name!r}; covariates must name one "
+                f"column each, or have a value for each of the {n} rows"
+            )
+        taken.add(place := own.index(name))
+        found.append(_read_column(name, columns[place], table.convert))
+    if not (rest := [place for place in range(p) if place not in taken]):
+        raise ValueError("every column of X is named as a covariate, so none is left to adjust")
+    labels = table.labels and tuple(table.labels[place] for place in rest)
+    return LooseColumns([columns[k] for k in rest], (n, len(rest)), labels, table.convert), found
+
+
+def _read_beside(covariates: Any, wanted: Labels, n: int) -> list[Covariate]:
+    if _is_one_column(covariates):
+        name = getattr(covariates, "name", None)
+        covariates = {"covariate" if name in (None, "") else name: covariates}
+    table = _loosened(unpack(covariates, "covariates"))
+    order: Positions | None = None
+    if wanted is not None:
+        order = order_by_label("covariates", row_labels(covariates), wanted, n, "the rows of X")
+    if order is None and table.shape[0] != n:
+        raise ValueError(f"covariates has {table.shape[0]} rows but X has {n}; give one for each")
+    names = names_of(table.labels) or (f"covariate {k}" for k in range(table.shape[1]))
+    found = [_read_column(*each, table.convert) for each in zip(names, table.columns, strict=True)]
+    return found if order is None else [each._replace(values=each.values[order]) for each in found]
+
+
+def _is_one_column(data: Any) -> bool:
+    if isinstance(data, list | tuple | range):
+        return not any(map(np.ndim, data[:1]))
+    if comes_from(data, "pyarrow"):
+        return has_member(data, "type")
+    is_records = isinstance(data, np.ndarray) and data.dtype.names is not None
+    return has_member(data, "shape") and len(data.shape) == 1 and not is_records
+
+
+def _read_column(name: str, column: Any, convert: Any) -> Covariate:
+    try:
+        return Covariate(name, convert(column, f"covariate {name!r}"))
+    except NotNumbersError as error:
+        is_categorical = isinstance(error, UnorderedError)
+    cells = list(_cells(column))
+    present = [cell for cell in cells if cell is not None]
+    for cell in present:
+        if not is_categorical and not isinstance(cell, str | bytes):
+            raise NotNumbersError(
+                f"covariate {name!r} holds {cell!r}, and is neither all numbers nor all text; "
+                "convert it to numbers for a trend, or to text for a mean of each level"
+            )
+    text = [None if cell is None else as_name(cell) for cell in cells]
+    levels = sorted(set(map(as_name, present)))
+    places: dict[str | None, float] = {level: place for place, level in enumerate(levels)}
+    return Covariate(name, np.array([places.get(cell, np.nan) for cell in text]), tuple(levels))
+
+
+def _cells(column: Any) -> Iterator[Any]:
+    """As Python has them, with None for each library's missing value and for blank text."""
+    if comes_from(column, "xarray"):
+        column = column.to_numpy()
+    if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
+        column = list(column)  # or nanoseconds would become integers
+    lister = next(
+        filter(lambda name: hasattr(column, name), ("to_pylist", "to_list", "tolist")), ""
+    )
+    for cell in getattr(column, lister)() if lister else column:
+        is_missing = type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant") or cell != cell
+        yield None if is_missing or (isinstance(cell, str | bytes) and not cell.strip()) else cell
+
+
+def _require_finite(covariate: Covariate) -> None:
+    missing = np.flatnonzero(np.isnan(covariate.values))
+    if missing.size:
+        fill = "give them a level of their own" if covariate.levels else "fill them in"
+        raise ValueError(
+            f"covariate {covariate.name!r} has {missing.size} missing value(s), the first in row "
+            f"{missing[0]}; drop those rows from X, {fill}, or leave the covariate out"
+        )
+    if np.isinf(covariate.values).any():
+        raise ValueError(f"covariate {covariate.name!r} holds infinity; correct the value")

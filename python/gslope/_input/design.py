@@ -1,0 +1,96 @@
+"""What was regressed out of an adjusted table, and what that leaves its rows worth."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.types import Floats, Positions
+from .regression import Regression
+from .robust import median_and_scale
+
+EXPLAINED = 1e-6  # of a column's spread; a smaller residual is rounding, as of single precision
+_SPENT = 1 - 1e-8  # a leverage of one, up to rounding
+_SMALL_GROUP = 0.05  # of the rows; resamples of whole groups still vary freely
+_REACH, _HUBER_STEPS = 2, 20  # robust deviations; each step leaves about a leverage of what spread
+
+
+@dataclass(frozen=True)
+class Design:
+    groups: Positions  # of the categorical covariate with the most levels; all zero without one
+    covariates: Floats  # the others, each with a mean square of one
+    weights: Floats
+    lost_rows: float = 0  # beyond those that the regression takes
+    tied_column: int | None = None  # one whose many ties the regression has broken
+
+    @classmethod
+    def of_mean(cls, n: int) -> Self:
+        return cls(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n))
+
+    @cached_property
+    def complete(self) -> Regression:
+        return Regression(self.groups, self.covariates, self.weights)
+
+    def regression(self, values: Floats) -> Regression:
+        """For any table that has the same gaps as this one."""
+        if not (gaps := np.isnan(values)).any():
+            return self.complete
+        return Regression(self.groups, self.covariates, self.weights, gaps)
+
+    @property
+    def worth(self) -> float:
+        """In rows from which only the mean is taken."""
+        return len(self.groups) - int(self.complete.ranks[0]) + 1 - self.lost_rows
+
+    @property
+    def null_inflation(self) -> float:
+        """How much noisier a correlation is than in a copy that only the regression has seen."""
+        return float(np.sqrt(1 + self.lost_rows / (self.worth - 1)))
+
+    @property
+    def has_small_groups(self) -> bool:
+        return bool(np.bincount(self.groups).max() <= _SMALL_GROUP * len(self.groups))
+
+    def among(self, rows: Positions | NDArray[np.bool_]) -> Self:
+        groups, covariates, weights = self.groups[rows], self.covariates[rows], self.weights[rows]
+        return replace(self, groups=groups, covariates=covariates, weights=weights)
+
+    def is_spent(self) -> NDArray[np.bool_]:
+        """Rows that the regression fits exactly, such as one alone in its group."""
+        return self.complete.leverages() > _SPENT
+
+    def residuals(self, values: Floats) -> Floats:
+        """Exactly zero in a column that is explained entirely."""
+        residuals = self.regression(values).residuals(values)
+        left, whole = (np.fmax.reduce(np.abs(each), axis=0) for each in (residuals, values))
+        residuals[:, left <= EXPLAINED * whole] *= 0
+        return residuals
+
+    def robust_errors(self, residuals: Floats) -> Floats:
+        """Those of Huber's regression, which gathers what an outlier spread over other rows."""
+        errors, regression = residuals.copy(), self.regression(residuals)
+        has_gaps = regression is not self.complete
+        for _ in range(_HUBER_STEPS):
+            median, unit, _ = median_and_scale(errors, has_gaps)
+            clipped = np.clip(errors - median, -_REACH * unit, _REACH * unit)
+            errors -= clipped - regression.residuals(clipped)
+        return errors
+
+    def prediction_errors(self, values: Floats, held_out: Positions) -> Floats:
+        """Those rows of a table of residuals, as the regression on all other rows leaves them.
+
+        Unlike the residuals they are independent of those other rows. They are scaled to the
+        spread that the others' own residuals have.
+        """
+        is_known = np.ones(len(values), dtype=np.bool_)
+        is_known[held_out] = False
+        training = replace(self, weights=self.weights * is_known)
+        errors = training.regression(values).residuals(values)[held_out]
+        variances = 1 + training.complete.fitted_variances()[held_out]
+        # A group that is held out whole stays centred on its own mean.
+        sizes, known = (np.bincount(self.groups, each) for each in (None, is_known))
+        variances -= ((known == 0) / np.maximum(sizes, 1))[self.groups[held_out]]
+        share = 1 - (training.complete.ranks[0] - 1) / is_known.sum()
+        return np.asarray(errors * np.sqrt(share / variances)[:, None])

@@ -1,0 +1,122 @@
+"""Least squares of every column on a mean for each group of rows, and on other covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from .._support.algebra import cross, product
+from .._support.memory import require_memory
+from .._support.types import Floats, Positions
+
+# The covariates have a mean square of one. A combination with less than this in the rows that
+# count is collinear there, up to rounding.
+_COLLINEAR = 1e-10
+
+
+class Coefficients(NamedTuple):
+    levels: Floats  # groups x p; zero for a group with no row that counts
+    slopes: Floats  # covariates x p
+
+
+class Regression:
+    """Groups take no indicators, so there may be thousands. A row of weight zero is only predicted.
+
+    With `gaps`, each column of a table has a regression of its own, on the rows that have it.
+    """
+
+    def __init__(
+        self,
+        groups: Positions,
+        covariates: Floats,
+        weights: Floats,
+        gaps: NDArray[np.bool_] | None = None,
+    ) -> None:
+        self._groups, self._covariates, self._weights = groups, covariates, weights
+        self._members = sparse.csr_array((weights, (groups, np.arange(len(groups)))))
+        seen = np.ones((len(groups), 1), dtype=np.bool_) if gaps is None else ~gaps
+        self._totals = self._sums(seen.astype(np.float64))
+        count = covariates.shape[1]
+        require_memory(8 * seen.shape[1] * count**2, f"a regression on {count:,} covariates")
+        self._roots = np.zeros((seen.shape[1], count, count))
+        for root, rows in zip(self._roots, seen.T if count else (), strict=False):
+            root[:] = self._inverse_root(rows)
+        self.ranks = np.count_nonzero(self._totals, axis=0) + self._roots.any(axis=1).sum(axis=1)
+
+    def coefficients(self, values: Floats) -> Coefficients:
+        gaps = np.isnan(values)
+        cells = np.where(gaps, 0, values)
+        levels = _ratio(self._sums(cells), self._totals)
+        if not self._covariates.size:
+            return Coefficients(levels, np.empty((0, values.shape[1])))
+        cells -= levels[self._groups]
+        cells[gaps] = 0
+        sums = cross(self._covariates * self._weights[:, None], cells)
+        if len(self._roots) == 1:
+            slopes = product(self._roots[0], cross(self._roots[0], sums))
+        else:
+            slopes = np.einsum(
+                "jab,jb->aj", self._roots, np.einsum("jab,aj->jb", self._roots, sums)
+            )
+        cells = product(self._covariates, slopes)
+        cells[gaps] = 0
+        return Coefficients(levels - _ratio(self._sums(cells), self._totals), slopes)
+
+    def residuals(self, values: Floats) -> Floats:
+        levels, slopes = self.coefficients(values)
+        residuals = values - levels[self._groups]
+        if slopes.size:
+            residuals -= product(self._covariates, slopes)
+        return residuals
+
+    def fitted_variances(self) -> Floats:
+        """Of each row's fitted value, over that of a row of weight one. Ignores gaps."""
+        return np.asarray(self._mean_variances() + (self._basis() ** 2).sum(axis=1))
+
+    def leverages(self) -> Floats:
+        return np.minimum(self._weights * self.fitted_variances(), 1)
+
+    def rescaled_rank(self) -> float:
+        """The degrees of freedom that the residuals have once each row is scaled to one size.
+
+        That is n² over the sum of the squared correlations between rows, here without an n x n
+        matrix. It is n less the rank if all leverages are equal, and fewer otherwise.
+        """
+        leverages = self.leverages()
+        spare = np.maximum(1 - leverages, _COLLINEAR)
+        basis = self._basis() * np.sqrt(self._weights / spare)[:, None]
+        own = np.sqrt(self._weights * self._mean_variances() / spare)
+        members = sparse.csr_array((own, (self._groups, np.arange(len(own)))))
+        blocks = members @ own, np.sqrt(2) * (members @ basis), cross(basis, basis)
+        between = sum((block**2).sum() for block in blocks) - ((leverages / spare) ** 2).sum()
+        return float(len(own) ** 2 / (len(own) + max(between, 0)))
+
+    def _sums(self, cells: Floats) -> Floats:
+        """Weighted, in each group."""
+        return np.asarray(self._members @ cells)
+
+    def _mean_variances(self) -> Floats:
+        return _ratio(np.ones(len(self._groups)), self._totals[self._groups, 0])
+
+    def _basis(self) -> Floats:
+        return product(self._centred(np.ones(len(self._groups), dtype=np.bool_)), self._roots[0])
+
+    def _centred(self, rows: NDArray[np.bool_]) -> Floats:
+        """The covariates less their groups' means in these rows."""
+        totals = self._sums(rows[:, None].astype(np.float64))
+        means = _ratio(self._sums(self._covariates * rows[:, None]), totals)
+        return np.asarray(self._covariates - means[self._groups])
+
+    def _inverse_root(self, rows: NDArray[np.bool_]) -> Floats:
+        """Times its transpose, a generalised inverse of the covariates' Gram matrix."""
+        weights = self._weights * rows
+        scaled = self._centred(rows) * np.sqrt(weights)[:, None]
+        sizes, axes = linalg.eigh(cross(scaled, scaled), check_finite=False)
+        return np.asarray(
+            axes / np.sqrt(np.where(sizes > _COLLINEAR * weights.sum(), sizes, np.inf))
+        )
+
+
+def _ratio(sums: Floats, totals: Floats) -> Floats:
+    return np.asarray(sums / np.where(totals > 0, totals, np.inf))

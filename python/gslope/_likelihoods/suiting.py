@@ -1,0 +1,76 @@
+"""The rows and values that a model is to see.
+
+An adjusted table holds the residuals of least squares, which spread each outlier over its group.
+The models that resist outliers therefore regress again, in their own way.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._input.design import Design
+from .._input.gaps import FEWEST_ROWS
+from .._input.labels import column_label
+from .._input.robust import median_and_scale
+from .._input.tables import Table
+from .._options import Options
+from .._support.types import Floats
+from .em.idle_rows import without_idle_rows
+from .overlaps import weighted_means
+from .ranks import Ranks
+
+_MOST_STEPS, _SETTLED = 20, 0.02  # in the logarithm of a weight, which the fit then finds anew
+_FARTHEST = 1e50  # robust deviations; the square of a cell beyond it might overflow
+
+
+def suited(table: Table, options: Options) -> Table:
+    if table.design is not None and options.uses_ranks:
+        table = _ranks_regressed(table, table.design)
+    elif table.design is not None and options.model == "tslope":
+        table = _student_regressed(table, table.design, options.first_nu)
+    return without_idle_rows(table, options)
+
+
+def student_design(design: Design, values: Floats, nu: float) -> Design:
+    """With the weights of Student rows, whose columns are taken for independent."""
+    cells = np.count_nonzero(~np.isnan(values), axis=1)
+    for _ in range(_MOST_STEPS):
+        residuals = design.regression(values).residuals(values)
+        unit = median_and_scale(residuals, bool(cells.min() < values.shape[1])).unit
+        distances = np.nansum(np.clip(residuals / unit, -_FARTHEST, _FARTHEST) ** 2, axis=1)
+        # Without its leverage, a row that draws the fit to itself would gain ever more weight.
+        spare = 1 - design.complete.leverages()
+        weights = (nu + cells * spare) / (nu + distances * spare.mean())
+        weights /= weights.mean()
+        change = np.abs(np.log(weights / design.weights)).max()
+        design = replace(design, weights=weights)
+        if change < _SETTLED:
+            break
+    return design
+
+
+def _student_regressed(table: Table, design: Design, nu: float) -> Table:
+    design = student_design(design, table.values, nu)
+    # The fit's weights bring all rows to one size, which costs rows where their leverages differ.
+    cost = table.n_samples - design.complete.ranks[0] - design.complete.rescaled_rank()
+    lost_rows = design.lost_rows + float(np.clip(cost, 0, design.worth - FEWEST_ROWS))
+    residuals = design.regression(table.values).residuals(table.values)
+    residuals += weighted_means(table.values, design.weights)  # so the location is the caller's
+    return _with_values(table, residuals, replace(design, lost_rows=lost_rows))
+
+
+def _ranks_regressed(table: Table, design: Design) -> Table:
+    if design.tied_column is not None:
+        raise ValueError(
+            f"{column_label(table.names, design.tied_column)} had many ties, as ratings do. The "
+            "adjustment has broken them, so its ranks would follow what was taken out. Use "
+            "correlation='pearson'; or fit the ranks of the table as it was, with each covariate "
+            "as one more column and all its pairs unpenalized"
+        )
+    ranks = Ranks.of("spearman", table.values).centred
+    return _with_values(table, design.regression(ranks).residuals(ranks), design)
+
+
+def _with_values(table: Table, values: Floats, design: Design) -> Table:
+    span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
+    return replace(table, values=values, span=span, design=design)
