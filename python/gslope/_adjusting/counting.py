@@ -1,6 +1,7 @@
 """How many hidden factors a table has. Each costs p numbers, so it must save more than p edges."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from .factors import FORGIVING_ROWS, FactorModel, Factors
 _MANY_COLUMNS = 700  # from here on fits are slow, and each edge hardly moves a factor
 _SAMPLED, _TRIED = 200, 400  # columns, whose correlations are counted and whose graph is fitted
 _STEPS = 4  # of factor analysis; more change no edge worth mentioning
-_COLUMNS_A_FACTOR = 20  # with fewer, false edges are well above their rate
+# With fewer columns than these, simulated false discovery rates are twice their aim or more.
+_FEWEST_COLUMNS, _COLUMNS_A_FACTOR = 35, 5
 _DENSE = 0.25  # of all pairs; a graph with more is hardly simpler than a factor
 
 
@@ -32,9 +34,7 @@ def find_factors(
         else:
             found = _solved(model, _counted_by_correlations(model) if count is None else count)
     k = found.loadings.shape[1]
-    # A count also claims that there is not one more, which a dense graph could hide.
-    if p < _COLUMNS_A_FACTOR * (k + (count is None)) or edges > _DENSE * p * (p - 1) / 2:
-        _warn_of_few_columns(p, k, is_counted=count is None)
+    _warn_if_columns_are_few(p, k, edges)
     scores = model.scores(found, residuals, design)
     deviations = np.sqrt(np.mean(scores**2, axis=0))
     deviations = np.where(found.loadings.sum(axis=0) < 0, -1, 1) * np.where(
@@ -79,15 +79,10 @@ def _with_edges(model: FactorModel, k: int) -> tuple[Factors, int]:
 def _counted_by_correlations(model: FactorModel) -> int:
     p = len(model.unit)
     shuffled = np.random.default_rng(0).permutation(p)
-    k = _cheapest(model, lambda values, rows: count_correlations(values, rows, shuffled[:_SAMPLED]))
-    if not k:
+    # A strong chain makes many correlations from few edges, so fits must first find some factor.
+    if not _cheapest(model.among(shuffled[:_TRIED]), count_edges):
         return 0
-    # A hub or a strong chain makes many correlations from few edges. So fits of some columns, among
-    # them any such hub, must agree that there are factors at all.
-    found = model.apart_from_edges(k, model.without_factors, 1)
-    leading = np.abs(found.loadings / found.filled.std(axis=0)[:, None]).argmax(axis=0)
-    some = model.among(np.union1d(shuffled[:_TRIED], leading))
-    return k if _cheapest(some, count_edges) else 0
+    return _cheapest(model, partial(count_correlations, sampled=shuffled[:_SAMPLED]))
 
 
 def _cheapest(model: FactorModel, count: Callable[[Floats, float], float]) -> int:
@@ -103,10 +98,16 @@ def _cheapest(model: FactorModel, count: Callable[[Floats, float], float]) -> in
     return int(np.argmin(costs))
 
 
-def _warn_of_few_columns(p: int, k: int, is_counted: bool) -> None:
-    what = f"count their factors ({k} found)" if is_counted else f"tell {k} factor(s) from edges"
+def _warn_if_columns_are_few(p: int, k: int, edges: int) -> None:
+    """`edges` are those that a count has left."""
+    fewest = _FEWEST_COLUMNS + _COLUMNS_A_FACTOR * k
+    if k and p < fewest:
+        cause = f"tell {k} factor(s) from edges, which takes about {fewest}"
+    elif edges > _DENSE * p * (p - 1) / 2:
+        cause = f"tell factors from edges in a graph as dense as theirs ({k} found)"
+    else:
+        return
     warn(
-        f"{p} columns are too few to {what}. That takes {_COLUMNS_A_FACTOR} columns a factor, and "
-        "a sparse graph. True edges may be lost, and false ones exceed their error rate; use more "
-        "columns, or measured covariates in place of factors"
+        f"{p} columns are too few to {cause}. True edges may be lost, and false ones exceed their "
+        "error rate; use more columns, or measured covariates in place of factors"
     )
