@@ -16,13 +16,15 @@ _MOST_NAMED = 5
 
 _SUM_CONSTRAINT = (
     "linearly dependent, like shares of a whole or rows centred on their own mean, which makes "
-    "every pair among them an edge. Use the values from before that step; of indicators for one "
-    "factor, or parts beside their remainder, drop one"
+    "every pair among them an edge. Use the values from before that step. For shares, pass the "
+    "logarithms of their ratios to one reference column through adjust(..., n_factors=1). Of "
+    "indicators for one factor, or parts beside their remainder, drop one"
 )
 _LOW_RANK = (
     "linearly dependent although the rows outnumber the columns, so their edges cannot be trusted. "
     "If rows are repeated, drop the copies or pass the number of distinct ones as n_samples; if "
-    "principal components were added or removed, use the table from before that step"
+    "principal components were added or removed, use the table from before that step, and "
+    "adjust(X, n_factors=...) to take factors out"
 )
 
 

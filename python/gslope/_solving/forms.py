@@ -29,8 +29,8 @@ class Need(NamedTuple):
 
 DENSE_GRAPH = Need(
     "a graph as dense as this",
-    "use a larger penalty or fewer variables, or regress out the factors that they share. Is the "
-    "table transposed?",
+    "use a larger penalty or fewer variables, or take out the factors that they share with "
+    "adjust(X, n_factors='auto'). Is the table transposed?",
 )
 
 
