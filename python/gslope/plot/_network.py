@@ -1,5 +1,6 @@
 """The picture of a graph."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from .._results.fit import Fit
 from .._support.types import Floats
 from . import _style as style
 from ._nodes import node_names, node_positions, per_node
+from ._subgraph import restricted
 
 
 def network(
     fit: Fit,
     *,
+    nodes: Iterable[Hashable] | None = None,
     groups: Any = None,
     layout: Fit | ArrayLike | None = None,
     labels: Any = None,
@@ -29,6 +32,9 @@ def network(
 
     Parameters
     ----------
+    nodes : names or indices, optional
+        Draw only these variables and the edges among them. The options below may then describe
+        either these or all variables.
     groups : sequence, mapping or pandas Series, optional
         A group for each variable, in order or by name. Groups differ in colour and shape.
     layout : Fit or p x 2 array, optional
@@ -37,6 +43,8 @@ def network(
         Whether to name the nodes, or the names to give them. By default, up to 60 are named.
     """
     style.require("fit", fit, Fit)
+    if nodes is not None:
+        fit, groups, layout, labels = restricted(fit, nodes, groups, layout, labels)
     names = node_names(labels, fit)
     membership = None if groups is None else per_node("groups", groups, fit)
     positions = node_positions(fit if layout is None else layout, fit)
