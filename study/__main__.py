@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from . import accuracy, discoveries, error_control, extensions, twins, untidy
+from . import accuracy, adjusting, discoveries, error_control, extensions, twins, untidy
 
-PARTS = ("paper", "errors", "extensions", "untidy", "discoveries", "twins", "adaptive")
+PARTS = ("paper", "errors", "extensions", "untidy", "discoveries", "twins", "adaptive", "adjust")
 
 
 def main() -> None:
@@ -30,6 +30,7 @@ def main() -> None:
         "discoveries": discoveries.report(repeats, jobs, arguments.data),
         "twins": twins.report(repeats, jobs),
         "adaptive": accuracy.report_adaptive(repeats, jobs, arguments.data / "paper_f1.csv"),
+        "adjust": adjusting.report(repeats, jobs, arguments.data),
     }
     sections = [section for part in arguments.only for section in reports[part]]
     (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")
