@@ -8,12 +8,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from . import evidence, releases, report, scale, targets, workloads
+from . import adjusting, evidence, releases, report, scale, targets, workloads
 from .comparison import compare
 from .processes import Runner, build_release, costs
 
 PARTS = (
-    *("peers", "small", "rows", "paths", "untidy", "evidence"),
+    *("peers", "small", "rows", "paths", "untidy", "evidence", "adjust"),
     *("releases", "callers", "sparse", "dense", "tslope"),
 )
 EXPECTED_WARNINGS = "the columns are far from normal|there are outlying rows|.* are near-duplicates"
@@ -84,6 +84,9 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     if "evidence" in arguments.only:
         yield from evidence.sparse_graph(200 if quick else 5000)
         sections.append(evidence.beside_bdgraph(*((20, 2) if quick else (100, 6))))
+    if "adjust" in arguments.only:
+        for name, X in present("random_100" if quick else "leukemia_12625").items():
+            yield from adjusting.without_factors(name, X, 2 if quick else 19)
     wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)
     commits = releases.COMMITS if wanted and not quick and not arguments.no_release else ()
     built = [build_release(commit, arguments.out / "releases") for commit in commits]
