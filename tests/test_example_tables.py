@@ -122,6 +122,11 @@ def test_genes_with_gaps(run_on_gaps):
     assert all(edge in printed for edge in ("a -- b", "b -- c", "c -- d"))
 
 
+def test_modules_with_gaps(run_on_gaps, tmp_path):
+    arguments = ("--log", "--figure", tmp_path / "modules.png")
+    assert "of 4 genes: a b c d" in run_on_gaps("modules.py", *arguments, transform=np.exp)
+
+
 def test_stocks_with_gaps(run_on_gaps, tmp_path):
     sectors = tmp_path / "sectors.csv"
     sectors.write_text("name,sector\na,x\nb,x\nc,y\nd,y\n")

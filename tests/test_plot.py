@@ -40,6 +40,26 @@ def test_edges_show_sign_and_strength():
     assert np.corrcoef(lines.get_linewidths(), np.abs(values))[0, 1] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("nodes", [["h", "_b", "e"], [7, 2, 4]])
+def test_chosen_nodes_keep_their_edges_and_options(nodes):
+    whole = positions(rendered(plot.network, FIT))
+    ax = rendered(plot.network, FIT, nodes=nodes, layout=FIT, labels=list("ABCDEFGH"))
+    assert [label.get_text() for label in ax.texts] == list("HCE")
+    assert_array_equal(positions(ax), whole[[7, 2, 4]])
+    values = FIT.partial_correlation[[7, 7, 2], [2, 4, 4]]
+    assert len(ax.collections[0].get_segments()) == np.count_nonzero(values) > 0
+    strongest = f"partial correlation {values[np.abs(values).argmax()]:+.2f}"
+    assert strongest in [text.get_text() for text in ax.get_legend().get_texts()]
+    own = rendered(plot.network, FIT, nodes=nodes, labels={"e": 1, "h": 2, "_b": 3})
+    assert [label.get_text() for label in own.texts] == ["2", "3", "1"]
+
+
+@pytest.mark.parametrize("nodes", [["z"], [8], [], ["e", "e"]])
+def test_bad_nodes(nodes):
+    with pytest.raises(ValueError, match="^nodes"):
+        plot.network(FIT, nodes=nodes)
+
+
 def test_names_are_drawn_as_typed():
     ax = rendered(plot.network, FIT, groups=NAMES)
     assert [label.get_text() for label in ax.texts] == NAMES

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
 
-from gslope import gslope, prune, refit
+from gslope import gslope, prune, refit, tslope
 from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
 
@@ -58,3 +58,13 @@ def test_a_discovery(saved):
 @pytest.mark.parametrize("saved", range(3, FORMAT + 1), indirect=True)
 def test_twins(saved):
     assert saved["twins"].twins == (("a", "g"),)
+
+
+@pytest.mark.parametrize("saved", range(3, FORMAT + 1), indirect=True)
+def test_an_adjusted_table(saved):
+    adjusted, summary, fit = saved["adjusted"]
+    again = tslope(adjusted)
+    assert (repr(adjusted), again.n_samples) == (summary, pytest.approx(fit.n_samples))
+    assert_allclose(again.precision, fit.precision, atol=1e-3)
+    with pytest.warns(UserWarning, match="of an adjusted table"):
+        refit(fit, adjusted.values)

@@ -14,8 +14,8 @@ from .._support.checks import check_count, check_flag
 from .._support.types import Floats, TableLike
 from .coding import Coding
 from .counting import find_factors
-from .limits import checked_table, require_remainder, require_room, tied_column
-from .reading import read_arguments, row_labels
+from .limits import checked_table, require_remainder, require_room, tied_column, warn_if_levels
+from .reading import read_arguments
 
 
 def adjust(
@@ -43,7 +43,7 @@ def adjust(
     """
     count = _check_factors(n_factors)
     check_flag("progress", progress)
-    matrix, known = read_arguments(X, covariates)
+    matrix, row_labels, known = read_arguments(X, covariates)
     table, n = checked_table(matrix), len(matrix.values)
     rows = np.arange(n) if table.places is None else table.places
     coding = Coding.of(known, rows)
@@ -51,11 +51,12 @@ def adjust(
     regression = coding.design.regression(table.values)
     residuals = regression.residuals(table.values)
     require_remainder(table, residuals, regression.ranks)
+    warn_if_levels(known, rows, residuals, coding.design.worth)
 
     scores, loadings = find_factors(residuals, coding.design, count, progress)
     cleaned = table.values - product(scores, loadings.T) if scores.size else table.values
     values = regression.residuals(cleaned) if scores.size else residuals
-    intercept, coefficients = coding.reported(regression.coefficients(cleaned))
+    intercept, coefficients = coding.reported(regression, cleaned)
     variances = np.nanvar(table.values, axis=0)
     design = _with_factors(coding.design, scores, table)
 
@@ -70,7 +71,7 @@ def adjust(
     kept = None
     if design.worth < len(rows):
         parts = in_all_rows(design.groups, 0), in_all_rows(design.covariates, 0), np.ones(n)
-        kept = Design(*parts, design.lost_rows, tied_column(table.values))
+        kept = Design(*parts, design.lost_rows, scores.shape[1], tied_column(table.values))
     return AdjustedTable(
         values=in_all_rows(values, np.nan),
         n_samples=int(design.worth),
@@ -82,7 +83,7 @@ def adjust(
         variance_share=1 - np.nanvar(values, axis=0) / variances,
         factor_shares=_factor_shares(scores, loadings / variances[:, None], residuals, values),
         _labels=matrix.labels,
-        _row_labels=row_labels(X),
+        _row_labels=row_labels,
         _design=kept,
     )
 

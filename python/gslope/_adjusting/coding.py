@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from .._input.design import EXPLAINED, Design
-from .._input.regression import Coefficients, Regression
+from .._input.regression import Regression
 from .._support.algebra import cross, product
 from .._support.memory import require_memory
 from .._support.types import Floats, Positions
@@ -55,12 +55,17 @@ class Coding:
             triangle,
         )
 
-    def reported(self, found: Coefficients) -> tuple[Floats, Floats]:
+    def reported(self, regression: Regression, values: Floats) -> tuple[Floats, Floats]:
         """The intercept, and a row of coefficients for each name."""
-        levels, slopes = found
+        levels, slopes = regression.coefficients(values)
         if slopes.size:
             slopes = linalg.solve_triangular(self.triangle, slopes)
         levels = levels - product(self.means, slopes)
+        # A group in which a column is never seen shows no effect.
+        is_seen = np.broadcast_to(regression.has_rows, levels.shape)
+        levels = np.where(
+            is_seen, levels, levels[is_seen.argmax(axis=0), np.arange(levels.shape[1])]
+        )
         coefficients = np.zeros((len(self.names), levels.shape[1]))
         coefficients[self.grouping], coefficients[self.independent] = levels[1:] - levels[0], slopes
         return levels[0], coefficients

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,22 @@ from .._input.design import Design
 from .._input.gaps import FEWEST_ROWS
 from .._support.diagnostics import progress_bar, warn
 from .._support.types import Floats
-from .edges import count_correlations, count_edges
+from .edges import count_correlations, count_edges, count_edges_given_hub
 from .factors import FORGIVING_ROWS, FactorModel, Factors
 
 _MANY_COLUMNS = 700  # from here on fits are slow, and each edge hardly moves a factor
 _SAMPLED, _TRIED = 200, 400  # columns, whose correlations are counted and whose graph is fitted
-_STEPS = 4  # of factor analysis; more change no edge worth mentioning
+_FINE, _ROUGH = 0.003, 0.2  # how far factor analysis settles: for an answer, and for a count
 # With fewer columns than these, simulated false discovery rates are twice their aim or more.
 _FEWEST_COLUMNS, _COLUMNS_A_FACTOR = 35, 5
 _DENSE = 0.25  # of all pairs; a graph with more is hardly simpler than a factor
+# With fewer rows a column, or more edges a column to spare, true factors would pass for hubs.
+_ROWS_FOR_HUBS, _HUB_SLACK = 5, 0.1
+
+
+class _Candidate(NamedTuple):
+    factors: Factors
+    edges: int
 
 
 def find_factors(
@@ -33,47 +41,54 @@ def find_factors(
             found, edges = _counted_by_fits(model)
         else:
             found = _solved(model, _counted_by_correlations(model) if count is None else count)
-    k = found.loadings.shape[1]
-    _warn_if_columns_are_few(p, k, edges)
+    if model.explains_all(found):
+        raise ValueError(
+            f"{found.loadings.shape[1]} factor(s) explain X entirely, so nothing is left to fit. "
+            "If it was rebuilt from principal components, use the table from before"
+        )
+    _warn_if_columns_are_few(p, found.loadings.shape[1], edges)
     scores = model.scores(found, residuals, design)
-    deviations = np.sqrt(np.mean(scores**2, axis=0))
-    deviations = np.where(found.loadings.sum(axis=0) < 0, -1, 1) * np.where(
-        deviations, deviations, 1
-    )
-    return scores / deviations, found.loadings * deviations * model.unit[:, None]
+    signs = np.where(found.loadings.sum(axis=0) < 0, -1, 1)
+    sizes = signs * np.maximum(scores.std(axis=0), np.finfo(float).tiny)
+    return scores / sizes, found.loadings * sizes * model.unit[:, None]
 
 
 def _solved(model: FactorModel, k: int) -> Factors:
     if not k:
         return model.without_factors
     is_wide = len(model.unit) >= max(_MANY_COLUMNS, model.worth)
-    found = model.apart_from_edges(k, model.without_factors, _STEPS)
+    found = model.apart_from_edges(k, model.without_factors, _FINE)
     return found if is_wide else model.beside_edges(found)[0]
 
 
-def _counted_by_fits(model: FactorModel) -> tuple[Factors, int]:
-    """Plain factor analysis counts too many if anything, so the rounds go down from its count.
-
-    Also gives the number of edges that remain.
-    """
-    p = len(model.unit)
-
-    def first_count(most_rows: float) -> int:
-        return _cheapest(model, lambda values, rows: count_edges(values, min(rows, most_rows)))
-
-    most = max(map(first_count, {min(FORGIVING_ROWS * p, model.worth), model.worth}))
-    best = _with_edges(model, most)
+def _counted_by_fits(model: FactorModel) -> _Candidate:
+    """Plain factor analysis counts too many if anything, so the rounds go down from its count."""
+    forgiving, most = FORGIVING_ROWS * len(model.unit), _cheapest(model, count_edges)
+    if model.worth > forgiving:  # its errors may then make every graph look dense
+        most = max(most, _cheapest(model, lambda values, _: count_edges(values, forgiving)))
+    best = _candidate(model, most)
     for k in reversed(range(most)):
-        if (fewer := _with_edges(model, k))[1] > best[1] + p:
+        if not _does_as_well(fewer := _candidate(model, k), best, model.worth - k):
             break
         best = fewer
     return best
 
 
-def _with_edges(model: FactorModel, k: int) -> tuple[Factors, int]:
+def _candidate(model: FactorModel, k: int) -> _Candidate:
+    none = model.without_factors
     if not k:
-        return model.without_factors, count_edges(model.without_factors.remainder, model.worth)
-    return model.beside_edges(model.apart_from_edges(k, model.without_factors, _STEPS))
+        return _Candidate(none, count_edges(none.remainder, model.worth))
+    return _Candidate(*model.beside_edges(model.apart_from_edges(k, none, _FINE)))
+
+
+def _does_as_well(fewer: _Candidate, more: _Candidate, rows: float) -> bool:
+    """A hub brings many indirect edges, which a factor would save. So must the hub itself."""
+    p = len(more.factors.loadings)
+    if fewer.edges <= more.edges + p:
+        return True
+    if rows < _ROWS_FOR_HUBS * p:
+        return False
+    return count_edges_given_hub(fewer.factors.remainder, rows) <= more.edges + _HUB_SLACK * p
 
 
 def _counted_by_correlations(model: FactorModel) -> int:
@@ -93,7 +108,7 @@ def _cheapest(model: FactorModel, count: Callable[[Floats, float], float]) -> in
     for k in range(1, int(min(p, model.worth - FEWEST_ROWS)) // 2 + 1):
         if k * p >= min(costs):
             break
-        found = model.apart_from_edges(k, found, 1)
+        found = model.apart_from_edges(k, found, _ROUGH)
         costs.append(count(found.remainder, model.worth - k) + k * p)
     return int(np.argmin(costs))
 
@@ -102,12 +117,15 @@ def _warn_if_columns_are_few(p: int, k: int, edges: int) -> None:
     """`edges` are those that a count has left."""
     fewest = _FEWEST_COLUMNS + _COLUMNS_A_FACTOR * k
     if k and p < fewest:
-        cause = f"tell {k} factor(s) from edges, which takes about {fewest}"
+        cause = f"{p} columns are too few to tell {k} factor(s) from edges; that takes {fewest}"
     elif edges > _DENSE * p * (p - 1) / 2:
-        cause = f"tell factors from edges in a graph as dense as theirs ({k} found)"
+        cause = (
+            f"with {k} factor(s) out the graph is still dense, and {p} columns are too few to tell "
+            "more factors from its edges"
+        )
     else:
         return
     warn(
-        f"{p} columns are too few to {cause}. True edges may be lost, and false ones exceed their "
-        "error rate; use more columns, or measured covariates in place of factors"
+        f"{cause}. True edges may be lost, and false ones exceed their error rate; use more "
+        "columns, or measured covariates in place of factors"
     )

@@ -19,6 +19,8 @@ _TOLERANCE = 1e-5  # these fits only steer, and are never returned
 _LIGHT = (
     0.02  # of the first weight: hardly any bias, and yet a solution where columns are collinear
 )
+_DENSEST = 10  # edges a column; a graph with more still holds factors, and is slow to fit unshrunk
+_TWIN = 1 - 1e-9  # a correlation that leaves only rounding
 
 
 def count_edges(values: Floats, rows: float) -> int:
@@ -33,16 +35,28 @@ def sparse_precision(values: Floats, rows: float) -> tuple[SparseSymmetric, int]
     It is all but unshrunk, since what a penalty takes from a cluster would pass for a factor.
     """
     model, weights = _problem(values, rows)
-    _, first, second, _ = model.fit_last(weights, None, None)._solution
-    light = explicit_weights("penalty", _LIGHT * weights.compiled().first, len(first))
-    fit = model.on_graph(first, second).fit_last(light, None, None)
+    fit = model.fit_last(weights, None, None)
+    _, first, second, _ = fit._solution
+    if fit.n_edges <= _DENSEST * values.shape[1]:
+        light = explicit_weights("penalty", _LIGHT * weights.compiled().first, len(first))
+        fit = model.on_graph(first, second).fit_last(light, None, None)
     return fit._solution.divided(fit._scale), len(first)
+
+
+def count_edges_given_hub(values: Floats, rows: float) -> int:
+    """Among the other columns, once the one that is most correlated with them is regressed out."""
+    units = _unit_columns(values)
+    correlation = cross(units, units)
+    hub = (correlation**2).sum(axis=0).argmax()
+    rest = units - np.outer(units[:, hub], correlation[hub])
+    is_left = np.abs(correlation[hub]) < _TWIN
+    return count_edges(rest[:, is_left], rows - 1) if is_left.any() else 0
 
 
 def count_correlations(values: Floats, rows: float, sampled: Positions) -> float:
     """How many pairs pass that fit's sequence, judged by the pairs of some columns."""
     p, critical = values.shape[1], normal_null(rows)
-    units = values / np.sqrt(np.einsum("ij,ij->j", values, values))
+    units = _unit_columns(values)
     sizes = np.abs(cross(units, units[:, sampled]))
     sizes[sampled, np.arange(len(sampled))] = 0
     tested = len(sampled) * (p - 1)
@@ -51,6 +65,10 @@ def count_correlations(values: Floats, rows: float, sampled: Positions) -> float
         tail = np.array(Options.alpha * min(passing.size / tested, 1))
         before, passing = passing.size, passing[passing >= critical(tail)]
     return float(passing.size / tested * p * (p - 1) / 2)
+
+
+def _unit_columns(values: Floats) -> Floats:
+    return np.asarray(values / np.sqrt(np.einsum("ij,ij->j", values, values)))
 
 
 def _problem(values: Floats, rows: float) -> tuple[Model[Any], Weights]:

@@ -27,7 +27,7 @@ from .edges import sparse_precision
 FORGIVING_ROWS, _GROWTH = 10, 4
 _MOST_ROUNDS = 10  # at each number of rows; two or three are usual
 _WORTH_A_ROUND = 0.99  # of the last round's edges
-_FILLING_STEPS = 3  # times as many; each leaves of a row's error about its share of gaps
+_MOST_STEPS = 30  # of factor analysis, which takes a few unless there are many gaps
 _NOTHING = 1e-10  # of a variance: what rounding leaves where the factors explain all
 
 
@@ -68,19 +68,22 @@ class FactorModel:
     @cached_property
     def without_factors(self) -> Factors:
         none, filled = np.empty((len(self.unit), 0)), np.nan_to_num(self.cells)
-        weights = self._row_weights(np.einsum("ij,ij->i", filled, filled))
+        weights = self._weights(np.einsum("ij,ij->i", filled, filled))
         return Factors(none, none, filled, filled * np.sqrt(weights)[:, None], weights)
 
-    def apart_from_edges(self, k: int, found: Factors, steps: int) -> Factors:
-        """Steps of plain factor analysis, which takes the precision for diagonal."""
-        for _ in range(steps * (_FILLING_STEPS if self._has_gaps else 1)):
-            rest = found.remainder
-            inverse = 1 / np.maximum(np.einsum("ij,ij->j", rest, rest) / len(rest), _NOTHING)
-            weights = self._row_weights(
-                np.einsum("ij,ij,j->i", rest, rest, inverse) / found.weights
-            )
-            precision = SparseSymmetric.identity(len(inverse))._replace(diagonal=inverse)
-            found = self._shrunk(k, found.filled, weights, precision)
+    def apart_from_edges(self, k: int, found: Factors, settled: float) -> Factors:
+        """Plain factor analysis, which takes the precision for diagonal.
+
+        It stops once a step changes the noise variances by the share `settled`, on average.
+        """
+        noise = _noise(found)
+        for _ in range(_MOST_STEPS):
+            squares = np.einsum("ij,ij,j->i", found.remainder, found.remainder, 1 / noise)
+            precision = SparseSymmetric.identity(len(noise))._replace(diagonal=1 / noise)
+            found = self._shrunk(k, found.filled, self._weights(squares / found.weights), precision)
+            before, noise = noise, _noise(found)
+            if np.abs(np.log(noise / before)).mean() < settled:
+                break
         return found
 
     def beside_edges(self, found: Factors) -> tuple[Factors, int]:
@@ -96,6 +99,12 @@ class FactorModel:
                     break
             if rows == worth:
                 return found, edges
+
+    def explains_all(self, found: Factors) -> bool:
+        """Whether most columns are combinations of the scores, up to rounding."""
+        scores = product(found.filled, found.scoring)
+        fitted = Regression(np.zeros(len(scores), dtype=np.intp), scores, found.weights)
+        return bool(np.median(fitted.residuals(found.filled).var(axis=0)) < _NOTHING)
 
     def scores(self, found: Factors, residuals: Floats, design: Design) -> Floats:
         """For the residuals of least squares, with the same guesses in their gaps."""
@@ -121,7 +130,7 @@ class FactorModel:
             self.advance(k)
         return Factors(scoring, loadings, filled, rest, weights)
 
-    def _row_weights(self, squares: Floats) -> Floats:
+    def _weights(self, squares: Floats) -> Floats:
         sizes = np.maximum(squares / self._cells_a_row, _NOTHING)
         usual = np.median(sizes[sizes > _NOTHING]) if sizes.max() > _NOTHING else _NOTHING
         return np.asarray(usual / np.maximum(sizes, usual))
@@ -137,6 +146,11 @@ class FactorModel:
     @property
     def _has_gaps(self) -> bool:
         return bool(self._cells_a_row.min() < len(self.unit))
+
+
+def _noise(found: Factors) -> Floats:
+    rest = found.remainder
+    return np.asarray(np.maximum(np.einsum("ij,ij->j", rest, rest) / len(rest), _NOTHING))
 
 
 def _widest_directions(table: Floats, metric: SparseSymmetric, k: int) -> tuple[Floats, Floats]:

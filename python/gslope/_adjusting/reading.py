@@ -1,6 +1,6 @@
 """The arguments of `adjust` as a numeric table, and covariates with one entry for each row."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,9 @@ from .._input.columns import NotNumbersError, UnorderedError, to_column
 from .._input.containers import LabelledMatrix, LooseColumns, Unpacked, unpack
 from .._input.kinds import comes_from, has_member
 from .._input.labels import as_name, axis_labels, names_of, order_by_label
+from .._input.vectors import index_of
 from .._results.adjusted import AdjustedTable
-from .._support.types import Floats, Labels, Positions, TableLike
+from .._support.types import Floats, Labels, TableLike
 
 
 class Covariate(NamedTuple):
@@ -19,26 +20,32 @@ class Covariate(NamedTuple):
     levels: tuple[str, ...] = ()
 
 
-def row_labels(table: TableLike) -> Labels:
-    return tuple(table.obs_names) if has_member(table, "obs_names") else axis_labels(table)[0]
-
-
-def read_arguments(X: TableLike, covariates: Any) -> tuple[LabelledMatrix, list[Covariate]]:
+def read_arguments(X: TableLike, covariates: Any) -> tuple[LabelledMatrix, Labels, list[Covariate]]:
+    """The columns to adjust, the labels of their rows, and the covariates."""
     if isinstance(X, AdjustedTable):
         raise ValueError(
             "X is already adjusted, and a second adjustment would partly undo the first; pass the "
             "original table, with all covariates and factors in one call"
         )
-    table = _loosened(unpack(X, "X"))
+    table, labels = _with_row_labels(X, "X")
     n = table.shape[0]
     found: list[Covariate] = []
     if (names := _as_names(covariates, n)) is not None:
         table, found = _split_off(table, names, X.obs if has_member(X, "obs_names") else {})
     elif covariates is not None:
-        found = _read_beside(covariates, row_labels(X), n)
+        found = _read_beside(covariates, labels, n)
     for covariate in found:
         _require_finite(covariate)
-    return table.stacked(), found
+    return table.stacked(), labels, found
+
+
+def _with_row_labels(data: TableLike, argument: str) -> tuple[LooseColumns, Labels]:
+    if comes_from(data, "pyarrow") and has_member(data, "read_all"):
+        data = data.read_all()  # a stream can be read only once
+    table = _loosened(unpack(data, argument))
+    if isinstance(data, AdjustedTable):
+        return table, data._row_labels
+    return table, tuple(data.obs_names) if has_member(data, "obs_names") else axis_labels(data)[0]
 
 
 def _loosened(table: Unpacked) -> LooseColumns:
@@ -51,12 +58,11 @@ def _as_names(covariates: Any, n: int) -> list[Hashable] | None:
     """A list with an entry for each row is a covariate, and any other list holds names."""
     if isinstance(covariates, str | int | np.integer) and not isinstance(covariates, bool):
         return [covariates]
-    is_text = isinstance(covariates, np.ndarray) and covariates.dtype.kind in "OU"
+    if isinstance(covariates, Set):
+        return sorted(covariates, key=str)
+    is_vector = isinstance(covariates, np.ndarray) and covariates.ndim == 1
     is_index = comes_from(covariates, "pandas") and has_member(covariates, "get_loc")
-    is_listed = (
-        isinstance(covariates, list | tuple) or is_index or (is_text and covariates.ndim == 1)
-    )
-    if not is_listed or len(covariates) == n:
+    if not (isinstance(covariates, list | tuple) or is_vector or is_index) or len(covariates) == n:
         return None
     names = list(covariates)
     if not all(isinstance(name, Hashable) for name in names):
@@ -64,7 +70,8 @@ def _as_names(covariates: Any, n: int) -> list[Hashable] | None:
             f"covariates has {len(names)} rows but X has {n}; for several covariates pass a frame, "
             "or a dict of columns"
         )
-    return names if len(set(names)) == len(names) else None
+    are_values = any(isinstance(name, float | np.floating | np.void) for name in names)
+    return None if are_values or len(set(names)) < len(names) else names
 
 
 def _split_off(
@@ -92,13 +99,20 @@ def _split_off(
 
 
 def _read_beside(covariates: Any, wanted: Labels, n: int) -> list[Covariate]:
-    if _is_one_column(covariates):
+    if comes_from(covariates, "pandas") and has_member(covariates, "levels"):
+        covariates = covariates.to_frame(index=False)  # a MultiIndex
+    elif _is_one_column(covariates):
         name = getattr(covariates, "name", None)
         covariates = {"covariate" if name in (None, "") else name: covariates}
-    table = _loosened(unpack(covariates, "covariates"))
-    order: Positions | None = None
-    if wanted is not None:
-        order = order_by_label("covariates", row_labels(covariates), wanted, n, "the rows of X")
+    table, labels = _with_row_labels(covariates, "covariates")
+    remedy = "label it as the rows of X are, or drop that row from X"
+    order = None if wanted is None else order_by_label("covariates", labels, wanted, n, remedy)
+    is_mapping = isinstance(covariates, Mapping)
+    if order is not None and is_mapping and any(index_of(c) is None for c in covariates.values()):
+        raise ValueError(
+            "some covariates label their rows in another order than X, and others have no labels; "
+            "label all of them, or put all in the order of X"
+        )
     if order is None and table.shape[0] != n:
         raise ValueError(f"covariates has {table.shape[0]} rows but X has {n}; give one for each")
     names = names_of(table.labels) or (f"covariate {k}" for k in range(table.shape[1]))
@@ -123,7 +137,7 @@ def _read_column(name: str, column: Any, convert: Any) -> Covariate:
     cells = list(_cells(column))
     present = [cell for cell in cells if cell is not None]
     for cell in present:
-        if not is_categorical and not isinstance(cell, str | bytes):
+        if not is_categorical and not isinstance(cell, str):
             raise NotNumbersError(
                 f"covariate {name!r} holds {cell!r}, and is neither all numbers nor all text; "
                 "convert it to numbers for a trend, or to text for a mean of each level"
@@ -141,11 +155,12 @@ def _cells(column: Any) -> Iterator[Any]:
     if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         column = list(column)  # or nanoseconds would become integers
     lister = next(
-        filter(lambda name: hasattr(column, name), ("to_pylist", "to_list", "tolist")), ""
+        filter(lambda name: hasattr(column, name), ("to_pylist", "tolist", "to_list")), ""
     )
     for cell in getattr(column, lister)() if lister else column:
         is_missing = type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant") or cell != cell
-        yield None if is_missing or (isinstance(cell, str | bytes) and not cell.strip()) else cell
+        value = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell
+        yield None if is_missing or (isinstance(value, str) and not value.strip()) else value
 
 
 def _require_finite(covariate: Covariate) -> None:

@@ -16,9 +16,10 @@ _MOST_NAMED = 5
 
 _SUM_CONSTRAINT = (
     "linearly dependent, like shares of a whole or rows centred on their own mean, which makes "
-    "every pair among them an edge. Use the values from before that step. For shares, pass the "
-    "logarithms of their ratios to one reference column through adjust(..., n_factors=1). Of "
-    "indicators for one factor, or parts beside their remainder, drop one"
+    "every pair among them an edge. Use the values from before that step. For shares, divide the "
+    "others by one reference column, take logarithms, and pass those through "
+    "adjust(..., n_factors=1). Of indicators for one factor, or parts beside their remainder, "
+    "drop one"
 )
 _LOW_RANK = (
     "linearly dependent although the rows outnumber the columns, so their edges cannot be trusted. "

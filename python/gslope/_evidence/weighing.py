@@ -111,8 +111,8 @@ def _propagate(
             f"{listed(model.names, linked.tolist())} are nearly all linked to each other, which "
             "shows only that they are all but linearly dependent, like items beside their rounded "
             "mean, or rounded shares of a whole. Drop that mean or total. For shares, use the "
-            "values from before, or pass the logarithms of their ratios to one reference column "
-            "through adjust(..., n_factors=1)"
+            "values from before, or divide the others by one reference column, take logarithms, "
+            "and pass those through adjust(..., n_factors=1)"
         )
     return found, steps, failure
 

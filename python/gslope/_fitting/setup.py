@@ -24,7 +24,7 @@ from .._results.fit import Fit, check_fit
 from .._solving.forms import DENSE_GRAPH, Need, dense_budget, dense_need, wide_solver
 from .._solving.solver import Solver
 from .._solving.wide import TooDenseError
-from .._support.diagnostics import progress_bar
+from .._support.diagnostics import progress_bar, warn
 from .._support.memory import Memory
 from .._support.types import Labels, TableLike
 
@@ -36,6 +36,11 @@ def table_for(X: TableLike, options: Options, evidence_for: str | None = None) -
     table = read_table(X, options.nan_policy, may_keep=evidence_for is None)
     if evidence_for is not None:
         refuse_unsupported(evidence_for, options, table.has_gaps)
+    if table.design is not None and options.effective_rows(table.worth) > table.worth:
+        warn(
+            f"n_samples={options.n_samples:g} is more than the {table.worth:g} rows that the "
+            "adjusted table is worth, so the error rate will not hold; leave it out"
+        )
     return suited(table, options)
 
 

@@ -23,6 +23,7 @@ class Design:
     covariates: Floats  # the others, each with a mean square of one
     weights: Floats
     lost_rows: float = 0  # beyond those that the regression takes
+    n_factors: int = 0
     tied_column: int | None = None  # one whose many ties the regression has broken
 
     @classmethod
@@ -62,10 +63,17 @@ class Design:
         return self.complete.leverages() > _SPENT
 
     def residuals(self, values: Floats) -> Floats:
-        """Exactly zero in a column that is explained entirely."""
+        """Exactly zero in a column that is explained entirely.
+
+        A value that gaps leave alone in its group says nothing, so it becomes a gap too.
+        """
         residuals = self.regression(values).residuals(values)
         left, whole = (np.fmax.reduce(np.abs(each), axis=0) for each in (residuals, values))
         residuals[:, left <= EXPLAINED * whole] *= 0
+        if (gaps := np.isnan(values)).any():
+            counts = np.zeros((self.groups.max() + 1, values.shape[1]), dtype=np.intp)
+            np.add.at(counts, self.groups, ~gaps)
+            residuals[counts[self.groups] == 1] = np.nan
         return residuals
 
     def robust_errors(self, residuals: Floats) -> Floats:

@@ -29,7 +29,7 @@ def column_label(names: Names, index: int | np.integer[Any]) -> str:
 
 
 def order_by_label(
-    what: str, found: Labels, wanted: Labels, p: int, owners: str = "the variables"
+    what: str, found: Labels, wanted: Labels, p: int, remedy: str = "label it as the variables are"
 ) -> NDArray[np.intp] | None:
     """Where each of the p wanted labels is among those found; None if they are in that order.
 
@@ -48,7 +48,7 @@ def order_by_label(
     if absent and _are_positions(wanted or ()) and len(absent) == p:
         return None
     if absent:
-        raise ValueError(f"{what} has no entry for {absent[0]!r}; label it as {owners} are")
+        raise ValueError(f"{what} has no entry for {absent[0]!r}; {remedy}")
     if len(set(names)) < p or any(counts[name] > 1 for name in names):
         raise ValueError(f"{what} is in another order, and a label repeats; make the labels unique")
     places = {key: place for place, key in enumerate(keys)}

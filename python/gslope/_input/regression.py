@@ -40,9 +40,15 @@ class Regression:
         count = covariates.shape[1]
         require_memory(8 * seen.shape[1] * count**2, f"a regression on {count:,} covariates")
         self._roots = np.zeros((seen.shape[1], count, count))
-        for root, rows in zip(self._roots, seen.T if count else (), strict=False):
-            root[:] = self._inverse_root(rows)
+        if count:
+            for root, rows in zip(self._roots, seen.T, strict=True):
+                root[:] = self._inverse_root(rows)
         self.ranks = np.count_nonzero(self._totals, axis=0) + self._roots.any(axis=1).sum(axis=1)
+
+    @property
+    def has_rows(self) -> NDArray[np.bool_]:
+        """For each group, whether any of its rows counts: in each column, if there are gaps."""
+        return self._totals > 0
 
     def coefficients(self, values: Floats) -> Coefficients:
         gaps = np.isnan(values)

@@ -90,12 +90,12 @@ class Table:
         """
         _check_rows(len(rows))
         if self.design is None:
-            values, labels = self.values[rows], self.labels
+            values = self.values[rows]
         else:
             rows = _unspent(self.design, rows)
-            values, labels = self.design.among(rows).residuals(self.values[rows]), self.labels
+            values = self.design.among(rows).residuals(self.values[rows])
         low, high = _extremes(values, skip_gaps=self.has_gaps)
-        seen = ~np.isnan(values)
+        seen, labels = ~np.isnan(values), self.labels
         columns = np.flatnonzero((low < high) & (seen.sum(axis=0) >= FEWEST_ROWS))
         if not len(columns):
             raise ValueError("every column is constant")
@@ -103,13 +103,21 @@ class Table:
             labels = tuple((labels or range(self.n_features))[column] for column in columns)
             values, seen = values[:, columns], seen[:, columns]
         filled = seen.any(axis=1)
-        values, rows = values if filled.all() else values[filled], rows[filled]
-        span, design = (high - low)[columns], self.design and self.design.among(rows)
-        places = rows if self.places is None else self.places[rows]
+        return columns, replace(
+            self._with_places_of(rows[filled]),
+            values=values if filled.all() else values[filled],
+            labels=labels,
+            span=(high - low)[columns],
+            has_gaps=not seen[filled].all(),
+        )
+
+    def _with_places_of(self, rows: Positions) -> Self:
+        """What is known of each row, for these alone."""
         kept = np.zeros(self.n_samples if self.kept is None else len(self.kept), dtype=np.bool_)
         kept[rows if self.kept is None else np.flatnonzero(self.kept)[rows]] = True
-        return columns, type(self)(
-            values, labels, span, not seen[filled].all(), places, kept, design
+        places = rows if self.places is None else self.places[rows]
+        return replace(
+            self, places=places, kept=kept, design=self.design and self.design.among(rows)
         )
 
 
@@ -143,7 +151,7 @@ def _of_residuals(table: Table, design: Design) -> Table:
     """The design is that of the caller's rows, of which the table may lack some."""
     is_whole = table.n_samples == len(design.groups)
     table = replace(table, design=design if table.places is None else design.among(table.places))
-    if is_whole and not design.is_spent().any():
+    if is_whole and not table.has_gaps and not design.is_spent().any():
         return table
     columns, rest = table.varying_in(np.arange(table.n_samples))
     for column in np.delete(np.arange(table.n_features), columns)[:1]:

@@ -14,6 +14,7 @@ from .._input.labels import column_label
 from .._input.robust import median_and_scale
 from .._input.tables import Table
 from .._options import Options
+from .._support.diagnostics import warn
 from .._support.types import Floats
 from .em.idle_rows import without_idle_rows
 from .overlaps import weighted_means
@@ -21,6 +22,7 @@ from .ranks import Ranks
 
 _MOST_STEPS, _SETTLED = 20, 0.02  # in the logarithm of a weight, which the fit then finds anew
 _FARTHEST = 1e50  # robust deviations; the square of a cell beyond it might overflow
+_LONG_TAILS = 1.5  # a deviation over a robust one; up to that of t(3), the error rate holds
 
 
 def suited(table: Table, options: Options) -> Table:
@@ -64,10 +66,17 @@ def _ranks_regressed(table: Table, design: Design) -> Table:
         raise ValueError(
             f"{column_label(table.names, design.tied_column)} had many ties, as ratings do. The "
             "adjustment has broken them, so its ranks would follow what was taken out. Use "
-            "correlation='pearson'; or fit the ranks of the table as it was, with each covariate "
-            "as one more column and all its pairs unpenalized"
+            "correlation='pearson', or drop such columns; or fit the ranks of the table as it was, "
+            "with any covariate as one more column and all its pairs unpenalized"
         )
-    ranks = Ranks.of("spearman", table.values).centred
+    errors = design.robust_errors(table.values)
+    if design.n_factors and np.median(np.nanstd(errors, axis=0) / table.robust.unit) > _LONG_TAILS:
+        warn(
+            "the columns have long tails, whose extreme values have entered the factors' scores "
+            "and so every column's ranks. The true error rate may be far above alpha; take "
+            "logarithms or normal scores before adjust"
+        )
+    ranks = Ranks.of("spearman", errors).centred
     return _with_values(table, design.regression(ranks).residuals(ranks), design)
 
 

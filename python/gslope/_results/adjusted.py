@@ -31,7 +31,7 @@ class AdjustedTable(Record, OwnTable):
     covariate_names : tuple of str
         "batch=b" is the indicator of a level. The first level of each covariate has none.
     intercept, coefficients : arrays of p and of q x p
-        Zero for a covariate that others determine.
+        Zero for a covariate that others determine, or a batch in which the column is never seen.
     scores, loadings : arrays of n x n_factors and p x n_factors
         Strongest first. Each score has a variance of one.
     variance_share : array of p
@@ -74,6 +74,9 @@ class AdjustedTable(Record, OwnTable):
     def _to_matrix(self) -> LabelledMatrix:
         return LabelledMatrix(self.values, self._labels, self._design)
 
+    def __len__(self) -> int:
+        return len(self.values)
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
@@ -82,7 +85,7 @@ class AdjustedTable(Record, OwnTable):
         return (
             f"<AdjustedTable: {p} variables, {n} rows worth {self.n_samples}; "
             f"{len(self.covariate_names)} covariate(s) and {self.n_factors} factor(s) took "
-            f"{self.variance_share.mean():.0%} of the variance>"
+            f"{max(0, self.variance_share.mean()):.0%} of the variance>"
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def network(
     ----------
     nodes : names or indices, optional
         Draw only these variables and the edges among them. The options below may then describe
-        either these or all variables.
+        these, or else all variables in the fit's order.
     groups : sequence, mapping or pandas Series, optional
         A group for each variable, in order or by name. Groups differ in colour and shape.
     layout : Fit or p x 2 array, optional

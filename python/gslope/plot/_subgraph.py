@@ -25,7 +25,7 @@ def restricted(
         listed = per_node(argument, values, fit)
         return [listed[place] for place in shown]
 
-    if isinstance(layout, Fit) or (layout is not None and len(layout) == p):
+    if layout is not None and len(layout.location if isinstance(layout, Fit) else layout) == p:
         layout = node_positions(layout, fit)[shown]
     return _among(fit, shown), of_shown("groups", groups), layout, of_shown("labels", labels)
 
@@ -35,7 +35,7 @@ def _places(fit: Fit, nodes: Iterable[Hashable]) -> Positions:
     names = [as_name(label) for label in fit._labels]
     by_name = {name: place for place, name in enumerate(names)}
     places = []
-    for node in [nodes] if isinstance(nodes, str) else nodes:
+    for node in [nodes] if isinstance(nodes, str | int) else nodes:
         is_index = isinstance(node, int | np.integer) and not isinstance(node, bool)
         place = by_name.get(as_name(node), node if is_index else None)
         if place not in range(len(names)):
