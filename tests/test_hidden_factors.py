@@ -69,6 +69,17 @@ def test_the_count_survives(trouble, k, p):
     assert adjust(X, n_factors="auto").n_factors == k
 
 
+@pytest.mark.parametrize("covariate", ["number", "batch"])
+def test_a_column_of_mostly_zeros_does_not_sway_the_factors(covariate):
+    X, _ = with_factors(samples.chain(600, 100), 2)
+    X[:, 0] = X[:, 0] > 2.5
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(600) if covariate == "number" else rng.choice(list("abc"), 600)
+    adjusted = adjust(X, covariates=values, n_factors="auto")
+    assert adjusted.n_factors == 2
+    assert max(gslope(adjusted).n_edges, tslope(adjusted).n_edges) < 300
+
+
 @pytest.mark.parametrize("gaps", [0, 0.15])
 @pytest.mark.parametrize(("n", "p"), [(600, 60), (80, 200)])
 def test_the_parts_add_up_to_the_table(n, p, gaps):

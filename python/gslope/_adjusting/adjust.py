@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from .._input.design import Design
 from .._input.tables import Table
@@ -101,9 +102,11 @@ def _with_factors(design: Design, scores: Floats, table: Table) -> Design:
 
     On a long one a regression on them would make the columns linearly dependent.
     """
-    if design.worth > table.n_features:
+    if design.worth > table.n_features or not scores.size:
         return replace(design, lost_rows=scores.shape[1])
-    return replace(design, covariates=np.hstack((design.covariates, scores)))
+    # An outlying row makes the scores themselves all but collinear.
+    basis = np.sqrt(len(scores)) * linalg.qr(scores, mode="economic")[0]
+    return replace(design, covariates=np.hstack((design.covariates, basis)))
 
 
 def _factor_shares(scores: Floats, loadings: Floats, before: Floats, after: Floats) -> Floats:

@@ -15,7 +15,6 @@ from .factors import FORGIVING_ROWS, FactorModel, Factors
 
 _MANY_COLUMNS = 700  # from here on fits are slow, and each edge hardly moves a factor
 _SAMPLED, _TRIED = 200, 400  # columns, whose correlations are counted and whose graph is fitted
-_FINE, _ROUGH = 0.003, 0.2  # how far factor analysis settles: for an answer, and for a count
 # With fewer columns than these, simulated false discovery rates are twice their aim or more.
 _FEWEST_COLUMNS, _COLUMNS_A_FACTOR = 35, 5
 _DENSE = 0.25  # of all pairs; a graph with more is hardly simpler than a factor
@@ -57,7 +56,7 @@ def _solved(model: FactorModel, k: int) -> Factors:
     if not k:
         return model.without_factors
     is_wide = len(model.unit) >= max(_MANY_COLUMNS, model.worth)
-    found = model.apart_from_edges(k, model.without_factors, _FINE)
+    found = model.apart_from_edges(k, model.without_factors)
     return found if is_wide else model.beside_edges(found)[0]
 
 
@@ -78,7 +77,7 @@ def _candidate(model: FactorModel, k: int) -> _Candidate:
     none = model.without_factors
     if not k:
         return _Candidate(none, count_edges(none.remainder, model.worth))
-    return _Candidate(*model.beside_edges(model.apart_from_edges(k, none, _FINE)))
+    return _Candidate(*model.beside_edges(model.apart_from_edges(k, none)))
 
 
 def _does_as_well(fewer: _Candidate, more: _Candidate, rows: float) -> bool:
@@ -108,7 +107,7 @@ def _cheapest(model: FactorModel, count: Callable[[Floats, float], float]) -> in
     for k in range(1, int(min(p, model.worth - FEWEST_ROWS)) // 2 + 1):
         if k * p >= min(costs):
             break
-        found = model.apart_from_edges(k, found, _ROUGH)
+        found = model.apart_from_edges(k, found)
         costs.append(count(found.remainder, model.worth - k) + k * p)
     return int(np.argmin(costs))
 

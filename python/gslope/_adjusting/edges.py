@@ -16,9 +16,7 @@ from .._support.algebra import cross
 from .._support.types import Floats, Positions
 
 _TOLERANCE = 1e-5  # these fits only steer, and are never returned
-_LIGHT = (
-    0.02  # of the first weight: hardly any bias, and yet a solution where columns are collinear
-)
+_LIGHT = 0.02  # of the first weight: hardly any bias, yet a solution for collinear columns
 _DENSEST = 10  # edges a column; a graph with more still holds factors, and is slow to fit unshrunk
 _TWIN = 1 - 1e-9  # a correlation that leaves only rounding
 

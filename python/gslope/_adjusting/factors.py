@@ -13,7 +13,7 @@ from scipy import linalg
 
 from .._input.design import Design
 from .._input.regression import Regression
-from .._input.robust import median_and_scale
+from .._likelihoods.overlaps import weighted_variances
 from .._likelihoods.suiting import student_design
 from .._options import Options
 from .._results.sparse import SparseSymmetric
@@ -27,7 +27,9 @@ from .edges import sparse_precision
 FORGIVING_ROWS, _GROWTH = 10, 4
 _MOST_ROUNDS = 10  # at each number of rows; two or three are usual
 _WORTH_A_ROUND = 0.99  # of the last round's edges
-_MOST_STEPS = 30  # of factor analysis, which takes a few unless there are many gaps
+# Factor analysis stops once a step moves the noise variances by this share, on average. That takes
+# a few steps, and more find no better graph.
+_SETTLED, _MOST_STEPS = 0.2, 30
 _NOTHING = 1e-10  # of a variance: what rounding leaves where the factors explain all
 
 
@@ -54,7 +56,7 @@ class FactorModel:
     def of(cls, residuals: Floats, design: Design, advance: Progress) -> Self:
         design = student_design(design, residuals, float(Options.nu))
         cells = design.regression(residuals).residuals(residuals)
-        unit = median_and_scale(cells, bool(np.isnan(cells).any())).unit
+        unit = np.sqrt(weighted_variances(cells, design.weights))
         cells /= unit
         return cls(cells, unit, design, advance)
 
@@ -71,18 +73,15 @@ class FactorModel:
         weights = self._weights(np.einsum("ij,ij->i", filled, filled))
         return Factors(none, none, filled, filled * np.sqrt(weights)[:, None], weights)
 
-    def apart_from_edges(self, k: int, found: Factors, settled: float) -> Factors:
-        """Plain factor analysis, which takes the precision for diagonal.
-
-        It stops once a step changes the noise variances by the share `settled`, on average.
-        """
+    def apart_from_edges(self, k: int, found: Factors) -> Factors:
+        """Plain factor analysis, which takes the precision for diagonal."""
         noise = _noise(found)
         for _ in range(_MOST_STEPS):
             squares = np.einsum("ij,ij,j->i", found.remainder, found.remainder, 1 / noise)
             precision = SparseSymmetric.identity(len(noise))._replace(diagonal=1 / noise)
             found = self._shrunk(k, found.filled, self._weights(squares / found.weights), precision)
             before, noise = noise, _noise(found)
-            if np.abs(np.log(noise / before)).mean() < settled:
+            if np.abs(np.log(noise / before)).mean() < _SETTLED:
                 break
         return found
 

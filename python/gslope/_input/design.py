@@ -26,10 +26,6 @@ class Design:
     n_factors: int = 0
     tied_column: int | None = None  # one whose many ties the regression has broken
 
-    @classmethod
-    def of_mean(cls, n: int) -> Self:
-        return cls(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n))
-
     @cached_property
     def complete(self) -> Regression:
         return Regression(self.groups, self.covariates, self.weights)

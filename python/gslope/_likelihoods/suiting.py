@@ -11,17 +11,18 @@ import numpy as np
 from .._input.design import Design
 from .._input.gaps import FEWEST_ROWS
 from .._input.labels import column_label
-from .._input.robust import median_and_scale
 from .._input.tables import Table
 from .._options import Options
 from .._support.diagnostics import warn
 from .._support.types import Floats
 from .em.idle_rows import without_idle_rows
-from .overlaps import weighted_means
+from .overlaps import weighted_means, weighted_variances
 from .ranks import Ranks
 
 _MOST_STEPS, _SETTLED = 20, 0.02  # in the logarithm of a weight, which the fit then finds anew
-_FARTHEST = 1e50  # robust deviations; the square of a cell beyond it might overflow
+# Times the median weight, which few t(4) rows exceed. Beside a strong factor, rows would do so only
+# because their score is near zero, and the regression would pass through them.
+_HEAVIEST = 3
 _LONG_TAILS = 1.5  # a deviation over a robust one; up to that of t(3), the error rate holds
 
 
@@ -34,15 +35,18 @@ def suited(table: Table, options: Options) -> Table:
 
 
 def student_design(design: Design, values: Floats, nu: float) -> Design:
-    """With the weights of Student rows, whose columns are taken for independent."""
+    """With the weights of Student rows, whose columns are taken for independent.
+
+    No MAD gives the scales: in a column of mostly zeros, that of the residuals is only rounding.
+    """
     cells = np.count_nonzero(~np.isnan(values), axis=1)
     for _ in range(_MOST_STEPS):
         residuals = design.regression(values).residuals(values)
-        unit = median_and_scale(residuals, bool(cells.min() < values.shape[1])).unit
-        distances = np.nansum(np.clip(residuals / unit, -_FARTHEST, _FARTHEST) ** 2, axis=1)
+        distances = np.nansum(residuals**2 / weighted_variances(residuals, design.weights), axis=1)
         # Without its leverage, a row that draws the fit to itself would gain ever more weight.
         spare = 1 - design.complete.leverages()
         weights = (nu + cells * spare) / (nu + distances * spare.mean())
+        weights = np.minimum(weights, _HEAVIEST * np.median(weights))
         weights /= weights.mean()
         change = np.abs(np.log(weights / design.weights)).max()
         design = replace(design, weights=weights)
