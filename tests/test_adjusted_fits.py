@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import linalg, stats
 
 import samples
 from gslope import adjust, discover, gslope, gslope_path, prune, refit, select, tslope, tslope_path
+from gslope._fitting.setup import table_for
 from gslope._input.design import Design
 from gslope._input.tables import read_table
+from gslope._options import Options
 from gslope._penalty.nulls import independent_copies
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
@@ -145,6 +147,14 @@ def test_outliers_do_not_put_a_covariate_into_the_ranks(tails):
         "Cauchy": values / rng.standard_normal((N, 40)),
     }[tails]
     assert gslope(adjust(values, covariates=AGE), correlation="spearman").n_edges == 0
+
+
+def test_skewed_ranks_in_uneven_batches_count_for_the_rows_that_their_noise_shows():
+    values = np.exp(1.5 * np.random.default_rng(0).standard_normal((N, 400)))
+    table = adjust(values, covariates=np.minimum(np.arange(N) // 2, N // 4).astype(str))
+    ranks = table_for(table, Options(correlation="spearman"))
+    noise = stats.spearmanr(ranks.values)[0][np.triu_indices(400, 1)].var()
+    assert noise * (ranks.worth - 1) < 1.01 < 1.03 < noise * (table.n_samples - 1)
 
 
 def test_pairs_with_gaps_are_worth_their_differences():

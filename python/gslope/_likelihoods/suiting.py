@@ -59,10 +59,9 @@ def _student_regressed(table: Table, design: Design, nu: float) -> Table:
     design = student_design(design, table.values, nu)
     # The fit's weights bring all rows to one size, which costs rows where their leverages differ.
     cost = table.n_samples - design.complete.ranks[0] - design.complete.rescaled_rank()
-    lost_rows = design.lost_rows + float(np.clip(cost, 0, design.worth - FEWEST_ROWS))
     residuals = design.regression(table.values).residuals(table.values)
     residuals += weighted_means(table.values, design.weights)  # so the location is the caller's
-    return _with_values(table, residuals, replace(design, lost_rows=lost_rows))
+    return _with_values(table, residuals, _losing(design, cost))
 
 
 def _ranks_regressed(table: Table, design: Design) -> Table:
@@ -81,7 +80,22 @@ def _ranks_regressed(table: Table, design: Design) -> Table:
             "logarithms or normal scores before adjust"
         )
     ranks = Ranks.of("spearman", errors).centred
-    return _with_values(table, design.regression(ranks).residuals(ranks), design)
+    ranks = design.regression(ranks).residuals(ranks)
+    return _with_values(table, ranks, _losing(design, np.floor(_cost_of_uneven(ranks, design))))
+
+
+def _cost_of_uneven(ranks: Floats, design: Design) -> float:
+    """In rows. In skewed columns, the ranks' spread depends on the size of their group."""
+    sizes, spare = np.bincount(design.groups)[design.groups], 1 - design.complete.leverages()
+    _, alike = np.unique(sizes, return_inverse=True)
+    squares = np.nanmean(ranks**2 / np.nanvar(ranks, axis=0), axis=1)
+    sums, freedom = np.bincount(alike, squares), np.bincount(alike, spare)
+    return float(freedom.sum() - sums.sum() ** 2 / (sums**2 / freedom).sum())
+
+
+def _losing(design: Design, rows: float) -> Design:
+    lost = float(np.clip(rows, 0, design.worth - FEWEST_ROWS))
+    return replace(design, lost_rows=design.lost_rows + lost) if lost else design
 
 
 def _with_values(table: Table, values: Floats, design: Design) -> Table:
