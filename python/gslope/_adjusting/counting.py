@@ -1,7 +1,6 @@
 """How many hidden factors a table has. Each costs p numbers, so it must save more than p edges."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from .factors import FORGIVING_ROWS, FactorModel, Factors
 
 _MANY_COLUMNS = 700  # from here on fits are slow, and each edge hardly moves a factor
 _SAMPLED, _TRIED = 200, 400  # columns, whose correlations are counted and whose graph is fitted
+_ERRORS = 2  # standard errors of a sampled count, within which two costs are alike
 # With fewer columns than these, simulated false discovery rates are twice their aim or more.
 _FEWEST_COLUMNS, _COLUMNS_A_FACTOR = 35, 5
 _DENSE = 0.25  # of all pairs; a graph with more is hardly simpler than a factor
@@ -96,11 +96,24 @@ def _counted_by_correlations(model: FactorModel) -> int:
     # A strong chain makes many correlations from few edges, so fits must first find some factor.
     if not _cheapest(model.among(shuffled[:_TRIED]), count_edges):
         return 0
-    return _cheapest(model, partial(count_correlations, sampled=shuffled[:_SAMPLED]))
+    errors = []
+
+    def count(values: Floats, rows: float) -> float:
+        passing, error = count_correlations(values, rows, shuffled[:_SAMPLED])
+        errors.append(error)
+        return passing
+
+    # Of the counts that the sample cannot tell apart, the largest leaves by far the quickest fit.
+    costs = _costs(model, count)
+    return int(np.flatnonzero(costs <= costs.min() + _ERRORS * errors[costs.argmin()]).max())
 
 
 def _cheapest(model: FactorModel, count: Callable[[Floats, float], float]) -> int:
-    """The number of factors whose loadings and edges are together fewest."""
+    return int(_costs(model, count).argmin())
+
+
+def _costs(model: FactorModel, count: Callable[[Floats, float], float]) -> Floats:
+    """The loadings and edges with no factor, one, and so on while more could still be cheaper."""
     p, found = len(model.unit), model.without_factors
     costs = [count(found.remainder, model.worth)]
     # Factors that left less than half of the rows or columns would be most of the table.
@@ -109,7 +122,7 @@ def _cheapest(model: FactorModel, count: Callable[[Floats, float], float]) -> in
             break
         found = model.apart_from_edges(k, found)
         costs.append(count(found.remainder, model.worth - k) + k * p)
-    return int(np.argmin(costs))
+    return np.array(costs, dtype=np.float64)
 
 
 def _warn_if_columns_are_few(p: int, k: int, edges: int) -> None:

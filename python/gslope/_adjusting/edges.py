@@ -51,8 +51,8 @@ def count_edges_given_hub(values: Floats, rows: float) -> int:
     return count_edges(rest[:, is_left], rows - 1) if is_left.any() else 0
 
 
-def count_correlations(values: Floats, rows: float, sampled: Positions) -> float:
-    """How many pairs pass that fit's sequence, judged by the pairs of some columns."""
+def count_correlations(values: Floats, rows: float, sampled: Positions) -> tuple[float, float]:
+    """How many pairs pass that fit's sequence, judged by some columns, and the standard error."""
     p, critical = values.shape[1], normal_null(rows)
     units = _unit_columns(values)
     sizes = np.abs(cross(units, units[:, sampled]))
@@ -62,7 +62,8 @@ def count_correlations(values: Floats, rows: float, sampled: Positions) -> float
     while 0 < passing.size < before:
         tail = np.array(Options.alpha * min(passing.size / tested, 1))
         before, passing = passing.size, passing[passing >= critical(tail)]
-    return float(passing.size / tested * p * (p - 1) / 2)
+    guesses = np.count_nonzero(sizes >= passing.min(initial=np.inf), axis=0) * p / 2
+    return float(guesses.mean()), float(guesses.std() / np.sqrt(len(sampled)))
 
 
 def _unit_columns(values: Floats) -> Floats:

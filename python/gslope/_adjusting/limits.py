@@ -14,7 +14,7 @@ from .._support.memory import require_memory
 from .._support.types import Floats, Positions
 from .reading import Covariate
 
-_COPIES = 10  # of the table, that a search for factors holds at once
+_COPIES = 15  # of the table, that a search for factors holds at once
 _MANY_TIES = 0.05  # the chance that two rows tie in a column, as with twenty even levels
 _MOST_CODES = 100  # distinct values; a covariate with more is hardly a numbering of batches
 _HARMFUL, _FALSE_ALARM = 0.05, 1e-4  # a share of the variance left, and the chance of its test
