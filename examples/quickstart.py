@@ -2,9 +2,11 @@
 
 from sklearn.datasets import load_wine
 
-from gslope import gslope, tslope
+from gslope import adjust, gslope, tslope
 
-wines = load_wine(as_frame=True).data
+data = load_wine(as_frame=True)
+wines = adjust(data.data, covariates=data.target.astype(str))  # three cultivars are pooled
+print(wines)
 
 fit = gslope(wines, alpha=0.05)  # alpha is an error rate, not a penalty strength
 print(fit)
