@@ -204,6 +204,7 @@ REFUSED = [
     (PEOPLE.age[1:].to_numpy(), "has 59 rows but X has 60"),
     (PEOPLE.age[1:].tolist(), "has 59 rows but X has 60"),
     (PEOPLE.batch[1:].tolist(), "has 59 rows but X has 60"),
+    (pd.concat((PEOPLE, PEOPLE[:1]), ignore_index=True), "has 61 rows but X has 60"),
     ([PEOPLE.age, PEOPLE.site], "pass a frame, or a dict"),
     ("sex", "no columns named 'sex'"),
     (NAMES, "none is left to adjust"),

@@ -15,6 +15,7 @@ from gslope._input.design import Design
 from gslope._input.tables import read_table
 from gslope._options import Options
 from gslope._penalty.nulls import independent_copies
+from gslope._tuning.selection import _draw_subsamples
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
 
@@ -226,6 +227,14 @@ def test_resamples_find_the_chain_and_nothing_in_noise(criterion, model):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the best multiplier")
         assert select(adjust(noise, covariates=BOTH), **options).fit.n_edges < 15
+
+
+@pytest.mark.parametrize(("size", "drawn"), [(4, 250), (400, 25)])
+def test_subsamples_keep_only_small_batches_together(size, drawn):
+    batch = np.arange(10_000) // size
+    table = read_table(adjust(samples.chain(10_000, 2), covariates=batch.astype(str)), "raise")
+    (rows,) = _draw_subsamples(np.random.default_rng(0), table, 1, None, stars=True)
+    assert (len(rows), len(set(batch[rows]))) == (1000, drawn)
 
 
 def test_a_second_look_at_a_plain_table_warns():

@@ -106,7 +106,9 @@ def _read_beside(covariates: Any, wanted: Labels, n: int) -> list[Covariate]:
         covariates = {"covariate" if name in (None, "") else name: covariates}
     table, labels = _with_row_labels(covariates, "covariates")
     remedy = "label it as the rows of X are, or drop that row from X"
-    order = None if wanted is None else order_by_label("covariates", labels, wanted, n, remedy)
+    # Two default indexes of different lengths do not say which rows one of them lacks.
+    is_by_label = wanted is not None and (names_of(wanted) or names_of(labels))
+    order = order_by_label("covariates", labels, wanted, n, remedy) if is_by_label else None
     is_mapping = isinstance(covariates, Mapping)
     if order is not None and is_mapping and any(index_of(c) is None for c in covariates.values()):
         raise ValueError(
@@ -154,10 +156,8 @@ def _cells(column: Any) -> Iterator[Any]:
         column = column.to_numpy()
     if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         column = list(column)  # or nanoseconds would become integers
-    lister = next(
-        filter(lambda name: hasattr(column, name), ("to_pylist", "tolist", "to_list")), ""
-    )
-    for cell in getattr(column, lister)() if lister else column:
+    listers = [name for name in ("to_pylist", "tolist", "to_list") if hasattr(column, name)]
+    for cell in getattr(column, listers[0])() if listers else column:
         is_missing = type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant") or cell != cell
         value = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell
         yield None if is_missing or (isinstance(value, str) and not value.strip()) else value

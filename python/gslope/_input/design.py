@@ -13,7 +13,6 @@ from .robust import median_and_scale
 
 EXPLAINED = 1e-6  # of a column's spread; a smaller residual is rounding, as of single precision
 _SPENT = 1 - 1e-8  # a leverage of one, up to rounding
-_SMALL_GROUP = 0.05  # of the rows; resamples of whole groups still vary freely
 _REACH, _HUBER_STEPS = 2, 20  # robust deviations; each step leaves about a leverage of what spread
 
 
@@ -45,10 +44,6 @@ class Design:
     def null_inflation(self) -> float:
         """How much noisier a correlation is than in a copy that only the regression has seen."""
         return float(np.sqrt(1 + self.lost_rows / (self.worth - 1)))
-
-    @property
-    def has_small_groups(self) -> bool:
-        return bool(np.bincount(self.groups).max() <= _SMALL_GROUP * len(self.groups))
 
     def among(self, rows: Positions | NDArray[np.bool_]) -> Self:
         groups, covariates, weights = self.groups[rows], self.covariates[rows], self.weights[rows]

@@ -21,6 +21,7 @@ from .trials import EdgeCodes
 
 _SUBSAMPLE = 0.8  # of the rows: enough to resemble the whole table, and yet to differ
 _STARS_ROWS = 10  # times sqrt(n), as in R's huge, so that long tables still vary
+_SMALL_GROUP = 0.05  # of the rows drawn; resamples of such whole groups still vary freely
 
 
 def select(
@@ -127,13 +128,13 @@ def _draw_subsamples(
             f"subsamples of {size} rows are too small; raise subsample, add rows, or unless the "
             "criterion is 'stars' pass n_subsamples=0"
         )
-    if (groups := _small_groups(table)) is not None:
+    if (groups := _small_groups(table, size)) is not None:
         return [np.sort(_shuffled_by(groups, rng)[:size]) for _ in range(count)]
     return [np.sort(rng.choice(n, size, replace=False)) for _ in range(count)]
 
 
 def _draw_folds(rng: np.random.Generator, table: Table, count: int) -> list[Positions]:
-    n, groups = table.n_samples, _small_groups(table)
+    n, groups = table.n_samples, _small_groups(table, table.n_samples)
     if check_count("n_folds", count, least=2) > n:
         raise ValueError(f"n_folds must be at most the {n} rows, not {count}")
     return np.array_split(
@@ -141,10 +142,11 @@ def _draw_folds(rng: np.random.Generator, table: Table, count: int) -> list[Posi
     )
 
 
-def _small_groups(table: Table) -> Positions | None:
+def _small_groups(table: Table, size: int) -> Positions | None:
     """Those to keep together in resamples, since a part of a group pays for a mean of its own."""
-    design = table.design
-    return design.groups if design is not None and design.has_small_groups else None
+    if table.design is None or np.bincount(table.design.groups).max() > _SMALL_GROUP * size:
+        return None
+    return table.design.groups
 
 
 def _shuffled_by(groups: Positions, rng: np.random.Generator) -> Positions:
