@@ -44,8 +44,9 @@ class Coding:
                 columns.append(_columns(covariate))
         numbers = np.hstack(columns)
         means = Regression(groups, np.empty((n, 0)), np.ones(n)).coefficients(numbers).levels
-        basis, kept = _orthonormal(numbers - means[groups], numbers)
-        triangle = cross(basis, (numbers - means[groups])[:, kept]) / n
+        centred = numbers - means[groups]
+        basis, kept = _orthonormal(centred, numbers)
+        triangle = cross(basis, centred[:, kept]) / n
         return cls(
             Design(groups, basis, np.ones(n)),
             tuple(name for names in terms for name in names),

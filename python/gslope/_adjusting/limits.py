@@ -8,7 +8,7 @@ from .._input.design import EXPLAINED, Design
 from .._input.gaps import FEWEST_ROWS
 from .._input.labels import column_label, names_of
 from .._input.regression import Regression
-from .._input.tables import Table, check_scales, read_table
+from .._input.tables import Table, check_scales, read_table, refuse_infinity
 from .._support.diagnostics import warn
 from .._support.memory import require_memory
 from .._support.types import Floats, Positions
@@ -22,11 +22,7 @@ _HARMFUL, _FALSE_ALARM = 0.05, 1e-4  # a share of the variance left, and the cha
 
 def checked_table(matrix: LabelledMatrix) -> Table:
     require_memory(_COPIES * matrix.values.nbytes, "adjusting X")
-    for column in np.flatnonzero(np.isinf(matrix.values).any(axis=0))[:1]:
-        raise ValueError(
-            f"{column_label(names_of(matrix.labels), column)} holds infinity (the log of zero?); "
-            "correct the value, or make it NaN"
-        )
+    refuse_infinity(np.isinf(matrix.values).any(axis=0), names_of(matrix.labels), None)
     table = read_table(matrix, "keep")
     check_scales(table.span, table.names)
     return table

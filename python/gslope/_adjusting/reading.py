@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.columns import NotNumbersError, UnorderedError, to_column
+from .._input.columns import NotNumbersError, UnorderedError, is_null, to_column
 from .._input.containers import LabelledMatrix, LooseColumns, Unpacked, unpack
 from .._input.kinds import comes_from, has_member
 from .._input.labels import as_name, axis_labels, names_of, order_by_label
@@ -158,7 +158,7 @@ def _cells(column: Any) -> Iterator[Any]:
         column = list(column)  # or nanoseconds would become integers
     listers = [name for name in ("to_pylist", "tolist", "to_list") if hasattr(column, name)]
     for cell in getattr(column, listers[0])() if listers else column:
-        is_missing = type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant") or cell != cell
+        is_missing = is_null(cell) or cell != cell
         value = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell
         yield None if is_missing or (isinstance(value, str) and not value.strip()) else value
 

@@ -141,8 +141,13 @@ def _from_cells(cells: NDArray[Any], label: str) -> Floats:
     return np.array([_cell(cell, label) for cell in cells], dtype=np.float64)
 
 
+def is_null(cell: object) -> bool:
+    """Whether it is None, or a library's own mark for a missing value."""
+    return cell is None or type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
 def _cell(cell: object, label: str) -> float:
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+    if is_null(cell):
         return np.nan
     if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
         try:

@@ -45,7 +45,7 @@ class Design:
         """How much noisier a correlation is than in a copy that only the regression has seen."""
         return float(np.sqrt(1 + self.lost_rows / (self.worth - 1)))
 
-    def among(self, rows: Positions | NDArray[np.bool_]) -> Self:
+    def among(self, rows: Positions) -> Self:
         groups, covariates, weights = self.groups[rows], self.covariates[rows], self.weights[rows]
         return replace(self, groups=groups, covariates=covariates, weights=weights)
 

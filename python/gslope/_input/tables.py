@@ -139,7 +139,7 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
     with np.errstate(over="ignore", invalid="ignore"):
         span = high - low
     if not 0 < span.min() <= span.max() < np.inf:
-        _refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
+        refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
         _refuse_constant(np.flatnonzero(low == high), names, nan_policy)
     _warn_if_covariance(values)
     _warn_if_row_numbers(matrix.values, names)
@@ -178,7 +178,7 @@ def check_new_rows(matrix: LabelledMatrix, allow_missing: bool) -> Floats:
     values, names = matrix.values, names_of(matrix.labels)
     if not len(values):
         raise ValueError("X has no rows")
-    _refuse_infinity(np.isinf(values).any(axis=0), names, "keep")
+    refuse_infinity(np.isinf(values).any(axis=0), names, "keep")
     if not allow_missing and np.isnan(values).any():
         handle_gaps(values, names, "raise")
     return _for_core(values)
@@ -190,11 +190,13 @@ def _for_core(values: Floats) -> Floats:
     return values if readable else values.copy()
 
 
-def _refuse_infinity(is_infinite: ArrayLike, names: Names, nan_policy: str) -> None:
+def refuse_infinity(is_infinite: ArrayLike, names: Names, nan_policy: str | None) -> None:
+    """`nan_policy` is the one to advise, if the caller takes any."""
     for column in np.flatnonzero(is_infinite)[:1]:
+        policy = f" and pass nan_policy={nan_policy!r}" if nan_policy else ""
         raise ValueError(
             f"{column_label(names, column)} holds infinity (the log of zero?); correct the value, "
-            f"or make it NaN and pass nan_policy={nan_policy!r}"
+            f"or make it NaN{policy}"
         )
 
 

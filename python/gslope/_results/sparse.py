@@ -56,10 +56,13 @@ class SparseSymmetric(NamedTuple):
         return np.where(codes[found] == wanted, np.append(self.values, 0.0)[found], 0.0)
 
     def reordered(self, order: Positions) -> Self:
-        """Variable k of the result is variable order[k] of this."""
-        places = np.argsort(order).astype(np.int32)
+        """Variable k of the result is variable order[k] of this. Any others are left out."""
+        places = np.full(len(self.diagonal), -1, dtype=np.int32)
+        places[order] = np.arange(len(order))
         ends = places[self.rows], places[self.cols]
-        return type(self)(self.diagonal[order], np.minimum(*ends), np.maximum(*ends), self.values)
+        rows, cols = np.minimum(*ends), np.maximum(*ends)
+        inside = rows >= 0
+        return type(self)(self.diagonal[order], rows[inside], cols[inside], self.values[inside])
 
     def to_sparse(self) -> "sparse.csr_array[np.float64, tuple[int, int]]":
         pairs = self.pairs()

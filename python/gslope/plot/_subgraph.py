@@ -8,7 +8,6 @@ import numpy as np
 
 from .._input.labels import as_name
 from .._results.fit import Fit
-from .._results.sparse import SparseSymmetric
 from .._support.types import Positions
 from ._nodes import node_positions, per_node
 
@@ -48,17 +47,10 @@ def _places(fit: Fit, nodes: Iterable[Hashable]) -> Positions:
 
 
 def _among(fit: Fit, shown: Positions) -> Fit:
-    diagonal, rows, cols, values = fit._solution
-    places = np.full(len(diagonal), -1, dtype=np.int32)
-    places[shown] = np.arange(len(shown))
-    ends = np.sort([places[rows], places[cols]], axis=0)
-    inside = ends[0] >= 0
     return replace(
         fit,
         location=fit.location[shown],
         feature_names=tuple(str(fit._labels[place]) for place in shown),
         _scale=fit._scale[shown],
-        _solution=SparseSymmetric(
-            diagonal[shown], ends[0, inside], ends[1, inside], values[inside]
-        ),
+        _solution=fit._solution.reordered(shown),
     )
