@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any
@@ -67,12 +68,8 @@ def _without_components(X: np.ndarray, count: int) -> np.ndarray:
 
 
 def _judged(table: Any, truth: Truth, **options: Any) -> Row:
-    """Blank where `discover` refuses the table."""
     with warnings.catch_warnings(action="ignore"):  # tables that were left unadjusted earn them
-        try:
-            graph = discover(table, **options).q_values <= 0.05
-        except ValueError:
-            return {}
+        graph = discover(table, **options).q_values <= 0.05
     return {
         "F1": metrics.f1_score(graph, truth.adjacency),
         "FDR": metrics.fdr(graph, truth.adjacency),
@@ -97,7 +94,8 @@ def factors(data: Path, rng: np.random.Generator, setup: str, truth: str) -> Ite
         yield {"method": method} | judge(adjusted) | counted
     yield {"method": "count given"} | judge(adjust(X, n_factors=k))
     yield {"method": "ignored"} | judge(X)
-    yield {"method": "components removed"} | judge(_without_components(X, k), n_samples=n - k)
+    with suppress(ValueError):  # the columns are then dependent, and the evidence may break down
+        yield {"method": "components removed"} | judge(_without_components(X, k), n_samples=n - k)
 
 
 def shares(rng: np.random.Generator, truth: str) -> Iterator[Row]:
