@@ -30,10 +30,10 @@ def sparse_only(monkeypatch):
     return enter
 
 
-def blocks(n, count, size):
+def blocks(n, count, size, noise=0.6):
     rng = np.random.default_rng(0)
     return np.repeat(rng.standard_normal((n, count)), size, axis=1) + rng.normal(
-        0, 0.6, (n, count * size)
+        0, noise, (n, count * size)
     )
 
 
@@ -80,6 +80,27 @@ def test_tslope_in_the_sparse_form(sparse_only, name):
     fit = tslope(TABLES[name])
     reference.assert_optimal(fit, TABLES[name])
     assert_allclose(fit.partial_correlation, dense.partial_correlation, atol=1e-3)
+
+
+def test_entries_left_out_do_not_keep_the_gap_open(sparse_only):
+    """Each is negligible, but on this graph they are so many that together they exceed `tol`."""
+    sigma = simulate.covariance(simulate.graph("random", 1500, random_state=0))
+    X = simulate.sample(sigma, 2000, random_state=0)
+    best = gslope(X, tol=1e-11)
+    sparse_only()
+    fit = gslope(X)
+    assert fit.converged
+    assert fit.n_iter < 10
+    value = reference.objective(*reference.problem_of(fit, X), fit.lambdas)
+    assert value - best.objective - 1e-10 <= fit.duality_gap
+
+
+def test_sweeps_that_cycle_for_what_is_left_out_get_more_of_it(sparse_only):
+    """Strong edges magnify it. Shortening the weights' step instead takes over 60 sweeps."""
+    sparse_only()
+    fit = gslope(blocks(150, 150, 20, noise=0.7))
+    assert fit.converged
+    assert fit.n_iter < 48
 
 
 def test_an_unfinished_sparse_fit_says_so(sparse_only):

@@ -136,6 +136,11 @@ bool SparseCovariance::start_cold(const LeadingMagnitudes& /*ranked*/, double /*
   return false;
 }
 
+Index SparseCovariance::begin_sweep(Index /*coefficients*/, bool /*singly*/) {
+  left_out_ = 0.0;
+  return 1;
+}
+
 Lasso& SparseCovariance::gather(Index col, const Variables& variables, int /*member*/) {
   lasso_.resize(length(variables));
   auto gram = lasso_.gram();
@@ -171,7 +176,7 @@ void SparseCovariance::find_violators(Index col, bool predicted, const Vector& b
 
 double SparseCovariance::accept(const Variables& panel, const Regressions& /*regressions*/) {
   const std::int32_t col = panel[0];
-  double change = 0.0;
+  double change = 0.0, left_out = 0.0;
   double* fresh = predicted_.data();  // each value is zeroed once it has been taken
   fresh[col] = 0.0;
   for (Entry& entry : entries_[col]) {
@@ -180,10 +185,14 @@ double SparseCovariance::accept(const Variables& panel, const Regressions& /*reg
     entry.value = entries_[entry.row][entry.mirror].value = value;
   }
   for (const std::int32_t row : predicted_.listed_rows()) {
-    if (std::abs(fresh[row]) <= negligible_) continue;
+    if (std::abs(fresh[row]) <= negligible_) {
+      left_out += fresh[row] * fresh[row];
+      continue;
+    }
     change += fresh[row] * fresh[row];
     add_entry(row, col, fresh[row]);
   }
+  left_out_ += left_out;
   return change;
 }
 

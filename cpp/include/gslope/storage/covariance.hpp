@@ -77,6 +77,9 @@ class Covariance : public DualPoint {
   /// The squared change of a sweep below which this storage only shows its own rounding.
   [[nodiscard]] virtual double resolution() const = 0;
 
+  /// The sum of the squared entries that the last sweep left out of W.
+  [[nodiscard]] virtual double left_out() const { return 0.0; }
+
   /// Holds W more exactly from now on. False if it cannot.
   virtual bool refine() { return false; }
 };

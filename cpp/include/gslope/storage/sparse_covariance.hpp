@@ -43,7 +43,7 @@ class SparseCovariance final : public Covariance {
   [[nodiscard]] std::optional<ColumnReader> sample_reader() const override { return std::nullopt; }
   bool start_cold(const LeadingMagnitudes& ranked, double share) override;
   [[nodiscard]] const Variables& order() const override { return order_; }
-  Index begin_sweep(Index /*coefficients*/, bool /*singly*/) override { return 1; }
+  Index begin_sweep(Index /*coefficients*/, bool /*singly*/) override;
   Lasso& gather(Index col, const Variables& variables, int member) override;
   void predict(const Variables& columns, const Regressions& regressions) override;
   void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
@@ -53,6 +53,7 @@ class SparseCovariance final : public Covariance {
   bool extrapolate(const std::vector<PairValue>& /*duals*/) override { return false; }
   void forget() override {}
   [[nodiscard]] double resolution() const override;
+  [[nodiscard]] double left_out() const override { return left_out_; }
   bool refine() override;
 
  private:
@@ -78,7 +79,7 @@ class SparseCovariance final : public Covariance {
   ConstMatrixRef columns_;
   const Penalty& penalty_;
   const Screening& screening_;
-  double negligible_;
+  double negligible_, left_out_ = 0.0;
   Index most_entries_, entry_count_ = 0, listed_count_ = 0;
   Vector ones_;
   Variables order_;  // the table's own, in which neighbours are often near in memory

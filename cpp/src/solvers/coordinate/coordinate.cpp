@@ -28,6 +28,10 @@ constexpr int many_sweeps = 12;
 // It may also be what lost definiteness, so each restart makes it wait for smaller moves.
 constexpr double settling_after_restart = 1e-3;
 
+// Entries left out of W add half of their squares to the gap, or more beside strong edges. The rest
+// of this share is room for the sweeps' own error.
+constexpr double gap_per_left_out = 0.6;
+
 class CoordinateSolver {
  public:
   CoordinateSolver(SolverState& state, Covariance& covariance, Temper temper)
@@ -52,8 +56,7 @@ class CoordinateSolver {
       if (pacer_.weights_swing() && ++swings_ <= most_swings) damping_ *= damping_after_swing;
       state_.context.progress(pacer_.expected_gap());
       if (state_.settings.certify ? certified() : roughly_done()) return Status::converged;
-      if (pacer_.stalled() && !shorten_step()) return Status::stalled;
-      if (at_resolution() && !covariance_.refine() && !persists_) return Status::stalled;
+      if (!remove_obstacles()) return Status::stalled;
       accelerate();
       sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
     }
@@ -94,6 +97,20 @@ class CoordinateSolver {
     damping_ *= damping_after_restart;
     pacer_.restart();
     return true;
+  }
+
+  /// Holds W more exactly, or steps the weights more gently. False if it is time to give up.
+  bool remove_obstacles() {
+    if (leaves_out_too_much() && covariance_.refine()) return true;
+    if (pacer_.stalled() && !shorten_step()) return false;
+    return !at_resolution() || covariance_.refine() || persists_;
+  }
+
+  /// What is left out also makes a pair's two columns disagree, so the sweeps may cycle.
+  [[nodiscard]] bool leaves_out_too_much() const {
+    const double left_out = covariance_.left_out();
+    return (state_.settings.certify && gap_per_left_out * left_out > state_.target_gap()) ||
+           (pacer_.stalled() && pacer_.movement() < left_out);
   }
 
   bool shorten_step() {
