@@ -37,11 +37,21 @@ def blocks(n, count, size, noise=0.6):
     )
 
 
+def random_graph(n, p):
+    sigma = simulate.covariance(simulate.graph("random", p, random_state=0))
+    return simulate.sample(sigma, n, random_state=0)
+
+
+def assert_proves(fit, best, X, tol=1e-8):
+    value = reference.objective(*reference.problem_of(fit, X), fit.lambdas)
+    assert fit.converged
+    assert fit.objective == pytest.approx(value, abs=1e-9)
+    assert value - best.objective - 1e-10 <= fit.duality_gap <= tol * X.shape[1]
+
+
 TABLES = {
     "chain": samples.chain(200, 300, nu=10),
-    "random": simulate.sample(
-        simulate.covariance(simulate.graph("random", 250, random_state=0)), 300, random_state=0
-    ),
+    "random": random_graph(300, 250),
     "blocks": blocks(150, 12, 20),
     "duplicates": samples.chain(100, 150)[:, [*range(150), 3, 3, 70]] * 1e9,
     "factors": samples.factors(60, 80),
@@ -55,11 +65,7 @@ def test_the_sparse_form_proves_the_dense_optimum(sparse_only, name, penalty):
     X = TABLES[name]
     best = gslope(X, penalty=penalty, tol=1e-13)
     sparse_only()
-    fit = gslope(X, penalty=penalty)
-    value = reference.objective(*reference.problem_of(fit, X), fit.lambdas)
-    assert fit.converged
-    assert fit.objective == pytest.approx(value, abs=1e-9)
-    assert value - best.objective - 1e-10 <= fit.duality_gap <= 1e-8 * X.shape[1]
+    assert_proves(gslope(X, penalty=penalty), best, X)
 
 
 @pytest.mark.parametrize("options", [{"alpha": 0.4}, {"tol": 1e-12}, {"n_samples": 80}])
@@ -84,15 +90,12 @@ def test_tslope_in_the_sparse_form(sparse_only, name):
 
 def test_entries_left_out_do_not_keep_the_gap_open(sparse_only):
     """Each is negligible, but on this graph they are so many that together they exceed `tol`."""
-    sigma = simulate.covariance(simulate.graph("random", 1500, random_state=0))
-    X = simulate.sample(sigma, 2000, random_state=0)
+    X = random_graph(2000, 1500)
     best = gslope(X, tol=1e-11)
     sparse_only()
     fit = gslope(X)
-    assert fit.converged
+    assert_proves(fit, best, X)
     assert fit.n_iter < 10
-    value = reference.objective(*reference.problem_of(fit, X), fit.lambdas)
-    assert value - best.objective - 1e-10 <= fit.duality_gap
 
 
 def test_sweeps_that_cycle_for_what_is_left_out_get_more_of_it(sparse_only):
@@ -186,9 +189,7 @@ def test_single_precision_gives_true_gaps_and_hands_over_when_it_must(X):
     best = gslope(X, tol=1e-13)
     reference.assert_optimal(best, X, within=1e-10)
     for tol in (1e-4, 1e-8):
-        fit = gslope(X, tol=tol)
-        value = reference.objective(*reference.problem_of(fit, X), fit.lambdas)
-        assert value - best.objective - 1e-10 <= fit.duality_gap <= tol * X.shape[1]
+        assert_proves(gslope(X, tol=tol), best, X, tol)
 
 
 def threaded_objective():
