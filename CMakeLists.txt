@@ -26,7 +26,7 @@ if(MSVC)
 else()
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wfloat-conversion)
   set(avx2_flags -mavx2 -mfma)
-  set(kernel_flags -fopenmp-simd -ffp-contract=fast -fno-trapping-math)
+  set(kernel_flags -fopenmp-simd -ffp-contract=fast -fno-trapping-math -fno-math-errno)
 endif()
 if(GSLOPE_WERROR)
   add_compile_options($<IF:$<BOOL:${MSVC}>,/WX,-Werror>)
@@ -47,10 +47,16 @@ add_library(gslope_core STATIC
   cpp/src/algebra/residual.cpp
   cpp/src/algebra/sparse_product.cpp
   cpp/src/algebra/team.cpp
+  cpp/src/draws/chain.cpp
+  cpp/src/draws/chains.cpp
+  cpp/src/draws/conditionals.cpp
+  cpp/src/draws/latent_table.cpp
+  cpp/src/draws/margin.cpp
   cpp/src/evidence/evidence.cpp
   cpp/src/evidence/mixture.cpp
   cpp/src/evidence/neighbourhood.cpp
   cpp/src/evidence/pair_posteriors.cpp
+  cpp/src/evidence/propagation.cpp
   cpp/src/evidence/regression.cpp
   cpp/src/evidence/ridge.cpp
   cpp/src/penalty/leading_magnitudes.cpp
@@ -70,6 +76,7 @@ add_library(gslope_core STATIC
   cpp/src/statistics/histogram.cpp
   cpp/src/statistics/moments.cpp
   cpp/src/statistics/ranks.cpp
+  cpp/src/statistics/resemblance.cpp
   cpp/src/statistics/shapes.cpp
   cpp/src/storage/dense_covariance.cpp
   cpp/src/storage/panel_grams.cpp
@@ -81,7 +88,7 @@ target_include_directories(gslope_core PUBLIC cpp/include)
 target_link_libraries(gslope_core PUBLIC Eigen3::Eigen Threads::Threads)
 
 function(add_kernel_set name)
-  add_library(gslope_${name} OBJECT cpp/src/algebra/kernel_loops.cpp)
+  add_library(gslope_${name} OBJECT cpp/src/algebra/kernel_loops.cpp cpp/src/algebra/normal_loops.cpp)
   target_include_directories(gslope_${name} PRIVATE cpp/include)
   target_compile_definitions(gslope_${name} PRIVATE GSLOPE_KERNEL_SET=${name})
   target_compile_options(gslope_${name} PRIVATE ${kernel_flags} ${ARGN})

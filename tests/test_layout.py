@@ -23,6 +23,7 @@ CORE_LAYERS = [
     "storage",
     "solvers",
     "evidence",
+    "draws",
 ]
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 SOURCES = sorted([*(CORE / "include" / "gslope").rglob("*.hpp"), *(CORE / "src").rglob("*.cpp")])

@@ -2,26 +2,79 @@
 
 #include <optional>
 
+#include "gslope/draws/chains.hpp"
 #include "module.hpp"
 
 namespace gslope::bindings {
+namespace {
+
+using Roles = std::optional<RoleArray>;
+using Variances = std::optional<py::array_t<double, py::array::c_style>>;
+
+/// The arrays, which are symmetric, must outlive the result.
+Premises premises_of(Index p, double n_samples, const Roles& roles, const Variances& variances) {
+  if ((roles && roles->size() != p * p) || (variances && variances->size() != p * p)) {
+    throw std::invalid_argument("the roles and the variances must be p x p");
+  }
+  return {n_samples, roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr,
+          variances ? variances->data() : nullptr};
+}
+
+/// Chains that keep their premises alive.
+struct HeldChains {
+  HeldChains(const Eigen::Ref<const Eigen::MatrixXf>& cells, std::vector<bool> are_levels,
+             double nu, double n_samples, Roles given_roles, Variances given_variances,
+             double faintest_candidate, const std::array<std::uint64_t, 2>& seeds)
+      : roles(std::move(given_roles)),
+        variances(std::move(given_variances)),
+        chains({cells, std::move(are_levels), nu},
+               premises_of(cells.cols(), n_samples, roles, variances), faintest_candidate, seeds) {}
+
+  Roles roles;
+  Variances variances;
+  Chains chains;
+};
+
+void bind_chains(py::module_& module) {
+  py::class_<HeldChains>(module, "Chains")
+      .def(py::init<const Eigen::Ref<const Eigen::MatrixXf>&, std::vector<bool>, double, double,
+                    Roles, Variances, double, const std::array<std::uint64_t, 2>&>())
+      .def("resolve", [](HeldChains& held, double resolution) { held.chains.resolve(resolution); })
+      .def("draw", [](HeldChains& held, int draws, int threads, const py::object& progress) {
+        const Context context{algebra(), threads, signal_watch(), reporter(progress)};
+        const ReleasedGil released;
+        Round round = held.chains.draw(draws, context);
+        std::vector<std::array<Matrix, 6>> sums;
+        for (Tally& each : round.tallies) {
+          sums.push_back({std::move(each.probability), std::move(each.estimate),
+                          std::move(each.squared_estimate), std::move(each.variance),
+                          std::move(each.assumed), std::move(each.correlation)});
+        }
+        return std::pair(std::move(sums), std::move(round.information));
+      });
+}
+
+}  // namespace
 
 void bind_evidence(py::module_& module) {
+  using namespace py::literals;
   module.def(
       "weigh_evidence",
-      [](const ConstMatrixRef& sample, double n_samples, const std::optional<RoleArray>& roles,
-         int most_steps, double faintest_candidate, int threads, const py::object& progress) {
-        if (sample.rows() != sample.cols() || (roles && roles->size() != sample.size())) {
-          throw std::invalid_argument("the correlations and the roles must be p x p");
-        }
-        const auto* known = roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr;
+      [](const ConstMatrixRef& sample, double n_samples, const Roles& roles, int most_steps,
+         double faintest_candidate, int threads, const py::object& progress,
+         const Variances& variances) {
+        if (sample.rows() != sample.cols()) throw std::invalid_argument("the sample must be p x p");
+        const Premises premises = premises_of(sample.rows(), n_samples, roles, variances);
         const Context context{algebra(), threads, signal_watch(), reporter(progress)};
         const ReleasedGil released;
         Evidence found =
-            weigh_evidence(sample, n_samples, known, {most_steps, faintest_candidate}, context);
+            weigh_evidence(sample, premises, {most_steps, faintest_candidate}, context);
         return std::tuple(std::move(found.probability), std::move(found.estimate),
                           std::move(found.standard_error), found.steps, found.settled);
-      });
+      },
+      "sample"_a, "n_samples"_a, "roles"_a, "most_steps"_a, "faintest_candidate"_a, "threads"_a,
+      "progress"_a, "variances"_a = py::none());
+  bind_chains(module);
 }
 
 }  // namespace gslope::bindings

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._adjusting.adjust import adjust
 from ._fitting.estimators import gslope, gslope_from_covariance, tslope
-from ._inference.discover import discover
+from ._inference.discover import discover, discover_from_covariance
 from ._inference.refit import prune, refit
 from ._penalty.sequences import penalty_sequence
 from ._penalty.sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
@@ -30,6 +30,7 @@ __all__ = [
     "TslopeFit",
     "adjust",
     "discover",
+    "discover_from_covariance",
     "dual_sorted_l1_norm",
     "gslope",
     "gslope_from_covariance",

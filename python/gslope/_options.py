@@ -47,7 +47,9 @@ class Options:
         known = cls.__dataclass_fields__
         options = cls(**{name: value for name, value in arguments.items() if name in known} | more)
         if not isinstance(options.penalty, str):
-            options.warn_if_given("unless penalty is a name", "alpha", "null")
+            options.warn_if_given("unless penalty is a name", "alpha")
+        if not options.uses_null:
+            options.warn_if_given("unless penalty is a name", "null")
         if options.model == "gslope" and (options.nan_policy != "keep" or options.uses_ranks):
             options.warn_if_given("where no EM is needed", "em_tol", "em_max_iter")
         return options
@@ -65,6 +67,12 @@ class Options:
                 "combined with n_samples; use one of the two"
             )
         check_choice("correlation", self.correlation, ("pearson", "spearman", "kendall"))
+        if self.adaptive and self.null == "permutation" and not self.uses_ranks:
+            raise ValueError(
+                "adaptive=True weighs the evidence of normal or Student rows, so "
+                "null='permutation' cannot apply; for counts, rare values or many zeros use gslope "
+                "with correlation='spearman' as well"
+            )
         if not check_flag("standardize", self.standardize) and self.uses_ranks:
             raise ValueError("ranks have no units, so a rank correlation needs standardize=True")
         check_choice("nan_policy", self.nan_policy, ("raise", "omit", "keep"))
@@ -87,6 +95,10 @@ class Options:
     @property
     def uses_ranks(self) -> bool:
         return self.correlation != "pearson"
+
+    @property
+    def uses_null(self) -> bool:
+        return isinstance(self.penalty, str) or (self.adaptive and self.null != "permutation")
 
     @property
     def first_nu(self) -> float:

@@ -1,9 +1,9 @@
 // Compiled once for each instruction set, with GSLOPE_KERNEL_SET naming it. The loops are
 // mostly left to the compiler to vectorise, and call no inline function that the linker shares.
-#include <math.h>    // NOLINT(modernize-deprecated-headers): the C function, not an inline overload
-#include <string.h>  // NOLINT(modernize-deprecated-headers): likewise
+#include <math.h>  // NOLINT(modernize-deprecated-headers): the C function, not an inline overload
 
 #include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/normal_loops.hpp"
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -308,22 +308,6 @@ double replace(Scalar* __restrict column, Scalar* __restrict fresh, const Scalar
   return total;
 }
 
-void bell(const float* x, float centre, const float* inverse_variance, const float* height,
-          Size size, float* __restrict out) {
-  for (Size i = 0; i < size; ++i) {
-    // As a power of two: a whole part for the exponent's bits, and a series for the rest.
-    const float power = -0.72134752F * (centre - x[i]) * (centre - x[i]) * inverse_variance[i];
-    const float raised = (power > -58.0F ? power : -58.0F) + 127.5F;
-    const auto whole = static_cast<std::int32_t>(raised);
-    const float rest = 0.69314718F * (raised - static_cast<float>(whole) - 0.5F);
-    const std::int32_t bits = whole * 0x800000;
-    float scale = 0.0F;
-    memcpy(&scale, &bits, sizeof scale);
-    const float series = 1.0F / 6 + rest * (1.0F / 24 + rest * (1.0F / 120));
-    out[i] = height[i] * scale * (1.0F + rest * (1.0F + rest * (0.5F + rest * series)));
-  }
-}
-
 template <typename Scalar>
 constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
                                         combine<true, Scalar, Scalar>,
@@ -340,6 +324,7 @@ constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
 }  // namespace
 
 extern const Kernels kernels;
-const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), bell};
+const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), bell,
+                      draw_within};
 
 }  // namespace gslope::GSLOPE_KERNEL_SET

@@ -48,11 +48,16 @@ void PairPosteriors::start(Index col, Index components) {
   tracks_[col].assign(col, {0.0F, Damping(first_pair_pace)});
 }
 
+void PairPosteriors::reset_paces(Index col) {
+  for (Track& track : tracks_[col]) track.damping = Damping(first_pair_pace);
+}
+
 // Both nodes see the same evidence, so it is averaged. Returns an estimate and its variance.
 std::pair<double, double> PairPosteriors::pooled(Index row, Index col) const {
   const View &a = views_.of(row)[col], &b = views_.of(col)[row];
   const double inverse = 1.0 / (a.precision + b.precision);
-  const double caution = 1.0 + caution_rows / n_;
+  double caution = 1.0 + caution_rows / n_;
+  if (premises_.variances != nullptr) caution *= premises_.variances[col * p_ + row];
   return {(a.precision * a.estimate + b.precision * b.estimate) * inverse, 2.0 * inverse * caution};
 }
 

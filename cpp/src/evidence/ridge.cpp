@@ -38,6 +38,10 @@ void SharedRidge::approach(const Vector& wanted) {
     if (move * largest_eigenvalue_ < least_change) return;
   }
   ridges_ = wanted.cwiseMax(least_ridge);
+  factor();
+}
+
+void SharedRidge::factor() {
   const Vector roots = ridges_.cwiseSqrt(), inverse_roots = roots.cwiseInverse();
   gram_ = roots.asDiagonal() * sample_ * roots.asDiagonal();
   gram_.diagonal().array() += 1.0;

@@ -17,6 +17,7 @@ from .._results.fit import Fit
 from .._support.diagnostics import warn
 from .._support.types import Floats
 from .outlying import linking_row, rows_differ_in_spread
+from .resembling import resemblance_spoils
 from .weights import first_tail, first_weight
 
 
@@ -42,13 +43,36 @@ def warn_if_alpha_is_false(model: TableModel[Any], fit: Fit, weights: Weights) -
 def warn_if_fdr_is_false(model: TableModel[Any], fit: Fit, fdr: float) -> None:
     if not fit._n_candidates:
         return
-    scrutiny = _Scrutiny(model, model.scores(fit), fdr / fit._n_candidates)
+    warn_if_rows_resemble(model, tail := fdr / fit._n_candidates)
+    if model.solver.options.uses_ranks:  # their evidence holds for columns of any shape
+        return
+    scrutiny = _Scrutiny(model, model.scores(fit), tail)
     result = "so the true rate may be far above fdr"
     if cause := scrutiny.outlying_rows():
         warn(f"{cause}, {result}; pass model='tslope'")
     elif cause := scrutiny.odd_columns():
-        student = "" if model.resists_outliers else ", or for long tails pass model='tslope'"
-        warn(f"{cause}, {result}; transform them{student}")
+        ranks = "pass correlation='spearman'"
+        if model.resists_outliers:
+            warn(f"{cause}, {result}; {ranks} in place of model='tslope'")
+        else:
+            warn(f"{cause}, {result}; {ranks}, or for long tails model='tslope'")
+
+
+def warn_if_rows_resemble(model: TableModel[Any], tail: float | None = None) -> None:
+    """By default at the tail of the penalty's first weight."""
+    options, table, pairs = model.solver.options, model.table, model.solver.prior.n_penalized
+    if options.null == "phase" or not options.uses_null or not pairs:
+        return
+    if tail is None:
+        tail = first_tail(model) if isinstance(options.penalty, str) else Options.alpha / pairs
+    if resemblance_spoils(table.values, model.n_samples / table.n_samples, tail):
+        series = "pass null='phase'" + " in place of n_samples" * (options.n_samples is not None)
+        warn(
+            "neighbouring rows resemble each other, so the true error rate may be far above the "
+            f"one asked for. For a time series, {'interpolate the gaps and ' * table.has_gaps}"
+            f"{series}. If the rows are sorted by group, take the groups out with "
+            "adjust(X, covariates=groups)"
+        )
 
 
 def warn_of_outlying_rows(model: TableModel[Any]) -> None:

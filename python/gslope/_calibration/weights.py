@@ -47,11 +47,6 @@ def _unit(model: Model[Any]) -> float:
 
 def _simulate(model: TableModel[Any]) -> Critical:
     options, p = model.solver.options, model.table.n_features
-    if options.null == "phase" and model.table.has_gaps:
-        raise ValueError(
-            "null='phase' needs each series at every time, but values are missing; interpolate "
-            "them, or pass nan_policy='omit'"
-        )
     copies = model.null_copies(options.null, np.random.default_rng(options.random_state))
     scales = np.ones((p, p)) if copies.factors is None else 1 / copies.factors
     if (roles := model.solver.prior.roles) is not None:

@@ -1,30 +1,25 @@
 """Each pair's probability of being an edge, by expectation propagation in the core."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._input.prior import FORBIDDEN, UNPENALIZED, Prior
 from .._likelihoods.model import Model
-from .._options import Options
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
-from .._support.threads import thread_count
-from .._support.types import Floats
+from .._support.types import Floats, Indices, Names, Positions
 from .check import clique_columns, runaway_columns
-from .redundancy import Redundancy, among, listed, set_aside
+from .redundancy import Redundancy, listed, set_aside
+from .sources import USUAL_CAUSE, Drawn, Known, Weighed
 from .twins import Twins, ties, twin_choices
 
-_MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under half as many
-# The steps to try with loose twins kept. Most tables that can settle so need fewer, and on few
-# columns waiting for the others costs little.
-_PATIENCE, _FEW_COLUMNS = 60, 200
-_FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width
 _MATRICES = 15  # of p x p, most of them the nodes' views and the likelihoods in the core
+_DRAWN_MATRICES, _DRAWN_CELL_BYTES = 100, 32  # two chains, and three tallies of each
 _RELIEF = 0.95  # the share of its penalty that a certain edge is spared
-_USUAL_CAUSE = "nearly collinear columns are the usual cause"
 
 
 @dataclass(frozen=True)
@@ -35,86 +30,84 @@ class Evidence:
     steps: int
     converged: bool  # it settled, and passed its check
     twins: Twins
-
-
-def refuse_unsupported(what: str, options: Options, has_gaps: bool) -> None:
-    """The probabilities rest on the likelihood of complete, independent rows."""
-    if options.uses_ranks:
-        raise ValueError(
-            f"{what} needs a likelihood, which a rank correlation lacks; turn continuous columns "
-            "into normal scores first"
-        )
-    if options.null != "normal":
-        raise ValueError(
-            f"{what} needs independent rows of a known shape, so null={options.null!r} cannot "
-            "apply; for time series pass their effective number of rows as n_samples"
-        )
-    if has_gaps:
-        raise ValueError(
-            f"{what} needs complete rows, since filled-in values would count as evidence; drop "
-            "the columns with most missing values and pass nan_policy='omit'"
-        )
+    correlation: Floats  # on which it rests
+    rows: float  # how many known, normal rows a typical pair had
 
 
 def weigh_evidence(model: Model[Any]) -> Evidence:
     prior = model.solver.prior
     p = prior.n_features
     require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
-    correlation, n = model.evidence_sample()
-    *hopeful, last = twin_choices(correlation, n)
-    patience = _MOST_STEPS if p <= _FEW_COLUMNS else min(_PATIENCE, _MOST_STEPS)
-    steps = 0
-    for twins, most_steps in [*((each, patience) for each in hopeful), (last, _MOST_STEPS)]:
-        redundancy = set_aside(correlation, n, twins, model.names)
-        if redundancy.flaw is not None and twins != last:
-            continue
-        found, taken, failure = _propagate(model, correlation, n, redundancy, most_steps)
-        steps += taken
-        if failure is None:
-            break
+    sample = model.evidence_sample()
+    if sample.latent is not None:
+        needed = _DRAWN_MATRICES * 8 * p**2 + _DRAWN_CELL_BYTES * sample.latent.cells.size
+        require_memory(needed, f"drawing the values of {p:,} variables", "use fewer variables")
+    kind = Known if sample.latent is None else Drawn
+    with progress_bar(model.solver.options.progress, "evidence", kind.measure) as advance:
+        with _blaming(USUAL_CAUSE):
+            source = kind(model, sample, advance)
+        redundancy, weighed, failure = _try_twins(source, sample.n, model.names)
     redundancy.warn(model.names)
     if failure is not None:
         warn(failure, ConvergenceWarning)
-    if len(redundancy.kept) < p:
-        found = _with_all_columns(found, redundancy, correlation, n, prior)
+    found, correlation, kept = weighed.found, weighed.correlation, redundancy.kept
+    if len(kept) < p:
+        found = _with_all_columns(found, redundancy, source.correlation, sample.n, prior)
+        correlation = source.correlation.copy()
+        correlation[np.ix_(kept, kept)] = weighed.correlation
     probability, estimate, error = found
-    return Evidence(probability, estimate, error, steps, failure is None, twins)
+    estimate[_both_ways(prior.unobserved)], error[_both_ways(prior.unobserved)] = 0, 1
+    outcome = (source.steps, failure is None, redundancy.twins)
+    return Evidence(
+        probability, estimate, error, *outcome, correlation, sample.n * weighed.observed_share
+    )
 
 
-def _propagate(
-    model: Model[Any], correlation: Floats, n: float, redundancy: Redundancy, most_steps: int
-) -> tuple[list[Floats], int, str | None]:
-    """Probabilities, estimates and errors of the kept columns; the steps; and what went wrong."""
-    kept, failure = redundancy.kept, redundancy.flaw
-    sample, roles = among(correlation, kept), model.solver.prior.among(kept).roles
-    with progress_bar(model.solver.options.progress, "evidence", "change") as advance:
-        limits = (most_steps, _FAINTEST_CANDIDATE, thread_count())
-        try:
-            *found, steps, settled = _core.weigh_evidence(sample, n, roles, *limits, advance)
-        except ValueError as error:  # it ran so far that rounding made the correlations indefinite
-            raise ValueError(f"the evidence broke down: {failure or _USUAL_CAUSE}") from error
-    if failure is not None:
-        return found, steps, failure
-    if not settled:
-        failure = (
-            f"the edges' probabilities had not settled after {steps} steps, so treat them as "
-            f"rough; {_USUAL_CAUSE}"
-        )
-    elif len(wrong := kept[runaway_columns(sample, n, *found)]):
-        failure = (
-            f"the evidence on {listed(model.names, wrong.tolist())} fails its check by least "
+def _try_twins(
+    source: Known | Drawn, n: float, names: Names
+) -> tuple[Redundancy, Weighed, str | None]:
+    """With as few columns set aside as lets the evidence pass; and what went wrong, if any."""
+    choices = twin_choices(source.correlation, n)
+    for twins in choices:
+        redundancy, is_last = set_aside(source.correlation, n, twins, names), twins == choices[-1]
+        if redundancy.flaw is not None and not is_last:
+            continue
+        with _blaming(redundancy.flaw or USUAL_CAUSE):
+            weighed = source.weigh(redundancy.kept, is_last)
+        failure = redundancy.flaw or weighed.unsettled or _check(weighed, n, redundancy.kept, names)
+        if failure is None:
+            break
+    return redundancy, weighed, failure
+
+
+@contextmanager
+def _blaming(cause: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:  # it ran so far that rounding made the correlations indefinite
+        raise ValueError(f"the evidence broke down: {cause}") from error
+
+
+def _check(weighed: Weighed, n: float, kept: Positions, names: Names) -> str | None:
+    if len(wrong := kept[runaway_columns(weighed.correlation, n, *weighed.found)]):
+        return (
+            f"the evidence on {listed(names, wrong.tolist())} fails its check by least "
             "squares, so their edges cannot be trusted. Columns that are nearly linearly "
             "dependent, like a total beside its items, are the usual cause; drop one of them"
         )
-    elif len(linked := kept[clique_columns(*found[:2])]):
-        failure = (
-            f"{listed(model.names, linked.tolist())} are nearly all linked to each other, which "
+    if len(linked := kept[clique_columns(*weighed.found[:2])]):
+        return (
+            f"{listed(names, linked.tolist())} are nearly all linked to each other, which "
             "shows only that they are all but linearly dependent, like items beside their rounded "
             "mean, or rounded shares of a whole. Drop that mean or total. For shares, use the "
             "values from before, or divide the others by one reference column, take logarithms, "
             "and pass those through adjust(..., n_factors=1)"
         )
-    return found, steps, failure
+    return None
+
+
+def _both_ways(pairs: Indices) -> tuple[Indices, Indices]:
+    return pairs.ravel(), pairs[:, ::-1].ravel()
 
 
 def _with_all_columns(

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._calibration.doubts import warn_if_alpha_is_false, warn_if_biased, warn_of_outlying_rows
+from .._calibration.doubts import (
+    warn_if_alpha_is_false,
+    warn_if_biased,
+    warn_if_rows_resemble,
+    warn_of_outlying_rows,
+)
 from .._calibration.weights import weights_by_formula, weights_for
-from .._evidence.weighing import adapted, refuse_unsupported, weigh_evidence
+from .._evidence.weighing import adapted, weigh_evidence
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
@@ -31,11 +36,14 @@ from .._support.types import Labels, TableLike
 _ROUNDED = 1e-4  # how far below zero rounding may have put an eigenvalue of the correlations
 
 
-def table_for(X: TableLike, options: Options, evidence_for: str | None = None) -> Table:
-    """The rows that these options fit. `evidence_for` names a caller that weighs the evidence."""
-    table = read_table(X, options.nan_policy, may_keep=evidence_for is None)
-    if evidence_for is not None:
-        refuse_unsupported(evidence_for, options, table.has_gaps)
+def table_for(X: TableLike, options: Options) -> Table:
+    """The rows that these options fit."""
+    table = read_table(X, options.nan_policy)
+    if options.null == "phase" and options.uses_null and table.has_gaps:
+        raise ValueError(
+            "null='phase' needs each series at every time, but values are missing; interpolate "
+            "them, or pass nan_policy='omit'"
+        )
     if table.design is not None and options.effective_rows(table.worth) > table.worth:
         warn(
             f"n_samples={options.n_samples:g} is more than the {table.worth:g} rows that the "
@@ -49,6 +57,7 @@ def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Wei
     model = model_of(table, options, kept, Need("a path"), Memory())
     warn_if_biased(model)
     warn_of_outlying_rows(model)
+    warn_if_rows_resemble(model)
     return model, weights_for(model)
 
 
@@ -67,7 +76,7 @@ def build_model(table: Table, options: Options, prior: Prior, kept: float) -> Ta
 
 
 def fit_table(X: TableLike, options: Options) -> Fit:
-    table = table_for(X, options, "adaptive=True" if options.adaptive else None)
+    table = table_for(X, options)
     need, memory = dense_need(table, options), Memory()
     if need is None and (solver := wide_solver(table, options, memory)):
         with suppress(TooDenseError):
@@ -94,21 +103,31 @@ def _fit_checked(model: TableModel[Any]) -> Fit:
         warn_of_outlying_rows(model)
     else:
         warn_if_alpha_is_false(model, fit, weights)
+    warn_if_rows_resemble(model)
     return fit
 
 
 def fit_covariance(S: TableLike, options: Options) -> Fit:
+    model = covariance_model(S, options, "adaptive=True" if options.adaptive else None)
+    return _fit_once(model, weights_by_formula(model))
+
+
+def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -> CovarianceModel:
+    """`evidence_for` names a caller that weighs the evidence."""
     n = check_effective_rows(options.n_samples)
     correlation, deviations, labels = read_covariance(S)
     p = len(deviations)
-    if options.adaptive and not _core.cholesky(correlation + _ROUNDED * np.eye(p, order="F")):
-        raise ValueError("adaptive=True needs a likelihood, so S must be positive semidefinite")
+    if evidence_for and not _core.cholesky(correlation + _ROUNDED * np.eye(p, order="F")):
+        raise ValueError(
+            f"{evidence_for} needs a likelihood, so S must be positive semidefinite. Pairwise, "
+            "polychoric or coarsely rounded correlations may not be; pass the table itself, or "
+            "fit S with plain gslope_from_covariance"
+        )
     need = Need("a covariance", "use fewer variables, or fit the table itself")
     budget = dense_budget(p, -1, need, Memory())
     solver = Solver(options, _read_prior(options, labels, p), budget)
     sample = Sample(correlation, deviations, np.zeros(p))
-    model = CovarianceModel(solver, names_of(labels), n, 1.0, sample)
-    return _fit_once(model, weights_by_formula(model))
+    return CovarianceModel(solver, names_of(labels), n, 1.0, sample)
 
 
 def _fit_once(model: Model[Any], weights: Weights) -> Fit:

@@ -1,5 +1,6 @@
 """Edges with a false discovery rate over all of them."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,8 @@ import numpy as np
 
 from .._calibration.doubts import warn_if_fdr_is_false
 from .._evidence.weighing import weigh_evidence
-from .._fitting.estimators import gslope, tslope
-from .._fitting.setup import model_of, table_for
+from .._fitting.estimators import gslope, gslope_from_covariance, tslope
+from .._fitting.setup import covariance_model, model_of, table_for
 from .._input.prior import PENALIZED, UNPENALIZED, Prior
 from .._likelihoods.model import Model
 from .._options import Options
@@ -40,34 +41,73 @@ def discover(
     Parameters
     ----------
     X : array, data frame, or another kind of table
-        Complete, independent rows.
+        One row for each observation and one column for each variable. Never changed.
     fdr : float
         The expected share of false edges among all that are found.
     model : {"gslope", "tslope"}
         Normal rows, or Student ones.
     **options
-        Those of `gslope` or `tslope` that do not describe the penalty, such as `forbidden`,
-        `unpenalized`, `n_samples`, `nu`, `nan_policy` or `progress`. Unpenalized pairs count as
-        known edges, and are left out of the rate.
+        Those of `gslope` or `tslope` that do not describe the penalty. Unpenalized pairs count as
+        known edges, and are left out of the rate. These three suit the evidence to the table:
+
+        correlation="spearman" or "kendall"
+            For ratings, binary items, counts or many zeros. Either gives the network of the latent
+            normal variables, as polychoric correlations do.
+        nan_policy="keep"
+            For values that are missing at random, given the observed ones.
+        null="phase"
+            For time series.
+
+        Tied and missing values are drawn, under `random_state`, until two chains agree.
     """
     fdr = check_number("fdr", fdr, above=0, below=1)
-    for name in options.keys() & _OF_THE_PENALTY:
-        raise TypeError(f"discover() has no penalty, so it takes no {name}; its error rate is fdr")
+    _check_names("discover", options, tslope if model == "tslope" else gslope, model)
     checked = Options.among(options, model=model)
-    check_keywords("discover", options, tslope if model == "tslope" else gslope, model)
-    table = table_for(X, checked, "discover")
-    likelihood = model_of(table, checked, 0, Need("discover"), Memory())
+    if checked.null == "permutation":
+        raise ValueError(
+            "discover shuffles nothing, so leave out null='permutation'; for counts, rare values "
+            "or many zeros pass correlation='spearman'"
+        )
+    likelihood = model_of(table_for(X, checked), checked, 0, Need("discover"), Memory())
+    found = _discover(likelihood, fdr)
+    warn_if_fdr_is_false(likelihood, found.fit, fdr)
+    return found
+
+
+def discover_from_covariance(
+    S: TableLike, n_samples: float, *, fdr: float = 0.05, **options: Any
+) -> Discovery:
+    """`discover` from the covariance or correlation matrix of `n_samples` normal rows.
+
+    S must be positive semidefinite, and Pearson's: polychoric, rank or pairwise correlations are
+    noisier than their rows suggest, so `fdr` would not hold. The options are those of
+    `gslope_from_covariance` that do not describe the penalty.
+    """
+    fdr = check_number("fdr", fdr, above=0, below=1)
+    _check_names(name := "discover_from_covariance", options, gslope_from_covariance, "gslope")
+    return _discover(covariance_model(S, Options.among(options, n_samples=n_samples), name), fdr)
+
+
+def _check_names(
+    caller: str, options: Mapping[str, Any], like: Callable[..., Fit], model: str
+) -> None:
+    for name in options.keys() & _OF_THE_PENALTY:
+        raise TypeError(f"{caller}() has no penalty, so it takes no {name}; its error rate is fdr")
+    check_keywords(caller, options, like, model)
+
+
+def _discover(likelihood: Model[Any], fdr: float) -> Discovery:
     prior = likelihood.solver.prior
     if prior.factors is not None and (prior.factors != 1).any():
         raise ValueError("discover has no penalty, so penalty_factors may only be 0, 1 or infinity")
-
     evidence = weigh_evidence(likelihood)
     q_values = _q_values(evidence.probability, prior)
     rows, cols = np.argwhere(np.triu(q_values <= fdr, 1)).astype(np.int32).T
     has_duplicates = (np.abs(evidence.estimate[rows, cols]) > _DUPLICATE).any() and evidence.twins
-    fit = _fit_graph(likelihood, rows, cols, bool(has_duplicates))
+    fit = _fit_graph(
+        likelihood.after_evidence(evidence.correlation), rows, cols, bool(has_duplicates)
+    )
     fit = replace(fit, _unpenalized=prior.unpenalized, _n_candidates=prior.n_penalized)
-    warn_if_fdr_is_false(likelihood, fit, fdr)
     np.fill_diagonal(evidence.estimate, 1)
     return Discovery(
         fit=fit,

@@ -68,6 +68,10 @@ class Table:
         each = np.maximum(whole / (1 - (ranks - 1) / seen), 1) ** 0.25
         return np.outer(each, each)
 
+    @property
+    def regression_variances(self) -> Floats | None:
+        return None if self.regression_noise is None else self.regression_noise**2
+
     @cached_property
     def overlap(self) -> Floats:
         """For each pair, how many rows have both."""
@@ -121,7 +125,7 @@ class Table:
         )
 
 
-def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
+def read_table(X: TableLike, nan_policy: str) -> Table:
     matrix = to_matrix(X)
     values, names = matrix.values, names_of(matrix.labels)
     _check_rows(len(values))
@@ -132,14 +136,14 @@ def read_table(X: TableLike, nan_policy: str, may_keep: bool = True) -> Table:
         )
     (low, high), has_gaps, places = _extremes(values, skip_gaps=False), False, None
     if np.isnan(low).any():
-        places = handle_gaps(values, names, nan_policy, may_keep)
+        places = handle_gaps(values, names, nan_policy)
         values = values[places] if len(places) < len(values) else values
         has_gaps = bool(np.isnan(values).any())
         low, high = _extremes(values, skip_gaps=has_gaps)
     with np.errstate(over="ignore", invalid="ignore"):
         span = high - low
     if not 0 < span.min() <= span.max() < np.inf:
-        refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep" if may_keep else "omit")
+        refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep")
         _refuse_constant(np.flatnonzero(low == high), names, nan_policy)
     _warn_if_covariance(values)
     _warn_if_row_numbers(matrix.values, names)

@@ -21,6 +21,7 @@ from .._solving.solver import Solver
 from .._solving.states import Solution
 from .._support.diagnostics import Progress
 from .._support.types import Floats, Indices, Names, Positions
+from .evidence_sample import EvidenceSample
 
 _PROHIBITIVE = 1e50  # beyond any correlation over any factor, with a square that is finite
 
@@ -84,8 +85,12 @@ class Model(ABC, Generic[_State]):
         """The correlation matrix that the model sees in its data, given a fit of it."""
 
     @abstractmethod
-    def evidence_sample(self) -> tuple[Floats, float]:
-        """That matrix before any penalty is chosen, and how many normal rows it is worth."""
+    def evidence_sample(self) -> EvidenceSample:
+        """That matrix before any penalty is chosen, and what it is worth."""
+
+    def after_evidence(self, correlation: Floats) -> Self:
+        """The model in which to fit a discovered graph, given the correlations behind it."""
+        return self
 
     @property
     def is_adjusted(self) -> bool:
@@ -182,6 +187,9 @@ class TableModel(Model[_State]):
 
     def scores(self, fit: Fit) -> Scores:
         return Scores(self.table.values, fit.location, fit._scale)
+
+    def _under_null(self, sample: EvidenceSample, scores: Scores) -> EvidenceSample:
+        return sample.in_series(scores.of()) if self.solver.options.null == "phase" else sample
 
     @abstractmethod
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:

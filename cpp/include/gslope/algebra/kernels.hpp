@@ -80,6 +80,11 @@ struct Kernels : StorageKernels<double> {
   /// at -40, clear of subnormal numbers.
   void (*bell)(const float* x, float centre, const float* inverse_variance, const float* height,
                std::ptrdiff_t size, float* out);
+
+  /// The quantiles at `shares` of normal laws that are cut to [low, high], to four digits. Bounds
+  /// may be infinite, or equal.
+  void (*draw_within)(const float* mean, const float* deviation, const float* low,
+                      const float* high, const float* shares, std::ptrdiff_t size, float* out);
 };
 
 const Kernels& portable_kernels();

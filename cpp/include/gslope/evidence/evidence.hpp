@@ -15,6 +15,19 @@ struct Evidence {
   bool settled = false;
 };
 
+/// What the evidence is given beside the correlations. The matrices are p x p, and may be null.
+struct Premises {
+  /// How many normal rows the correlations are worth.
+  double n_samples;
+  /// Forbidden pairs are known to be no edge, and unpenalized ones to be one.
+  const PairRole* roles = nullptr;
+  /// By how much each pair's variance exceeds that of so many rows.
+  const double* variances = nullptr;
+  /// The share of those rows that sets how small an edge can be told from none. It is below one
+  /// for a completed table, which holds less than it seems to.
+  double resolution = 1.0;
+};
+
 struct EvidenceSettings {
   int most_steps = 500;
   /// See Effort. Near zero, each regression has the full width.
@@ -22,9 +35,8 @@ struct EvidenceSettings {
 };
 
 /// Expectation propagation for each pair's partial correlation, under a spike-and-slab prior that
-/// is learnt from all pairs. `sample` is the correlation matrix of `n_samples` normal rows. `roles`
-/// may be null; forbidden pairs are known to be no edge, and unpenalized ones to be one.
-Evidence weigh_evidence(ConstMatrixRef sample, double n_samples, const PairRole* roles,
+/// is learnt from all pairs. `sample` is a correlation matrix.
+Evidence weigh_evidence(ConstMatrixRef sample, const Premises& premises,
                         const EvidenceSettings& settings, const Context& context);
 
 }  // namespace gslope

@@ -13,11 +13,14 @@ namespace gslope {
 /// its next sites. A column is the pairs above a diagonal entry; columns may be worked on at once.
 class PairPosteriors {
  public:
-  PairPosteriors(Views& views, Index p, double n, const PairRole* roles)
-      : views_(views), p_(p), n_(n), roles_(roles), likelihoods_(p), tracks_(p) {}
+  PairPosteriors(Views& views, Index p, double n, const Premises& premises)
+      : views_(views), p_(p), n_(n), premises_(premises), likelihoods_(p), tracks_(p) {}
 
   /// Makes room for a column, under a prior of this many components.
   void start(Index col, Index components);
+
+  /// Forgets a column's swings, which the next sample need not repeat.
+  void reset_paces(Index col);
 
   /// Moves a column's sites. Returns how far its probabilities would have moved at full pace, and
   /// their sum.
@@ -42,13 +45,13 @@ class PairPosteriors {
   [[nodiscard]] std::pair<double, double> pooled(Index row, Index col) const;
   Eigen::Array2d update_batch(Index first, Index count, Index col, const Mixture& prior);
   [[nodiscard]] PairRole role_of(Index row, Index col) const {
-    return roles_ != nullptr ? roles_[col * p_ + row] : PairRole::penalized;
+    return premises_.roles != nullptr ? premises_.roles[col * p_ + row] : PairRole::penalized;
   }
 
   Views& views_;
   Index p_;
   double n_;
-  const PairRole* roles_;
+  Premises premises_;
   std::vector<Eigen::MatrixXf> likelihoods_;
   std::vector<std::vector<Track>> tracks_;
 };

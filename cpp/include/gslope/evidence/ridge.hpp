@@ -16,6 +16,9 @@ class SharedRidge {
   /// Moves to these ridges, unless that would change too little to be worth a factorisation.
   void approach(const Vector& wanted);
 
+  /// Computes the Gram matrix anew, as it must be once the sample has changed.
+  void factor();
+
   [[nodiscard]] const Vector& ridges() const { return ridges_; }
 
   /// The inverse of (the inverse of S) + D: the columns' products with the ridge integrated out.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from ... import _core
 from ..._input.labels import column_label
 from ..._penalty.nulls import Copies, correlation_of, independent_copies
 from ..._penalty.weights import Weights
-from ..._results.fit import Fit
+from ..._results.fit import Fit, TslopeFit
 from ..._support.types import Floats
+from ..evidence_sample import EvidenceSample, Latent
 from ..overlaps import extra_information, standardised
 from ..selection_bias import Margins, margins_of
 from .filling import Filling, noise_factors
@@ -20,6 +22,7 @@ from .model import EMModel
 from .tails import weigh_rows
 
 _FARTHEST = 1e50  # robust deviations; a cell beyond it has no weight, and its square might overflow
+_FARTHEST_DRAWN = 1e6  # the same for the draws, which are in single precision
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,13 @@ class IncompleteModel(EMModel):
         assert moments is not None
         return moments.correlation
 
+    def evidence_sample(self) -> EvidenceSample:
+        (anchor, unit), p = self._frame, self.table.n_features
+        with np.errstate(over="ignore"):
+            cells = np.clip((self.table.values - anchor) / unit, -_FARTHEST_DRAWN, _FARTHEST_DRAWN)
+        latent = Latent(cells.astype(np.float32, "F"), np.zeros(p, dtype=np.bool_), self._nu())
+        return EvidenceSample(np.eye(p), self.n_samples, self.table.regression_variances, latent)
+
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         return Copies(self._shuffled_correlations(rng))
 
@@ -47,6 +57,11 @@ class IncompleteModel(EMModel):
             "too alike to allow for that, so its mean and variance may hold only for those rows; "
             "fit them alone, or drop the column"
         )
+
+    def _nu(self) -> float:
+        if not isinstance(nu := self.solver.options.nu, str):
+            return float(nu) if self.is_student else np.inf
+        return cast(TslopeFit, self._default_fit()).nu
 
     def _shuffled_correlations(self, rng: np.random.Generator) -> Iterator[Floats]:
         """As EM sees them while the graph is empty, over their factors."""

@@ -75,10 +75,6 @@ class EMModel(TableModel[Estimate]):
             return first
         return replace(first, mean=mean, deviation=deviation, precision=fit._solution)
 
-    def evidence_sample(self) -> tuple[Floats, float]:
-        fit, _ = self.fit(self.formula_weights("bh", Options.alpha))
-        return self.correlation_at(fit), self.n_samples * fit._row_worth
-
     def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
         return super().pair_rows(fit, rows, cols) * fit._row_worth
 
@@ -92,6 +88,9 @@ class EMModel(TableModel[Estimate]):
     def on_graph(self, rows: Indices, cols: Indices) -> Self:
         """A fit on a given graph is meant to be the maximum, which a held location is not."""
         return replace(super().on_graph(rows, cols), may_hold_location=False)
+
+    def _default_fit(self) -> Fit:
+        return self.fit(self.formula_weights("bh", Options.alpha))[0]
 
     def _null_scores(self) -> Floats:
         """Under the weights that the model gives its rows when there is no edge."""

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "gslope/types.hpp"
+
+namespace gslope {
+
+/// Where a column's levels cut its standard normal latent variable.
+class Margin {
+ public:
+  /// From how many cells were seen at each level. The level past the last is that of a gap.
+  explicit Margin(Eigen::ArrayXi counts);
+
+  /// Also counts each missing cell, at the level of its latent value. The observed cells alone give
+  /// the wrong cuts if the gaps depend on other columns.
+  void recut(const Eigen::ArrayXf& filled);
+
+  /// Writes the bounds of the latent values that have these levels.
+  void bound(const std::int32_t* levels, Index count, float* low, float* high) const;
+
+ private:
+  void cut(const Eigen::ArrayXi& counts);
+
+  Eigen::ArrayXi counts_;
+  Eigen::ArrayXf lows_, highs_;
+};
+
+}  // namespace gslope

@@ -1,0 +1,50 @@
+"""Draws of latent values, in rounds, until two chains agree."""
+
+import numpy as np
+
+from .. import _core
+from .._support.diagnostics import Progress
+from .._support.threads import one_thread, thread_count
+from .._support.types import Positions
+from .tallies import Tally
+
+_ROUND = 20  # draws of each chain; the shortest in which most tables forget their start
+_GROWTH = 0.15  # of the draws so far, in each later round
+# Edges smaller than the observed rows can resolve would take over the share of the pairs that are
+# none. But a ladder that starts much higher than this keeps new edges from entering.
+_LEAST_RESOLUTION = 0.25
+
+
+class Drawing:
+    """Two chains on these columns, which have been run long enough to show their correlations."""
+
+    def __init__(self, chains: _core.Chains, columns: Positions, progress: Progress) -> None:
+        self.columns, self.draws = columns, 0
+        self._chains, self._progress, self._disagreement = chains, progress, np.inf
+        self._draw(_ROUND)
+        self.tally = self._draw(_ROUND // 2)
+
+    def run(self, most_draws: int) -> bool:
+        """Whether the chains agree within so many more draws."""
+        limit = self.draws + most_draws
+        self._chains.resolve(max(self.tally.observed_share, _LEAST_RESOLUTION))
+        self._draw(_ROUND // 2)
+        self.tally = self._draw(_ROUND)
+        while self.draws < limit:
+            fresh = self._draw(max(_ROUND, int(_GROWTH * self.draws)))
+            if fresh.has_left(self.tally):
+                self.tally = fresh
+                continue
+            self.tally = self.tally.joined(fresh)
+            self._disagreement = self.tally.disagreement()
+            if self._disagreement <= 1:
+                return True
+        return False
+
+    def _draw(self, draws: int) -> Tally:
+        show, threads = self._progress, thread_count()
+        advance = None if show is None else lambda _: show(self._disagreement)
+        with one_thread():  # the chains call BLAS side by side
+            sums, information = self._chains.draw(draws, threads, advance)
+        self.draws += draws
+        return Tally.of_sums(draws, sums, information)

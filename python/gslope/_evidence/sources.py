@@ -1,0 +1,107 @@
+"""The two ways to weigh the evidence: on known correlations, and on draws of latent values."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._likelihoods.evidence_sample import EvidenceSample, Latent
+from .._likelihoods.model import Model
+from .._support.diagnostics import Progress
+from .._support.threads import thread_count
+from .._support.types import Floats, Positions
+from .drawing import Drawing
+from .redundancy import among, listed
+
+USUAL_CAUSE = "nearly collinear columns are the usual cause"
+
+_MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under half as many
+# The steps to try with loose twins kept. Most tables that can settle so need fewer, and on few
+# columns waiting for the others costs little.
+_PATIENCE, _FEW_COLUMNS = 60, 200
+_FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width
+_MOST_DRAWS = 4000  # of each chain; enough where a tenth of the information is observed
+_COPY = 1 - 1e-6  # an observed correlation, which the draws of tied columns would near only slowly
+_MOST_BLAMED = 3
+
+
+class Weighed(NamedTuple):
+    """Of the columns that were kept."""
+
+    found: list[Floats]  # probabilities, estimates and errors
+    correlation: Floats
+    observed_share: float  # of a typical pair's information
+    unsettled: str | None  # what to tell the user, if it is
+
+
+class Known:
+    measure = "change"
+
+    def __init__(self, model: Model[Any], sample: EvidenceSample, progress: Progress) -> None:
+        self.correlation, self.steps = sample.correlation, 0
+        self._prior, self._sample, self._progress = model.solver.prior, sample, progress
+
+    def weigh(self, kept: Positions, is_last_try: bool) -> Weighed:
+        _, n, variances, _ = self._sample
+        correlation, roles = among(self.correlation, kept), self._prior.among(kept).roles
+        variances = None if variances is None else among(variances, kept)
+        is_patient = is_last_try or len(self.correlation) <= _FEW_COLUMNS
+        most_steps = _MOST_STEPS if is_patient else min(_PATIENCE, _MOST_STEPS)
+        settings = (most_steps, _FAINTEST_CANDIDATE, thread_count(), self._progress)
+        *found, steps, settled = _core.weigh_evidence(correlation, n, roles, *settings, variances)
+        self.steps += steps
+        complaint = (
+            f"the edges' probabilities had not settled after {steps} steps, so treat them as "
+            f"rough; {USUAL_CAUSE}"
+        )
+        return Weighed(found, correlation, 1, None if settled else complaint)
+
+
+class Drawn:
+    """The first draws are of all columns, so that redundant ones show in their correlations."""
+
+    measure = "disagreement"
+
+    def __init__(self, model: Model[Any], sample: EvidenceSample, progress: Progress) -> None:
+        self._model, self._sample, self._progress = model, sample, progress
+        self._rng, self._earlier_steps = np.random.default_rng(model.solver.options.random_state), 0
+        self._drawing = self._start(np.arange(len(sample.correlation)))
+        seen = sample.correlation
+        self.correlation = np.where(np.abs(seen) > _COPY, seen, self._drawing.tally.correlation)
+
+    @property
+    def steps(self) -> int:
+        return self._earlier_steps + self._drawing.draws
+
+    def weigh(self, kept: Positions, is_last_try: bool) -> Weighed:
+        if not np.array_equal(kept, self._drawing.columns):
+            self._earlier_steps, self._drawing = self.steps, self._start(kept)
+        agree, tally = self._drawing.run(_MOST_DRAWS), self._drawing.tally
+        darkest = kept[np.argsort(tally.information.sum(axis=0))[:_MOST_BLAMED]].tolist()
+        complaint = (
+            f"two chains of {self._drawing.draws} draws still disagree, so the edges cannot be "
+            f"trusted. The rows show least of {listed(self._model.names, darkest)}; drop the "
+            "columns that are mostly missing or mostly one value. If most are, "
+            "gslope(X, null='permutation') finds links without draws"
+        )
+        found = tally.findings(len(self._latent.cells))
+        return Weighed(found, tally.correlation, tally.observed_share, None if agree else complaint)
+
+    @property
+    def _latent(self) -> Latent:
+        assert self._sample.latent is not None
+        return self._sample.latent
+
+    def _start(self, columns: Positions) -> Drawing:
+        (cells, are_levels, nu), variances = self._latent, self._sample.variances
+        chains = _core.Chains(
+            np.asfortranarray(cells[:, columns]),
+            are_levels[columns].tolist(),
+            nu,
+            self._sample.n,
+            self._model.solver.prior.among(columns).roles,
+            None if variances is None else among(variances, columns),
+            _FAINTEST_CANDIDATE,
+            self._rng.integers(2**63, size=2).tolist(),
+        )
+        return Drawing(chains, columns, self._progress)

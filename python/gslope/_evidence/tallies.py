@@ -1,0 +1,89 @@
+"""Means over draws: what they say of each pair, and whether they can be trusted yet."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._support.types import Floats
+
+# Squared differences between the chains: of the probabilities, over their squares, and of the
+# likely edges' estimates, over their variances. Two seeds then share over 95% of their discoveries.
+_PROBABILITY_GAP, _ESTIMATE_GAP = 0.009, 0.1
+_IMAGINED_EDGES = 2  # so that chains which find nothing can agree on that
+_DRIFT = 3  # times the squared move between rounds that the chains' differences explain
+_INFORMATION_ERROR = 0.5  # over the root of the rows, in a share that is near zero
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Of so many draws in each of two chains."""
+
+    draws: int
+    means: Floats  # by chain, of the six matrices that the core adds up
+    information: Floats  # each pair's share of what a known table would hold
+
+    @classmethod
+    def of_sums(cls, draws: int, sums: list[list[Floats]], information: Floats) -> Self:
+        means = np.array(sums)
+        means /= draws
+        return cls(draws, means, information)
+
+    def joined(self, later: Self) -> Self:
+        share = later.draws / (self.draws + later.draws)
+        means, information = (
+            own + share * (theirs - own)
+            for own, theirs in ((self.means, later.means), (self.information, later.information))
+        )
+        return type(self)(self.draws + later.draws, means, information)
+
+    @property
+    def correlation(self) -> Floats:
+        return np.asarray(self.means[:, -1].mean(axis=0).T)
+
+    @property
+    def observed_share(self) -> float:
+        """Of a typical pair."""
+        shares = self.information[np.triu_indices(len(self.information), 1)]
+        return float(np.clip(shares.mean(), 0, 1)) if len(shares) else 1.0
+
+    def disagreement(self) -> float:
+        """Between the chains, as a multiple of what is tolerated."""
+        probabilities, estimates = self.means[:, 0], self.means[:, 1]
+        size = np.square(probabilities.mean(axis=0)).sum() + 2 * _IMAGINED_EDGES
+        gap = np.square(probabilities[0] - probabilities[1]).sum() / size
+        return float(
+            max(gap / _PROBABILITY_GAP, self._size(np.subtract(*estimates)) / _ESTIMATE_GAP)
+        )
+
+    def has_left(self, earlier: Self) -> bool:
+        """Whether both chains have moved on together, as they do while their start wears off."""
+        now, before = self.means[:, 1], earlier.means[:, 1]
+        chance = (self._size(np.subtract(*now)) + self._size(np.subtract(*before))) / 4
+        return self._size((now - before).mean(axis=0)) > max(_DRIFT * chance, _ESTIMATE_GAP / 2)
+
+    def findings(self, n_rows: int) -> list[Floats]:
+        """Each pair's probability, estimate and standard error.
+
+        A completed table leans towards the law that completed it, so its estimate shows only the
+        observed share of the way from there.
+        """
+        probability, estimate, _, within, assumed, _ = self.means.mean(axis=0)
+        known = np.clip(self.information, 0, 1)
+        slack = _INFORMATION_ERROR * (1 - known) / np.sqrt(n_rows)
+        estimate = assumed + (estimate - assumed) / (known + slack)
+        least = np.maximum(known - slack, 1 / n_rows)
+        observed = within / least * (1 + (1 - known) / (2 * self.draws * (known + slack)))
+        error = np.sqrt(np.clip(observed, self._variance(), 1))
+        return [probability, np.clip(estimate, -1, 1), error]
+
+    def _variance(self) -> Floats:
+        """By Rubin's rule: that within a completed table, plus that between them."""
+        estimate, square, within = self.means[:, 1:4].mean(axis=0)
+        return np.asarray(within + np.maximum(square - estimate**2, 0))
+
+    def _size(self, moves: Floats) -> float:
+        """Their mean square over the likely edges, in standard errors."""
+        probability = self.means[:, 0].mean(axis=0)
+        squares = probability * moves**2 / np.maximum(self._variance(), np.finfo(float).tiny)
+        return float(squares.sum() / (probability.sum() + 2 * _IMAGINED_EDGES))
