@@ -4,9 +4,22 @@ import argparse
 import os
 from pathlib import Path
 
-from . import accuracy, adjusting, discoveries, error_control, extensions, twins, untidy
+from . import (
+    accuracy,
+    adjusting,
+    discoveries,
+    error_control,
+    extensions,
+    latent,
+    series,
+    twins,
+    untidy,
+)
 
-PARTS = ("paper", "errors", "extensions", "untidy", "discoveries", "twins", "adaptive", "adjust")
+PARTS = (
+    *("paper", "errors", "extensions", "untidy", "discoveries", "latent", "series", "twins"),
+    *("adaptive", "adjust"),
+)
 
 
 def main() -> None:
@@ -28,6 +41,8 @@ def main() -> None:
         "extensions": extensions.report(repeats, jobs),
         "untidy": untidy.report(repeats, jobs),
         "discoveries": discoveries.report(repeats, jobs, arguments.data),
+        "latent": latent.report(repeats, jobs, arguments.data),
+        "series": series.report(repeats, jobs, arguments.data),
         "twins": twins.report(repeats, jobs),
         "adaptive": accuracy.report_adaptive(repeats, jobs, arguments.data / "paper_f1.csv"),
         "adjust": adjusting.report(repeats, jobs, arguments.data),

@@ -128,7 +128,7 @@ def report(repeats: int, jobs: int, data: Path) -> Iterator[str]:
     yield f"holm at {ALPHA}, with {ROWS} rows in {ROWS // 3} batches."
     yield markdown(table)
 
-    drawn, count = [*suite.EVEN, *suite.UNEVEN], max(repeats // 10, 1)
+    drawn, count = suite.DRAWN, max(repeats // 10, 1)
     trial, columns = update_wrapper(partial(factors, data), factors), ["F1", "FDR"]
     results = run(trial, {"setup": list(SETUPS), "truth": drawn}, count, jobs)
     yield f"discover beside hidden factors, over {len(drawn)} truths."

@@ -61,7 +61,7 @@ def beyond_the_suite(data: Path, rng: np.random.Generator, case: str) -> Iterato
     elif kind.startswith("Gslope fit of"):
         known = Truth.of_precision(gslope(_table(data, kind.split()[-1])).precision)
     else:
-        name = str(rng.choice([*suite.EVEN, *suite.UNEVEN]))
+        name = str(rng.choice(suite.DRAWN))
         known = suite.draw(name, data, rng, 500 if kind == "p = 500" else 100)
         options = {"model": "tslope"} if kind == "t(4) rows" else {}
     X = simulate.sample(known.sigma, n, distribution="t" if options else "normal", random_state=rng)

@@ -17,11 +17,12 @@ EVEN = {
     "hub, MR 1.43": ("hub", 1.43),
 }
 UNEVEN = {f"{kind}, uneven": kind for kind in ("cluster", "random", "band", "scale-free")}
+DRAWN = (*EVEN, *UNEVEN)
 NETWORKS = ("ecoli70", "arth150")
 
 
 def available(data: Path) -> list[str]:
-    return [*EVEN, *UNEVEN, *(n for n in NETWORKS if (data / f"{n}_precision.csv").exists())]
+    return [*DRAWN, *(n for n in NETWORKS if (data / f"{n}_precision.csv").exists())]
 
 
 def draw(name: str, data: Path, rng: np.random.Generator, p: int = 100) -> Truth:

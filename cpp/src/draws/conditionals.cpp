@@ -11,9 +11,6 @@
 namespace gslope {
 namespace {
 
-// The prior is worth this many rows of independent columns, so that collinear ones have a law too.
-constexpr double imagined_rows = 0.1;
-
 constexpr int most_sweeps = 50;  // only all but collinear columns need more, to little effect
 constexpr double least_variance = 1e-10;  // of a residual, which rounding could make negative
 
@@ -49,11 +46,11 @@ class Completion {
 // An inverse Wishart, by Bartlett's decomposition. With p - 1 degrees of freedom added, every set
 // of columns has the posterior that it would have alone, however few the rows.
 NormalLaw::NormalLaw(const Matrix& sample, const Moments& seen, double n,
-                     const LinearAlgebra& algebra, Random& random) {
+                     const Vector& imagined_rows, const LinearAlgebra& algebra, Random& random) {
   const Index p = sample.rows();
   std::normal_distribution<double> normal;
   Matrix root = n * sample, noise(p, p);
-  root.diagonal().array() += imagined_rows;
+  root.diagonal() += imagined_rows;
   if (!algebra.cholesky(root)) throw std::invalid_argument("the correlations are indefinite");
   root.triangularView<Eigen::StrictlyLower>().setZero();
   for (Index col = 0; col < p; ++col) {

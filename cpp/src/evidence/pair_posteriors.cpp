@@ -14,6 +14,9 @@ constexpr double forbidden_variance = 1e-12;  // as good as zero, but with an in
 // The noise and the prior come from the same few rows, so small samples overstate. Variances are
 // raised by this over n, which gives up some power for fewer false edges.
 constexpr double caution_rows = 4.0;
+// With under so many rows most edges are missed, and leave traces on the null pairs about them.
+// Each row that is lacking adds this over n.
+constexpr double few_rows = 99.0, caution_per_lacking_row = 0.05;
 
 // All pairs move at once, so none takes a full step. One that swings slows quickly and recovers
 // slowly, but never stops.
@@ -42,6 +45,14 @@ double standard_error(double estimate, double variance) {
 
 }  // namespace
 
+PairPosteriors::PairPosteriors(Views& views, Index p, double n, const Premises& premises)
+    : views_(views),
+      p_(p),
+      caution_(1.0 + (caution_rows + caution_per_lacking_row * std::max(few_rows - n, 0.0)) / n),
+      premises_(premises),
+      likelihoods_(p),
+      tracks_(p) {}
+
 void PairPosteriors::start(Index col, Index components) {
   const Index rows = (col + Mixture::batch - 1) / Mixture::batch * Mixture::batch;
   likelihoods_[col].resize(rows, components);
@@ -56,7 +67,7 @@ void PairPosteriors::reset_paces(Index col) {
 std::pair<double, double> PairPosteriors::pooled(Index row, Index col) const {
   const View &a = views_.of(row)[col], &b = views_.of(col)[row];
   const double inverse = 1.0 / (a.precision + b.precision);
-  double caution = 1.0 + caution_rows / n_;
+  double caution = caution_;
   if (premises_.variances != nullptr) caution *= premises_.variances[col * p_ + row];
   return {(a.precision * a.estimate + b.precision * b.estimate) * inverse, 2.0 * inverse * caution};
 }

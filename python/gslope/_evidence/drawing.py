@@ -10,6 +10,9 @@ from .tallies import Tally
 
 _ROUND = 20  # draws of each chain; the shortest in which most tables forget their start
 _GROWTH = 0.15  # of the draws so far, in each later round
+# Beyond so many draws the tolerance widens in proportion. Tables that need more have few and weak
+# edges, which another sample would change far more than another seed.
+_STRICT_DRAWS = 1500
 # Edges smaller than the observed rows can resolve would take over the share of the pairs that are
 # none. But a ladder that starts much higher than this keeps new edges from entering.
 _LEAST_RESOLUTION = 0.25
@@ -36,7 +39,7 @@ class Drawing:
                 self.tally = fresh
                 continue
             self.tally = self.tally.joined(fresh)
-            self._disagreement = self.tally.disagreement()
+            self._disagreement = self.tally.disagreement() / max(self.draws / _STRICT_DRAWS, 1)
             if self._disagreement <= 1:
                 return True
         return False

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._calibration.doubts import warn_if_fdr_is_false
-from .._evidence.weighing import weigh_evidence
+from .._evidence.weighing import Evidence, weigh_evidence
 from .._fitting.estimators import gslope, gslope_from_covariance, tslope
 from .._fitting.setup import covariance_model, model_of, table_for
 from .._input.prior import PENALIZED, UNPENALIZED, Prior
@@ -27,6 +27,8 @@ from .._support.types import Floats, Indices, TableLike
 _OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
 _SHRINKAGES = (1e-4, 1e-3, 1e-2, 1e-1)  # tried in turn, so that the fit is shrunk least
 _DUPLICATE = 1 - 1e-6  # a correlation beyond which rounding keeps a fit from being certified
+# With fewer rows, and a lower mean probability of the true edges, dense clusters exceed the rate.
+_FEW_ROWS, _RESOLVED = 150, 0.6
 
 
 def discover(
@@ -108,6 +110,8 @@ def _discover(likelihood: Model[Any], fdr: float) -> Discovery:
         likelihood.after_evidence(evidence.correlation), rows, cols, bool(has_duplicates)
     )
     fit = replace(fit, _unpenalized=prior.unpenalized, _n_candidates=prior.n_penalized)
+    if evidence.converged and fit.n_edges > len(prior.unpenalized):
+        _warn_if_mostly_missed(evidence)
     np.fill_diagonal(evidence.estimate, 1)
     return Discovery(
         fit=fit,
@@ -120,6 +124,16 @@ def _discover(likelihood: Model[Any], fdr: float) -> Discovery:
         n_iter=evidence.steps,
         twins=tuple(tuple(fit._labels[column] for column in group) for group in evidence.twins),
     )
+
+
+def _warn_if_mostly_missed(evidence: Evidence) -> None:
+    probability = evidence.probability
+    if evidence.rows < _FEW_ROWS and np.square(probability).sum() < _RESOLVED * probability.sum():
+        warn(
+            f"the table is worth only {evidence.rows:.0f} rows, so many edges are missed, and in a "
+            "dense cluster that makes indirect links look direct. There the true rate can be twice "
+            "fdr or more; to be safe, ask for a fifth of the rate that you need"
+        )
 
 
 def _q_values(probability: Floats, prior: Prior) -> Floats:

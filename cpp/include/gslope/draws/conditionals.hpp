@@ -20,9 +20,10 @@ struct Conditional {
 
 /// A draw from the posterior of normal rows' mean and covariance, with no graph.
 struct NormalLaw {
-  /// Given the correlations and the moments of n rows.
-  NormalLaw(const Matrix& sample, const Moments& seen, double n, const LinearAlgebra& algebra,
-            Random& random);
+  /// Given the correlations and the moments of n rows, and for each column so many imagined rows
+  /// in which it is independent of the others.
+  NormalLaw(const Matrix& sample, const Moments& seen, double n, const Vector& imagined_rows,
+            const LinearAlgebra& algebra, Random& random);
 
   Matrix correlation;
   Moments moments;

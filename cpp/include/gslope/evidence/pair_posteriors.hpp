@@ -13,8 +13,7 @@ namespace gslope {
 /// its next sites. A column is the pairs above a diagonal entry; columns may be worked on at once.
 class PairPosteriors {
  public:
-  PairPosteriors(Views& views, Index p, double n, const Premises& premises)
-      : views_(views), p_(p), n_(n), premises_(premises), likelihoods_(p), tracks_(p) {}
+  PairPosteriors(Views& views, Index p, double n, const Premises& premises);
 
   /// Makes room for a column, under a prior of this many components.
   void start(Index col, Index components);
@@ -50,7 +49,7 @@ class PairPosteriors {
 
   Views& views_;
   Index p_;
-  double n_;
+  double caution_;  // by which all variances are raised
   Premises premises_;
   std::vector<Eigen::MatrixXf> likelihoods_;
   std::vector<std::vector<Track>> tracks_;
