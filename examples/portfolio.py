@@ -81,11 +81,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", "the columns are far from normal|there are outlying rows")
     print(f"{returns.shape[1]} assets, {len(returns) - window} days out of sample")
     print(f"{'':16}volatility  turnover")
-    has_gaps = returns.isna().any(axis=None)
     for name, estimate in PRECISIONS.items():
-        if has_gaps and name.startswith("adaptive"):
-            print(f"{name:16}left out: it needs a table with no gaps")
-            continue
         try:
             volatility, turnover = backtest(returns, estimate, window, hold)
         except ValueError as error:

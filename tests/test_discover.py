@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import samples
 from gslope import (
     ConvergenceWarning,
     discover,
+    discover_from_covariance,
     gslope,
     gslope_from_covariance,
     metrics,
@@ -20,7 +22,7 @@ from gslope import (
     simulate,
     tslope,
 )
-from gslope._evidence import weighing
+from gslope._evidence import sources
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
 from study import discoveries
@@ -127,7 +129,7 @@ def test_threads_do_not_change_the_answer():
 @pytest.mark.parametrize("X", [drawn(0)[1], drawn(1, n=60)[1], samples.factors(150, 60)])
 def test_few_candidates_agree_with_all(monkeypatch, X):
     found = discover(X)
-    monkeypatch.setattr(weighing, "_FAINTEST_CANDIDATE", 1e-6)
+    monkeypatch.setattr(sources, "_FAINTEST_CANDIDATE", 1e-6)
     assert metrics.f1_score(found.fit, discover(X).fit) > 0.9
 
 
@@ -163,7 +165,7 @@ def test_a_duplicate_gets_a_little_shrinkage(model):
 
 
 def test_unsettled_evidence_says_so(monkeypatch):
-    monkeypatch.setattr(weighing, "_MOST_STEPS", 2)
+    monkeypatch.setattr(sources, "_MOST_STEPS", 2)
     with pytest.warns(ConvergenceWarning, match="not settled after 2 steps"):
         assert "NOT converged" in repr(discover(FRAME))
     with pytest.warns(ConvergenceWarning, match="not settled"):
@@ -176,29 +178,57 @@ def test_progress_and_the_warning_about_shapes(capsys):
     assert "evidence" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("call", [discover, lambda X, **o: gslope(X, adaptive=True, **o)])
+def test_a_shuffled_null_is_refused_with_a_remedy_that_works():
+    counts = np.floor(np.exp(FRAME))
+    with pytest.raises(ValueError, match="leave out null='permutation'.*correlation='spearman'"):
+        discover(counts, null="permutation")
+    with pytest.raises(ValueError, match="correlation='spearman' as well"):
+        gslope(counts, null="permutation", adaptive=True)
+    assert discover(counts, correlation="spearman").converged
+    assert gslope(counts, null="permutation", adaptive=True, correlation="spearman").converged
+
+
+def test_a_covariance_gives_the_discoveries_of_its_table():
+    known = {"fdr": 0.1, "forbidden": [("x0", "x1")]}
+    found, expected = (
+        discover_from_covariance(FRAME.cov(ddof=0), 200, **known),
+        discover(FRAME, **known),
+    )
+    for name in ARRAYS:
+        assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-5)
+    assert_allclose(found.fit.precision, expected.fit.precision, atol=1e-4)
+    published = discover_from_covariance(FRAME.corr().round(2), 200, **known)
+    assert metrics.f1_score(published.fit, found.fit) > 0.9
+
+
 @pytest.mark.parametrize(
-    ("options", "reason"),
+    ("S", "n", "options", "reason"),
     [
-        ({"correlation": "kendall"}, "likelihood"),
-        ({"null": "phase"}, "n_samples"),
-        ({"nan_policy": "keep"}, "complete rows"),
+        ([[1, 1.2], [1.2, 1]], 50, {}, "semidefinite"),
+        (np.eye(3), 2, {}, "n_samples"),
+        (np.eye(3), None, {}, "n_samples"),
+        (np.ones((5, 3)), 50, {}, "square"),
+        (np.eye(3), 50, {"alpha": 0.1}, "its error rate is fdr"),
+        (np.eye(3), 50, {"null": "phase"}, "discover_from_covariance.*'null'"),
     ],
 )
-def test_what_has_no_likelihood_is_refused(call, options, reason):
-    with pytest.raises(ValueError, match=reason):
-        call(FRAME.mask(FRAME > 3), **{"nan_policy": "omit"} | options)
+def test_a_covariance_that_cannot_be_weighed(S, n, options, reason):
+    with pytest.raises((TypeError, ValueError), match=reason):
+        discover_from_covariance(S, n, **options)
 
 
-@pytest.mark.parametrize("call", [discover, lambda X, **o: gslope(X, adaptive=True, **o)])
-def test_no_message_advises_what_is_refused(call):
-    for X in (FRAME.mask(FRAME > 3), FRAME.mask(FRAME > 3, np.inf)):
-        with pytest.raises(ValueError, match="nan_policy='omit'") as caught:
-            call(X)
-        assert "keep" not in str(caught.value)
-    with pytest.raises(ValueError, match="too few complete rows.*drop it$"):
-        call(FRAME.mask(FRAME > -1), nan_policy="omit")
-    assert call(FRAME.mask(FRAME > 3), nan_policy="omit").converged
+def test_few_rows_keep_the_rate_or_warn():
+    rates = []
+    for seed in range(60):
+        truth, X = drawn(seed, n=40)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            fit = discover(X).fit
+        rates.append(metrics.fdr(fit, truth.adjacency))
+        if seed % 3 == 0 and fit.n_edges:  # the dense clusters
+            assert any("worth only 40 rows" in str(each.message) for each in caught)
+    assert np.mean(rates) < 0.07
+    with warnings.catch_warnings(action="error"):
+        assert discover(samples.chain(40, 4, correlation=0.8)).fit.n_edges == 3
 
 
 @pytest.mark.parametrize(

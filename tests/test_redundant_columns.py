@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import samples
 from gslope import ConvergenceWarning, discover, gslope, gslope_from_covariance, metrics, simulate
-from gslope._evidence import weighing
+from gslope._evidence import sources
 from gslope._evidence.twins import twin_choices
 from study import twins
 
@@ -120,7 +120,7 @@ def test_the_check_finds_a_total_among_more_columns_than_rows():
 @both_calls
 def test_the_check_finds_evidence_that_settled_on_nonsense(monkeypatch, call):
     X = chain(1000, 10)
-    weigh = weighing._core.weigh_evidence
+    weigh = sources._core.weigh_evidence
 
     def ran_away(*arguments):
         probability, estimate, *rest = weigh(*arguments)
@@ -128,7 +128,7 @@ def test_the_check_finds_evidence_that_settled_on_nonsense(monkeypatch, call):
             matrix[2, 7] = matrix[7, 2] = value
         return probability, estimate, *rest
 
-    monkeypatch.setattr(weighing._core, "weigh_evidence", ran_away)
+    monkeypatch.setattr(sources._core, "weigh_evidence", ran_away)
     with pytest.warns(ConvergenceWarning, match="column 2 and column 7 fails its check"):
         assert not call(X).converged
 
@@ -249,7 +249,7 @@ def test_evidence_that_breaks_down_names_the_cause(monkeypatch):
     def break_down(*_):
         raise ValueError("the correlations are indefinite")
 
-    monkeypatch.setattr(weighing._core, "weigh_evidence", break_down)
+    monkeypatch.setattr(sources._core, "weigh_evidence", break_down)
     with pytest.raises(ValueError, match="broke down.*If rows are repeated"):
         discover(np.tile(chain(70, 80), (3, 1)))
 
@@ -266,8 +266,8 @@ def test_loose_twins_stay_unless_the_evidence_cannot_settle(monkeypatch):
     X = chain(60, 10)
     X = np.c_[X, noisy(X[:, 4], 0.4)]
     assert discover(X).twins == ()
-    monkeypatch.setattr(weighing, "_FEW_COLUMNS", 0)
-    monkeypatch.setattr(weighing, "_PATIENCE", 2)
+    monkeypatch.setattr(sources, "_FEW_COLUMNS", 0)
+    monkeypatch.setattr(sources, "_PATIENCE", 2)
     with pytest.warns(UserWarning, match="near-duplicates"):
         found = discover(X)
     assert (found.converged, found.twins) == (True, ((4, 10),))

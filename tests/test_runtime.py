@@ -45,15 +45,18 @@ except KeyboardInterrupt as error:
 """)
 
 
-def test_ctrl_c_ends_the_evidence():
-    assert "interrupted in _propagate" in run("""
+@pytest.mark.parametrize(("gaps", "place"), [(0, "weigh"), (1, "_draw")])
+def test_ctrl_c_ends_the_evidence(gaps, place):
+    assert f"interrupted in {place}" in run(f"""
 import signal, threading, traceback, numpy, gslope
 rng = numpy.random.default_rng(0)
 X = rng.standard_normal((100, 20)) @ rng.standard_normal((20, 2000)) + rng.normal(size=(100, 2000))
+if {gaps}:
+    X = numpy.where(X < -5, numpy.nan, X)[:, :500]
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(1.5, signal.raise_signal, [signal.SIGINT]).start()
 try:
-    gslope.discover(X)
+    gslope.discover(X, nan_policy="keep")
 except KeyboardInterrupt as error:
     print("interrupted in", traceback.extract_tb(error.__traceback__)[-1].name)
 """)

@@ -13,10 +13,13 @@ from .comparison import compare
 from .processes import Runner, build_release, costs
 
 PARTS = (
-    *("peers", "small", "rows", "paths", "untidy", "evidence", "adjust"),
+    *("peers", "small", "rows", "paths", "untidy", "evidence", "draws", "adjust"),
     *("releases", "callers", "sparse", "dense", "tslope"),
 )
-EXPECTED_WARNINGS = "the columns are far from normal|there are outlying rows|.* are near-duplicates"
+EXPECTED_WARNINGS = (
+    "the columns are far from normal|there are outlying rows|.* are near-duplicates|"
+    "neighbouring rows|the table is worth only"
+)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -84,6 +87,9 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     if "evidence" in arguments.only:
         yield from evidence.sparse_graph(200 if quick else 5000)
         sections.append(evidence.beside_bdgraph(*((20, 2) if quick else (100, 6))))
+    if "draws" in arguments.only:
+        for name, X in present("bfi", *([] if quick else ["msq"])).items():
+            yield from evidence.with_draws(name, X)
     if "adjust" in arguments.only:
         for name, X in present("random_100" if quick else "leukemia_12625").items():
             yield from adjusting.without_factors(name, X, 2 if quick else 19)

@@ -1,9 +1,10 @@
-"""`discover` on a large sparse graph, and beside BDgraph."""
+"""`discover` on a large sparse graph, with draws, and beside BDgraph."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gslope import discover, metrics, simulate
 
@@ -24,6 +25,21 @@ def sparse_graph(p: int) -> Iterator[Target]:
     seconds, found = timed(partial(discover, workloads.random_graph(500, p)))
     ratio = seconds / cholesky_seconds(p) if found.converged else None
     yield Target(f"discover, random graph, p = {p} ({seconds:.2g} s): / Cholesky", ratio, most=50)
+
+
+def with_draws(name: str, X: np.ndarray) -> Iterator[Target]:
+    """Whole, under ranks, with one seed on one thread and another on two."""
+    runs = []
+    for threads in (1, 2):
+        call = partial(discover, X, correlation="spearman", nan_policy="keep", random_state=threads)
+        with threadpool_limits(threads):
+            runs.append(timed(call))
+    (alone, one), (together, other) = runs
+    title = f"discover with draws, {name} ({one.n_iter} in {alone:.2g} s, {other.n_iter} in {together:.2g} s)"
+    agreement = metrics.f1_score(one.fit, other.fit) if one.converged and other.converged else None
+    yield Target(f"{title}: F1 between seeds", agreement, least=0.95)
+    gain = (alone / one.n_iter) / (together / other.n_iter)
+    yield Target(f"{title}: a draw on one thread / on two", gain, least=1.3)
 
 
 def beside_bdgraph(p: int, repeats: int) -> str:

@@ -12,6 +12,7 @@ int main() try {
   gslope::test_certificate();
   gslope::test_solvers();
   gslope::test_evidence();
+  gslope::test_draws();
   std::cout << "core tests passed\n";
   return 0;
 } catch (const std::exception& error) {

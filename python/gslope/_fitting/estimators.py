@@ -64,7 +64,7 @@ def gslope(
         rows; shuffled columns, for any distribution; or random phases, for time series. The last
         two correlate 200 or more copies of the table.
     random_state : int, Generator or None
-        For those copies. The default makes a fit repeat.
+        For those copies, and for the draws behind an adaptive fit. The default makes a fit repeat.
     correlation : {"pearson", "spearman", "kendall"}
         With a rank correlation, S is its sine transform, and the fit describes latent normal
         variables of mean zero and variance one, whatever the data's units. A named penalty allows

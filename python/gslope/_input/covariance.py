@@ -16,7 +16,7 @@ def to_square(S: TableLike, argument: str) -> tuple[Floats, Labels]:
     if values.shape[0] != values.shape[1]:
         raise ValueError(
             f"{argument} must be a square covariance matrix, but has shape {values.shape}; for a "
-            "table of observations use gslope()"
+            "table of observations use gslope() or discover()"
         )
     if set(map(as_name, rows or ())) == set(map(as_name, labels or ())):
         order = order_by_label(argument, rows, labels, len(values))

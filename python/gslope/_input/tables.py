@@ -261,7 +261,8 @@ def _warn_if_covariance(values: Floats) -> None:
     if all(np.allclose(row, values[:, j], rtol=0, atol=slack) for j, row in enumerate(values)):
         warn(
             "X is square and symmetric, like a covariance matrix, but is being read as a table of "
-            "observations; for a covariance matrix use gslope_from_covariance(S, n_samples)"
+            "observations; for a covariance matrix use gslope_from_covariance(S, n_samples) or "
+            "discover_from_covariance"
         )
 
 

@@ -21,9 +21,10 @@ class Discovery(Record):
     The arrays are p x p. `probability` is that of being an edge. `q_values` has the lowest rate at
     which each pair is a discovery, so `q_values <= rate` is the graph at any other. `estimate` is
     the partial correlation without shrinkage, and `standard_error` its error. `converged` is False
-    if the probabilities did not settle in `n_iter` steps or failed their check, or the fit was not
-    proved optimal. `twins` has the groups of near-duplicate columns: the first of each stands for
-    all, and each other one has a single edge, to the closest before it.
+    if the probabilities did not settle in `n_iter` steps, or two chains did not agree in as many
+    draws, or they failed their check, or the fit was not proved optimal. `twins` has the groups of
+    near-duplicate columns: the first of each stands for all, and each other one has a single edge,
+    to the closest before it.
     """
 
     __module__ = "gslope"

@@ -1,0 +1,103 @@
+#include <cmath>
+
+#include "gslope/algebra/kernels.hpp"
+#include "gslope/draws/chains.hpp"
+#include "support.hpp"
+
+namespace gslope {
+namespace {
+
+double share_above(double x) { return std::erfc(x / std::sqrt(2.0)) / 2.0; }
+
+/// By bisection, on whichever tail is the accurate one.
+double quantile_within(double low, double high, double share) {
+  if (low < 0.0 && high < 0.0) return -quantile_within(-high, -low, 1.0 - share);
+  const double wanted = (1.0 - share) * share_above(low) + share * share_above(high);
+  low = std::max(low, -40.0);
+  high = std::min(high, 40.0);
+  while (high - low > 1e-9) {
+    const double middle = (low + high) / 2.0;
+    (share_above(middle) > wanted ? low : high) = middle;
+  }
+  return low;
+}
+
+void test_cut_normals() {
+  const std::vector<double> bounds{-infinity, -7.0, -2.0, -0.1, 0.0, 0.3, 1.5, 6.0, infinity};
+  const Eigen::ArrayXf shares = Eigen::ArrayXf::LinSpaced(37, 0.002F, 0.998F);
+  const auto draw = [&](double low, double high) {
+    const auto all = [&](double value) {
+      return (0.0F * shares + static_cast<float>(value)).eval();
+    };
+    Eigen::ArrayXf out(shares.size());
+    best_kernels().draw_within(all(3.0).data(), all(2.0).data(), all(3.0 + 2.0 * low).data(),
+                               all(3.0 + 2.0 * high).data(), shares.data(), out.size(), out.data());
+    return Eigen::ArrayXf((out - 3.0F) / 2.0F);
+  };
+  for (const double low : bounds) {
+    for (const double high : bounds) {
+      if (high <= low) continue;
+      const Eigen::ArrayXf found = draw(low, high);
+      for (Index k = 0; k < shares.size(); ++k) {
+        const double expected = quantile_within(low, high, shares[k]);
+        require(std::abs(found[k] - expected) < 5e-4, "cut normals have their quantiles");
+      }
+    }
+  }
+  require((draw(0.5, 0.5) == 0.5F).all(), "a known value stays");
+  require((draw(50.0, infinity) == 50.0F).all(), "a far interval gives its near end");
+}
+
+void test_conditionals() {
+  constexpr Index n = 200, p = 6;
+  const LinearAlgebra algebra;
+  Random random(1);
+  const Moments seen{Vector::Constant(p, 1.0), Vector::LinSpaced(p, 0.5, 3.0)};
+  const NormalLaw law(correlation_of(chain_columns(n, p)), seen, n, Vector::Ones(p), algebra,
+                      random);
+  Graph ring(p);
+  for (std::int32_t node = 0; node < p; ++node) {
+    ring[node] = {static_cast<std::int32_t>((node + 1) % p),
+                  static_cast<std::int32_t>((node + p - 1) % p)};
+  }
+  const std::vector<Conditional> laws = conditionals_on(ring, law, 1e-10, [] {});
+  Matrix precision = Matrix::Identity(p, p);
+  for (Index node = 0; node < p; ++node) {
+    precision.col(node)(ring[node]) = -laws[node].slopes.cast<double>();
+    precision.col(node) /= std::pow(laws[node].deviation, 2.0);
+  }
+  require(precision.isApprox(precision.transpose(), 1e-5), "the laws are of one precision");
+  const auto spread = law.moments.deviation.asDiagonal();
+  const Matrix miss = inverse_of(precision) - spread * law.correlation * spread;
+  require(miss.cwiseProduct(precision).norm() < 1e-4, "which keeps the edges' covariances");
+}
+
+void test_chains(bool are_levels, double nu) {
+  constexpr Index n = 300, p = 66;
+  constexpr int draws = 6;
+  Eigen::MatrixXf cells = (std::sqrt(n) * chain_columns(n, p)).cast<float>();
+  if (are_levels) cells = (cells.array() + 2.0F).round().max(0.0F).min(4.0F);
+  for (Index k = 0; k < cells.size(); k += 13) cells(k) = std::nanf("");
+  const LinearAlgebra algebra;
+  const auto run = [&](int threads) {
+    Chains chains({cells, std::vector(p, are_levels), nu}, {n}, 0.15, {1, 2});
+    return chains.draw(draws, {algebra, threads});
+  };
+  const Round alone = run(1), together = run(4);
+  require(alone.tallies[0].probability.diagonal(1).minCoeff() > 0.5 * draws, "a chain is found");
+  require(alone.tallies[0].estimate != alone.tallies[1].estimate, "the chains differ");
+  require(alone.tallies[1].estimate == together.tallies[1].estimate &&
+              alone.information == together.information,
+          "threads do not change the draws");
+}
+
+}  // namespace
+
+void test_draws() {
+  test_cut_normals();
+  test_conditionals();
+  test_chains(true, infinity);
+  test_chains(false, 4.0);
+}
+
+}  // namespace gslope
