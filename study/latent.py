@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gslope import adjust, discover, gslope, metrics
+from gslope import adjust, discover, metrics
 from gslope._likelihoods.margins import normal_scores
 
 from . import suite, untidy
@@ -34,6 +34,13 @@ def skipped_ratings(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.where(np.outer(ratings[:, 0] < 3, np.arange(X.shape[1]) % 2), np.nan, ratings)
 
 
+def gated(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A quarter of the items are asked only after a yes to the first."""
+    ratings, is_follow_up = FIVE(X, rng), np.arange(X.shape[1]) % 4 == 1
+    ratings[:, 0] = X[:, 0] > 0
+    return np.where(np.outer(X[:, 0] <= 0, is_follow_up), np.nan, ratings)
+
+
 def mixed(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     kinds = (untidy.lognormal, FIVE, untidy.LEVELS["binary"], half_zeros)
     return np.choose(np.arange(X.shape[1]) % len(kinds), [each(X, rng) for each in kinds])
@@ -54,6 +61,7 @@ TABLES = {
 FURTHER = {
     "lognormal": Case(untidy.lognormal, RANKS),
     "four kinds of column": Case(mixed, RANKS),
+    "a skip after yes or no": Case(gated, RANKS | KEEP),
     "three forms": Case(untidy.by_design, KEEP),
     "batches of ten, 20% missing": Case(lacking(0.2), KEEP),
     "counts": Case(untidy.counts, RANKS),

@@ -20,7 +20,7 @@ MAGNITUDE_RATIOS = {0.0: {"v": -1.0, "u": 1.0}, 1.43: {"v": 0.7, "u": 0.3}}
 # Warnings of what the study itself measures.
 MEASURED = (
     "far from normal|outlying rows|the gaps in|near-duplicates|like a total|no maximum|too few to|"
-    "all but identical|worth only|neighbouring rows|still disagree"
+    "all but identical|worth only|neighbouring rows|still disagree|hardly varies"
 )
 
 

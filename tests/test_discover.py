@@ -238,6 +238,7 @@ def test_few_rows_keep_the_rate_or_warn():
         {"alpha": 0.1},
         {"model": "t"},
         {"nu": 5},
+        {"correlation": "spearman", "model": "tslope"},
         {"penalty_factors": np.full((12, 12), 2)},
     ],
 )

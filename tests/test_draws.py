@@ -133,7 +133,8 @@ def test_a_seed_repeats_on_any_threads_and_another_agrees(kind):
 def test_pairs_never_seen_together_are_no_discoveries(kind):
     X = samples.chain(1000, 8)
     X[:500, 3] = X[500:, 4] = np.nan
-    found = discover(X, **kind)
+    with pytest.warns(UserWarning, match="hardly varies in any shared rows.*may be indirect"):
+        found = discover(X, **kind)
     assert (found.probability[3, 4], found.q_values[4, 3], found.fit.precision[3, 4]) == (0, 1, 0)
     assert (found.estimate[4, 3], found.standard_error[4, 3]) == (0, 1)
     assert len(found.fit.unobserved_pairs) == 1
@@ -166,12 +167,46 @@ def test_a_duplicated_item_is_a_twin(kind):
     assert found.fit.adjacency[8].sum() == 1
 
 
-def test_a_total_beside_items_with_gaps_is_left_out():
-    X = holed(samples.chain(600, 8), 0.05)
-    with pytest.warns(UserWarning, match="column 8 is linearly dependent"):
-        found = discover(np.column_stack((X, X[:, :4].sum(axis=1))), **KEEP)
+@each_kind
+@pytest.mark.parametrize(("p", "share"), [(8, 0.05), (30, 0.15)])
+def test_a_total_beside_items_with_gaps_is_left_out(kind, p, share):
+    X = holed(ratings(600, p) if "correlation" in kind else samples.chain(600, p), share)
+    with pytest.warns(UserWarning, match=f"column {p} is linearly dependent"):
+        found = discover(np.column_stack((X, X[:, :4].sum(axis=1))), **kind)
     assert found.converged
-    assert_array_equal(likely(found), np.pad(CHAIN, (0, 1)))
+    assert likely(found).diagonal(1)[: p - 1].all()
+    assert not found.probability[p].any()
+
+
+def test_ranks_do_not_hide_a_total_or_a_full_set_of_indicators():
+    X = samples.chain(600, 8)
+    with pytest.warns(UserWarning, match="column 8 is linearly dependent"):
+        discover(np.column_stack((X, X[:, :4].mean(axis=1))), **RANKS)
+    with pytest.raises(ValueError, match="indicators for one factor"):
+        discover(np.column_stack((X, np.eye(4)[np.arange(600) * 7 % 11 % 4])), **RANKS)
+
+
+@each_kind
+def test_a_nearly_empty_column_is_left_out(kind):
+    X = samples.chain(500, 8, seed=12)
+    X[5:, 7] = np.nan
+    with pytest.warns(UserWarning, match="leaves out column 7, with under 20 observed values"):
+        found = discover(X, **kind)
+    assert (found.probability[6, 7], found.standard_error[6, 7]) == (0, 1)
+    assert_array_equal(likely(found)[:7, :7], CHAIN[:7, :7])
+
+
+def test_a_question_that_decides_a_skip_is_warned_of_and_the_remedy_works():
+    X = ratings(2000)
+    X[:, 3] = samples.chain(2000, 8)[:, 3] > 0
+    X[X[:, 3] == 0, 4] = np.nan
+    with pytest.warns(
+        UserWarning, match="column 3 and column 4 hardly varies.*rows that were asked"
+    ):
+        found = discover(X, **KEEP)
+    assert (found.estimate[3, 4], found.standard_error[3, 4]) == (0, 1)
+    asked = discover(np.delete(X[X[:, 3] == 1], 3, axis=1), **RANKS)
+    assert_array_equal(likely(asked), CHAIN[:7, :7])
 
 
 @pytest.mark.parametrize("kind", [KEEP | RANKS, KEEP | STUDENT], ids=str)

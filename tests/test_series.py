@@ -113,8 +113,9 @@ def test_series_with_gaps_are_told_what_works():
         np.where(np.arange(400)[:, None] == 7, 1e12, SERIES),
         np.column_stack((np.arange(400) ** 2, SERIES)),
         SERIES > 0,
+        np.maximum(remembering(samples.chain(2000, 12), None, 0.9) - 2.1, 0),
     ],
-    ids=["long walks", "rows twice", "differences", "an outlier", "beside the time", "binary"],
+    ids=["walks", "rows twice", "differences", "an outlier", "beside the time", "binary", "bursts"],
 )
 def test_what_is_noticed(X):
     assert is_warned(X)

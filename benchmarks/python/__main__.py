@@ -18,7 +18,7 @@ PARTS = (
 )
 EXPECTED_WARNINGS = (
     "the columns are far from normal|there are outlying rows|.* are near-duplicates|"
-    "neighbouring rows|the table is worth only"
+    "neighbouring rows|the table is worth only|.* hardly varies"
 )
 
 

@@ -35,7 +35,8 @@ def with_draws(name: str, X: np.ndarray) -> Iterator[Target]:
         with threadpool_limits(threads):
             runs.append(timed(call))
     (alone, one), (together, other) = runs
-    title = f"discover with draws, {name} ({one.n_iter} in {alone:.2g} s, {other.n_iter} in {together:.2g} s)"
+    costs = f"{one.n_iter} in {alone:.2g} s, {other.n_iter} in {together:.2g} s"
+    title = f"discover with draws, {name} ({costs})"
     agreement = metrics.f1_score(one.fit, other.fit) if one.converged and other.converged else None
     yield Target(f"{title}: F1 between seeds", agreement, least=0.95)
     gain = (alone / one.n_iter) / (together / other.n_iter)

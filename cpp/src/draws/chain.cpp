@@ -14,9 +14,9 @@ constexpr int thorough_interval = 3;  // draws; see Propagation::step
 // Standard errors, for the largest move in fitting a law to its graph. A hundredth gives the same.
 constexpr double tolerated_errors = 1.0;
 
-// A few rows of independent columns give collinear ones a law too. Rare values that never meet fit
-// any correlation down to -1, towards which the draws would wander, so their columns get more.
-constexpr double least_imagined_rows = 0.1, imagined_rows_if_constant = 15.0;
+// A few rows of independent columns give collinear ones a law too. A column that shows little gets
+// more, since it fits almost any correlation, and the draws would wander towards the extremes.
+constexpr double least_imagined_rows = 0.1, imagined_rows_if_blank = 15.0;
 
 }  // namespace
 
@@ -85,7 +85,7 @@ Graph Chain::draw_graph(const Evidence& evidence) {
 void Chain::draw_laws(const Graph& graph, const Moments& moments, const Context& context) {
   const double n = premises_.n_samples;
   const Vector imagined_rows =
-      least_imagined_rows + imagined_rows_if_constant * table_.commonest_shares().array().square();
+      least_imagined_rows + imagined_rows_if_blank * table_.blankness().array().square();
   NormalLaw law(correlation_, moments, n, imagined_rows, context.algebra, random_);
   if (is_standard_) {
     law.moments.mean.setZero();

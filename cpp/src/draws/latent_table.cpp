@@ -22,7 +22,7 @@ LatentTable::LatentTable(const Observed& observed)
       nu_(observed.nu),
       values_(block, blocks() * p_),
       levels_(block, blocks() * p_),
-      commonest_shares_(Vector::Zero(p_)),
+      blankness_(p_),
       weights_(Eigen::ArrayXf::Ones(blocks() * block)) {
   values_.view().setZero();
   levels_.view().setZero();
@@ -47,10 +47,10 @@ void LatentTable::read(Index col, const Eigen::ArrayXf& given, bool has_levels) 
       values_.col(place)[row % block] = given[row];
     }
   }
-  if (has_levels) {
-    commonest_shares_[col] = counts.maxCoeff() / static_cast<double>(counts.sum());
-    open.margin.emplace(std::move(counts));
-  }
+  const double missing = static_cast<double>(length(open.gaps)) / static_cast<double>(n_);
+  blankness_[col] =
+      std::max(missing * missing, counts.maxCoeff() / std::max<double>(counts.sum(), 1.0));
+  if (has_levels) open.margin.emplace(std::move(counts));
   if (has_levels || !open.gaps.empty()) open_.push_back(std::move(open));
 }
 

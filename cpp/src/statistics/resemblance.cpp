@@ -23,6 +23,10 @@ void standardise_robustly(Eigen::Ref<Eigen::ArrayXd> cells) {
     least = {std::min(least[0], cell), std::clamp(cell, least[0], least[1])};
     most = {std::max(most[0], cell), std::clamp(cell, most[1], most[0])};
   }
+  if (!(least[1] < most[1])) {  // its rare values are all that the column has to show
+    least[1] = cells.isNaN().select(infinity, cells).minCoeff();
+    most[1] = cells.isNaN().select(-infinity, cells).maxCoeff();
+  }
   const double low = least[1], span = most[1] - low;
   if (!(span > 0.0)) {
     cells.setZero();

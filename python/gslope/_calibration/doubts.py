@@ -65,13 +65,15 @@ def warn_if_rows_resemble(model: TableModel[Any], tail: float | None = None) -> 
         return
     if tail is None:
         tail = first_tail(model) if isinstance(options.penalty, str) else Options.alpha / pairs
-    if resemblance_spoils(table.values, model.n_samples / table.n_samples, tail):
-        series = "pass null='phase'" + " in place of n_samples" * (options.n_samples is not None)
+    if resemblance_spoils(table.values, min(model.n_samples, table.worth) / table.n_samples, tail):
+        series = "interpolate the gaps and " * table.has_gaps + "pass null='phase'"
+        series += " in place of n_samples" * (options.n_samples is not None)
+        ties = ", and for ratings then leave out correlation" * options.uses_ranks
         warn(
             "neighbouring rows resemble each other, so the true error rate may be far above the "
-            f"one asked for. For a time series, {'interpolate the gaps and ' * table.has_gaps}"
-            f"{series}. If the rows are sorted by group, take the groups out with "
-            "adjust(X, covariates=groups)"
+            f"one asked for. For a time series, {series}. If the rows are sorted by group, use "
+            f"adjust(X, covariates=groups) with the groups as text{ties}. Rows that are only "
+            "sorted by their own values do no harm"
         )
 
 

@@ -1,9 +1,11 @@
 """Neighbouring rows that resemble each other, as in a time series or a table sorted by group."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from .. import _core
+from .._input.robust import clipped_scores
 from .._penalty.serial import serial_variances
 from .._penalty.shapes import FAR_FROM_TRUE
 from .._support.types import Floats
@@ -11,7 +13,6 @@ from .._support.types import Floats
 _STANDARD_ERRORS = 4  # which independent rows pass in under one table of ten thousand
 # For the closer look. Those columns' pairs give a steady mean, and those cells take little time.
 _FEWEST_COLUMNS, _MOST_COLUMNS, _MOST_CELLS = 5, 100, 2**20
-_CLIPPED = 0.01  # of each tail, so that outliers neither make nor hide a resemblance
 _PROBES = 20  # rows, which few columns have in order unless all theirs are
 
 
@@ -24,24 +25,18 @@ def resemblance_spoils(values: Floats, row_share: float, tail: float) -> bool:
     if p < 2 or abs(_core.neighbour_resemblance(values)) < _STANDARD_ERRORS:
         return False
     count = min(p, int(np.clip(_MOST_CELLS // n, _FEWEST_COLUMNS, _MOST_COLUMNS)))
-    scores = _clipped(values[:, np.arange(count) * p // count])
+    columns = np.arange(count) * p // count
+    scores = clipped_scores(values[:, columns])
     # Independent rows stay so when they are sorted by one of their own columns.
     if (key := _sorting_column(values)) is not None:
-        order = _clipped(values[:, [key]])
-        scores -= order * ((order * scores).sum(axis=0) / max(np.square(order).sum(), 1e-300))
-        scores = scores[:, np.arange(count) * p // count != key]
+        order = clipped_scores(values[:, [key]])
+        scores -= order * ((order * scores).sum(axis=0) / np.square(order).sum())
+        scores = scores[:, columns != key]
     if scores.shape[1] < 2:
         return False
     variances = serial_variances(scores)[np.triu_indices(scores.shape[1], 1)] * row_share
     tails = 2 * special.ndtr(special.ndtri(tail / 2) / np.sqrt(variances))
     return bool(tails.mean() > FAR_FROM_TRUE * tail)
-
-
-def _clipped(values: Floats) -> Floats:
-    """Centred, on a scale of one, and zero in the gaps."""
-    low, high = np.nanquantile(values, (_CLIPPED, 1 - _CLIPPED), axis=0, method="nearest")
-    cells = (np.clip(values, low, high) - low) / np.where(high > low, high - low, 1)
-    return np.nan_to_num(cells - np.nanmean(cells, axis=0))
 
 
 def _sorting_column(values: Floats) -> int | None:
@@ -50,7 +45,7 @@ def _sorting_column(values: Floats) -> int | None:
     return next((each for each in suspects if _is_in_order(values[:, [each]])[0]), None)
 
 
-def _is_in_order(values: Floats) -> Floats:
+def _is_in_order(values: Floats) -> NDArray[np.bool_]:
     """For each column. Gaps may lie anywhere."""
     falls = (values < np.fmax.accumulate(values)).any(axis=0)
     return np.asarray(~(falls & (values > np.fmin.accumulate(values)).any(axis=0)))

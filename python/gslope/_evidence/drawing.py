@@ -33,6 +33,7 @@ class Drawing:
         self._chains.resolve(max(self.tally.observed_share, _LEAST_RESOLUTION))
         self._draw(_ROUND // 2)
         self.tally = self._draw(_ROUND)
+        self._disagreement = self.tally.disagreement()
         while self.draws < limit:
             fresh = self._draw(max(_ROUND, int(_GROWTH * self.draws)))
             if fresh.has_left(self.tally):

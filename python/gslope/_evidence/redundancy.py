@@ -9,6 +9,7 @@ import numpy as np
 from .._input.labels import column_label
 from .._support.diagnostics import warn
 from .._support.types import Floats, Names, Positions
+from .complete_rows import CompleteRows
 from .relations import constrained_columns, tightest_relation
 from .twins import Twins
 
@@ -55,12 +56,20 @@ class Redundancy(NamedTuple):
             )
 
 
-def set_aside(correlation: Floats, n: float, twins: Twins, names: Names) -> Redundancy:
+def set_aside(
+    correlation: Floats,
+    n: float,
+    twins: Twins,
+    names: Names,
+    usable: Positions,
+    rows: CompleteRows | None,
+) -> Redundancy:
     """These twins, and any totals. Refuses a dependence that no one column accounts for."""
-    copies = [column for group in twins for column in group[1:]]
-    distinct = np.delete(np.arange(len(correlation)), copies)
+    distinct = np.setdiff1d(usable, [column for group in twins for column in group[1:]])
     kept, totals = distinct, []
-    while found := tightest_relation(correlation, kept, n):
+    while found := (rows and rows.relation(correlation, kept)) or tightest_relation(
+        correlation, kept, n
+    ):
         kind, column, members = found
         named = listed(names, sorted([column, *members]))
         if kind == "rank":  # the totals found so far may be so by chance

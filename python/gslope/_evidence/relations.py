@@ -60,6 +60,13 @@ def tightest_relation(correlation: Floats, kept: Positions, n: float) -> Relatio
     return _derived_among(correlation, kept, n, sorted([column, *members]))
 
 
+def partners_of_best_explained(correlation: Floats, kept: Positions) -> Positions:
+    """That one of these columns, and then the others by their partial correlation with it."""
+    inverse = _inverse_among(correlation, kept)[0]
+    closeness = np.abs(inverse[:, inverse.diagonal().argmax()]) / np.sqrt(inverse.diagonal())
+    return kept[np.argsort(-closeness)]
+
+
 def is_determined(inverse: Floats, correlations: Floats, n: float, spare: float) -> bool:
     """Whether the first column of this block of an inverse belongs to a dependent set.
 

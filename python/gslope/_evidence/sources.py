@@ -1,5 +1,7 @@
 """The two ways to weigh the evidence: on known correlations, and on draws of latent values."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +12,11 @@ from .._likelihoods.model import Model
 from .._support.diagnostics import Progress
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions
+from .blind_spots import scant_columns, warn_of_scant
 from .drawing import Drawing
-from .redundancy import among, listed
+from .redundancy import Redundancy, among, listed
 
-USUAL_CAUSE = "nearly collinear columns are the usual cause"
-
+_USUAL_CAUSE = "nearly collinear columns are the usual cause"
 _MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under half as many
 # The steps to try with loose twins kept. Most tables that can settle so need fewer, and on few
 # columns waiting for the others costs little.
@@ -39,44 +41,54 @@ class Known:
 
     def __init__(self, model: Model[Any], sample: EvidenceSample, progress: Progress) -> None:
         self.correlation, self.steps = sample.correlation, 0
+        self.usable = np.arange(len(sample.correlation))
         self._prior, self._sample, self._progress = model.solver.prior, sample, progress
 
-    def weigh(self, kept: Positions, is_last_try: bool) -> Weighed:
-        _, n, variances, _ = self._sample
+    def weigh(self, redundancy: Redundancy, is_last_try: bool) -> Weighed:
+        kept = redundancy.kept
+        n, variances = self._sample.n, self._sample.variances
         correlation, roles = among(self.correlation, kept), self._prior.among(kept).roles
         variances = None if variances is None else among(variances, kept)
         is_patient = is_last_try or len(self.correlation) <= _FEW_COLUMNS
         most_steps = _MOST_STEPS if is_patient else min(_PATIENCE, _MOST_STEPS)
         settings = (most_steps, _FAINTEST_CANDIDATE, thread_count(), self._progress)
-        *found, steps, settled = _core.weigh_evidence(correlation, n, roles, *settings, variances)
+        with _blaming(redundancy.flaw):
+            *found, steps, settled = _core.weigh_evidence(
+                correlation, n, roles, *settings, variances
+            )
         self.steps += steps
         complaint = (
             f"the edges' probabilities had not settled after {steps} steps, so treat them as "
-            f"rough; {USUAL_CAUSE}"
+            f"rough; {_USUAL_CAUSE}"
         )
         return Weighed(found, correlation, 1, None if settled else complaint)
 
 
 class Drawn:
-    """The first draws are of all columns, so that redundant ones show in their correlations."""
+    """The first draws are of all usable columns, so that redundant ones show among them."""
 
     measure = "disagreement"
 
     def __init__(self, model: Model[Any], sample: EvidenceSample, progress: Progress) -> None:
         self._model, self._sample, self._progress = model, sample, progress
         self._rng, self._earlier_steps = np.random.default_rng(model.solver.options.random_state), 0
-        self._drawing = self._start(np.arange(len(sample.correlation)))
-        seen = sample.correlation
-        self.correlation = np.where(np.abs(seen) > _COPY, seen, self._drawing.tally.correlation)
+        seen, scant = sample.correlation, scant_columns(self._latent.cells)
+        self.usable = np.delete(np.arange(len(seen)), scant)
+        self._drawing, self.correlation = self._start(self.usable), np.eye(len(seen))
+        self.correlation[np.ix_(self.usable, self.usable)] = self._drawing.tally.correlation
+        np.copyto(self.correlation, seen, where=np.abs(seen) > _COPY)
+        warn_of_scant(scant, model.names)
 
     @property
     def steps(self) -> int:
         return self._earlier_steps + self._drawing.draws
 
-    def weigh(self, kept: Positions, is_last_try: bool) -> Weighed:
+    def weigh(self, redundancy: Redundancy, is_last_try: bool) -> Weighed:
+        kept = redundancy.kept
         if not np.array_equal(kept, self._drawing.columns):
             self._earlier_steps, self._drawing = self.steps, self._start(kept)
-        agree, tally = self._drawing.run(_MOST_DRAWS), self._drawing.tally
+        with _blaming(redundancy.flaw):
+            agree, tally = self._drawing.run(_MOST_DRAWS), self._drawing.tally
         darkest = kept[np.argsort(tally.information.sum(axis=0))[:_MOST_BLAMED]].tolist()
         complaint = (
             f"two chains of {self._drawing.draws} draws still disagree, so the edges cannot be "
@@ -104,4 +116,13 @@ class Drawn:
             _FAINTEST_CANDIDATE,
             self._rng.integers(2**63, size=2).tolist(),
         )
-        return Drawing(chains, columns, self._progress)
+        with _blaming(None):
+            return Drawing(chains, columns, self._progress)
+
+
+@contextmanager
+def _blaming(flaw: str | None) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:  # it ran so far that rounding made the correlations indefinite
+        raise ValueError(f"the evidence broke down: {flaw or _USUAL_CAUSE}") from error

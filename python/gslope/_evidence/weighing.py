@@ -1,24 +1,25 @@
 """Each pair's probability of being an edge, by expectation propagation in the core."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._input.prior import FORBIDDEN, UNPENALIZED, Prior
+from .._likelihoods.evidence_sample import EvidenceSample
 from .._likelihoods.model import Model
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Names, Positions
+from .blind_spots import allow_for_unseen_links
 from .check import clique_columns, runaway_columns
+from .complete_rows import CompleteRows
 from .redundancy import Redundancy, listed, set_aside
-from .sources import USUAL_CAUSE, Drawn, Known, Weighed
+from .sources import Drawn, Known, Weighed
 from .twins import Twins, ties, twin_choices
 
 _MATRICES = 15  # of p x p, most of them the nodes' views and the likelihoods in the core
-_DRAWN_MATRICES, _DRAWN_CELL_BYTES = 100, 32  # two chains, and three tallies of each
+_DRAWN_MATRICES, _DRAWN_CELL_BYTES = 100, 64  # two chains, and three tallies of each
 _RELIEF = 0.95  # the share of its penalty that a certain edge is spared
 
 
@@ -44,9 +45,8 @@ def weigh_evidence(model: Model[Any]) -> Evidence:
         require_memory(needed, f"drawing the values of {p:,} variables", "use fewer variables")
     kind = Known if sample.latent is None else Drawn
     with progress_bar(model.solver.options.progress, "evidence", kind.measure) as advance:
-        with _blaming(USUAL_CAUSE):
-            source = kind(model, sample, advance)
-        redundancy, weighed, failure = _try_twins(source, sample.n, model.names)
+        source = kind(model, sample, advance)
+        redundancy, weighed, failure = _try_twins(source, sample, model.names)
     redundancy.warn(model.names)
     if failure is not None:
         warn(failure, ConvergenceWarning)
@@ -55,6 +55,8 @@ def weigh_evidence(model: Model[Any]) -> Evidence:
         found = _with_all_columns(found, redundancy, source.correlation, sample.n, prior)
         correlation = source.correlation.copy()
         correlation[np.ix_(kept, kept)] = weighed.correlation
+    if sample.latent is not None:
+        allow_for_unseen_links(sample.latent.cells, found, kept, model.names)
     probability, estimate, error = found
     estimate[_both_ways(prior.unobserved)], error[_both_ways(prior.unobserved)] = 0, 1
     outcome = (source.steps, failure is None, redundancy.twins)
@@ -64,28 +66,21 @@ def weigh_evidence(model: Model[Any]) -> Evidence:
 
 
 def _try_twins(
-    source: Known | Drawn, n: float, names: Names
+    source: Known | Drawn, sample: EvidenceSample, names: Names
 ) -> tuple[Redundancy, Weighed, str | None]:
     """With as few columns set aside as lets the evidence pass; and what went wrong, if any."""
+    n, rows = sample.n, None if sample.values is None else CompleteRows(sample.values)
     choices = twin_choices(source.correlation, n)
     for twins in choices:
-        redundancy, is_last = set_aside(source.correlation, n, twins, names), twins == choices[-1]
+        redundancy = set_aside(source.correlation, n, twins, names, source.usable, rows)
+        is_last = twins == choices[-1]
         if redundancy.flaw is not None and not is_last:
             continue
-        with _blaming(redundancy.flaw or USUAL_CAUSE):
-            weighed = source.weigh(redundancy.kept, is_last)
+        weighed = source.weigh(redundancy, is_last)
         failure = redundancy.flaw or weighed.unsettled or _check(weighed, n, redundancy.kept, names)
         if failure is None:
             break
     return redundancy, weighed, failure
-
-
-@contextmanager
-def _blaming(cause: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:  # it ran so far that rounding made the correlations indefinite
-        raise ValueError(f"the evidence broke down: {cause}") from error
 
 
 def _check(weighed: Weighed, n: float, kept: Positions, names: Names) -> str | None:

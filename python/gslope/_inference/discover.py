@@ -63,6 +63,11 @@ def discover(
         Tied and missing values are drawn, under `random_state`, until two chains agree.
     """
     fdr = check_number("fdr", fdr, above=0, below=1)
+    if model == "tslope" and "correlation" in options:
+        raise TypeError(
+            "discover() takes no correlation with model='tslope', whose weights need the values "
+            "themselves; ranks resist outliers too, so use one of the two"
+        )
     _check_names("discover", options, tslope if model == "tslope" else gslope, model)
     checked = Options.among(options, model=model)
     if checked.null == "permutation":
@@ -86,12 +91,12 @@ def discover_from_covariance(
     `gslope_from_covariance` that do not describe the penalty.
     """
     fdr = check_number("fdr", fdr, above=0, below=1)
-    _check_names(name := "discover_from_covariance", options, gslope_from_covariance, "gslope")
+    _check_names(name := "discover_from_covariance", options, gslope_from_covariance, None)
     return _discover(covariance_model(S, Options.among(options, n_samples=n_samples), name), fdr)
 
 
 def _check_names(
-    caller: str, options: Mapping[str, Any], like: Callable[..., Fit], model: str
+    caller: str, options: Mapping[str, Any], like: Callable[..., Fit], model: str | None
 ) -> None:
     for name in options.keys() & _OF_THE_PENALTY:
         raise TypeError(f"{caller}() has no penalty, so it takes no {name}; its error rate is fdr")

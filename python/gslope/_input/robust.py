@@ -8,6 +8,7 @@ from .._support.types import Floats
 
 _MAD_TO_DEVIATION = 1.482602218505602  # for normal data
 _BLOCK_CELLS = 2**17  # a megabyte, which stays in cache
+_CLIPPED = 0.01  # of each tail, which is more than the gross errors of most tables
 
 
 class RobustScale(NamedTuple):
@@ -34,6 +35,18 @@ def median_and_scale(values: Floats, has_gaps: bool) -> RobustScale:
         for row in np.flatnonzero(spread[span] == 0):
             spread[first + row] = np.median(block[row][block[row] > 0])
     return RobustScale(median, _MAD_TO_DEVIATION * spread, tied)
+
+
+def clipped_scores(values: Floats) -> Floats:
+    """Columns without their far tails, centred, on a scale of one, and zero in the gaps.
+
+    A column that varies only in those tails keeps them.
+    """
+    shares = (0, _CLIPPED, 1 - _CLIPPED, 1)
+    least, low, high, most = np.nanquantile(values, shares, axis=0, method="nearest")
+    low, high = np.where(low < high, (low, high), (least, most))
+    cells = (np.clip(values, low, high) - low) / np.where(low < high, high - low, 1)
+    return np.asarray(np.nan_to_num(cells - np.nanmean(cells, axis=0)))
 
 
 def _partition_median(rows: Floats) -> Floats:

@@ -9,6 +9,13 @@ from .._input.gaps import FEWEST_ROWS
 from .._penalty.serial import serial_variances
 from .._support.types import Floats
 
+_FARTHEST = 1e6  # units; a cell beyond it has no weight, and single precision holds its square
+
+
+def in_units(values: Floats, origin: Floats, unit: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.clip((values - origin) / unit, -_FARTHEST, _FARTHEST))
+
 
 class Latent(NamedTuple):
     """A table whose normal values are not all known, and so must be drawn."""
@@ -23,6 +30,7 @@ class EvidenceSample(NamedTuple):
     n: float  # how many normal rows it is worth, with those values known
     variances: Floats | None = None  # by which each pair is noisier than that
     latent: Latent | None = None
+    values: Floats | None = None  # in robust units, if the correlations blur their linear relations
 
     def in_series(self, scores: Floats) -> Self:
         """With the autocorrelation of these columns allowed for."""

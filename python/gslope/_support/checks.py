@@ -47,15 +47,14 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def check_keywords(
-    caller: str, given: Collection[str], receiver: Callable[..., object], model: str
+    caller: str, given: Collection[str], receiver: Callable[..., object], model: str | None
 ) -> None:
     """For options that are passed on, so that an unknown one is blamed on the right function."""
     known = inspect.signature(receiver).parameters
     for name in given:
         if name not in known:
-            raise TypeError(
-                f"{caller}() got an unexpected keyword argument {name!r}, with model={model!r}"
-            )
+            beside = "" if model is None else f", with model={model!r}"
+            raise TypeError(f"{caller}() got an unexpected keyword argument {name!r}{beside}")
 
 
 def check_alpha(alpha: object) -> float:

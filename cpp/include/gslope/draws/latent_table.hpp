@@ -34,8 +34,9 @@ class LatentTable {
   /// Of the weighted rows. Also writes their correlations.
   Moments moments(MatrixRef correlation, const Context& context) const;
 
-  /// For each column, the share of its observed cells at its commonest level. Zero if it has none.
-  [[nodiscard]] const Vector& commonest_shares() const { return commonest_shares_; }
+  /// For each column, how little it shows: the share of its observed cells at its commonest level,
+  /// or the square of the share that is missing if that is larger.
+  [[nodiscard]] const Vector& blankness() const { return blankness_; }
 
   /// A column, and its residual under that law, each on the scale of a standard normal.
   [[nodiscard]] Eigen::ArrayX2f scores(Index col, const Conditional& law) const;
@@ -68,7 +69,7 @@ class LatentTable {
   LinedMatrix<float> values_;
   LinedMatrix<std::int32_t> levels_;  // in a column of values, one for a gap and zero otherwise
   std::vector<Open> open_;
-  Vector commonest_shares_;
+  Vector blankness_;
   Eigen::ArrayXf weights_;  // to the end of the last block
 };
 

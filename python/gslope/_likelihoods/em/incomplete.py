@@ -13,7 +13,7 @@ from ..._penalty.nulls import Copies, correlation_of, independent_copies
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
 from ..._support.types import Floats
-from ..evidence_sample import EvidenceSample, Latent
+from ..evidence_sample import EvidenceSample, Latent, in_units
 from ..overlaps import extra_information, standardised
 from ..selection_bias import Margins, margins_of
 from .filling import Filling, noise_factors
@@ -22,7 +22,6 @@ from .model import EMModel
 from .tails import weigh_rows
 
 _FARTHEST = 1e50  # robust deviations; a cell beyond it has no weight, and its square might overflow
-_FARTHEST_DRAWN = 1e6  # the same for the draws, which are in single precision
 
 
 @dataclass(frozen=True)
@@ -39,11 +38,10 @@ class IncompleteModel(EMModel):
         return moments.correlation
 
     def evidence_sample(self) -> EvidenceSample:
-        (anchor, unit), p = self._frame, self.table.n_features
-        with np.errstate(over="ignore"):
-            cells = np.clip((self.table.values - anchor) / unit, -_FARTHEST_DRAWN, _FARTHEST_DRAWN)
+        cells, p = in_units(self.table.values, *self._frame), self.table.n_features
         latent = Latent(cells.astype(np.float32, "F"), np.zeros(p, dtype=np.bool_), self._nu())
-        return EvidenceSample(np.eye(p), self.n_samples, self.table.regression_variances, latent)
+        variances = self.table.regression_variances
+        return EvidenceSample(np.eye(p), self.n_samples, variances, latent, cells)
 
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         return Copies(self._shuffled_correlations(rng))

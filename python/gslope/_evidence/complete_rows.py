@@ -1,0 +1,55 @@
+"""Linear relations in a table's own values, which ranks and drawn values blur."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._support.types import Floats, Positions
+from .relations import Relation, partners_of_best_explained, tightest_relation
+
+_SPARE_ROWS = 20  # beyond two for each column; fewer could fit a relation by chance
+_FARTHEST = 3  # robust deviations, in root mean square; a row beyond them is weighted down to that
+
+
+@dataclass(frozen=True)
+class CompleteRows:
+    values: Floats  # in robust units, with NaN for gaps
+
+    def relation(self, guide: Floats, kept: Positions) -> Relation | None:
+        """Among as many columns as enough rows have, in the order that these correlations suggest.
+
+        It must also hold in all rows that have its own columns.
+        """
+        if len(self.values) <= len(kept):  # as for any relation
+            return None
+        suspects = partners_of_best_explained(guide, kept)
+        counts = np.logical_and.accumulate(self._seen[:, suspects], axis=1).sum(axis=0)
+        enough = counts >= 2 * np.arange(1, len(suspects) + 1) + _SPARE_ROWS
+        found = self._relation_among(np.sort(suspects[enough]))
+        if found is None or not self._relation_among(np.sort([found.column, *found.members])):
+            return None
+        return found
+
+    def _relation_among(self, columns: Positions) -> Relation | None:
+        rows = self.values[np.ix_(self._seen[:, columns].all(axis=1), columns)]
+        varies = (rows != rows[:1]).any(axis=0)
+        rows, columns = rows[:, varies], columns[varies]
+        if (count := len(columns)) < 3:  # two would be twins
+            return None
+        # Weights keep a relation, and keep an outlying row from passing for one.
+        weights = 1 / np.maximum(np.square(rows / _FARTHEST).mean(axis=1), 1)
+        correlation = np.empty((count, count), order="F")
+        _core.weighted_correlation(
+            rows, np.zeros(count), np.ones(count), weights, True, correlation
+        )
+        found = tightest_relation(correlation, np.arange(count), len(rows))
+        if found is None:
+            return None
+        return Relation(found.kind, int(columns[found.column]), columns[found.members].tolist())
+
+    @cached_property
+    def _seen(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.values)
