@@ -42,6 +42,7 @@ def on_the_suite(data: Path, rng: np.random.Generator, truth: str, n: int) -> It
         fits["prune"] = prune(plain, X)
     loss = kullback_leibler(plain.precision, known.sigma)
     extra = coverage(found, known) | {"unsettled": not found.converged, "twins": bool(found.twins)}
+    extra["at a fifth"] = metrics.fdr(found.q_values <= found.fdr / 5, known.adjacency)
     for method, fit in fits.items():
         ratio = kullback_leibler(fit.precision, known.sigma) / loss
         scores = known.score(fit.precision) | {"method": method, "log loss": np.log(ratio)}
@@ -104,8 +105,10 @@ def report(repeats: int, jobs: int, data: Path) -> Iterator[str]:
     yield f"Means over {len(truths)} truths. The loss is Kullback-Leibler, as a geometric mean."
     yield markdown(pd.DataFrame(columns).loc[columns["F1"].index])
     found = results[results.method == "discover"]
-    yield "The FDR of discover for each truth."
-    yield markdown(with_error(found.groupby(["truth", "n"], sort=False)["FDR"]).unstack())
+    yield "The FDR of discover for each truth, and with the fewest rows at a fifth of the rate."
+    rates = with_error(found.groupby(["truth", "n"], sort=False)["FDR"]).unstack()
+    rates["50, at 0.01"] = with_error(found[found.n == 50].groupby("truth")["at a fifth"])
+    yield markdown(rates)
     if len(merged := found[found.twins.astype(bool)]):
         yield "The runs that set twins aside."
         groups = merged.groupby(["truth", "n"])["FDR"]

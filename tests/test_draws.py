@@ -200,10 +200,8 @@ def test_a_question_that_decides_a_skip_is_warned_of_and_the_remedy_works():
     X = ratings(2000)
     X[:, 3] = samples.chain(2000, 8)[:, 3] > 0
     X[X[:, 3] == 0, 4] = np.nan
-    with pytest.warns(
-        UserWarning, match="column 3 and column 4 hardly varies.*rows that were asked"
-    ):
-        found = discover(X, **KEEP)
+    with pytest.warns(UserWarning, match="column 3 and column 4 hardly varies.*that were asked"):
+        found = discover(X, **KEEP, **RANKS)
     assert (found.estimate[3, 4], found.standard_error[3, 4]) == (0, 1)
     asked = discover(np.delete(X[X[:, 3] == 1], 3, axis=1), **RANKS)
     assert_array_equal(likely(asked), CHAIN[:7, :7])

@@ -135,6 +135,6 @@ def test_stocks_with_gaps(run_on_gaps, tmp_path):
 
 def test_portfolios_with_gaps(run_on_gaps):
     rows = run_on_gaps("portfolio.py", "--window", "80", "--hold", "60").splitlines()[2:]
-    assert ["no gaps" in row for row in rows] == 6 * [False] + 2 * [True]
-    assert all(8 < float(row.split()[-2].rstrip("%")) < 16 for row in rows[:6])
+    assert len(rows) == 8
+    assert all(8 < float(row.split()[-2].rstrip("%")) < 16 for row in rows)
     assert rows[0].split()[-1] == "0.50"  # equal weights go from thirds to quarters

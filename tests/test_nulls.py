@@ -122,7 +122,7 @@ def test_and_is_quiet_where_it_holds(n, p):
     for seed in range(10):
         for spoil in (untidy.as_drawn, untidy.LEVELS["five levels"]):
             assert gslope(independent(spoil, seed, n, p)).converged
-    assert gslope(load_wine().data).converged
+    assert gslope(np.random.default_rng(0).permutation(load_wine().data)).converged  # unsorted
     assert tslope(samples.chain(300, p, nu=4)).converged
 
 

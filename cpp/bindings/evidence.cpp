@@ -39,7 +39,8 @@ void bind_chains(py::module_& module) {
   py::class_<HeldChains>(module, "Chains")
       .def(py::init<const Eigen::Ref<const Eigen::MatrixXf>&, std::vector<bool>, double, double,
                     Roles, Variances, double, const std::array<std::uint64_t, 2>&>())
-      .def("resolve", [](HeldChains& held, double resolution) { held.chains.resolve(resolution); })
+      .def("restart_evidence",
+           [](HeldChains& held, double share) { held.chains.restart_evidence(share); })
       .def("draw", [](HeldChains& held, int draws, int threads, const py::object& progress) {
         const Context context{algebra(), threads, signal_watch(), reporter(progress)};
         const ReleasedGil released;

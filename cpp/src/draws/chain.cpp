@@ -38,8 +38,8 @@ Chain::Chain(const Observed& observed, const Premises& premises, double faintest
       correlation_(length(laws_), length(laws_)),
       assumed_(Matrix::Zero(length(laws_), length(laws_))) {}
 
-void Chain::resolve(double resolution) {
-  premises_.resolution = resolution;
+void Chain::restart_evidence(double observed_share) {
+  premises_.observed_share = observed_share;
   propagation_.reset();
 }
 
@@ -85,7 +85,7 @@ Graph Chain::draw_graph(const Evidence& evidence) {
 void Chain::draw_laws(const Graph& graph, const Moments& moments, const Context& context) {
   const double n = premises_.n_samples;
   const Vector imagined_rows =
-      least_imagined_rows + imagined_rows_if_blank * table_.blankness().array().square();
+      least_imagined_rows + imagined_rows_if_blank * table_.blankness().array().pow(4);
   NormalLaw law(correlation_, moments, n, imagined_rows, context.algebra, random_);
   if (is_standard_) {
     law.moments.mean.setZero();

@@ -45,8 +45,8 @@ Chains::Chains(const Observed& observed, const Premises& premises, double fainte
       chains_{Chain(observed, premises, faintest_candidate, seeds[0]),
               Chain(observed, premises, faintest_candidate, seeds[1])} {}
 
-void Chains::resolve(double resolution) {
-  for (Chain& chain : chains_) chain.resolve(resolution);
+void Chains::restart_evidence(double observed_share) {
+  for (Chain& chain : chains_) chain.restart_evidence(observed_share);
 }
 
 Round Chains::draw(int draws, const Context& context) {

@@ -23,6 +23,13 @@ constexpr double few_rows = 99.0, caution_per_lacking_row = 0.05;
 constexpr float first_pair_pace = 0.5F;
 constexpr Damping::Rule pair_rule{1e-3F, 0.75F, 1.07F, 0.03F, 0.6F};
 
+/// Draws confirm whatever the evidence leant to, which magnifies a caution by the inverse of the
+/// observed share.
+double caution_for(double n, double observed_share) {
+  const double lacking = std::max(few_rows - n, 0.0);
+  return 1.0 + (caution_rows * observed_share + caution_per_lacking_row * lacking) / n;
+}
+
 /// Beyond this estimate no component would be any good, and all their likelihoods could vanish.
 double largest_estimate(double variance) { return 1.2 + 4.0 * variance; }
 
@@ -48,7 +55,7 @@ double standard_error(double estimate, double variance) {
 PairPosteriors::PairPosteriors(Views& views, Index p, double n, const Premises& premises)
     : views_(views),
       p_(p),
-      caution_(1.0 + (caution_rows + caution_per_lacking_row * std::max(few_rows - n, 0.0)) / n),
+      caution_(caution_for(n, premises.observed_share)),
       premises_(premises),
       likelihoods_(p),
       tracks_(p) {}

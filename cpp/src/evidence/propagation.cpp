@@ -29,6 +29,14 @@ constexpr double first_degree = 2.0, most_first_share = 0.5;
 
 constexpr Index fewest_for_threads = 64;  // variables; fewer are too little work to share
 
+/// The rows that set the prior's smallest size. Edges too small for the observed rows would take
+/// over the share of the pairs that are none. But new edges must grow through the small sizes, and
+/// with few rows those are the sizes of real edges, so the ladder rises only so far.
+double resolving_rows(double n, double observed_share) {
+  constexpr double least_share = 0.25, fewest_rows = 900.0;
+  return std::max(n * std::max(observed_share, least_share), std::min(n, fewest_rows));
+}
+
 template <typename Task>
 void for_nodes(Index p, Team& team, Task task) {
   constexpr Index group = 8;  // whose views share cache lines
@@ -53,7 +61,7 @@ Propagation::Propagation(ConstMatrixRef sample, const Premises& premises, double
       width_(first_width),
       views_(p_),
       shared_(sample, algebra),
-      mixture_(n_ * premises.resolution,
+      mixture_(resolving_rows(n_, premises.observed_share),
                std::min(first_degree / static_cast<double>(p_), most_first_share)),
       noise_(Vector::Ones(p_)),
       ridges_(p_, p_),

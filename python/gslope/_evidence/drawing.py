@@ -13,9 +13,6 @@ _GROWTH = 0.15  # of the draws so far, in each later round
 # Beyond so many draws the tolerance widens in proportion. Tables that need more have few and weak
 # edges, which another sample would change far more than another seed.
 _STRICT_DRAWS = 1500
-# Edges smaller than the observed rows can resolve would take over the share of the pairs that are
-# none. But a ladder that starts much higher than this keeps new edges from entering.
-_LEAST_RESOLUTION = 0.25
 
 
 class Drawing:
@@ -30,7 +27,7 @@ class Drawing:
     def run(self, most_draws: int) -> bool:
         """Whether the chains agree within so many more draws."""
         limit = self.draws + most_draws
-        self._chains.resolve(max(self.tally.observed_share, _LEAST_RESOLUTION))
+        self._chains.restart_evidence(self.tally.observed_share)
         self._draw(_ROUND // 2)
         self.tally = self._draw(_ROUND)
         self._disagreement = self.tally.disagreement()

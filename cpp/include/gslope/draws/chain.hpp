@@ -26,8 +26,8 @@ class Chain {
   Chain(const Observed& observed, const Premises& premises, double faintest_candidate,
         std::uint64_t seed);
 
-  /// Starts the evidence afresh, with this resolution among its premises.
-  void resolve(double resolution);
+  /// With this share among its premises. The table and the law stay.
+  void restart_evidence(double observed_share);
 
   /// One draw, which is added to the tally.
   void draw(Tally& tally, const Context& context, Team& team);

@@ -21,7 +21,7 @@ class Chains {
          const std::array<std::uint64_t, 2>& seeds);
 
   /// See Chain.
-  void resolve(double resolution);
+  void restart_evidence(double observed_share);
 
   /// So many draws of each chain. Progress is reported after each.
   Round draw(int draws, const Context& context);

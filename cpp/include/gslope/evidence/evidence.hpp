@@ -23,9 +23,8 @@ struct Premises {
   const PairRole* roles = nullptr;
   /// By how much each pair's variance exceeds that of so many rows.
   const double* variances = nullptr;
-  /// The share of those rows that sets how small an edge can be told from none. It is below one
-  /// for a completed table, which holds less than it seems to.
-  double resolution = 1.0;
+  /// Of a typical pair's information. It is below one in a table that draws have completed.
+  double observed_share = 1.0;
 };
 
 struct EvidenceSettings {
