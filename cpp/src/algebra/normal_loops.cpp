@@ -37,11 +37,12 @@ inline float bell_at(float distance, float inverse_variance, float height) {
 
 /// The exponent's bits, and the series of 2 artanh((m - 1) / (m + 1)) for the m that is left.
 inline float logarithm(float x) {
-  constexpr std::int32_t bits_of_root_half = 0x3f3504f3, bits_of_one = 127 * exponent_unit;
-  std::int32_t bits = 0;
+  constexpr std::uint32_t bits_of_root_half = 0x3f3504f3U, bits_of_one = 0x3f800000U;
+  std::uint32_t bits = 0;
   memcpy(&bits, &x, sizeof bits);
-  const std::int32_t whole = ((bits + bits_of_one - bits_of_root_half) >> 23) - 127;
-  bits -= whole * exponent_unit;
+  const auto whole =
+      static_cast<std::int32_t>((bits + bits_of_one - bits_of_root_half) >> 23U) - 127;
+  bits -= static_cast<std::uint32_t>(whole * exponent_unit);
   memcpy(&x, &bits, sizeof x);
   const float ratio = (x - 1.0F) / (x + 1.0F), square = ratio * ratio;
   return log_two * static_cast<float>(whole) +

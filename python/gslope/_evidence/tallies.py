@@ -13,6 +13,7 @@ _PROBABILITY_GAP, _ESTIMATE_GAP = 0.009, 0.1
 _IMAGINED_EDGES = 2  # so that chains which find nothing can agree on that
 _DRIFT = 3  # times the squared move between rounds that the chains' differences explain
 _INFORMATION_ERROR = 0.5  # over the root of the rows, in a share that is near zero
+_PROBABILITY, _ESTIMATE, _SQUARE, _VARIANCE, _ASSUMED, _CORRELATION = range(6)  # the core's sums
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Tally:
     """Of so many draws in each of two chains."""
 
     draws: int
-    means: Floats  # by chain, of the six matrices that the core adds up
+    means: Floats  # by chain, and then by those sums
     information: Floats  # each pair's share of what a known table would hold
 
     @classmethod
@@ -39,7 +40,7 @@ class Tally:
 
     @property
     def correlation(self) -> Floats:
-        return np.asarray(self.means[:, -1].mean(axis=0).T)
+        return np.asarray(self._mean(_CORRELATION).T)
 
     @property
     def observed_share(self) -> float:
@@ -49,7 +50,7 @@ class Tally:
 
     def disagreement(self) -> float:
         """Between the chains, as a multiple of what is tolerated."""
-        probabilities, estimates = self.means[:, 0], self.means[:, 1]
+        probabilities, estimates = self.means[:, _PROBABILITY], self.means[:, _ESTIMATE]
         size = np.square(probabilities.mean(axis=0)).sum() + 2 * _IMAGINED_EDGES
         gap = np.square(probabilities[0] - probabilities[1]).sum() / size
         return float(
@@ -58,7 +59,7 @@ class Tally:
 
     def has_left(self, earlier: Self) -> bool:
         """Whether both chains have moved on together, as they do while their start wears off."""
-        now, before = self.means[:, 1], earlier.means[:, 1]
+        now, before = self.means[:, _ESTIMATE], earlier.means[:, _ESTIMATE]
         chance = (self._size(np.subtract(*now)) + self._size(np.subtract(*before))) / 4
         return self._size((now - before).mean(axis=0)) > max(_DRIFT * chance, _ESTIMATE_GAP / 2)
 
@@ -68,22 +69,25 @@ class Tally:
         A completed table leans towards the law that completed it, so its estimate shows only the
         observed share of the way from there.
         """
-        probability, estimate, _, within, assumed, _ = self.means.mean(axis=0)
+        estimate, within, assumed = map(self._mean, (_ESTIMATE, _VARIANCE, _ASSUMED))
         known = np.clip(self.information, 0, 1)
         slack = _INFORMATION_ERROR * (1 - known) / np.sqrt(n_rows)
         estimate = assumed + (estimate - assumed) / (known + slack)
         least = np.maximum(known - slack, 1 / n_rows)
         observed = within / least * (1 + (1 - known) / (2 * self.draws * (known + slack)))
         error = np.sqrt(np.clip(observed, self._variance(), 1))
-        return [probability, np.clip(estimate, -1, 1), error]
+        return [self._mean(_PROBABILITY), np.clip(estimate, -1, 1), error]
+
+    def _mean(self, which: int) -> Floats:
+        return np.asarray(self.means[:, which].mean(axis=0))
 
     def _variance(self) -> Floats:
         """By Rubin's rule: that within a completed table, plus that between them."""
-        estimate, square, within = self.means[:, 1:4].mean(axis=0)
+        estimate, square, within = map(self._mean, (_ESTIMATE, _SQUARE, _VARIANCE))
         return np.asarray(within + np.maximum(square - estimate**2, 0))
 
     def _size(self, moves: Floats) -> float:
         """Their mean square over the likely edges, in standard errors."""
-        probability = self.means[:, 0].mean(axis=0)
+        probability = self._mean(_PROBABILITY)
         squares = probability * moves**2 / np.maximum(self._variance(), np.finfo(float).tiny)
         return float(squares.sum() / (probability.sum() + 2 * _IMAGINED_EDGES))

@@ -15,8 +15,7 @@ namespace gslope {
 struct Observed {
   /// NaN where a value is missing.
   Eigen::Ref<const Eigen::MatrixXf> cells;
-  /// For each column, whether it holds levels, counted from zero, or values on a scale of about
-  /// one.
+  /// For each column, whether it holds levels, counted from zero, or values of about unit size.
   std::vector<bool> are_levels;
   /// Of Student rows. Infinite for normal ones.
   double nu = infinity;
