@@ -9,7 +9,7 @@ from .._support.types import Floats
 
 # Squared differences between the chains: of the probabilities, over their squares, and of the
 # likely edges' estimates, over their variances. Two seeds then share over 95% of their discoveries.
-_PROBABILITY_GAP, _ESTIMATE_GAP = 0.009, 0.1
+_PROBABILITY_GAP, _ESTIMATE_GAP = 0.01, 0.1
 _IMAGINED_EDGES = 2  # so that chains which find nothing can agree on that
 _DRIFT = 3  # times the squared move between rounds that the chains' differences explain
 _INFORMATION_ERROR = 0.5  # over the root of the rows, in a share that is near zero
