@@ -50,7 +50,9 @@ add_library(gslope_core STATIC
   cpp/src/draws/chain.cpp
   cpp/src/draws/chains.cpp
   cpp/src/draws/conditionals.cpp
+  cpp/src/draws/group_chain.cpp
   cpp/src/draws/latent_table.cpp
+  cpp/src/draws/law_sampler.cpp
   cpp/src/draws/margin.cpp
   cpp/src/evidence/evidence.cpp
   cpp/src/evidence/mixture.cpp
@@ -63,6 +65,9 @@ add_library(gslope_core STATIC
   cpp/src/penalty/penalty.cpp
   cpp/src/penalty/soft_pooling.cpp
   cpp/src/penalty/sorted_l1.cpp
+  cpp/src/permutations/grouped_rows.cpp
+  cpp/src/permutations/partials.cpp
+  cpp/src/permutations/permute.cpp
   cpp/src/problem/certificate.cpp
   cpp/src/problem/pair_split.cpp
   cpp/src/solvers/admm.cpp
@@ -115,6 +120,7 @@ if(GSLOPE_PYTHON)
     cpp/bindings/conversions.cpp
     cpp/bindings/evidence.cpp
     cpp/bindings/module.cpp
+    cpp/bindings/permutations.cpp
     cpp/bindings/released_gil.cpp
     cpp/bindings/scipy_algebra.cpp
     cpp/bindings/solvers.cpp

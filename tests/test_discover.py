@@ -129,14 +129,14 @@ def test_threads_do_not_change_the_answer():
 @pytest.mark.parametrize("X", [drawn(0)[1], samples.factors(150, 60)])
 def test_few_candidates_agree_with_all(monkeypatch, X):
     found = discover(X)
-    monkeypatch.setattr(sources, "_FAINTEST_CANDIDATE", 1e-6)
+    monkeypatch.setattr(sources, "FAINTEST_CANDIDATE", 1e-6)
     assert metrics.f1_score(found.fit, discover(X).fit) > 0.9
 
 
 def test_and_with_few_rows_so_do_their_probabilities(monkeypatch):
     """Of so few discoveries, one that is borderline would be a tenth."""
     found = discover(X := drawn(1, n=60)[1])
-    monkeypatch.setattr(sources, "_FAINTEST_CANDIDATE", 1e-6)
+    monkeypatch.setattr(sources, "FAINTEST_CANDIDATE", 1e-6)
     assert_allclose(found.probability, discover(X).probability, atol=0.05)
 
 

@@ -12,7 +12,16 @@ PACKAGE, CORE = PROJECT / "python" / "gslope", PROJECT / "cpp"
 PYTHON_LAYERS = [
     *("_core", "_support", "_input", "_penalty", "_results", "_options", "_solving"),
     *("_likelihoods", "_calibration", "_evidence", "_fitting", "_tuning", "_inference"),
-    *("_adjusting", "metrics", "simulate", "_estimator", "sklearn", "skfolio", "plot"),
+    *(
+        "_adjusting",
+        "_comparing",
+        "metrics",
+        "simulate",
+        "_estimator",
+        "sklearn",
+        "skfolio",
+        "plot",
+    ),
 ]
 CORE_LAYERS = [
     "types",
@@ -24,6 +33,7 @@ CORE_LAYERS = [
     "solvers",
     "evidence",
     "draws",
+    "permutations",
 ]
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 SOURCES = sorted([*(CORE / "include" / "gslope").rglob("*.hpp"), *(CORE / "src").rglob("*.cpp")])

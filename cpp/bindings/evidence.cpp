@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "gslope/draws/chains.hpp"
+#include "gslope/draws/group_chain.hpp"
 #include "module.hpp"
 
 namespace gslope::bindings {
@@ -56,6 +57,28 @@ void bind_chains(py::module_& module) {
       });
 }
 
+void bind_group_chain(py::module_& module) {
+  module.def("complete_groups", [](const std::vector<Eigen::MatrixXf>& cells,
+                                   const std::vector<std::vector<bool>>& are_levels, double nu,
+                                   double n_samples, const Roles& roles, double faintest_candidate,
+                                   int draws, std::uint64_t seed,
+                                   const py::object& progress) {
+    std::vector<Observed> groups;
+    groups.reserve(cells.size());
+    for (const Eigen::MatrixXf& each : cells)
+      groups.push_back({each, are_levels.at(groups.size()), nu});
+    const Premises premises = premises_of(cells.at(0).cols(), n_samples, roles, std::nullopt);
+    const Context context{algebra(), 1, signal_watch(), reporter(progress)};
+    const ReleasedGil released;
+    std::vector<std::pair<Matrix, Matrix>> completed;
+    for (CompletedGroup& each :
+         complete_groups(groups, premises, faintest_candidate, draws, seed, context)) {
+      completed.emplace_back(std::move(each.rows), std::move(each.information));
+    }
+    return completed;
+  });
+}
+
 }  // namespace
 
 void bind_evidence(py::module_& module) {
@@ -77,6 +100,7 @@ void bind_evidence(py::module_& module) {
       "sample"_a, "n_samples"_a, "roles"_a, "most_steps"_a, "faintest_candidate"_a, "threads"_a,
       "progress"_a, "variances"_a = py::none());
   bind_chains(module);
+  bind_group_chain(module);
 }
 
 }  // namespace gslope::bindings

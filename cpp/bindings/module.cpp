@@ -44,4 +44,5 @@ PYBIND11_MODULE(_core, module) {
   bind_solvers(module);
   bind_statistics(module);
   bind_evidence(module);
+  bind_permutations(module);
 }

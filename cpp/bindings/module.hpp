@@ -11,6 +11,7 @@ using WithoutGil = py::call_guard<ReleasedGil>;
 using RoleArray = py::array_t<std::uint8_t, py::array::c_style>;
 
 void bind_evidence(py::module_& module);
+void bind_permutations(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_statistics(py::module_& module);
 

@@ -4,12 +4,14 @@ import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._adjusting.adjust import adjust
+from ._comparing.compare import compare
 from ._fitting.estimators import gslope, gslope_from_covariance, tslope
 from ._inference.discover import discover, discover_from_covariance
 from ._inference.refit import prune, refit
 from ._penalty.sequences import penalty_sequence
 from ._penalty.sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
 from ._results.adjusted import AdjustedTable
+from ._results.comparison import Comparison
 from ._results.discovery import Discovery
 from ._results.fit import Edge, Fit, TslopeFit
 from ._results.path import PenaltyPath, Selection
@@ -21,6 +23,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "AdjustedTable",
+    "Comparison",
     "ConvergenceWarning",
     "Discovery",
     "Edge",
@@ -29,6 +32,7 @@ __all__ = [
     "Selection",
     "TslopeFit",
     "adjust",
+    "compare",
     "discover",
     "discover_from_covariance",
     "dual_sorted_l1_norm",

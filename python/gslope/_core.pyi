@@ -173,3 +173,42 @@ class Chains:
     def draw(
         self, draws: int, threads: int, progress: Callable[[float], None] | None, /
     ) -> tuple[list[list[Floats]], Floats]: ...
+
+def complete_groups(
+    cells: list[NDArray[np.float32]],
+    are_levels: list[list[bool]],
+    nu: float,
+    n_samples: float,
+    roles: NDArray[np.uint8] | None,
+    faintest_candidate: float,
+    draws: int,
+    seed: int,
+    progress: Callable[[float], None] | None,
+    /,
+) -> list[tuple[Floats, Floats]]: ...
+
+class Permuted:
+    estimate: Floats
+    information: Floats
+    statistic: Floats
+    mean_statistic: Floats
+    pooled_reaching: Floats
+    nodes_reaching: Floats
+    sum_reaching: int
+    largest_reaching: int
+
+class GroupedRows:
+    def __init__(
+        self, rows: Floats, sizes: list[int], groups: list[int], blocks: list[int], /
+    ) -> None: ...
+    def permute(
+        self,
+        neighbours: list[list[int]],
+        weights: Floats,
+        scales: Floats,
+        count: int,
+        seed: int,
+        threads: int,
+        progress: Callable[[float], None] | None,
+        /,
+    ) -> Permuted: ...

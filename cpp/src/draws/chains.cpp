@@ -2,39 +2,12 @@
 
 #include <algorithm>
 
+#include "gslope/draws/doubt.hpp"
+
 namespace gslope {
 namespace {
 
 constexpr int comparisons = 8;  // in a round; their noise also averages out over the rows
-
-/// How much of each cell is unknown, which is how far two independent draws of it lie apart.
-class Doubt {
- public:
-  Doubt(Index n, Index p)
-      : of_values_(Eigen::ArrayXXf::Zero(n, p)), of_residuals_(Eigen::ArrayXXf::Zero(n, p)) {}
-
-  void compare(const Chain& one, const Chain& other, Team& team) {
-    ++count_;
-    team.run(of_values_.cols(), [&](Index col, int) {
-      const Eigen::ArrayX2f apart = one.scores(col, one) - other.scores(col, one);
-      of_values_.col(col) += apart.col(0).square();
-      of_residuals_.col(col) += apart.col(1).square();
-    });
-  }
-
-  /// A pair's score is the product of one column with the other's residual, so what is known of it
-  /// is about the product of what is known of those. This uses up the comparisons.
-  Matrix information(const LinearAlgebra& algebra) {
-    for (Eigen::ArrayXXf* sums : {&of_values_, &of_residuals_}) *sums = 1.0F - *sums / (2 * count_);
-    Eigen::MatrixXf products(of_values_.cols(), of_values_.cols());
-    algebra.multiply_single(of_values_.matrix(), of_residuals_.matrix(), products);
-    return (products + products.transpose()).cast<double>() / (2 * of_values_.rows());
-  }
-
- private:
-  Eigen::ArrayXXf of_values_, of_residuals_;
-  int count_ = 0;
-};
 
 }  // namespace
 
@@ -64,7 +37,9 @@ Round Chains::draw(int draws, const Context& context) {
     pair.run(2, [&](Index chain, int member) {
       chains_[chain].draw(tallies[chain], contexts[member], teams[member]);
     });
-    if (left % interval == 0) doubt.compare(chains_[0], chains_[1], pair);
+    if (left % interval == 0) {
+      doubt.compare(chains_[0].table(), chains_[1].table(), chains_[0].laws(), pair);
+    }
     context.progress(left);
   }
   return {std::move(tallies), doubt.information(context.algebra)};

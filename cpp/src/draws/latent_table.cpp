@@ -102,6 +102,16 @@ Moments LatentTable::moments(MatrixRef correlation, const Context& context) cons
   return {mean, deviation};
 }
 
+Matrix LatentTable::weighted_rows(const Vector& mean) const {
+  Eigen::ArrayXXd rows(weights_.size(), p_);
+  for (Index number = 0; number < blocks(); ++number) {
+    for (Index col = 0; col < p_; ++col) {
+      rows.col(col).segment<block>(number * block) = cells(number, col).cast<double>() - mean[col];
+    }
+  }
+  return (rows.colwise() * weights_.sqrt().cast<double>().eval()).topRows(n_);
+}
+
 Eigen::ArrayX2f LatentTable::scores(Index col, const Conditional& law) const {
   Eigen::ArrayX2f scores(weights_.size(), 2);
   for (Index number = 0; number < blocks(); ++number) {

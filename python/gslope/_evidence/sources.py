@@ -21,7 +21,7 @@ _MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under ha
 # The steps to try with loose twins kept. Most tables that can settle so need fewer, and on few
 # columns waiting for the others costs little.
 _PATIENCE, _FEW_COLUMNS = 60, 200
-_FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width
+FAINTEST_CANDIDATE = 0.15  # near zero, each node's regression has the full width
 _MOST_DRAWS = 4000  # of each chain; enough where a tenth of the information is observed
 _COPY = 1 - 1e-6  # an observed correlation, which the draws of tied columns would near only slowly
 _MOST_BLAMED = 3
@@ -51,7 +51,7 @@ class Known:
         variances = None if variances is None else among(variances, kept)
         is_patient = is_last_try or len(self.correlation) <= _FEW_COLUMNS
         most_steps = _MOST_STEPS if is_patient else min(_PATIENCE, _MOST_STEPS)
-        settings = (most_steps, _FAINTEST_CANDIDATE, thread_count(), self._progress)
+        settings = (most_steps, FAINTEST_CANDIDATE, thread_count(), self._progress)
         with _blaming(redundancy.flaw):
             *found, steps, settled = _core.weigh_evidence(
                 correlation, n, roles, *settings, variances
@@ -76,7 +76,7 @@ class Drawn:
         self.usable = np.delete(np.arange(len(seen)), scant)
         self._drawing, self.correlation = self._start(self.usable), np.eye(len(seen))
         self.correlation[np.ix_(self.usable, self.usable)] = self._drawing.tally.correlation
-        np.copyto(self.correlation, seen, where=np.abs(seen) > _COPY)
+        restore_copies(self.correlation, seen)
         warn_of_scant(scant, model.names)
 
     @property
@@ -113,11 +113,15 @@ class Drawn:
             self._sample.n,
             self._model.solver.prior.among(columns).roles,
             None if variances is None else among(variances, columns),
-            _FAINTEST_CANDIDATE,
+            FAINTEST_CANDIDATE,
             self._rng.integers(2**63, size=2).tolist(),
         )
         with _blaming(None):
             return Drawing(chains, columns, self._progress)
+
+
+def restore_copies(drawn: Floats, seen: Floats) -> None:
+    np.copyto(drawn, seen, where=np.abs(seen) > _COPY)
 
 
 @contextmanager

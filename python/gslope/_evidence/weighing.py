@@ -31,15 +31,20 @@ class Evidence:
     steps: int
     converged: bool  # it settled, and passed its check
     twins: Twins
+    kept: Positions  # the columns that were not set aside
     correlation: Floats  # on which it rests
     rows: float  # how many known, normal rows a typical pair had
 
 
 def weigh_evidence(model: Model[Any]) -> Evidence:
+    p = model.solver.prior.n_features
+    require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
+    return weigh_sample(model, model.evidence_sample())
+
+
+def weigh_sample(model: Model[Any], sample: EvidenceSample) -> Evidence:
     prior = model.solver.prior
     p = prior.n_features
-    require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
-    sample = model.evidence_sample()
     if sample.latent is not None:
         needed = _DRAWN_MATRICES * 8 * p**2 + _DRAWN_CELL_BYTES * sample.latent.cells.size
         require_memory(needed, f"drawing the values of {p:,} variables", "use fewer variables")
@@ -59,7 +64,7 @@ def weigh_evidence(model: Model[Any]) -> Evidence:
         allow_for_unseen_links(sample.latent.cells, found, kept, model.names)
     probability, estimate, error = found
     estimate[_both_ways(prior.unobserved)], error[_both_ways(prior.unobserved)] = 0, 1
-    outcome = (source.steps, failure is None, redundancy.twins)
+    outcome = (source.steps, failure is None, redundancy.twins, kept)
     return Evidence(
         probability, estimate, error, *outcome, correlation, sample.n * weighed.observed_share
     )

@@ -32,6 +32,8 @@ class LabelledMatrix:
 class OwnTable(ABC):
     """A table that this package has made."""
 
+    _row_labels: Labels
+
     @abstractmethod
     def _to_matrix(self) -> LabelledMatrix: ...
 

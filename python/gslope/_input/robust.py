@@ -38,15 +38,24 @@ def median_and_scale(values: Floats, has_gaps: bool) -> RobustScale:
 
 
 def clipped_scores(values: Floats) -> Floats:
-    """Columns without their far tails, centred, on a scale of one, and zero in the gaps.
+    """Columns without their far tails, centred, on a scale of one, and zero in the gaps."""
+    cells = _clipped(values, _CLIPPED)[0]
+    return np.asarray(np.nan_to_num(cells - np.nanmean(cells, axis=0)))
 
-    A column that varies only in those tails keeps them.
-    """
-    shares = (0, _CLIPPED, 1 - _CLIPPED, 1)
+
+def clipped_moments(values: Floats, share: float) -> tuple[Floats, Floats]:
+    """Each column's mean and deviation, once this share of each tail is clipped."""
+    cells, low, span = _clipped(values, share)
+    return low + span * np.nanmean(cells, axis=0), span * np.nanstd(cells, axis=0)
+
+
+def _clipped(values: Floats, share: float) -> tuple[Floats, Floats, Floats]:
+    """Cells from zero to one, and their origin and unit. Tails that alone vary are kept."""
+    shares = (0, share, 1 - share, 1)
     least, low, high, most = np.nanquantile(values, shares, axis=0, method="nearest")
     low, high = np.where(low < high, (low, high), (least, most))
-    cells = (np.clip(values, low, high) - low) / np.where(low < high, high - low, 1)
-    return np.asarray(np.nan_to_num(cells - np.nanmean(cells, axis=0)))
+    span = np.where(low < high, high - low, 1)
+    return (np.clip(values, low, high) - low) / span, low, span
 
 
 def _partition_median(rows: Floats) -> Floats:

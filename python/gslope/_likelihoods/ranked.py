@@ -98,18 +98,13 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
 
     def evidence_sample(self) -> EvidenceSample:
         """Of the latent variables themselves, and so the same for either rank correlation."""
-        table, levels, scores = self.table, self.ranks.levels, normal_scores(self.table.values)
-        commonest = np.array([np.bincount(each[each >= 0]).max() for each in levels.T])
-        are_levels = (commonest > max(_FEW_TIES * table.n_samples, 1)) | (levels.min(axis=0) < 0)
-        if not are_levels.any():
-            sample = EvidenceSample(correlation_of(scores), self.n_samples)
-        else:
-            cells = np.where(are_levels & (levels >= 0), levels, scores).astype(np.float32, "F")
-            seen = self.sample.correlation
-            if table.has_gaps:
-                seen = np.where(table.overlap >= _FEWEST_TELLING, seen, 0)
-            latent = Latent(cells, are_levels)
+        table, scores = self.table, normal_scores(self.table.values)
+        latent = latent_of_ranks(self.ranks.levels, scores)
+        if latent.are_levels.any():
+            seen = telling(self.sample.correlation, table)
             sample = EvidenceSample(seen, self.n_samples, table.regression_variances, latent)
+        else:
+            sample = EvidenceSample(correlation_of(scores), self.n_samples)
         with np.errstate(over="ignore"):
             median, unit, _ = median_and_scale(table.values, table.has_gaps)
         sample = sample._replace(values=in_units(table.values, median, unit))
@@ -163,3 +158,20 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         shuffles = permuted(np.where(ranks.levels < 0, np.nan, ranks.levels), rng)
         levels = (np.nan_to_num(each, nan=-1).astype(np.int32) for each in shuffles)
         return (replace(ranks, levels=each).latent_correlation() for each in levels)
+
+
+def latent_of_ranks(levels: Indices, scores: Floats) -> Latent:
+    """Columns with ties or gaps as their levels, and the others as their normal scores."""
+    commonest = np.array([np.bincount(each[each >= 0]).max() for each in levels.T])
+    are_levels = (commonest > max(_FEW_TIES * len(levels), 1)) | (levels.min(axis=0) < 0)
+    cells = np.where(are_levels & (levels >= 0), levels, scores).astype(np.float32, "F")
+    return Latent(cells, are_levels)
+
+
+def telling(correlation: Floats, table: Table) -> Floats:
+    """Rank correlations, with zero for the pairs that share too few rows to show a copy."""
+    return (
+        np.where(table.overlap >= _FEWEST_TELLING, correlation, 0)
+        if table.has_gaps
+        else correlation
+    )

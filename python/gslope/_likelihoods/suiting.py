@@ -27,11 +27,15 @@ _LONG_TAILS = 1.5  # a deviation over a robust one; up to that of t(3), the erro
 
 
 def suited(table: Table, options: Options) -> Table:
+    return without_idle_rows(regressed_again(table, options), options)
+
+
+def regressed_again(table: Table, options: Options) -> Table:
     if table.design is not None and options.uses_ranks:
-        table = _ranks_regressed(table, table.design)
-    elif table.design is not None and options.model == "tslope":
-        table = _student_regressed(table, table.design, options.first_nu)
-    return without_idle_rows(table, options)
+        return _ranks_regressed(table, table.design)
+    if table.design is not None and options.model == "tslope":
+        return _student_regressed(table, table.design, options.first_nu)
+    return table
 
 
 def student_design(design: Design, values: Floats, nu: float) -> Design:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._support.checks import check_number
-from .._support.optional import needs_extra
 from .._support.types import Floats
+from .export import column_frame
 from .fit import Fit
 from .saved import Record
 
-_Z_95 = 1.959963984540054
+Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,9 +44,7 @@ class Discovery(Record):
 
         `lower` and `upper` bound a 95% interval for the partial correlation.
         """
-        with needs_extra("pandas", "to_frame()"):
-            import pandas as pd
-        return pd.DataFrame(self._columns(fdr))
+        return column_frame(self._columns(fdr), "to_frame()")
 
     def _columns(self, fdr: float | None) -> dict[str, Any]:
         rate = self.fdr if fdr is None else check_number("fdr", fdr, above=0, below=1)
@@ -61,8 +59,8 @@ class Discovery(Record):
             "q_value": self.q_values[pairs],
             "estimate": estimate,
             "standard_error": error,
-            "lower": np.maximum(estimate - _Z_95 * error, -1),
-            "upper": np.minimum(estimate + _Z_95 * error, 1),
+            "lower": np.maximum(estimate - Z_95 * error, -1),
+            "upper": np.minimum(estimate + Z_95 * error, 1),
         }
 
     def __repr__(self) -> str:

@@ -1,7 +1,7 @@
 """Results in other libraries' types."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._support.optional import needs_extra
@@ -15,6 +15,16 @@ def edge_frame(edges: _Edges) -> Any:
         import pandas as pd
     frame = pd.DataFrame(edges, columns=["source", "target", "partial_correlation"])
     return frame.astype({"partial_correlation": float})
+
+
+def column_frame(
+    columns: Mapping[str, Any], caller: str, index: Sequence[Any] | None = None
+) -> Any:
+    with needs_extra("pandas", caller):
+        import pandas as pd
+    return pd.DataFrame(
+        columns, index=None if index is None else pd.Index(list(index), name="node")
+    )
 
 
 def table_frame(values: Floats, rows: Labels, columns: Labels) -> Any:

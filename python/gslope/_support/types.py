@@ -11,6 +11,7 @@ Indices: TypeAlias = NDArray[np.int32]
 Positions: TypeAlias = NDArray[np.intp]
 Labels: TypeAlias = tuple[Hashable, ...] | None  # as the caller has them
 Names: TypeAlias = tuple[str, ...] | None  # as a fit keeps them
+GroupLabel: TypeAlias = str | int | float
 
 # The containers that hold tables share no protocol.
 TableLike: TypeAlias = Any

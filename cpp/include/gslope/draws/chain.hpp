@@ -1,9 +1,7 @@
 #pragma once
 
-#include <optional>
-
 #include "gslope/draws/latent_table.hpp"
-#include "gslope/evidence/propagation.hpp"
+#include "gslope/draws/law_sampler.hpp"
 
 namespace gslope {
 
@@ -18,8 +16,7 @@ struct Tally {
   Matrix correlation;
 };
 
-/// Data augmentation: it completes the table under a law, weighs the evidence on that table, and
-/// draws a graph from the evidence and the next law on that graph.
+/// Data augmentation: it completes the table under a law, and draws the next law from that table.
 class Chain {
  public:
   /// It starts with no edge.
@@ -27,30 +24,19 @@ class Chain {
         std::uint64_t seed);
 
   /// With this share among its premises. The table and the law stay.
-  void restart_evidence(double observed_share);
+  void restart_evidence(double observed_share) { sampler_.restart_evidence(observed_share); }
 
   /// One draw, which is added to the tally.
   void draw(Tally& tally, const Context& context, Team& team);
 
-  /// See LatentTable. The law is that of the judge.
-  [[nodiscard]] Eigen::ArrayX2f scores(Index col, const Chain& judge) const {
-    return table_.scores(col, judge.laws_[col]);
-  }
+  [[nodiscard]] const LatentTable& table() const { return table_; }
+  [[nodiscard]] const std::vector<Conditional>& laws() const { return laws_; }
 
  private:
-  Evidence weigh(const Context& context, Team& team);
-  Graph draw_graph(const Evidence& evidence);
-  void draw_laws(const Graph& graph, const Moments& moments, const Context& context);
-
-  Premises premises_;
-  double faintest_candidate_;
-  bool is_standard_;  // whether each latent column has a mean of zero and a variance of one
   Random random_;
   LatentTable table_;
   std::vector<Conditional> laws_;
-  Matrix correlation_, assumed_;
-  std::optional<Propagation> propagation_;
-  int draws_ = 0;
+  LawSampler sampler_;
 };
 
 }  // namespace gslope

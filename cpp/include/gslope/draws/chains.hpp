@@ -9,7 +9,7 @@ namespace gslope {
 /// What so many draws have found.
 struct Round {
   std::vector<Tally> tallies;  // one for each chain
-  /// For each pair, the share of a known table's information that the observed one holds.
+  /// See Doubt.
   Matrix information;
 };
 

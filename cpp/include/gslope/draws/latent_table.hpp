@@ -19,6 +19,10 @@ struct Observed {
   std::vector<bool> are_levels;
   /// Of Student rows. Infinite for normal ones.
   double nu = infinity;
+
+  [[nodiscard]] bool has_levels() const {
+    return std::find(are_levels.begin(), are_levels.end(), true) != are_levels.end();
+  }
 };
 
 /// The normal rows behind a table. A cell is known, or lies between the cuts of its level, or is
@@ -32,6 +36,9 @@ class LatentTable {
 
   /// Of the weighted rows. Also writes their correlations.
   Moments moments(MatrixRef correlation, const Context& context) const;
+
+  /// Less this mean, and each times the root of its weight.
+  [[nodiscard]] Matrix weighted_rows(const Vector& mean) const;
 
   /// For each column, how little it shows: the share of its observed cells at its commonest level,
   /// or the square of the share that is missing if that is larger.

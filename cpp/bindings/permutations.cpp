@@ -1,0 +1,33 @@
+#include "gslope/permutations/permute.hpp"
+#include "module.hpp"
+
+namespace gslope::bindings {
+
+void bind_permutations(py::module_& module) {
+  py::class_<Permuted>(module, "Permuted")
+      .def_readonly("estimate", &Permuted::estimate)
+      .def_readonly("information", &Permuted::information)
+      .def_readonly("statistic", &Permuted::statistic)
+      .def_readonly("mean_statistic", &Permuted::mean_statistic)
+      .def_readonly("pooled_reaching", &Permuted::pooled_reaching)
+      .def_readonly("nodes_reaching", &Permuted::nodes_reaching)
+      .def_readonly("sum_reaching", &Permuted::sum_reaching)
+      .def_readonly("largest_reaching", &Permuted::largest_reaching);
+  py::class_<GroupedRows>(module, "GroupedRows")
+      .def(py::init(
+          [](const ConstMatrixRef& rows, Variables sizes, Variables groups, Variables blocks) {
+            const ReleasedGil released;
+            return GroupedRows(rows, {std::move(sizes), std::move(groups), std::move(blocks)},
+                               algebra());
+          }))
+      .def("permute", [](const GroupedRows& rows, std::vector<Variables> neighbours, Vector weights,
+                         Vector scales, Index count, std::uint64_t seed, int threads,
+                         const py::object& progress) {
+        const Context context{algebra(), threads, signal_watch(), reporter(progress)};
+        const ReleasedGil released;
+        return permute(rows, {std::move(neighbours), std::move(weights), std::move(scales)}, count,
+                       seed, context);
+      });
+}
+
+}  // namespace gslope::bindings

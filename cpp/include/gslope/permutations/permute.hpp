@@ -1,0 +1,39 @@
+#pragma once
+
+#include "gslope/permutations/grouped_rows.hpp"
+#include "gslope/problem/problem.hpp"
+
+namespace gslope {
+
+/// How the groups' disagreement on each pair is measured. Vectors list the pairs in the order of
+/// the upper triangle's columns.
+struct Yardstick {
+  std::vector<Variables> neighbours;
+  /// Of each pair. One of weight zero is not tested.
+  Vector weights;
+  /// What Cochran's Q is divided by, to give the pair's statistic.
+  Vector scales;
+};
+
+/// What was observed, and how often shuffled labels gave as much.
+struct Permuted {
+  /// A column for each group. See Partials.
+  Matrix estimate, information;
+  Vector statistic;
+  /// Each pair's mean statistic under shuffled labels.
+  Vector mean_statistic;
+  /// For each pair, how many shuffled statistics of all pairs were as large as its observed one,
+  /// each counted by its weight.
+  Vector pooled_reaching;
+  /// How many shuffles reached each node's weighted sum of statistics, the sum over all pairs, and
+  /// the largest statistic.
+  Vector nodes_reaching;
+  Index sum_reaching = 0, largest_reaching = 0;
+};
+
+/// The result does not depend on the number of threads, and the memory not on `count`. Progress is
+/// reported once for each permutation. The threads call the algebra side by side.
+Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index count,
+                 std::uint64_t seed, const Context& context);
+
+}  // namespace gslope

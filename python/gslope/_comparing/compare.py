@@ -1,0 +1,152 @@
+"""Whether the networks of groups differ, and where."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._evidence.weighing import Evidence
+from .._input.tables import Table
+from .._options import Options
+from .._results.comparison import Comparison
+from .._support.checks import check_count, check_flag, check_number
+from .._support.diagnostics import progress_bar
+from .._support.memory import require_memory
+from .._support.threads import one_thread, thread_count
+from .._support.types import Seed, TableLike
+from .arrangements import Arrangements, warn_if_dependent, warn_if_too_few
+from .estimates import as_matrices, estimates_of
+from .groups import tables_of
+from .permuting import Permuter, Tests, benjamini_hochberg, total_permutations
+from .pool import Pool, pooled
+from .reading import Labelling, read_arguments
+
+# Of p x p: for the evidence and the runs' results, for each thread, and for each group.
+_MATRICES, _THREAD_MATRICES, _GROUP_MATRICES = 20, 10, 8
+_MOST_PERMUTATIONS = 10**6  # the core's sums are exact up to here
+
+
+def compare(
+    X: TableLike,
+    groups: Any,
+    *,
+    fdr: float = 0.05,
+    subjects: Any = None,
+    n_permutations: int = 999,
+    random_state: Seed = 0,
+    model: str = "gslope",
+    correlation: str = "pearson",
+    nu: float | str = 4.0,
+    nan_policy: str = "raise",
+    progress: bool = False,
+) -> Comparison:
+    """Test whether groups of rows have different networks, and find the edges that differ.
+
+    A difference in means or scales alone is no difference. The noise is found by shuffling the
+    labels, so the rows need not be normal. Finding no difference does not show that there is none.
+
+    Parameters
+    ----------
+    X : array, data frame, adjusted table, or another kind of table
+        One row for each observation and one column for each variable. Never changed.
+    groups : a label for each row, or the name of a column of X
+        Two or more groups, of at least ten rows each. If the rows of both X and the labels are
+        labelled, they are matched by that.
+    fdr : float
+        The expected share of pairs that do not differ, among those that are said to.
+    subjects : like `groups`, optional
+        Marks rows that belong together, such as one person's scan or visits. They are shuffled as
+        one. A subject who is in several groups has those labels swapped.
+    n_permutations : int
+        No p-value is below 1 / (n_permutations + 1).
+    random_state : int, Generator or None
+        For the permutations, and for the draw of missing and tied values.
+    model : {"gslope", "tslope"}
+        "tslope" gives outlying rows less weight, with `nu` as in `tslope`.
+    correlation : {"pearson", "spearman", "kendall"}
+        Either rank correlation compares the networks of the latent normal variables. Then no
+        difference in the columns' shapes counts, such as ratings that one group has at their floor.
+    nan_policy : {"raise", "omit", "keep"}
+        "keep" draws the missing values, which must be missing at random.
+    progress : bool
+        Show progress bars.
+    """
+    options = _checked(Options.among(locals()))
+    fdr = check_number("fdr", fdr, above=0, below=1)
+    count = check_count("n_permutations", n_permutations, least=1)
+    if count > _MOST_PERMUTATIONS:
+        raise ValueError(f"n_permutations must be at most {_MOST_PERMUTATIONS:,}, not {count:,}")
+    matrix, labelling, owners = read_arguments(X, groups, subjects)
+    rng, threads = np.random.default_rng(random_state), thread_count()
+    # Our threads call BLAS side by side, and its own would make the rounding depend on their count.
+    with one_thread():
+        tables = tables_of(matrix, labelling, options)
+        _require_room(tables, threads)
+        pool, evidence = pooled(tables, options, rng)
+        codes = labelling.codes[pool.places]
+        units = Arrangements.of(codes, pool.places if owners is None else owners.codes[pool.places])
+        warn_if_too_few(units, count, fdr)
+        if owners is None:
+            warn_if_dependent(pool, codes, fdr)
+        runs = units.sizes.tolist(), units.groups.tolist(), np.bincount(units.blocks).tolist()
+        rows = _core.GroupedRows(np.asfortranarray(pool.rows[units.order]), *runs)
+        probability = evidence.probability[np.ix_(evidence.kept, evidence.kept)]
+        with progress_bar(
+            progress, "permutations", "in this run", total_permutations(count)
+        ) as bar:
+            permuter = Permuter(rows, int(np.bincount(codes).min()), rng, threads, bar)
+            tests = permuter.test(probability, pool.is_seen, count)
+    return _result(tests, pool, evidence, tables, labelling, fdr, count)
+
+
+def _checked(options: Options) -> Options:
+    check_flag("progress", options.progress)
+    if options.model != "tslope":
+        options.warn_if_given("unless model='tslope'", "nu")
+        return replace(options, nu=Options.nu)
+    if options.uses_ranks:
+        raise TypeError(
+            "compare() takes no correlation with model='tslope', whose weights need the values "
+            "themselves; ranks resist outliers too, so use one of the two"
+        )
+    return options
+
+
+def _require_room(tables: list[Table], threads: int) -> None:
+    p = tables[0].n_features
+    matrices = _MATRICES + _THREAD_MATRICES * threads + _GROUP_MATRICES * len(tables)
+    remedy = "use fewer variables" + " or threads" * (threads > 1)
+    require_memory(matrices * 8 * p**2, f"a comparison of {p:,} variables", remedy)
+
+
+def _result(
+    tests: Tests,
+    pool: Pool,
+    evidence: Evidence,
+    tables: list[Table],
+    labelling: Labelling,
+    fdr: float,
+    count: int,
+) -> Comparison:
+    names, p, kept = tables[0].names, tables[0].n_features, evidence.kept
+    estimates, nodes = estimates_of(tests, pool), np.ones((2, p))
+    nodes[:, kept] = tests.node_p_values, benjamini_hochberg(tests.node_p_values)
+    difference_error = as_matrices(estimates.difference_error, kept, p, 1, 0)
+    return Comparison(
+        groups=labelling.labels,
+        group_sizes=tuple(each.n_samples for each in tables),
+        feature_names=names,
+        fdr=fdr,
+        n_permutations=count,
+        p_value=tests.p_value,
+        q_values=as_matrices(tests.q_values, kept, p, 1, 1),
+        estimate=as_matrices(estimates.values, kept, p, 0, 1),
+        standard_error=as_matrices(estimates.errors, kept, p, 1, 0),
+        node_p_values=nodes[0],
+        node_q_values=nodes[1],
+        converged=evidence.converged,
+        twins=tuple(tuple((names or range(p))[k] for k in group) for group in evidence.twins),
+        _difference_error=difference_error if len(tables) == 2 else None,
+        _probability=evidence.probability,
+    )

@@ -1,0 +1,92 @@
+"""The result of `compare`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._support.checks import check_number
+from .._support.types import Floats, GroupLabel, Names
+from .discovery import Z_95
+from .export import column_frame
+from .saved import Record
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Record):
+    """How the networks of groups differ: as a whole, at each node, and in each pair. Immutable.
+
+    Attributes
+    ----------
+    groups, group_sizes : tuples
+        The labels, sorted or in the order of their categories, and the rows used of each.
+    p_value : float
+        Of the test that all groups have the same network.
+    q_values : p x p array
+        The lowest false discovery rate at which each pair differs.
+    estimate, standard_error : arrays of groups x p x p
+        Each group's partial correlations, without shrinkage. A pair that was not compared has an
+        estimate of 0, an error of 1 and a q-value of 1.
+    node_p_values, node_q_values : arrays of p
+        Of the test that none of a node's pairs differs, alone and adjusted for all nodes.
+    converged : bool
+        False if the evidence that chose each node's neighbours did not settle, or failed its check.
+    twins : tuple of tuples
+        The sets of near-duplicate columns. Only the first of each was compared.
+    """
+
+    __module__ = "gslope"
+
+    groups: tuple[GroupLabel, ...]
+    group_sizes: tuple[int, ...]
+    feature_names: Names
+    fdr: float
+    n_permutations: int
+    p_value: float
+    q_values: Floats
+    estimate: Floats
+    standard_error: Floats
+    node_p_values: Floats
+    node_q_values: Floats
+    converged: bool
+    twins: tuple[tuple[str | int, ...], ...]
+    _difference_error: Floats | None  # for two groups
+    _probability: Floats  # of each edge, in the pooled rows
+
+    def to_frame(self, *, fdr: float | None = None) -> Any:
+        """The pairs that differ, at this or another rate, as a pandas frame, surest first.
+
+        Each group has a column `estimate_<label>`. For two groups, `difference` is the second less
+        the first, and `lower` and `upper` bound a 95% interval for it.
+        """
+        rate = self.fdr if fdr is None else check_number("fdr", fdr, above=0, below=1)
+        rows, cols = np.nonzero(np.triu(self.q_values <= rate, 1))
+        order = np.lexsort(
+            (-np.ptp(self.estimate[:, rows, cols], axis=0), self.q_values[rows, cols])
+        )
+        rows, cols, labels = rows[order], cols[order], np.array(self._labels)
+        values = self.estimate[:, rows, cols]
+        columns = {
+            "source": labels[rows],
+            "target": labels[cols],
+            "q_value": self.q_values[rows, cols],
+        }
+        columns |= {f"estimate_{g}": each for g, each in zip(self.groups, values, strict=True)}
+        if self._difference_error is not None:
+            difference, margin = values[1] - values[0], Z_95 * self._difference_error[rows, cols]
+            lower, upper = np.maximum(difference - margin, -2), np.minimum(difference + margin, 2)
+            columns |= {"difference": difference, "lower": lower, "upper": upper}
+        return column_frame(columns, "to_frame()")
+
+    @property
+    def _labels(self) -> tuple[str | int, ...]:
+        return self.feature_names or tuple(range(len(self.q_values)))
+
+    def __repr__(self) -> str:
+        count = np.count_nonzero(self.q_values <= self.fdr) // 2
+        outcome = "" if self.converged else "; NOT converged"
+        return (
+            f"<Comparison of {len(self.groups)} groups on {len(self.q_values)} variables: p-value "
+            f"{self.p_value:.3g}; {count} pairs differ at a false discovery rate of {self.fdr:g}"
+            f"{outcome}>"
+        )
