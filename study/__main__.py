@@ -7,6 +7,7 @@ from pathlib import Path
 from . import (
     accuracy,
     adjusting,
+    comparing,
     discoveries,
     error_control,
     extensions,
@@ -18,7 +19,7 @@ from . import (
 
 PARTS = (
     *("paper", "errors", "extensions", "untidy", "discoveries", "latent", "series", "twins"),
-    *("adaptive", "adjust"),
+    *("adaptive", "adjust", "compare"),
 )
 
 
@@ -46,6 +47,7 @@ def main() -> None:
         "twins": twins.report(repeats, jobs),
         "adaptive": accuracy.report_adaptive(repeats, jobs, arguments.data / "paper_f1.csv"),
         "adjust": adjusting.report(repeats, jobs, arguments.data),
+        "compare": comparing.report(repeats, jobs, arguments.data),
     }
     sections = [section for part in arguments.only for section in reports[part]]
     (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")

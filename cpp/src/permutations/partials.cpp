@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "gslope/algebra/kernels.hpp"
 #include "gslope/algebra/linear_algebra.hpp"
@@ -10,32 +9,38 @@
 namespace gslope {
 namespace {
 
-// A variance below this share is rounding. Shuffled labels can leave a rare value out of a group,
-// and so make a column constant there, or a copy of another.
-constexpr double vanishing = 1e-10;
+constexpr Index strip = 192;  // rows, of which all neighbours' columns stay in the nearest cache
 
-Index in_lines(Index size) { return LinedMatrix<double>::whole_lines(size); }
+// Times the basis's largest coefficient, the least variance that single precision gets to 0.1%.
+constexpr double least_rounded = 1e-3;
+// Of a node's variance, the least that a column which is no neighbour leaves, for the same reason.
+constexpr double least_left = 1e-3;
+
+Index most_of(const std::vector<Variables>& neighbours) {
+  Index most = 1;
+  for (const Variables& each : neighbours) most = std::max(most, length(each));
+  return most;
+}
 
 }  // namespace
 
 Partials::Partials(const std::vector<Variables>& neighbours)
     : neighbours_(neighbours),
       p_(length(neighbours)),
-      padded_(in_lines(p_)),
-      correlation_(padded_, p_),
+      correlation_(LinedMatrix<float>::whole_lines(p_), p_),
+      rounded_(correlation_.rows(), p_),
+      basis_(most_of(neighbours)),
+      unexplained_(correlation_.rows()),
+      fitted_(correlation_.rows()),
+      picked_(most_of(neighbours)),
+      inverse_diagonal_(picked_.size()),
+      slopes_(picked_.size()),
+      rounded_basis_(picked_.size(), picked_.size()),
       covariances_(p_, p_),
       variances_(p_, p_),
-      inverse_noise_(p_),
+      inverse_noises_(p_, p_),
       estimate_(triangle_size(p_ - 1)),
       information_(estimate_.size()) {
-  Index most = 1;
-  for (const Variables& each : neighbours) most = std::max(most, length(each));
-  basis_ = LinedMatrix<double>(padded_ + in_lines(most), most);
-  counting_.resize(most);
-  std::iota(counting_.begin(), counting_.end(), 0);
-  factors_.resize(most);
-  explained_.resize(basis_.rows());
-  fitted_.resize(basis_.rows());
   correlation_.view().setZero();
 }
 
@@ -49,7 +54,7 @@ void Partials::correlate(const Matrix& products) {
   const auto sums = products.col(p_).head(p_).array();
   const double rows = products(p_, p_);
   const Eigen::ArrayXd squares = products.diagonal().head(p_).array() - sums.square() / rows;
-  const Eigen::ArrayXd scales = (squares > vanishing * rows).select(squares.rsqrt(), 0.0);
+  const Eigen::ArrayXd scales = (squares > vanishing_variance * rows).select(squares.rsqrt(), 0.0);
   for (Index col = 0; col < p_; ++col) {
     Eigen::ArrayXd::Map(correlation_.col(col), col) =
         (products.col(col).head(col).array() - sums.head(col) * (sums[col] / rows)) *
@@ -57,58 +62,87 @@ void Partials::correlate(const Matrix& products) {
     correlation_.col(col)[col] = 1.0;
   }
   mirror_upper(correlation_.view().topRows(p_));
+  rounded_.view() = correlation_.view().cast<float>();
 }
 
-// Gram and Schmidt's process makes the neighbours orthonormal. A column of the basis holds one such
-// variable's covariance with every column, and below that its coefficients in the neighbours.
 void Partials::regress(Index node, double rows) {
   const Kernels& kernels = best_kernels();
   const Variables& near = neighbours_[node];
-  const Index count = length(near), height = padded_ + in_lines(count);
-  auto basis = basis_.view().topRows(height);
-  explained_.setZero();
+  const Index count = length(near);
+  basis_.build(correlation_, near);
+  const auto basis = basis_.coefficients();
+  auto slopes = slopes_.head(count), inverse_diagonal = inverse_diagonal_.head(count);
+  kernels.pick(correlation_.col(node), near.data(), count, picked_.data());
+  slopes.setZero();
+  inverse_diagonal.setZero();
   for (Index k = 0; k < count; ++k) {
-    const double left = 1.0 - explained_[near[k]];
-    const double scale = left > vanishing ? 1.0 / std::sqrt(left) : 0.0;
-    factors_.head(k) = -scale * basis.row(near[k]).head(k);
-    basis.col(k).head(padded_) = scale * correlation_.view().col(near[k]);
-    basis.col(k).tail(height - padded_).setZero();
-    basis(padded_ + k, k) = scale;
-    const Index used = padded_ + in_lines(k + 1);
-    kernels.add_combination(basis.data(), basis_.stride(), used, counting_.data(), factors_.data(),
-                            k, basis_.col(k));
-    explained_.head(used) += basis.col(k).head(used).cwiseAbs2();
+    const auto own = basis.col(k).head(k + 1);
+    slopes.head(k + 1) += own.dot(picked_.head(k + 1)) * own;
+    inverse_diagonal.head(k + 1) += own.cwiseAbs2();
   }
-  factors_.head(count) = basis.row(node).head(count);
-  kernels.combine(basis.data(), basis_.stride(), height, counting_.data(), factors_.data(), count,
-                  fitted_.data());
-  const double freedom = std::max(rows - static_cast<double>(count) - 1.0, 1.0);
-  covariances_.col(node) = freedom * (correlation_.view().col(node).head(p_) - fitted_.head(p_));
-  variances_.col(node) = freedom * (1.0 - explained_.head(p_).array()).max(vanishing);
-  inverse_noise_[node] = freedom / std::sqrt(variances_(node, node) * rows);
-  // For a neighbour, only the other neighbours are taken out.
+  kernels.combine(correlation_.col(0), correlation_.stride(), fitted_.size(), near.data(),
+                  slopes.data(), count, fitted_.data());
+  find_unexplained(near, node);
+
+  const double freedom = std::max(rows - static_cast<double>(count) - 1.0, 2.0);
+  const double left = std::max(1.0 - fitted_[node], vanishing_variance);
+  const auto covariances = correlation_.view().col(node).head(p_).array() - fitted_.head(p_);
+  const auto unexplained = unexplained_.head(p_);
+  covariances_.col(node) = (freedom - 1.0) * covariances;
+  variances_.col(node) = (freedom - 1.0) * unexplained;
+  const auto noises = (left - covariances.square() / unexplained).max(least_left * left);
+  inverse_noises_.col(node) = ((freedom - 1.0) / rows / noises).sqrt();
+  const double inverse_noise = std::sqrt(freedom / (rows * left));
   for (Index k = 0; k < count; ++k) {
-    if (explained_[padded_ + k] == 0.0) continue;
-    variances_(near[k], node) = freedom / explained_[padded_ + k];
-    covariances_(near[k], node) = variances_(near[k], node) * fitted_[padded_ + k];
+    const double variance =
+        inverse_diagonal[k] > 0.0 ? 1 / inverse_diagonal[k] : vanishing_variance;
+    variances_(near[k], node) = freedom * variance;
+    covariances_(near[k], node) = freedom * variance * slopes[k];
+    inverse_noises_(near[k], node) = inverse_noise;
+  }
+}
+
+// Of every column's variance, by these neighbours. The node and they themselves get a stand-in.
+void Partials::find_unexplained(const Variables& near, Index node) {
+  const StorageKernels<float>& kernels = best_kernels().single;
+  const Index count = length(near);
+  const auto basis = basis_.coefficients();
+  rounded_basis_.topLeftCorner(count, count) = basis.cast<float>();
+  Eigen::Array<float, Eigen::Dynamic, 1, 0, strip> covariances, left;
+  for (Index top = 0; top < rounded_.rows(); top += strip) {
+    const Index height = std::min(strip, rounded_.rows() - top);
+    covariances.resize(height);
+    left.setOnes(height);
+    for (Index k = 0; k < count; ++k) {
+      kernels.combine(rounded_.col(0) + top, rounded_.stride(), height, near.data(),
+                      rounded_basis_.col(k).data(), k + 1, covariances.data());
+      left -= covariances.square();
+    }
+    unexplained_.segment(top, height) = left.cast<double>();
+  }
+  unexplained_[node] = 1.0;
+  for (const std::int32_t col : near) unexplained_[col] = 1.0;
+  const double least = count > 0 ? least_rounded * basis.diagonal().maxCoeff() : 0.0;
+  if (unexplained_.minCoeff() > least) return;
+  for (Index col = 0; col < p_; ++col) {
+    if (unexplained_[col] > least) continue;
+    best_kernels().pick(correlation_.col(col), near.data(), count, picked_.data());
+    const double explained = basis.transpose().lazyProduct(picked_.head(count)).squaredNorm();
+    unexplained_[col] = std::max(1.0 - explained, vanishing_variance);
   }
 }
 
 // The two views of a pair are weighted by their information. They rest on nearly the same products
 // of residuals, so together they have only the mean of it.
 void Partials::join_views() {
-  const auto inverse = inverse_noise_.array();
-  for (Index col = 1; col < p_; ++col) {
-    auto information = information_.segment(triangle_size(col - 1), col);
-    const auto own = [col](const Matrix& views) { return views.col(col).head(col).array(); };
-    const auto theirs = [col](const Matrix& views) {
-      return views.row(col).head(col).transpose().array();
-    };
-    information = 0.5 * (own(variances_) * inverse.head(col).square() +
-                         theirs(variances_) * (inverse[col] * inverse[col]));
-    estimate_.segment(triangle_size(col - 1), col) = (own(covariances_) + theirs(covariances_)) *
-                                                     inverse.head(col) * (0.5 * inverse[col]) /
-                                                     information;
+  for (Index col = 1, pair = 0; col < p_; ++col) {
+    for (Index row = 0; row < col; ++row, ++pair) {
+      const double own = inverse_noises_(row, col), theirs = inverse_noises_(col, row);
+      const double total =
+          variances_(row, col) * theirs * theirs + variances_(col, row) * own * own;
+      estimate_[pair] = (covariances_(row, col) + covariances_(col, row)) * own * theirs / total;
+      information_[pair] = total / 2;
+    }
   }
 }
 

@@ -22,7 +22,7 @@ constexpr double bins_a_unit = 256.0;
 constexpr Index bins = 8192;
 
 // Labels that only rename the groups give the same statistics up to rounding, which must tie.
-constexpr double nearly = 1.0 - 1e-7;
+constexpr double nearly = 1.0 - 1e-5;
 
 Index bin_of(double statistic) {
   return std::min(static_cast<Index>(std::sqrt(statistic) * bins_a_unit), bins - 1);

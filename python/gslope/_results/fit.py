@@ -11,7 +11,8 @@ from scipy import sparse
 from .._penalty.weights import Weights
 from .._support.checks import check_choice
 from .._support.types import Floats, Indices, Names
-from .export import edge_frame, edge_graph
+from .export import column_frame, edge_frame, edge_graph
+from .nodes import node_measures
 from .saved import Record
 from .sparse import SparseSymmetric, require_room_for_dense
 
@@ -148,6 +149,19 @@ class Fit(Record):
     def to_frame(self) -> Any:
         """`edges()` as a pandas frame with the columns source, target and partial_correlation."""
         return edge_frame(self.edges())
+
+    def node_frame(self, groups: Any = None) -> Any:
+        """A pandas frame with a row for each variable.
+
+        `degree` counts its edges. `strength` sums their absolute partial correlations, and
+        `expected_influence` their signed ones. `variance_explained` is the share of its variance
+        that its neighbours explain. `groups` gives each variable a group, in order or by name;
+        `bridge_strength` is then the strength of its edges to other groups. A penalty shrinks all
+        but the degree, so prefer a fit from `refit` or `discover`.
+        """
+        partial, labels = self._partial_correlations(), self._labels
+        measures = node_measures(partial, self._solution.diagonal, labels, groups)
+        return column_frame(measures, "node_frame()", labels)
 
     def to_networkx(self) -> Any:
         """A networkx graph. Edges have a signed `partial_correlation`, and its size as `weight`."""

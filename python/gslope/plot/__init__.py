@@ -1,5 +1,6 @@
 """Pictures of fits. Each function draws on `ax`, or on a new figure, and returns the axes.
 
+`comparison` has several panels, so it takes and returns a list of them.
 Positive partial correlations are blue and negative ones vermilion.
 """
 
@@ -7,6 +8,7 @@ from .._support.optional import needs_extra
 
 with needs_extra("plot", "gslope.plot"):
     from ._charts import heatmap, intervals, path, selection
+    from ._comparison import comparison
     from ._network import network
 
-__all__ = ["heatmap", "intervals", "network", "path", "selection"]
+__all__ = ["comparison", "heatmap", "intervals", "network", "path", "selection"]

@@ -35,7 +35,7 @@ def heatmap(fit: Fit, *, labels: Any = None, ax: Axes | None = None) -> Axes:
     """
     style.require("fit", fit, Fit)
     order, p = _by_component(fit), len(fit.location)
-    given = node_names(labels, fit)
+    given = node_names(labels, fit._labels)
     names = [given[node] for node in order] if given else []
     values = fit.partial_correlation[np.ix_(order, order)] - np.eye(p)
     sizes = np.abs(values[values != 0])

@@ -4,15 +4,14 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from .._results.fit import Fit
 from .._support.types import Floats
 
 _MOST_SPREAD = 1000  # nodes; beyond this, overlap is certain and removing it is slow
 
 
-def arrange(fit: Fit) -> Floats:
+def arrange(graph: "sparse.csr_array[np.float64, tuple[int, int]]") -> Floats:
     """Springs as stiff as the edges are strong, with room for labels, and isolated nodes below."""
-    strengths = abs(fit.to_sparse())
+    strengths = abs(graph)
     p, linked = strengths.shape[0], np.diff(strengths.indptr) > 0
     positions = np.full((p, 2), 0.5)
     spacing = min(0.75 / np.sqrt(p), 0.12)

@@ -3,18 +3,13 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from .._results.fit import Fit
-from .._support.types import Floats
 from . import _style as style
-from ._nodes import node_names, node_positions, per_node
+from ._drawing import draw_edges, draw_labels, draw_legend, draw_nodes
+from ._nodes import node_names, node_positions, node_texts
 from ._subgraph import restricted
 
 
@@ -45,65 +40,14 @@ def network(
     style.require("fit", fit, Fit)
     if nodes is not None:
         fit, groups, layout, labels = restricted(fit, nodes, groups, layout, labels)
-    names = node_names(labels, fit)
-    membership = None if groups is None else per_node("groups", groups, fit)
-    positions = node_positions(fit if layout is None else layout, fit)
+    names = node_names(labels, fit._labels)
+    membership = None if groups is None else node_texts("groups", groups, fit._labels)
+    positions = node_positions(fit if layout is None else layout, fit._labels)
     ax = style.axes_or_new(ax, (8, 8.5))
-    entries = _draw_edges(ax, fit, positions) + _draw_nodes(ax, positions, membership)
+    entries = draw_edges(ax, fit.to_sparse(), positions, "partial correlation")
+    entries += draw_nodes(ax, positions, membership, 1)
     if names:
-        _draw_labels(ax, positions, names)
+        draw_labels(ax, positions, names)
     if legend and entries:
-        # Texts are set afterwards, since a legend would hide a label that starts with "_".
-        key = ax.legend(
-            [handle for handle, _ in entries],
-            [" "] * len(entries),
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            ncols=4,
-            frameon=False,
-            fontsize=8,
-        )
-        for text, (_, label) in zip(key.get_texts(), entries, strict=True):
-            text.set(text=label, **style.AS_TYPED)
-    ax.margins(0.06)
-    ax.set_axis_off()
+        draw_legend(ax, entries)
     return ax
-
-
-def _draw_edges(ax: Axes, fit: Fit, positions: Floats) -> list[tuple[Any, str]]:
-    edges = sparse.triu(fit.to_sparse(), format="coo")
-    order = np.argsort(np.abs(edges.data))  # the strongest are drawn last, on top
-    values = edges.data[order]
-    strength = np.abs(values) / np.abs(values).max(initial=0)
-    # The more edges, the fainter the weak ones, so that the strong still stand out.
-    faintest, widest = min(0.35, 150 / max(len(values), 1)), 5 if len(positions) <= 100 else 3
-    ends = np.stack((positions[edges.row[order]], positions[edges.col[order]]), axis=1)
-    colours = style.sign_colours(values, np.minimum(faintest + 1.5 * strength, 0.9))
-    widths = 0.3 + widest * strength
-    ax.add_collection(LineCollection(list(ends), colors=colours, linewidths=widths, zorder=1))
-    strongest = [k for side in (values > 0, values < 0) for k in np.flatnonzero(side)[-1:]]
-    return [
-        (Line2D([], [], color=colours[k], lw=widths[k]), f"partial correlation {values[k]:+.2f}")
-        for k in strongest
-    ]
-
-
-def _draw_nodes(ax: Axes, positions: Floats, membership: list[str] | None) -> list[tuple[Any, str]]:
-    size = float(np.clip(20_000 / len(positions), 4, 90))
-    listed = membership or [""] * len(positions)
-    entries = []
-    in_order = sorted(set(listed), key=lambda name: name.zfill(20) if name.isdigit() else name)
-    for number, group in enumerate(in_order):
-        x, y = positions[[own == group for own in listed]].T
-        colour = style.GROUP_COLOURS[number % len(style.GROUP_COLOURS)]
-        marker = style.GROUP_MARKERS[number % len(style.GROUP_MARKERS)]
-        nodes = ax.scatter(x, y, size, colour, marker=marker, edgecolors="0.2", lw=0.5, zorder=2)
-        entries.append((nodes, group))
-    return entries if membership else []
-
-
-def _draw_labels(ax: Axes, positions: Floats, names: list[str]) -> None:
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    for name, (x, y) in zip(names, positions, strict=True):
-        label = ax.annotate(name, (x, y), xytext=(0, 6), textcoords="offset points")
-        label.set(ha="center", va="bottom", size=8, path_effects=halo, **style.AS_TYPED)

@@ -9,7 +9,7 @@ import numpy as np
 from .._input.labels import as_name
 from .._results.fit import Fit
 from .._support.types import Positions
-from ._nodes import node_positions, per_node
+from ._nodes import node_positions, node_texts
 
 
 def restricted(
@@ -21,11 +21,11 @@ def restricted(
     def of_shown(argument: str, values: Any) -> Any:
         if not hasattr(values, "__len__") or len(values) != p:
             return values
-        listed = per_node(argument, values, fit)
+        listed = node_texts(argument, values, fit._labels)
         return [listed[place] for place in shown]
 
     if layout is not None and len(layout.location if isinstance(layout, Fit) else layout) == p:
-        layout = node_positions(layout, fit)[shown]
+        layout = node_positions(layout, fit._labels)[shown]
     return _among(fit, shown), of_shown("groups", groups), layout, of_shown("labels", labels)
 
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gslope/algebra/lined_matrix.hpp"
+#include "gslope/permutations/neighbour_basis.hpp"
 
 namespace gslope {
 
@@ -22,17 +22,21 @@ class Partials {
  private:
   void correlate(const Matrix& products);
   void regress(Index node, double rows);
+  void find_unexplained(const Variables& near, Index node);
   void join_views();
 
   const std::vector<Variables>& neighbours_;
-  Index p_, padded_;
-  LinedMatrix<double> correlation_, basis_;
-  Variables counting_;
-  Vector factors_, explained_, fitted_;
-  // Column i has node i's view. With its neighbours taken out of every other column, these are that
-  // column's covariance with the node and its variance, both times the degrees of freedom.
-  Matrix covariances_, variances_;
-  Vector inverse_noise_;  // of each node's residual
+  Index p_;
+  LinedMatrix<double> correlation_;
+  LinedMatrix<float> rounded_;  // the same, for the heaviest loop
+  NeighbourBasis basis_;
+  Eigen::ArrayXd unexplained_, fitted_;
+  Vector picked_, inverse_diagonal_, slopes_;
+  Eigen::MatrixXf rounded_basis_;
+  // Column i has node i's view of each column j, with its other neighbours taken out of both: their
+  // covariance and j's variance, each times the degrees of freedom, and the inverse deviation of
+  // what j then leaves of i.
+  Matrix covariances_, variances_, inverse_noises_;
   Eigen::ArrayXd estimate_, information_;
 };
 

@@ -1,0 +1,96 @@
+"""The picture of a comparison."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .._results.comparison import Comparison
+from .._results.fit import Fit
+from .._support.types import Floats
+from . import _style as style
+from ._drawing import draw_edges, draw_labels, draw_legend, draw_nodes
+from ._layout import arrange
+from ._nodes import MOST_LABELS, node_names, node_positions
+
+_SIDE, _MOST_ACROSS, _ROOM = 5.0, 4, 0.35  # a panel's inches, and its area over that of `network`
+_SURE = 0.9  # the pooled probability of an edge that is drawn; doubtful ones would only be a haze
+
+
+def comparison(
+    result: Comparison,
+    *,
+    layout: Fit | ArrayLike | None = None,
+    labels: Any = None,
+    axes: Sequence[Axes] | None = None,
+) -> list[Axes]:
+    """Draw each group's network, on one layout and one scale, and then the pairs that differ.
+
+    Every group shows the same pairs: the sure edges of the pooled rows, and those that differ.
+    Only the last panel tells a real difference from noise.
+
+    Parameters
+    ----------
+    layout, labels : optional
+        As in `network`. Among more than 60 nodes, those whose pairs differ are named by default.
+    axes : sequence of axes, optional
+        One for each group, and one more.
+    """
+    style.require("result", result, Comparison)
+    differs, variables = result.q_values <= result.fdr, result._labels
+    networks = result.estimate * (differs | (result._probability > _SURE))
+    networks[:, np.arange(len(differs)), np.arange(len(differs))] = 0
+    strengths = np.abs(networks).max(axis=0)
+    if layout is None:
+        positions = arrange(sparse.csr_array(strengths))
+    else:
+        positions = node_positions(layout, variables)
+    names, named = node_names(labels, variables), np.arange(len(variables))
+    if labels is None and not names:
+        surest = result.q_values.min(axis=0).argsort(kind="stable")[:MOST_LABELS]
+        named = surest[differs.any(axis=0)[surest]]
+        names = [str(variables[node]) for node in named]
+    measure, change = _change(result)
+    graphs = [*((each, "partial correlation") for each in networks), (change * differs, measure)]
+    panels, widest_at = _panels(axes, len(graphs)), max(np.abs(each).max() for each, _ in graphs)
+    for ax, (graph, meaning), title in zip(panels, graphs, _titles(result), strict=True):
+        entries = draw_edges(ax, graph, positions, meaning, widest_at)
+        draw_nodes(ax, positions, None, _ROOM)
+        if names:
+            draw_labels(ax, positions[named], names)
+        if entries:
+            draw_legend(ax, entries)
+        ax.set_title(title, size=10, **style.AS_TYPED)
+    return panels
+
+
+def _change(result: Comparison) -> tuple[str, Floats]:
+    if len(result.groups) > 2:
+        return "range", np.ptp(result.estimate, axis=0)
+    return "difference", result.estimate[1] - result.estimate[0]
+
+
+def _titles(result: Comparison) -> list[str]:
+    groups, count = result.groups, np.count_nonzero(result.q_values <= result.fdr) // 2
+    change = f"{groups[1]} less {groups[0]}" if len(groups) == 2 else "Highest less lowest"
+    return [
+        *(f"{group} ({n} rows)" for group, n in zip(groups, result.group_sizes, strict=True)),
+        f"{change}: {count} pair(s) differ at FDR {result.fdr:g}",
+    ]
+
+
+def _panels(given: Sequence[Axes] | None, count: int) -> list[Axes]:
+    if given is not None:
+        if len(panels := list(np.ravel(np.array(given, dtype=object)))) != count:
+            raise ValueError(f"axes must hold {count} axes: one for each group, and one more")
+        return panels
+    from matplotlib import pyplot
+
+    down = math.ceil(count / _MOST_ACROSS)
+    across = math.ceil(count / down)
+    figure = pyplot.figure(figsize=(_SIDE * across, 1.1 * _SIDE * down), layout="constrained")
+    return [figure.add_subplot(down, across, place + 1) for place in range(count)]

@@ -1,0 +1,75 @@
+"""The parts of a graph's picture."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from scipy import sparse
+
+from .._support.types import Floats
+from . import _style as style
+
+Entries = list[tuple[Any, str]]  # of a legend
+
+
+def draw_edges(
+    ax: Axes, graph: Any, positions: Floats, measure: str, widest_at: float | None = None
+) -> Entries:
+    """Of a symmetric matrix. By default the strongest edge has the full width."""
+    edges = sparse.triu(graph, 1, format="coo")
+    order = np.argsort(np.abs(edges.data))  # the strongest are drawn last, on top
+    values = edges.data[order]
+    strength = np.abs(values) / (widest_at or np.abs(values).max(initial=0))
+    # The more edges, the fainter the weak ones, so that the strong still stand out.
+    faintest, widest = min(0.35, 150 / max(len(values), 1)), 5 if len(positions) <= 100 else 3
+    ends = np.stack((positions[edges.row[order]], positions[edges.col[order]]), axis=1)
+    colours = style.sign_colours(values, np.minimum(faintest + 1.5 * strength, 0.9))
+    widths = 0.3 + widest * strength
+    ax.add_collection(LineCollection(list(ends), colors=colours, linewidths=widths, zorder=1))
+    strongest = [k for side in (values > 0, values < 0) for k in np.flatnonzero(side)[-1:]]
+    return [
+        (Line2D([], [], color=colours[k], lw=widths[k]), f"{measure} {values[k]:+.2f}")
+        for k in strongest
+    ]
+
+
+def draw_nodes(ax: Axes, positions: Floats, membership: list[str] | None, room: float) -> Entries:
+    """`room` is the picture's area, over that of one which fills a figure."""
+    size = room * float(np.clip(20_000 / len(positions), 4, 90))
+    listed = membership or [""] * len(positions)
+    entries = []
+    in_order = sorted(set(listed), key=lambda name: name.zfill(20) if name.isdigit() else name)
+    for number, group in enumerate(in_order):
+        x, y = positions[[own == group for own in listed]].T
+        colour = style.GROUP_COLOURS[number % len(style.GROUP_COLOURS)]
+        marker = style.GROUP_MARKERS[number % len(style.GROUP_MARKERS)]
+        nodes = ax.scatter(x, y, size, colour, marker=marker, edgecolors="0.2", lw=0.5, zorder=2)
+        entries.append((nodes, group))
+    ax.margins(0.06)
+    ax.set_axis_off()
+    return entries if membership else []
+
+
+def draw_labels(ax: Axes, positions: Floats, names: list[str]) -> None:
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for name, (x, y) in zip(names, positions, strict=True):
+        label = ax.annotate(name, (x, y), xytext=(0, 6), textcoords="offset points")
+        label.set(ha="center", va="bottom", size=8, path_effects=halo, **style.AS_TYPED)
+
+
+def draw_legend(ax: Axes, entries: Entries) -> None:
+    # Texts are set afterwards, since a legend would hide a label that starts with "_".
+    key = ax.legend(
+        [handle for handle, _ in entries],
+        [" "] * len(entries),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=4,
+        frameon=False,
+        fontsize=8,
+    )
+    for text, (_, label) in zip(key.get_texts(), entries, strict=True):
+        text.set(text=label, **style.AS_TYPED)
