@@ -145,6 +145,7 @@ if(GSLOPE_TESTS)
     tests/cpp/evidence_test.cpp
     tests/cpp/main.cpp
     tests/cpp/penalty_test.cpp
+    tests/cpp/permutations_test.cpp
     tests/cpp/solvers_test.cpp
     tests/cpp/statistics_test.cpp
     tests/cpp/support.cpp)

@@ -27,7 +27,28 @@ def run(main: Callable[[], None]) -> None:
 
 def read_numbers(path: str) -> pd.DataFrame:
     """Numbers under a header of names, with NaN for gaps. Columns that label rows are left out."""
+    return _numbers(path, *_read_cells(path)).reset_index(drop=True)
+
+
+def read_labelled(path: str, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """The same without this column, and each row's label in it."""
     cells, separator = _read_cells(path)
+    if (count := list(cells.columns).count(column)) != 1:
+        raise ValueError(f"{path} has {count or 'no'} columns named {column!r}")
+    numbers = _numbers(path, cells.drop(columns=column), separator)
+    labels = cells[column].fillna("")[numbers.index]
+    for line, label in labels.items():
+        if label.lower() in SUMMARY_LABELS and line == cells.index[-1]:
+            raise ValueError(f"{path}: line {line} is a row of {label!r}; delete it")
+        if label.lower() in GAP_SPELLINGS and label.lower() != "none":  # as a control group may be
+            raise ValueError(
+                f"{path}: line {line} has no {column!r}; fill it in, or delete the line"
+            )
+    return numbers.reset_index(drop=True), labels.tolist()
+
+
+def _numbers(path: str, cells: pd.DataFrame, separator: str) -> pd.DataFrame:
+    """By line number."""
     is_cut_off, cells = cells.isna(), cells.fillna("")
     is_gap = cells.map(lambda cell: cell.lower() in GAP_SPELLINGS)
     point = _parse(cells, decimal=".", group=",")
@@ -65,7 +86,7 @@ def read_numbers(path: str) -> pd.DataFrame:
         )
     if gaps := is_gap.to_numpy().sum():
         print(f"{path}: {gaps} of {is_gap.size} values are missing", file=sys.stderr)
-    return numbers.dropna(how="all").reset_index(drop=True)
+    return numbers.dropna(how="all")
 
 
 def read_groups(path: str, names: pd.Index) -> dict[str, str]:

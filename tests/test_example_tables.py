@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import samples
-from examples.tables import read_groups, read_numbers
+from examples.tables import read_groups, read_labelled, read_numbers
 
 
 @pytest.fixture
@@ -54,6 +54,18 @@ def test_gaps_are_missing_values(saved, text, gap):
     table, _ = read_numbers(saved(text.replace("_", gap))), np.nan
     assert list(table) == list("abcd")
     assert_array_equal(table, [[1.5, _, _, 2], [_, 3, _, 4], [_, _, 5, 6], [_, _, _, 7]])
+
+
+def test_labels_stay_with_their_rows(saved):
+    table, labels = read_labelled(saved("a;dose;b\n1,5;01;2\n;2;\n3;None;4\n"), "dose")
+    assert (table.to_dict("list"), labels) == ({"a": [1.5, 3], "b": [2, 4]}, ["01", "None"])
+    for text, message in (
+        ("a,b\n1,2\n3,4\n", "no columns named 'dose'"),
+        ("a,dose\n1,x\n3,NA\n", "line 3 has no 'dose'"),
+        ("a,dose\n1,x\n3,y\n4,Total\n", "line 4 is a row of 'Total'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            read_labelled(saved(text), "dose")
 
 
 def test_notes_say_what_is_left_out_and_why(saved, capsys):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
 
 import samples
-from gslope import gslope, gslope_path, plot, select
+from gslope import compare, gslope, gslope_path, plot, select
 
 NAMES = ["$a^$", "US$ to CA$", "_b", r"$\bad{$", "e", "f", "g", "h"]
 FRAME = pd.DataFrame(samples.factors(100, 8), columns=NAMES)
@@ -159,3 +159,43 @@ def test_no_cluster_is_pressed_against_the_frame():
 def test_given_labels_are_drawn(function):
     ax = rendered(function, FIT, labels=list("stuvwxyz"))
     assert {text.get_text() for text in ax.texts or ax.get_yticklabels()} == set("stuvwxyz")
+
+
+def compared(sizes, p):
+    X, groups = samples.chain(sum(sizes), p), np.repeat(["$a^$", "_b", "c"][: len(sizes)], sizes)
+    X[-sizes[-1] :, 0] *= -1
+    return compare(X, groups, fdr=0.01, n_permutations=199)
+
+
+@pytest.mark.parametrize("sizes", [(200, 200), (150, 150, 150)])
+def test_a_comparison_has_one_layout_and_one_scale(sizes):
+    result, axes = compared(sizes, 6), Figure().subplots(1, len(sizes) + 1)
+    assert plot.comparison(result, axes=axes) == list(axes)
+    axes[0].figure.savefig(io.BytesIO())
+    at = {tuple(xy): node for node, xy in enumerate(positions(axes[0]))}
+    change = (
+        result.estimate[1] - result.estimate[0] if len(sizes) == 2 else np.ptp(result.estimate, 0)
+    )
+    values, widths = [], []
+    for ax, matrix in zip(axes, [*result.estimate, change], strict=True):
+        assert_array_equal(positions(ax), positions(axes[0]))
+        pairs = [(at[tuple(a)], at[tuple(b)]) for a, b in ax.collections[0].get_segments()]
+        values += [abs(matrix[pair]) for pair in pairs]
+        widths += list(ax.collections[0].get_linewidths())
+        assert pairs == [(0, 1)] if ax is axes[-1] else len(pairs) >= 5
+    assert np.corrcoef(values, widths)[0, 1] == pytest.approx(1)
+
+
+def test_a_large_comparison_names_the_nodes_that_differ():
+    result = compared((200, 200), 70)
+    axes = plot.comparison(result)
+    assert [{text.get_text() for text in ax.texts} for ax in axes] == [{"0", "1"}] * 3
+    pyplot.close(axes[0].figure)
+    with pytest.raises(ValueError, match="must hold 3 axes"):
+        plot.comparison(result, axes=axes[:2])
+
+
+def test_a_comparison_with_no_edge_and_no_difference():
+    X = np.random.default_rng(0).standard_normal((60, 3))
+    axes = plot.comparison(compare(X, np.arange(60) % 2), axes=Figure().subplots(1, 3))
+    assert [len(ax.collections[0].get_segments()) for ax in axes] == [0, 0, 0]

@@ -2,6 +2,7 @@
 
 #include "gslope/algebra/kernels.hpp"
 #include "gslope/draws/chains.hpp"
+#include "gslope/draws/group_chain.hpp"
 #include "support.hpp"
 
 namespace gslope {
@@ -91,6 +92,23 @@ void test_chains(bool are_levels, double nu) {
           "threads do not change the draws");
 }
 
+void test_groups_keep_their_margins() {
+  constexpr Index n = 400, p = 6;
+  const Eigen::MatrixXf whole = (std::sqrt(2 * n) * chain_columns(2 * n, p)).cast<float>();
+  const Eigen::MatrixXf first = whole.topRows(n);
+  Eigen::MatrixXf second = 3.0F * whole.bottomRows(n).array() + 2.0F;
+  second.col(2).head(n / 2).setConstant(std::nanf(""));
+  const LinearAlgebra algebra;
+  const std::vector<bool> none(p, false);
+  const auto groups =
+      complete_groups({{first, none}, {second, none}}, {2 * n}, 0.15, 45, 1, {algebra});
+  const double spread = groups[1].rows.col(2).head(n / 2).norm() / std::sqrt(n / 2);
+  require(std::abs(spread - 3.0) < 0.5, "drawn values have their own group's scale");
+  require(groups[0].information.minCoeff() > 0.999 &&
+              std::abs(groups[1].information(2, 5) - 0.55) < 0.15,
+          "and only that group lacks information");
+}
+
 }  // namespace
 
 void test_draws() {
@@ -98,6 +116,7 @@ void test_draws() {
   test_conditionals();
   test_chains(true, infinity);
   test_chains(false, 4.0);
+  test_groups_keep_their_margins();
 }
 
 }  // namespace gslope

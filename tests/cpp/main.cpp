@@ -13,6 +13,7 @@ int main() try {
   gslope::test_solvers();
   gslope::test_evidence();
   gslope::test_draws();
+  gslope::test_permutations();
   std::cout << "core tests passed\n";
   return 0;
 } catch (const std::exception& error) {

@@ -14,6 +14,7 @@ void test_certificate();
 void test_solvers();
 void test_evidence();
 void test_draws();
+void test_permutations();
 
 void require(bool holds, const std::string& what);
 

@@ -133,7 +133,8 @@ void Partials::find_unexplained(const Variables& near, Index node) {
 }
 
 // The two views of a pair are weighted by their information. They rest on nearly the same products
-// of residuals, so together they have only the mean of it.
+// of residuals, so together they have only the mean of it. That is for a slope,
+// and a correlation is steadier still as it nears one.
 void Partials::join_views() {
   for (Index col = 1, pair = 0; col < p_; ++col) {
     for (Index row = 0; row < col; ++row, ++pair) {
@@ -141,7 +142,7 @@ void Partials::join_views() {
       const double total =
           variances_(row, col) * theirs * theirs + variances_(col, row) * own * own;
       estimate_[pair] = (covariances_(row, col) + covariances_(col, row)) * own * theirs / total;
-      information_[pair] = total / 2;
+      information_[pair] = total / 2 * fisher_slope(estimate_[pair]);
     }
   }
 }

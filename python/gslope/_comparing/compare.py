@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
+from .._evidence.redundancy import among
 from .._evidence.weighing import Evidence
 from .._input.tables import Table
 from .._options import Options
@@ -15,7 +15,8 @@ from .._support.diagnostics import progress_bar
 from .._support.memory import require_memory
 from .._support.threads import one_thread, thread_count
 from .._support.types import Seed, TableLike
-from .arrangements import Arrangements, warn_if_dependent, warn_if_too_few
+from .arrangements import Arrangements
+from .doubts import warn_if_dependent, warn_if_outlying, warn_if_too_few
 from .estimates import as_matrices, estimates_of
 from .groups import tables_of
 from .permuting import Permuter, Tests, benjamini_hochberg, total_permutations
@@ -87,16 +88,13 @@ def compare(
         codes = labelling.codes[pool.places]
         units = Arrangements.of(codes, pool.places if owners is None else owners.codes[pool.places])
         warn_if_too_few(units, count, fdr)
+        warn_if_outlying(pool, codes)
         if owners is None:
             warn_if_dependent(pool, codes, fdr)
-        runs = units.sizes.tolist(), units.groups.tolist(), np.bincount(units.blocks).tolist()
-        rows = _core.GroupedRows(np.asfortranarray(pool.rows[units.order]), *runs)
-        probability = evidence.probability[np.ix_(evidence.kept, evidence.kept)]
-        with progress_bar(
-            progress, "permutations", "in this run", total_permutations(count)
-        ) as bar:
-            permuter = Permuter(rows, int(np.bincount(codes).min()), rng, threads, bar)
-            tests = permuter.test(probability, pool.is_seen, count)
+        total = total_permutations(count)
+        with progress_bar(progress, "permutations", "in this run", total) as advance:
+            permuter = Permuter.of(pool.rows, units, rng, threads, advance)
+            tests = permuter.test(among(evidence.probability, evidence.kept), pool.is_seen, count)
     return _result(tests, pool, evidence, tables, labelling, fdr, count)
 
 

@@ -1,7 +1,7 @@
 """The tests, from three runs of permutations. docs/method.md has the reasons."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from scipy import special
 from .. import _core
 from .._support.diagnostics import Progress
 from .._support.types import Floats
+from .arrangements import Arrangements
 
 _ROWS_A_NEIGHBOUR = 5  # in the smallest group, which then keeps most of its degrees of freedom
 _POSSIBLE, _LIKELY = 0.1, 0.5  # probabilities of an edge in the pooled rows
@@ -31,8 +32,7 @@ class Tests(NamedTuple):
 
 def pairs_of(p: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """In the core's order."""
-    later, earlier = np.tril_indices(p, -1)
-    return later, earlier
+    return np.tril_indices(p, -1)
 
 
 def total_permutations(count: int) -> int:
@@ -50,6 +50,21 @@ class Permuter:
     rng: np.random.Generator
     threads: int
     progress: Progress
+
+    @classmethod
+    def of(
+        cls,
+        rows: Floats,
+        units: Arrangements,
+        rng: np.random.Generator,
+        threads: int,
+        progress: Progress,
+    ) -> Self:
+        runs = units.sizes.tolist(), units.groups.tolist(), np.bincount(units.blocks).tolist()
+        grouped = _core.GroupedRows(np.asfortranarray(rows[units.order]), *runs)
+        return cls(
+            grouped, int(np.bincount(units.groups, units.sizes).min()), rng, threads, progress
+        )
 
     def test(self, probability: Floats, is_tested: NDArray[np.bool_], count: int) -> Tests:
         """`probability` is that of each edge in the pooled rows."""

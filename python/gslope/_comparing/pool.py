@@ -10,6 +10,7 @@ from .._evidence.sources import restore_copies
 from .._evidence.weighing import Evidence, weigh_sample
 from .._input.gaps import FEWEST_ROWS
 from .._input.prior import Prior
+from .._input.robust import reining_weights
 from .._input.tables import Table
 from .._likelihoods.evidence_sample import EvidenceSample, in_units
 from .._likelihoods.gaussian import CovarianceModel, Sample
@@ -29,6 +30,7 @@ class Pool:
     """Rows that are alike in distribution, if the groups share a network."""
 
     rows: Floats  # group by group
+    signs: Floats  # by which each was multiplied
     places: Positions  # of each in the caller's table
     shares: list[Floats] | None  # see Scored
     is_seen: NDArray[np.bool_]  # for each pair, whether every group has it in enough rows
@@ -43,11 +45,18 @@ class Pool:
             is_left = np.ones(len(own), dtype=np.bool_)
             if table.design is not None:
                 own, is_left = uncorrelated(own, table.design)
+                own *= np.sqrt(is_left.mean())  # back to the size of the other groups' rows
             rows.append(own)
             places.append(table.places[is_left])
             if table.has_gaps:
                 is_seen &= table.overlap >= FEWEST_ROWS
-        return cls(np.vstack(rows), np.concatenate(places), shares, is_seen)
+        stacked = np.vstack(rows)
+        signs = np.ones(len(stacked))
+        # Which rows were spent depends on their values, so the rest have a mean. It belongs to
+        # their products, and random signs keep it from being centred away.
+        if tables[0].design is not None:
+            signs = rng.choice((-1.0, 1.0), len(stacked))
+        return cls(stacked * signs[:, None], signs, np.concatenate(places), shares, is_seen)
 
 
 def pooled(
@@ -55,7 +64,9 @@ def pooled(
 ) -> tuple[Pool, Evidence]:
     """The pool lacks the columns that the evidence has set aside."""
     pool, (n_groups, p) = Pool.of(tables, options, rng), (len(tables), tables[0].n_features)
-    correlation, n = correlation_of(pool.rows - pool.rows.mean(axis=0)), len(pool.rows) - n_groups
+    # An outlying row would pass for a link between every pair, and make twins of them all.
+    rows = pool.rows * np.sqrt(reining_weights(pool.rows))[:, None]
+    correlation, n = correlation_of(rows - rows.mean(axis=0)), len(rows) - n_groups
     if options.uses_ranks and pool.shares is not None:
         scores = _stacked([normal_scores(each.values) for each in tables], tables[0])
         seen = Ranks.of("spearman", scores.values).latent_correlation()

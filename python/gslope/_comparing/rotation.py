@@ -14,7 +14,7 @@ from .._support.types import Floats
 
 
 def uncorrelated(residuals: Floats, design: Design) -> tuple[Floats, NDArray[np.bool_]]:
-    """The rows that are left, and which of the given ones they stand for."""
+    """The rows that are left, and which of the given ones they stand for. Products are kept."""
     p, is_left = residuals.shape[1], np.ones(len(residuals), dtype=np.bool_)
     # The quietest rows are spent, since a spent outlier would be spread over the others.
     order = np.argsort(np.square(residuals).sum(axis=1), kind="stable")

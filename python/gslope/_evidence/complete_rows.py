@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._input.robust import reining_weights
 from .._support.types import Floats, Positions
 from .relations import Relation, partners_of_best_explained, tightest_relation
 
 _SPARE_ROWS = 20  # beyond two for each column; fewer could fit a relation by chance
-_FARTHEST = 3  # robust deviations, in root mean square; a row beyond them is weighted down to that
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class CompleteRows:
         if (count := len(columns)) < 3:  # two would be twins
             return None
         # Weights keep a relation, and keep an outlying row from passing for one.
-        weights = 1 / np.maximum(np.square(rows / _FARTHEST).mean(axis=1), 1)
+        weights = reining_weights(rows)
         correlation = np.empty((count, count), order="F")
         _core.weighted_correlation(
             rows, np.zeros(count), np.ones(count), weights, True, correlation

@@ -10,6 +10,8 @@ _MAD_TO_DEVIATION = 1.482602218505602  # for normal data
 _BLOCK_CELLS = 2**17  # a megabyte, which stays in cache
 _CLIPPED = 0.01  # of each tail, which is more than the gross errors of most tables
 
+_FARTHEST = 3  # robust deviations, in root mean square over a row
+
 
 class RobustScale(NamedTuple):
     median: Floats
@@ -35,6 +37,11 @@ def median_and_scale(values: Floats, has_gaps: bool) -> RobustScale:
         for row in np.flatnonzero(spread[span] == 0):
             spread[first + row] = np.median(block[row][block[row] > 0])
     return RobustScale(median, _MAD_TO_DEVIATION * spread, tied)
+
+
+def reining_weights(rows: Floats) -> Floats:
+    """For complete rows in robust units. One, or what brings an outlying row back to the limit."""
+    return np.asarray(1 / np.maximum(np.square(rows / _FARTHEST).mean(axis=1), 1))
 
 
 def clipped_scores(values: Floats) -> Floats:

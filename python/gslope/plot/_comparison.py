@@ -19,6 +19,8 @@ from ._nodes import MOST_LABELS, node_names, node_positions
 
 _SIDE, _MOST_ACROSS, _ROOM = 5.0, 4, 0.35  # a panel's inches, and its area over that of `network`
 _SURE = 0.9  # the pooled probability of an edge that is drawn; doubtful ones would only be a haze
+_SLACK = 0.2  # of a differing pair's spring, which leaves it long enough to be seen
+_FADED = 0.35  # the opacity of the pairs that do not differ, if any do
 
 
 def comparison(
@@ -31,7 +33,7 @@ def comparison(
     """Draw each group's network, on one layout and one scale, and then the pairs that differ.
 
     Every group shows the same pairs: the sure edges of the pooled rows, and those that differ.
-    Only the last panel tells a real difference from noise.
+    The former are faded, since what sets them apart from group to group may be noise.
 
     Parameters
     ----------
@@ -44,8 +46,8 @@ def comparison(
     differs, variables = result.q_values <= result.fdr, result._labels
     networks = result.estimate * (differs | (result._probability > _SURE))
     networks[:, np.arange(len(differs)), np.arange(len(differs))] = 0
-    strengths = np.abs(networks).max(axis=0)
     if layout is None:
+        strengths = np.abs(networks).mean(axis=0) * np.where(differs, _SLACK, 1)
         positions = arrange(sparse.csr_array(strengths))
     else:
         positions = node_positions(layout, variables)
@@ -57,8 +59,9 @@ def comparison(
     measure, change = _change(result)
     graphs = [*((each, "partial correlation") for each in networks), (change * differs, measure)]
     panels, widest_at = _panels(axes, len(graphs)), max(np.abs(each).max() for each, _ in graphs)
+    opacity = np.where(differs, 1, _FADED) if differs.any() else None
     for ax, (graph, meaning), title in zip(panels, graphs, _titles(result), strict=True):
-        entries = draw_edges(ax, graph, positions, meaning, widest_at)
+        entries = draw_edges(ax, graph, positions, meaning, widest_at, opacity)
         draw_nodes(ax, positions, None, _ROOM)
         if names:
             draw_labels(ax, positions[named], names)

@@ -16,9 +16,17 @@ Entries = list[tuple[Any, str]]  # of a legend
 
 
 def draw_edges(
-    ax: Axes, graph: Any, positions: Floats, measure: str, widest_at: float | None = None
+    ax: Axes,
+    graph: Any,
+    positions: Floats,
+    measure: str,
+    widest_at: float | None = None,
+    opacity: Floats | None = None,
 ) -> Entries:
-    """Of a symmetric matrix. By default the strongest edge has the full width."""
+    """Of a symmetric matrix. By default the strongest edge has the full width.
+
+    `opacity` has a factor for each pair.
+    """
     edges = sparse.triu(graph, 1, format="coo")
     order = np.argsort(np.abs(edges.data))  # the strongest are drawn last, on top
     values = edges.data[order]
@@ -27,6 +35,8 @@ def draw_edges(
     faintest, widest = min(0.35, 150 / max(len(values), 1)), 5 if len(positions) <= 100 else 3
     ends = np.stack((positions[edges.row[order]], positions[edges.col[order]]), axis=1)
     colours = style.sign_colours(values, np.minimum(faintest + 1.5 * strength, 0.9))
+    if opacity is not None:
+        colours[:, 3] *= opacity[edges.row[order], edges.col[order]]
     widths = 0.3 + widest * strength
     ax.add_collection(LineCollection(list(ends), colors=colours, linewidths=widths, zorder=1))
     strongest = [k for side in (values > 0, values < 0) for k in np.flatnonzero(side)[-1:]]

@@ -5,8 +5,8 @@
 
 namespace gslope {
 
-/// Cochran's Q of each pair's partial correlations in the groups. For two groups it is the square
-/// of their difference over its standard error.
+/// Cochran's Q of each pair's partial correlations in the groups, on Fisher's scale. For two groups
+/// it is the square of their difference over its standard error.
 class Disagreement {
  public:
   /// Is shown each group's number and estimates.
@@ -19,6 +19,8 @@ class Disagreement {
   const Eigen::ArrayXd& under(const Variables& labels, const Watcher& watcher = {}) {
     const Variables& groups = rows_.groups_by_size();
     rest_ = rows_.total();
+    for (Eigen::ArrayXd* each : {&mean_, &information_, &q_})
+      each->setZero(partials_.estimate().size());
     for (const std::int32_t group : groups) {
       // The largest group's products are what the others leave.
       if (group != groups.back()) {
@@ -27,34 +29,28 @@ class Disagreement {
       }
       partials_.estimate_from(group == groups.back() ? rest_ : own_);
       if (watcher) watcher(group, partials_);
-      if (group == groups.front()) {
-        start();
-      } else {
-        add();
-      }
+      add_group();
     }
     return q_;
   }
 
  private:
-  void start() {
-    mean_ = partials_.estimate();
-    information_ = partials_.information();
-    q_.setZero(mean_.size());
-  }
-
-  void add() {
-    const auto offset = partials_.estimate() - mean_;
-    share_ = partials_.information() / (information_ + partials_.information());
-    q_ += information_ * share_ * offset.square();
-    mean_ += share_ * offset;
-    information_ += partials_.information();
+  void add_group() {
+    for (Index pair = 0; pair < q_.size(); ++pair) {
+      const double estimate = partials_.estimate()[pair], slope = fisher_slope(estimate);
+      const double own = partials_.information()[pair] / (slope * slope);
+      const double offset = fisher(estimate) - mean_[pair],
+                   share = own / (information_[pair] + own);
+      q_[pair] += information_[pair] * share * offset * offset;
+      mean_[pair] += share * offset;
+      information_[pair] += own;
+    }
   }
 
   const GroupedRows& rows_;
   Partials partials_;
   Matrix tile_, own_, rest_;
-  Eigen::ArrayXd mean_, information_, share_, q_;  // over the groups so far
+  Eigen::ArrayXd mean_, information_, q_;  // over the groups so far
 };
 
 }  // namespace gslope
