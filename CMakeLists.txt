@@ -54,6 +54,7 @@ add_library(gslope_core STATIC
   cpp/src/draws/latent_table.cpp
   cpp/src/draws/law_sampler.cpp
   cpp/src/draws/margin.cpp
+  cpp/src/draws/shared_laws.cpp
   cpp/src/evidence/evidence.cpp
   cpp/src/evidence/mixture.cpp
   cpp/src/evidence/neighbourhood.cpp

@@ -133,6 +133,11 @@ def in_batches(X: np.ndarray, is_first: np.ndarray, rng: np.random.Generator) ->
     return adjust(X, covariates={"batch": batches.astype(str), "age": age})
 
 
+def with_a_factor(X: np.ndarray, is_first: np.ndarray, rng: np.random.Generator) -> Any:
+    factor = np.outer(rng.standard_normal(len(X)), rng.standard_normal(X.shape[1]))
+    return adjust(other_margins(X + factor, is_first, rng), covariates=is_first, n_factors=1)
+
+
 UNEQUAL = (100, 600)
 DESIGNS: dict[str, Design] = {
     "30 subjects' series": series(30),
@@ -151,5 +156,7 @@ DESIGNS: dict[str, Design] = {
     "ratings, one group at the floor": spoiled(independent(500, 1000), at_the_floor),
     "the same, ranks": spoiled(independent(500, 1000, **RANKS), at_the_floor),
     "gaps in one group": spoiled(independent(200, 1000, **KEEP), uneven_gaps),
+    "the same, 3000 and 3000 rows": spoiled(independent(3000, 3000, **KEEP), uneven_gaps),
     "adjusted for batches of three": spoiled(independent(150, 600), in_batches),
+    "adjusted for a hidden factor": spoiled(independent(150, 600), with_a_factor),
 }

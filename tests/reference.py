@@ -117,3 +117,20 @@ def assert_stationary(S, precision, lambdas, factors, forbidden=None, within=1e-
     assert (np.sort(np.abs(duals))[::-1].cumsum() / lambdas.cumsum()).max() < 1 + 10 * within
     norm = lambdas @ np.sort(np.abs(primals))[::-1]
     assert abs(duals @ primals - norm) <= 10 * within * norm
+
+
+def neighbour_partials(X, neighbours):
+    """Each pair's partial correlation, from both nodes' regressions with the other one added."""
+    (n, p), S = X.shape, np.corrcoef(X.T)
+    covariance, variance, noise = np.zeros((3, p, p))
+    for node, near in enumerate(neighbours):
+        inverse, freedom = np.linalg.inv(S[np.ix_(near, near)]), np.full(p, n - len(near) - 2)
+        slopes = inverse @ S[near]
+        shared, own = S[node] - S[node, near] @ slopes, 1 - np.einsum("kj,kj->j", S[near], slopes)
+        own[near], freedom[near] = 1 / inverse.diagonal(), n - len(near) - 1
+        gains = shared**2 / own
+        shared[near], gains[[node, *near]] = slopes[:, node] * own[near], 0
+        covariance[node], variance[node] = freedom * shared, freedom * own
+        noise[node] = (own[node] - gains) / freedom
+    information = variance / noise.T
+    return (covariance + covariance.T) / np.sqrt(noise * noise.T) / (information + information.T)

@@ -207,7 +207,7 @@ REFUSED = [
     (pd.concat((PEOPLE, PEOPLE[:1]), ignore_index=True), "has 61 rows but X has 60"),
     ([PEOPLE.age, PEOPLE.site], "pass a frame, or a dict"),
     ("sex", "no columns named 'sex'"),
-    (NAMES, "none is left to adjust"),
+    (NAMES, "no variable is left"),
 ]
 
 

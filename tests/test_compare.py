@@ -11,10 +11,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal, stats
 from threadpoolctl import threadpool_limits
 
+import reference
 import samples
 from gslope import _core, adjust, compare
 from gslope._comparing.arrangements import Arrangements
-from gslope._comparing.permuting import benjamini_hochberg, pairs_of
+from gslope._comparing.permuting import pairs_of
 from gslope._comparing.rotation import uncorrelated
 from gslope._input.design import Design
 
@@ -41,7 +42,7 @@ def different_pairs(result, rate=0.005):
 def observed(X, groups, neighbours):
     n, pairs = len(X), X.shape[1] * (X.shape[1] - 1) // 2
     rows = _core.GroupedRows(np.asfortranarray(X), [1] * n, groups.tolist(), [n])
-    return rows.permute(neighbours, np.ones(pairs), np.ones(pairs), 1, 0, 1, None)
+    return rows.permute(neighbours, *np.ones((3, pairs)), 1, 0, 1, None)
 
 
 def test_a_changed_edge_is_found_with_its_values_and_its_nodes():
@@ -90,6 +91,15 @@ def test_each_pair_is_estimated_by_least_squares_on_the_neighbours(correlation):
             z, weights = np.arctanh(r), found.information[pair] * (1 - r**2) ** 2
             cochran = weights @ (z - np.average(z, weights=weights)) ** 2
             assert found.statistic[pair] == pytest.approx(cochran, rel=0.01)
+
+
+@pytest.mark.parametrize("p", [9, 210])
+def test_any_neighbours_give_what_numpy_does(p):
+    X, groups, rng = samples.factors(400, p), np.arange(400) % 3 // 2, np.random.default_rng(0)
+    others = [rng.permutation(np.delete(np.arange(p), node)) for node in range(p)]
+    neighbours = [each[: node % 37].tolist() for node, each in enumerate(others)]
+    exact = [reference.neighbour_partials(X[groups == g], neighbours)[pairs_of(p)] for g in (0, 1)]
+    assert_allclose(observed(X, groups, neighbours).estimate.T, exact, atol=1e-5)
 
 
 def test_a_pair_gains_nothing_by_being_made_neighbours():
@@ -147,7 +157,8 @@ def batched(X, groups):
 
 
 def with_outlier(X, groups):
-    return np.vstack((1000 * X[:1], X[1:]))
+    """In a row that depends on the values, so that it may be in either group."""
+    return X * np.where(np.arange(len(X)) == X[:, 0].argsort()[len(X) // 3], 1000, 1)[:, None]
 
 
 TABLES = {
@@ -186,9 +197,52 @@ def test_an_adjusted_table_keeps_each_groups_correlations():
 def test_an_adjusted_table_combines_with_the_options(options):
     X, groups = differing()
     age = np.random.default_rng(1).standard_normal(len(X)) + groups
-    X = lacking(X, groups) if options is KEEP else X
+    if options is KEEP:
+        X.flat[::19] = np.nan
     adjusted = adjust(X + 2 * age[:, None], covariates={"age": age, "site": ["a", "b", "c"] * 200})
     assert different_pairs(compare(adjusted, groups, **options)) == [[0, 1]]
+
+
+def with_a_factor(X, groups):
+    """The second group is then measured in other units."""
+    rng, (n, p) = np.random.default_rng(0), X.shape
+    X = X + np.outer(rng.standard_normal(n), rng.standard_normal(p))
+    return adjust(np.where(groups[:, None], X * np.geomspace(0.3, 3, p), X), n_factors=1)
+
+
+@pytest.mark.parametrize("options", [{}, RANKS, STUDENT])
+def test_a_factor_is_taken_out_on_each_groups_scale(options):
+    X, groups = differing((500, 500), 50)
+    assert different_pairs(compare(with_a_factor(X, groups), groups, **options)) == [[0, 1]]
+
+
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
+def test_factors_cost_a_small_group_its_rows():
+    groups = np.repeat((0, 1), (16, 184))
+    tables = (
+        samples.factors(200, 50, seed) + samples.factors(200, 50, seed + 99) for seed in range(40)
+    )
+    assert_honest([compare(adjust(X, n_factors=6), groups, n_permutations=49) for X in tables])
+
+
+HIDING = {
+    "gaps": (lambda X: np.where(np.random.default_rng(0).random(X.shape) < 0.3, np.nan, X), KEEP),
+    "binary": (lambda X: X > 0, RANKS),
+    "t(4)": (lambda X: X / stats.chi(4).rvs((len(X), 1), random_state=0), STUDENT),
+}
+
+
+@pytest.mark.parametrize("name", HIDING)
+def test_large_differences_keep_their_size_and_do_not_spread(name):
+    """Draws and weights from the pooled rows would pull both groups towards those."""
+    spoil, options = HIDING[name]
+    X = np.vstack([samples.chain(5000, P, seed, correlation=r) for seed, r in enumerate((0, 0.7))])
+    frame = compare(spoil(X), np.repeat((0, 1), 5000), **options).to_frame(fdr=0.005)
+    truth = partial_correlations(samples.chain(10**5, P, correlation=0.7))[
+        frame.source, frame.target
+    ]
+    assert (frame.target - frame.source).tolist() == [1] * (P - 1)
+    assert np.mean(frame.difference - truth) == pytest.approx(0, abs=0.03)
 
 
 def assert_honest(results):
@@ -201,8 +255,23 @@ def assert_honest(results):
 
 def test_an_outlying_row_is_named():
     X, groups = differing()
-    with pytest.warns(UserWarning, match="row 0 outweighs .* model='tslope'"):
+    with pytest.warns(UserWarning, match=r"row \d+ outweighs .* model='tslope'"):
         assert compare(with_outlier(X, groups), groups, n_permutations=19).twins == ()
+    X[7, 1] = 999
+    with pytest.warns(UserWarning, match="row 7 outweighs much of its group in column 1"):
+        compare(X, groups, n_permutations=19)
+    assert different_pairs(compare(X, groups, **STUDENT)) == [[0, 1]]
+
+
+def test_the_ranks_of_a_small_group_are_warned_of():
+    with pytest.warns(UserWarning, match="only 12 rows are coarse"):
+        compare(*differing((12, 300)), n_permutations=19, **RANKS)
+
+
+def test_subjects_of_unlike_sizes_are_warned_of():
+    subjects = np.r_[:100, np.arange(100, 112).repeat(10)]
+    with pytest.warns(UserWarning, match=r"1 row\(s\) on average in one group and 10 in"):
+        compare(*differing((100, 120)), subjects=subjects, n_permutations=19)
 
 
 @pytest.mark.filterwarnings("ignore:there are outlying rows")
@@ -278,9 +347,20 @@ def test_rotated_residuals_are_uncorrelated_and_keep_their_products():
     assert_array_equal(np.abs(rotation).argmax(axis=1), np.flatnonzero(is_left))
 
 
-def test_benjamini_hochberg_is_scipys():
-    p_values = np.random.default_rng(0).random(200).round(2) ** 3
-    assert_allclose(benjamini_hochberg(p_values), stats.false_discovery_control(p_values))
+def test_uneven_weights_leave_the_pairs_ranks_uniform():
+    """So one in ten tables has a pair at the top of its ten arrangements. The error is 0.005."""
+    rng, n, p = np.random.default_rng(0), 40, 10
+    weights, ones = np.where(np.arange(45) < 2, 12, 0.5), np.ones(45)
+    ranks = np.array(
+        [
+            _core.GroupedRows(rng.standard_normal((p, n)).T, [1] * n, [0, 1] * (n // 2), [n])
+            .permute([[]] * p, weights, ones, ones, 9, seed * 10, 1, None)
+            .pooled_reaching
+            for seed in range(4000)
+        ]
+    )
+    assert np.mean(ranks == 1) * 45 == pytest.approx(0.1, abs=0.015)
+    assert 10 < np.mean(ranks[:, :2] <= 5) / np.mean(ranks[:, 2:] <= 5) < 50
 
 
 @pytest.mark.parametrize("options", [{}, RANKS | KEEP])
@@ -313,6 +393,7 @@ def test_progress_counts_every_permutation(capsys):
 
 
 def test_the_subtypes_of_tumours_differ(data):
-    result = compare(pd.read_csv(data / "breast_tumours.csv"), "group", n_permutations=99)
+    genes = pd.read_csv(data / "breast_tumours.csv")
+    result = compare(genes, "group", n_permutations=99, **STUDENT)
     assert (result.groups, result.group_sizes) == (("Basal-like", "Luminal A"), (95, 231))
     assert result.p_value <= 0.02

@@ -45,6 +45,15 @@ def test_labels_keep_their_kind_and_their_order(groups, labels):
     assert (result.estimate[0, 0, 1] < 0) == (labels[0] == "before")
 
 
+def test_labels_that_read_alike_are_one_group():
+    assert compare(FRAME, [1, 1.0, "1"] * 50 + [2] * 150, **FEW).group_sizes == (150, 150)
+
+
+def test_the_columns_of_an_array_keep_their_positions():
+    result = compare(np.column_stack((GROUPS == "before", FRAME)), 0, **FEW)
+    assert result.to_frame(fdr=0.02)[["source", "target"]].to_numpy().tolist() == [["1", "2"]]
+
+
 def test_labelled_rows_are_matched_and_nothing_is_changed():
     frame = FRAME.set_axis([f"row {k}" for k in range(300)])
     groups, before = pd.Series(GROUPS, frame.index).sample(frac=1, random_state=0), frame.copy()
@@ -119,6 +128,9 @@ PAIRED = adjust(FRAME, covariates=np.tile(np.arange(150), 2).astype(str))
         (FRAME, "when", {}, "X has no columns named 'when'"),
         (FRAME, FRAME, {}, "groups has 6 columns"),
         (FRAME, None, {}, "groups must be a label for each row"),
+        (FRAME, dict(enumerate(GROUPS)), {}, "groups must be a label for each row"),
+        (FRAME, set(range(300)), {}, "groups must be a label for each row"),
+        (FRAME.assign(c=FRAME.c[:153]), GROUPS, {"nan_policy": "omit"}, "pass nan_policy='keep'"),
         (FRAME[["a"]], GROUPS, {}, "only one variable"),
         (FRAME.assign(c=FRAME.c * (GROUPS == "after")), GROUPS, {}, "'c' is constant in group 'be"),
         (FRAME.assign(c=FRAME.c[:153]), GROUPS, {"nan_policy": "keep"}, "'c' has 3 observed value"),

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -56,6 +57,11 @@ def test_groups_are_matched_by_name_and_checked():
     assert fit.node_frame(groups).equals(fit.node_frame(sorted(groups.values())))
     with pytest.raises(ValueError, match="no group for 'c'"):
         fit.node_frame(pd.Series(groups | {"c": np.nan}))
+    with pytest.raises(ValueError, match="no group for 'h'"):
+        fit.node_frame(pa.array([*"xxxyyzz", None]))
+    with pytest.raises(ValueError, match="one-dimensional"):
+        fit.node_frame(np.eye(8))
+    assert not fit.node_frame([1, 1.0, "1", 1] * 2).bridge_strength.any()
     with pytest.raises(ValueError, match="each of the 8 variables"):
         fit.node_frame([0, 1])
 

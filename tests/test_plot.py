@@ -191,8 +191,9 @@ def test_a_large_comparison_names_the_nodes_that_differ():
     axes = plot.comparison(result)
     assert [{text.get_text() for text in ax.texts} for ax in axes] == [{"0", "1"}] * 3
     pyplot.close(axes[0].figure)
-    with pytest.raises(ValueError, match="must hold 3 axes"):
-        plot.comparison(result, axes=axes[:2])
+    for wrong in (axes[:2], [None] * 3):
+        with pytest.raises(ValueError, match="must hold 3 axes"):
+            plot.comparison(result, axes=wrong)
 
 
 def test_a_comparison_with_no_edge_and_no_difference():

@@ -68,3 +68,10 @@ def test_an_adjusted_table(saved):
     assert_allclose(again.precision, fit.precision, atol=1e-3)
     with pytest.warns(UserWarning, match="of an adjusted table"):
         refit(fit, adjusted.values)
+
+
+@pytest.mark.parametrize("saved", range(3, FORMAT + 1), indirect=True)
+def test_a_comparison(saved):
+    result, summary, pairs = saved["comparison"]
+    assert (repr(result), result.to_frame().to_dict("list")) == (summary, pairs)
+    assert (pairs["source"], pairs["target"]) == (["a"], ["b"])

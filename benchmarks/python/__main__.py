@@ -6,14 +6,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import adjusting, evidence, releases, report, scale, targets, workloads
+from . import adjusting, evidence, groups, releases, report, scale, targets, workloads
 from .comparison import compare
 from .processes import Runner, build_release, costs
 
 PARTS = (
-    *("peers", "small", "rows", "paths", "untidy", "evidence", "draws", "adjust"),
+    *("peers", "small", "rows", "paths", "untidy", "evidence", "draws", "adjust", "compare"),
     *("releases", "callers", "sparse", "dense", "tslope"),
 )
 EXPECTED_WARNINGS = (
@@ -93,6 +94,8 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     if "adjust" in arguments.only:
         for name, X in present("random_100" if quick else "leukemia_12625").items():
             yield from adjusting.without_factors(name, X, 2 if quick else 19)
+    if "compare" in arguments.only:
+        yield from measure_groups(arguments, sections)
     wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)
     commits = releases.COMMITS if wanted and not quick and not arguments.no_release else ()
     built = [build_release(commit, arguments.out / "releases") for commit in commits]
@@ -102,6 +105,16 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     if built:
         yield from measure_releases(arguments.only, built, present)
     yield from measure_scale(arguments, built[-1] if built else None, sections, present)
+
+
+def measure_groups(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targets.Target]:
+    X = workloads.load("random_40", arguments.data)
+    tables = {"random_40": (X, np.arange(len(X)) % 2 > 0)}
+    if not arguments.quick and not (tables := groups.load(arguments.data)):
+        sections.append("Skipped the tables of groups: no such files.")
+    for name, table in tables.items():
+        yield from groups.beside_numpy(name, *table, 99 if arguments.quick else 999)
+    yield from groups.memory(X, 2000 if arguments.quick else 20_000)
 
 
 def measure_releases(

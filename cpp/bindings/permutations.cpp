@@ -21,12 +21,13 @@ void bind_permutations(py::module_& module) {
                                algebra());
           }))
       .def("permute", [](const GroupedRows& rows, std::vector<Variables> neighbours, Vector weights,
-                         Vector scales, Index count, std::uint64_t seed, int threads,
+                         Vector scales, Vector excess, Index count, std::uint64_t seed, int threads,
                          const py::object& progress) {
         const Context context{algebra(), threads, signal_watch(), reporter(progress)};
         const ReleasedGil released;
-        return permute(rows, {std::move(neighbours), std::move(weights), std::move(scales)}, count,
-                       seed, context);
+        return permute(
+            rows, {std::move(neighbours), std::move(weights), std::move(scales), std::move(excess)},
+            count, seed, context);
       });
 }
 

@@ -206,6 +206,7 @@ class GroupedRows:
         neighbours: list[list[int]],
         weights: Floats,
         scales: Floats,
+        excess: Floats,
         count: int,
         seed: int,
         threads: int,

@@ -3,6 +3,7 @@
 #include "gslope/algebra/kernels.hpp"
 #include "gslope/draws/chains.hpp"
 #include "gslope/draws/group_chain.hpp"
+#include "gslope/draws/shared_laws.hpp"
 #include "support.hpp"
 
 namespace gslope {
@@ -109,6 +110,26 @@ void test_groups_keep_their_margins() {
           "and only that group lacks information");
 }
 
+void test_groups_keep_their_own_pairs() {
+  std::vector correlations(2, Matrix(Matrix::Identity(4, 4)));
+  for (const Index group : {0, 1}) {
+    for (const Index first : {0, 2}) {
+      correlations[group](first, first + 1) = correlations[group](first + 1, first) =
+          group == 0 ? 0.6 : -0.6;
+    }
+  }
+  std::vector roles(16, PairRole::penalized);
+  roles[1] = roles[4] = PairRole::unpenalized;
+  Team team;
+  const auto laws = SharedLaws(roles.data(), 4, Vector::Constant(2, 1e4))
+                        .fit({{1}, {0}, {3}, {2}}, correlations, Vector::Zero(4), team);
+  require(std::abs(laws[0][0].slopes[0] - 0.6F) + std::abs(laws[1][1].slopes[0] + 0.6F) < 1e-5F &&
+              std::abs(laws[1][0].deviation - 0.8F) < 1e-3F,
+          "an unpenalized pair has each group's own regression");
+  require(std::abs(laws[0][2].slopes[0]) + std::abs(laws[1][3].slopes[0]) < 1e-5F,
+          "any other has that of the pooled rows");
+}
+
 }  // namespace
 
 void test_draws() {
@@ -117,6 +138,7 @@ void test_draws() {
   test_chains(true, infinity);
   test_chains(false, 4.0);
   test_groups_keep_their_margins();
+  test_groups_keep_their_own_pairs();
 }
 
 }  // namespace gslope

@@ -74,7 +74,7 @@ void test_permute() {
   const GroupedRows grouped(rows, alternating(n, 1), algebra);
   const Vector ones = Vector::Ones(triangle_size(p - 1));
   const auto run = [&](int threads) {
-    return permute(grouped, {ring(p, 4), ones, ones}, count, 1, {algebra, threads});
+    return permute(grouped, {ring(p, 4), ones, ones, ones}, count, 1, {algebra, threads});
   };
   const Permuted alone = run(1), together = run(3);
   require(alone.estimate.allFinite() && alone.information.allFinite(),

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gslope import adjust, discover, gslope, select, simulate, tslope
+from gslope import adjust, compare, discover, gslope, select, simulate, tslope
 from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
@@ -22,12 +22,15 @@ chosen = select(frame, n_points=8, random_state=0)
 estimators = [kind().fit(X) for kind in (GraphicalSlope, StudentSlope, SlopeCovariance)]
 wide = simulate.sample(np.eye(40) + 1, 30, random_state=0)
 adjusted = adjust(wide, covariates={"batch": list("xyz") * 10, "age": X[:30, 0]}, n_factors=1)
+flipped = pd.concat((frame, frame.assign(a=-frame.a).sample(frac=1, random_state=0)))
+compared = compare(flipped, ["x"] * 60 + ["y"] * 60)
 saved = {
     "X": X,
     "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
     "discovery": (found := discover(frame), found.q_values, repr(found)),
     "twins": discover(frame.assign(g=frame.a + frame.f / 100)),
     "adjusted": (adjusted, repr(adjusted), tslope(adjusted)),
+    "comparison": (compared, repr(compared), compared.to_frame().to_dict("list")),
     "selection": (chosen, chosen.fit.precision, chosen.multiplier),
     "estimators": [(model, model.score(X)) for model in estimators],
 }

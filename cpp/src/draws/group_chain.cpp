@@ -4,6 +4,7 @@
 
 #include "gslope/draws/doubt.hpp"
 #include "gslope/draws/law_sampler.hpp"
+#include "gslope/draws/shared_laws.hpp"
 
 namespace gslope {
 namespace {
@@ -13,9 +14,8 @@ constexpr int comparisons = 8;  // their noise also averages out over the rows
 /// A group's table. In the last third of the draws, a shadow of it is drawn under the same laws. By
 /// the last few the two are independent, and show what is unknown.
 struct Group {
-  Group(const Observed& observed, double share_of_rows)
-      : share(share_of_rows),
-        table(observed),
+  explicit Group(const Observed& observed)
+      : table(observed),
         laws(observed.cells.cols()),
         doubt(observed.cells.rows(), observed.cells.cols()) {}
 
@@ -27,7 +27,6 @@ struct Group {
     if (left < comparisons) doubt.compare(table, *shadow, laws, team);
   }
 
-  double share;
   LatentTable table;
   std::optional<LatentTable> shadow;
   std::vector<Conditional> laws;
@@ -49,43 +48,53 @@ std::vector<Conditional> in_units(std::vector<Conditional> laws, const Moments& 
   return laws;
 }
 
+Vector blankness_of(const std::vector<Group>& groups, const Vector& rows) {
+  Vector sum = Vector::Zero(groups.front().table.blankness().size());
+  for (Index k = 0; k < rows.size(); ++k) sum += rows[k] * groups[k].table.blankness();
+  return sum / rows.sum();
+}
+
 }  // namespace
 
-std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& groups,
+std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observed,
                                             const Premises& premises, double faintest_candidate,
                                             int draws, std::uint64_t seed, const Context& context) {
-  const Index p = groups.front().cells.cols();
-  double n = 0.0;
-  for (const Observed& each : groups) n += static_cast<double>(each.cells.rows());
-  std::vector<Group> drawn;
-  drawn.reserve(groups.size());
-  Vector blankness = Vector::Zero(p);
-  for (const Observed& each : groups) {
-    const Group& group = drawn.emplace_back(each, static_cast<double>(each.cells.rows()) / n);
-    blankness += group.share * group.table.blankness();
-  }
-  const bool is_standard = std::any_of(groups.begin(), groups.end(),
+  const Index p = observed.front().cells.cols(), count = length(observed);
+  std::vector<Group> groups(observed.begin(), observed.end());
+  Vector rows(count);
+  for (Index k = 0; k < count; ++k) rows[k] = static_cast<double>(observed[k].cells.rows());
+  const bool is_standard = std::any_of(observed.begin(), observed.end(),
                                        [](const Observed& each) { return each.has_levels(); });
-  LawSampler sampler(premises, faintest_candidate, blankness, is_standard);
+  const PairRole* roles = premises.roles;
+  const bool are_alike =
+      roles == nullptr || std::count(roles, roles + p * p, PairRole::unpenalized) == 0;
+  LawSampler sampler(premises, faintest_candidate, blankness_of(groups, rows), is_standard);
+  SharedLaws shared(roles, p, rows);
   Team team(Propagation::useful_threads(p, context.threads), context.interrupt);
   Random random(seed);
-  Matrix own(p, p);
+  std::vector<Matrix> correlations(count, Matrix(p, p));
   for (int left = draws - 1;; --left) {
     sampler.correlation().setZero();
-    for (Group& group : drawn) {
-      group.redraw(left, draws, random, team);
-      group.moments = group.table.moments(own, context);
-      sampler.correlation() += group.share * own;
+    for (Index k = 0; k < count; ++k) {
+      groups[k].redraw(left, draws, random, team);
+      groups[k].moments = groups[k].table.moments(correlations[k], context);
+      sampler.correlation() += rows[k] / rows.sum() * correlations[k];
     }
     context.progress(left);
     if (left <= 0) break;
-    const std::vector<Conditional> laws = sampler.draw(
-        sampler.weigh(context, team), {Vector::Zero(p), Vector::Ones(p)}, random, context);
-    for (Group& group : drawn) group.laws = is_standard ? laws : in_units(laws, group.moments);
+    const Evidence evidence = sampler.weigh(context, team);
+    const Moments standard{Vector::Zero(p), Vector::Ones(p)};
+    const auto laws = are_alike
+                          ? std::vector(count, sampler.draw(evidence, standard, random, context))
+                          : shared.fit(sampler.draw_graph(evidence, random), correlations,
+                                       sampler.imagined_rows(), team);
+    for (Index k = 0; k < count; ++k) {
+      groups[k].laws = is_standard ? laws[k] : in_units(laws[k], groups[k].moments);
+    }
   }
   std::vector<CompletedGroup> completed;
-  completed.reserve(drawn.size());
-  for (Group& group : drawn) {
+  completed.reserve(count);
+  for (Group& group : groups) {
     completed.push_back(
         {group.table.weighted_rows(group.moments.mean), group.doubt.information(context.algebra)});
   }

@@ -14,7 +14,7 @@ namespace {
 
 // Sums over permutations are of whole numbers, so they do not depend on which thread had which.
 using Counts = Eigen::Array<std::int64_t, Eigen::Dynamic, 1>;
-constexpr double parts_of_statistic = 0x1p20, parts_of_weight = 0x1p8;
+constexpr double parts_of_statistic = 0x1p20;
 constexpr double largest_statistic = 1e7;  // whose parts fit for a million permutations
 
 // The root of a statistic is about a standard normal's size. A bin then holds 2% of a far tail.
@@ -48,6 +48,33 @@ struct Statistics {
   double largest = 0.0;
 };
 
+/// Puts all pairs in one order, in which a pair's weight divides its chi-squared tail.
+struct Ranking {
+  Ranking(const Vector& weights, Index groups) : is_tested(weights.array() > 0.0) {
+    const double least = is_tested.select(weights, weights.maxCoeff()).minCoeff();
+    leads = is_tested.select((weights / least).array().log(), 0.0) * 2.0 /
+            static_cast<double>(groups - 1);
+  }
+
+  void count(const Eigen::ArrayXd& statistics, Counts& histogram) const {
+    for (Index pair = 0; pair < leads.size(); ++pair) {
+      histogram[bin_of(statistics[pair] + leads[pair])] += static_cast<Index>(is_tested[pair]);
+    }
+  }
+
+  /// From the histogram of the shuffled statistics.
+  [[nodiscard]] Vector reaching(const Eigen::ArrayXd& observed, Counts histogram) const {
+    count(observed, histogram);
+    for (Index bin = bins - 1; bin > 0; --bin) histogram[bin - 1] += histogram[bin];
+    return (observed + leads).unaryExpr([&](double place) {
+      return static_cast<double>(histogram[bin_of(nearly * place)]);
+    });
+  }
+
+  Eigen::Array<bool, Eigen::Dynamic, 1> is_tested;
+  Eigen::ArrayXd leads;
+};
+
 /// One thread's share of the permutations.
 struct Worker {
   Worker(const GroupedRows& rows, const Yardstick& yardstick)
@@ -56,11 +83,9 @@ struct Worker {
         histogram(Counts::Zero(bins)),
         nodes_reaching(Counts::Zero(rows.variables())) {}
 
-  void count(const Statistics& observed, const Counts& weights) {
-    for (Index pair = 0; pair < sums.size(); ++pair) {
-      sums[pair] += static_cast<std::int64_t>(shuffled.pairs[pair] * parts_of_statistic);
-      histogram[bin_of(shuffled.pairs[pair])] += weights[pair];
-    }
+  void count(const Statistics& observed, const Ranking& ranking) {
+    sums += (shuffled.pairs * parts_of_statistic).cast<std::int64_t>();
+    ranking.count(shuffled.pairs, histogram);
     nodes_reaching += (shuffled.nodes >= nearly * observed.nodes).cast<std::int64_t>();
     sum_reaching += static_cast<Index>(shuffled.nodes.sum() >= nearly * observed.nodes.sum());
     largest_reaching += static_cast<Index>(shuffled.largest >= nearly * observed.largest);
@@ -84,18 +109,12 @@ struct Worker {
 void check(const Yardstick& yardstick, Index p) {
   const Index pairs = triangle_size(p - 1);
   bool fits = pairs > 0 && length(yardstick.neighbours) == p && yardstick.weights.size() == pairs &&
-              yardstick.scales.size() == pairs && yardstick.scales.minCoeff() > 0.0;
+              yardstick.excess.size() == pairs && yardstick.scales.size() == pairs &&
+              yardstick.scales.minCoeff() > 0.0;
   for (const Variables& near : yardstick.neighbours) {
     for (const std::int32_t node : near) fits = fits && node >= 0 && node < p;
   }
   if (!fits) throw std::invalid_argument("the yardstick must describe the rows' variables");
-}
-
-Vector pooled_reaching(Counts histogram, const Eigen::ArrayXd& observed) {
-  for (Index bin = bins - 1; bin > 0; --bin) histogram[bin - 1] += histogram[bin];
-  return observed.unaryExpr([&](double statistic) {
-    return static_cast<double>(histogram[bin_of(nearly * statistic)]) / parts_of_weight;
-  });
 }
 
 }  // namespace
@@ -117,9 +136,10 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
     found.information.col(group) = partials.information();
   };
   Statistics observed;
-  observed.measure(leader.disagreement.under(rows.observed(), keep), yardstick);
+  observed.measure(leader.disagreement.under(rows.observed(), keep) / yardstick.excess.array(),
+                   yardstick);
 
-  const Counts weights = (yardstick.weights.array() * parts_of_weight).ceil().cast<std::int64_t>();
+  const Ranking ranking(yardstick.weights, found.estimate.cols());
   std::atomic<Index> done{0};
   Index reported = 0;
   const auto report = [&] {
@@ -129,7 +149,7 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
     Worker& worker = workers[member];
     rows.shuffle_labels(Random(seed + static_cast<std::uint64_t>(number))(), worker.labels);
     worker.shuffled.measure(worker.disagreement.under(worker.labels), yardstick);
-    worker.count(observed, weights);
+    worker.count(observed, ranking);
     ++done;
     if (member == 0) report();
   });
@@ -139,7 +159,7 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
   found.statistic = observed.pairs;
   found.mean_statistic =
       leader.sums.cast<double>() / (parts_of_statistic * static_cast<double>(count));
-  found.pooled_reaching = pooled_reaching(leader.histogram, observed.pairs);
+  found.pooled_reaching = ranking.reaching(observed.pairs, leader.histogram);
   found.nodes_reaching = leader.nodes_reaching.cast<double>();
   found.sum_reaching = leader.sum_reaching;
   found.largest_reaching = leader.largest_reaching;

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from .._input.design import Design
 from .._input.tables import Table
@@ -46,7 +45,7 @@ def adjust(
     check_flag("progress", progress)
     matrix, row_labels, known = read_arguments(X, covariates)
     table, n = checked_table(matrix), len(matrix.values)
-    rows = np.arange(n) if table.places is None else table.places
+    rows = table.row_places
     coding = Coding.of(known, rows)
     require_room(table, coding.design, known, count or 0)
     regression = coding.design.regression(table.values)
@@ -104,9 +103,7 @@ def _with_factors(design: Design, scores: Floats, table: Table) -> Design:
     """
     if design.worth > table.n_features or not scores.size:
         return replace(design, lost_rows=scores.shape[1])
-    # An outlying row makes the scores themselves all but collinear.
-    basis = np.sqrt(len(scores)) * linalg.qr(scores, mode="economic")[0]
-    return replace(design, covariates=np.hstack((design.covariates, basis)))
+    return design.with_scores(scores)
 
 
 def _factor_shares(scores: Floats, loadings: Floats, before: Floats, after: Floats) -> Floats:

@@ -8,20 +8,23 @@ import numpy as np
 from .._evidence.redundancy import among
 from .._evidence.weighing import Evidence
 from .._input.tables import Table
+from .._likelihoods.suiting import regressed_again
 from .._options import Options
+from .._results.adjusted import AdjustedTable
 from .._results.comparison import Comparison
 from .._support.checks import check_count, check_flag, check_number
 from .._support.diagnostics import progress_bar
 from .._support.memory import require_memory
 from .._support.threads import one_thread, thread_count
-from .._support.types import Seed, TableLike
+from .._support.types import Names, Seed, TableLike
 from .arrangements import Arrangements
-from .doubts import warn_if_dependent, warn_if_outlying, warn_if_too_few
-from .estimates import as_matrices, estimates_of
+from .doubts import warn_of_doubts
+from .estimates import as_matrices, estimates_of, excess_of
+from .factors import without_factors
 from .groups import tables_of
-from .permuting import Permuter, Tests, benjamini_hochberg, total_permutations
+from .permuting import Permuter, Tests, total_permutations
 from .pool import Pool, pooled
-from .reading import Labelling, read_arguments
+from .reading import read_arguments
 
 # Of p x p: for the evidence and the runs' results, for each thread, and for each group.
 _MATRICES, _THREAD_MATRICES, _GROUP_MATRICES = 20, 10, 8
@@ -84,18 +87,30 @@ def compare(
     with one_thread():
         tables = tables_of(matrix, labelling, options)
         _require_room(tables, threads)
-        pool, evidence = pooled(tables, options, rng)
-        codes = labelling.codes[pool.places]
-        units = Arrangements.of(codes, pool.places if owners is None else owners.codes[pool.places])
-        warn_if_too_few(units, count, fdr)
-        warn_if_outlying(pool, codes)
-        if owners is None:
-            warn_if_dependent(pool, codes, fdr)
+        if isinstance(X, AdjustedTable):
+            tables = without_factors(tables, X, rng, progress)
+        pool, evidence = pooled([regressed_again(each, options) for each in tables], options, rng)
+        units = Arrangements.of_pool(pool, owners)
+        warn_of_doubts(pool, units, options, owners is not None, count, fdr)
         total = total_permutations(count)
         with progress_bar(progress, "permutations", "in this run", total) as advance:
             permuter = Permuter.of(pool.rows, units, rng, threads, advance)
-            tests = permuter.test(among(evidence.probability, evidence.kept), pool.is_seen, count)
-    return _result(tests, pool, evidence, tables, labelling, fdr, count)
+            probability = among(evidence.probability, evidence.kept)
+            survey = permuter.survey(probability, pool.is_seen, count)
+            # Draws that deny a large difference would spread it to the pairs around.
+            if pool.observed_shares is not None and survey.is_plain.any():
+                pool = Pool.of(pool.tables, options, rng, survey.is_plain)
+                units = Arrangements.of_pool(pool, owners)
+                permuter = Permuter.of(pool.rows, units, rng, threads, advance)
+            tests = permuter.test(survey, excess_of(pool), count)
+    return Comparison(
+        groups=labelling.labels,
+        group_sizes=tuple(each.n_samples for each in tables),
+        fdr=fdr,
+        n_permutations=count,
+        p_value=survey.p_value,
+        **_of_all_columns(tests, pool, evidence, tables[0].names),
+    )
 
 
 def _checked(options: Options) -> Options:
@@ -118,33 +133,21 @@ def _require_room(tables: list[Table], threads: int) -> None:
     require_memory(matrices * 8 * p**2, f"a comparison of {p:,} variables", remedy)
 
 
-def _result(
-    tests: Tests,
-    pool: Pool,
-    evidence: Evidence,
-    tables: list[Table],
-    labelling: Labelling,
-    fdr: float,
-    count: int,
-) -> Comparison:
-    names, p, kept = tables[0].names, tables[0].n_features, evidence.kept
+def _of_all_columns(tests: Tests, pool: Pool, evidence: Evidence, names: Names) -> dict[str, Any]:
+    """The fields that describe the columns, among which those that were set aside say nothing."""
+    p, kept = len(evidence.probability), evidence.kept
     estimates, nodes = estimates_of(tests, pool), np.ones((2, p))
-    nodes[:, kept] = tests.node_p_values, benjamini_hochberg(tests.node_p_values)
+    nodes[:, kept] = tests.node_p_values, tests.node_q_values
     difference_error = as_matrices(estimates.difference_error, kept, p, 1, 0)
-    return Comparison(
-        groups=labelling.labels,
-        group_sizes=tuple(each.n_samples for each in tables),
-        feature_names=names,
-        fdr=fdr,
-        n_permutations=count,
-        p_value=tests.p_value,
-        q_values=as_matrices(tests.q_values, kept, p, 1, 1),
-        estimate=as_matrices(estimates.values, kept, p, 0, 1),
-        standard_error=as_matrices(estimates.errors, kept, p, 1, 0),
-        node_p_values=nodes[0],
-        node_q_values=nodes[1],
-        converged=evidence.converged,
-        twins=tuple(tuple((names or range(p))[k] for k in group) for group in evidence.twins),
-        _difference_error=difference_error if len(tables) == 2 else None,
-        _probability=evidence.probability,
-    )
+    return {
+        "feature_names": names,
+        "q_values": as_matrices(tests.q_values, kept, p, 1, 1),
+        "estimate": as_matrices(estimates.values, kept, p, 0, 1),
+        "standard_error": as_matrices(estimates.errors, kept, p, 1, 0),
+        "node_p_values": nodes[0],
+        "node_q_values": nodes[1],
+        "converged": evidence.converged,
+        "twins": tuple(tuple((names or range(p))[k] for k in each) for each in evidence.twins),
+        "_difference_error": difference_error if len(pool.tables) == 2 else None,
+        "_probability": evidence.probability,
+    }

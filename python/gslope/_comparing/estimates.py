@@ -1,4 +1,4 @@
-"""From the tests on the kept columns to the matrices that a comparison reports."""
+"""Each group's values and errors, with allowance for drawn values and Student weights."""
 
 from typing import NamedTuple
 
@@ -19,20 +19,39 @@ class Estimates(NamedTuple):
     difference_error: Floats
 
 
+def excess_of(pool: Pool) -> Floats:
+    """For each pair, the variance of the groups' differences over that of shuffled rows."""
+    spared = 1 - np.bincount(pool.groups) / len(pool.groups)
+    return np.asarray(np.average(_leaning(pool)[1], axis=0, weights=spared))
+
+
 def estimates_of(tests: Tests, pool: Pool) -> Estimates:
-    """Drawn values lean towards the pooled rows, so a group shows only a share of its distance."""
-    pairs, precision = pairs_of(pool.rows.shape[1]), 1 / tests.variance
-    shares = np.ones(precision.shape)
-    if pool.shares is not None:
-        shares = np.clip([each[pairs] for each in pool.shares], _LEAST_SHARE, 1)
+    shown, excess = _leaning(pool)
+    precision, variance = 1 / tests.variance, tests.variance * excess
     pulls = precision / precision.sum(axis=0)
     common = (pulls * tests.estimate).sum(axis=0)
-    values = np.clip(common + (tests.estimate - common) / shares, -1, 1)
-    errors = np.minimum(np.sqrt(tests.variance) / shares, 1)
-    stretch = ((1 - pulls[:2]) / shares[:2]).sum(axis=0)
-    difference_error = stretch * np.sqrt(tests.variance[:2].sum(axis=0))
-    is_seen = pool.is_seen[pairs]
+    values = np.clip(common + (tests.estimate - common) / shown, -1, 1)
+    errors = np.minimum(np.sqrt(variance) / shown, 1)
+    stretch = ((1 - pulls[:2]) / shown[:2]).sum(axis=0)
+    difference_error = stretch * np.sqrt(variance[:2].sum(axis=0))
+    is_seen = pool.is_seen[pairs_of(len(pool.is_seen))]
     return Estimates(np.where(is_seen, values, 0), np.where(is_seen, errors, 1), difference_error)
+
+
+def _leaning(pool: Pool) -> tuple[Floats, Floats]:
+    """By group and pair: the share of its distance from the pooled rows that a completed or
+    weighted group shows, and its variance over that of known values.
+
+    Draws that follow the pooled value lean towards it. Those that follow a group's own do not, but
+    they repeat its noise, and add theirs.
+    """
+    pairs = pairs_of(len(pool.is_own))
+    known = np.ones((len(pool.tables), len(pairs[0])))
+    if pool.observed_shares is not None:
+        known = np.clip([each[pairs] for each in pool.observed_shares], _LEAST_SHARE, 1)
+    known *= pool.row_worth
+    excess = 1 / known + (1 - known) / (known * (2 - known))
+    return np.where(pool.is_own[pairs], 1, known), np.where(pool.is_own[pairs], excess, 1)
 
 
 def as_matrices(vectors: Floats, kept: Positions, p: int, others: float, diagonal: float) -> Floats:

@@ -6,7 +6,6 @@ from .._input.containers import LabelledMatrix
 from .._input.labels import column_label
 from .._input.tables import Table, read_table
 from .._likelihoods.em.idle_rows import without_idle_rows
-from .._likelihoods.suiting import regressed_again
 from .._options import Options
 from .._support.types import GroupLabel, Positions
 from .reading import Labelling
@@ -21,17 +20,20 @@ def tables_of(matrix: LabelledMatrix, groups: Labelling, options: Options) -> li
     if matrix.values.shape[1] < 2:
         raise ValueError("X has only one variable, and so no network to compare")
     whole = without_idle_rows(read_table(matrix, options.nan_policy), options)
-    codes = groups.codes if whole.places is None else groups.codes[whole.places]
+    codes = groups.codes[whole.row_places]
     sizes = np.bincount(codes, minlength=len(groups.labels))
     if sizes.min() < _FEWEST_ROWS:
+        remedy = "merge it with another, or drop its rows"
+        if np.median(np.bincount(groups.codes)) < _FEWEST_ROWS:
+            remedy += ". Is groups a measurement, and not a label?"
+        elif options.nan_policy == "omit" and np.bincount(groups.codes).min() >= _FEWEST_ROWS:
+            remedy = "the others have gaps, so pass nan_policy='keep'"
         raise ValueError(
             f"group {groups.labels[sizes.argmin()]!r} has {sizes.min()} usable row(s), where at "
-            f"least {_FEWEST_ROWS} are needed; merge it with another, or drop its rows"
-            + ". Is groups a measurement, and not a label?"
-            * bool(np.median(sizes) < _FEWEST_ROWS)
+            f"least {_FEWEST_ROWS} are needed; {remedy}"
         )
     return [
-        regressed_again(_table_of(whole, np.flatnonzero(codes == code), label), options)
+        _table_of(whole, np.flatnonzero(codes == code), label)
         for code, label in enumerate(groups.labels)
     ]
 

@@ -15,17 +15,25 @@ from .arrangements import Arrangements
 _ROWS_A_NEIGHBOUR = 5  # in the smallest group, which then keeps most of its degrees of freedom
 _POSSIBLE, _LIKELY = 0.1, 0.5  # probabilities of an edge in the pooled rows
 _MOST_POSSIBLE = 30  # neighbours, unless more are likely; time grows with the square
-_CLEAR = 0.5  # how many pairs are expected to look clearly different by chance
+_CLEAR, _PLAIN = 0.5, 0.01  # how many pairs are expected to look so different by chance
 _PILOT_SHARE, _FEWEST_PILOTS = 0.2, 50  # its scales only sharpen the global test
 _LEAST_SCALE = 1e-4  # a pair that no shuffle moves has a statistic of rounding errors
 
 
-class Tests(NamedTuple):
-    """Vectors list the pairs in the core's order."""
+class Survey(NamedTuple):
+    """The global test, and what it hands to the others. Vectors list pairs in the core's order."""
 
     p_value: float
+    weights: Floats
+    scales: Floats
+    probability: Floats  # of an edge, p x p, raised where the groups clearly differ
+    is_plain: NDArray[np.bool_]  # p x p; whether a pair differs beyond any doubt
+
+
+class Tests(NamedTuple):
     q_values: Floats
     node_p_values: Floats
+    node_q_values: Floats
     estimate: Floats  # a row for each group
     variance: Floats
 
@@ -66,46 +74,59 @@ class Permuter:
             grouped, int(np.bincount(units.groups, units.sizes).min()), rng, threads, progress
         )
 
-    def test(self, probability: Floats, is_tested: NDArray[np.bool_], count: int) -> Tests:
-        """`probability` is that of each edge in the pooled rows."""
+    def survey(self, probability: Floats, is_tested: NDArray[np.bool_], count: int) -> Survey:
+        """From each edge's probability in the pooled rows, so nothing has the labels in view."""
         pairs = pairs_of(len(probability))
         weights = _weights(probability[pairs], is_tested[pairs])
-        # Nothing in the global test is chosen with the labels in view.
-        pilot = self._run(probability, weights, np.ones(len(weights)), _pilots(count))
+        ones = np.ones(len(weights))
+        pilot = self._run(probability, weights, ones, ones, _pilots(count))
         scales = np.maximum(pilot.mean_statistic, _LEAST_SCALE)
-        first = self._run(probability, weights, scales, count)
-        ranks = sorted((first.sum_reaching + 1, first.largest_reaching + 1))
+        found = self._run(probability, weights, scales, ones, count)
+        ranks = sorted((found.sum_reaching + 1, found.largest_reaching + 1))
         p_value = min(2 * ranks[0], ranks[1]) / (count + 1)  # by Simes's rule
 
+        freedom = found.estimate.shape[1] - 1
+        sharper = 1 + (found.mean_statistic - 1) * count / (count + _pilots(count))
+        tails = np.ones(probability.shape)
+        tails[pairs] = special.chdtrc(freedom, freedom * found.statistic / sharper)
+        expected = np.where(
+            is_tested, np.minimum(tails, tails.T) * np.count_nonzero(weights), np.inf
+        )
+        np.fill_diagonal(expected, np.inf)
         # An edge that changes sign does not show in the pooled rows, and would disturb others.
-        freedom = first.estimate.shape[1] - 1
-        sharper = 1 + (first.mean_statistic - 1) * count / (count + _pilots(count))
-        critical = special.chdtri(freedom, _CLEAR / np.count_nonzero(weights)) / freedom
-        is_clear = np.zeros(probability.shape, dtype=np.bool_)
-        is_clear[pairs] = (first.statistic > critical * sharper) & (weights > 0)
+        raised = np.maximum(probability, _LIKELY * (expected < _CLEAR))
         scales = np.maximum(scales * sharper, _LEAST_SCALE)
-        widened = np.maximum(probability, _LIKELY * (is_clear | is_clear.T))
-        last = self._run(widened, weights, scales, count)
-        inflation = np.maximum(last.mean_statistic * scales, _LEAST_SCALE) / freedom
+        return Survey(p_value, weights, scales, raised, expected < _PLAIN)
+
+    def test(self, survey: Survey, excess: Floats, count: int) -> Tests:
+        """`excess` is each pair's variance, over that which shuffled rows would show."""
+        found = self._run(survey.probability, survey.weights, survey.scales, excess, count)
+        freedom = found.estimate.shape[1] - 1
+        inflation = np.maximum(found.mean_statistic * survey.scales, _LEAST_SCALE) / freedom
+        node_p_values = (found.nodes_reaching + 1) / (count + 1)
         return Tests(
-            p_value,
-            _q_values(last, weights, count),
-            (last.nodes_reaching + 1) / (count + 1),
-            last.estimate.T,
-            inflation / last.information.T,
+            _q_values(found, survey.weights > 0, count),
+            node_p_values,
+            _benjamini_hochberg(node_p_values),
+            found.estimate.T,
+            inflation / found.information.T,
         )
 
-    def _run(self, scores: Floats, weights: Floats, scales: Floats, count: int) -> _core.Permuted:
-        neighbours = []
-        for row in scores:
-            likely, possible = np.count_nonzero(row >= _LIKELY), np.count_nonzero(row > _POSSIBLE)
-            wanted = max(likely, min(possible, _MOST_POSSIBLE))
-            most = min(wanted, self.fewest_rows // _ROWS_A_NEIGHBOUR)
-            neighbours.append(np.argsort(-row, kind="stable")[:most].tolist())
+    def _run(
+        self, probability: Floats, weights: Floats, scales: Floats, excess: Floats, count: int
+    ) -> _core.Permuted:
+        yardstick = neighbours_of(probability, self.fewest_rows), weights, scales, excess
         seed = int(self.rng.integers(2**63))
-        return self.rows.permute(
-            neighbours, weights, scales, count, seed, self.threads, self.progress
-        )
+        return self.rows.permute(*yardstick, count, seed, self.threads, self.progress)
+
+
+def neighbours_of(probability: Floats, fewest_rows: int) -> list[list[int]]:
+    neighbours = []
+    for row in probability:
+        likely, possible = np.count_nonzero(row >= _LIKELY), np.count_nonzero(row > _POSSIBLE)
+        count = min(max(likely, min(possible, _MOST_POSSIBLE)), fewest_rows // _ROWS_A_NEIGHBOUR)
+        neighbours.append(np.argsort(-row, kind="stable")[:count].tolist())
+    return neighbours
 
 
 def _weights(probability: Floats, is_tested: NDArray[np.bool_]) -> Floats:
@@ -116,21 +137,14 @@ def _weights(probability: Floats, is_tested: NDArray[np.bool_]) -> Floats:
     return np.where(is_tested, (1 + likely / likely[is_tested].mean()) / 2, 0)
 
 
-def _q_values(found: _core.Permuted, weights: Floats, count: int) -> Floats:
+def _q_values(found: _core.Permuted, is_tested: NDArray[np.bool_], count: int) -> Floats:
     """A pair's p-value is its rank among all pairs of all arrangements, the observed one too."""
-    order = found.statistic.argsort()
-    above = weights[order][::-1].cumsum()[::-1]
-    reaching = found.pooled_reaching + above[found.statistic[order].searchsorted(found.statistic)]
-    q_values, is_tested = np.ones(len(weights)), weights > 0
-    p_values = reaching[is_tested] / ((count + 1) * weights.sum())
-    q_values[is_tested] = benjamini_hochberg(p_values / weights[is_tested])
+    q_values, reaching = np.ones(len(is_tested)), found.pooled_reaching[is_tested]
+    q_values[is_tested] = _benjamini_hochberg(reaching / ((count + 1) * len(reaching)))
     return q_values
 
 
-def benjamini_hochberg(p_values: Floats) -> Floats:
-    """Unlike SciPy's, it takes weighted p-values, which may exceed one."""
-    order, q_values = p_values.argsort()[::-1], np.empty(len(p_values))
-    q_values[order] = np.minimum.accumulate(
-        p_values[order] * len(order) / np.arange(len(order), 0, -1)
-    )
-    return np.minimum(q_values, 1)
+def _benjamini_hochberg(p_values: Floats) -> Floats:
+    from scipy.stats import false_discovery_control  # slow to load, and needed nowhere else
+
+    return np.asarray(false_discovery_control(p_values))

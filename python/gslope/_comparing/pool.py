@@ -1,6 +1,7 @@
 """The groups' rows side by side, and the evidence that they give together."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from .._evidence.sources import restore_copies
 from .._evidence.weighing import Evidence, weigh_sample
 from .._input.gaps import FEWEST_ROWS
-from .._input.prior import Prior
+from .._input.prior import PENALIZED, UNPENALIZED, Prior
 from .._input.robust import reining_weights
 from .._input.tables import Table
 from .._likelihoods.evidence_sample import EvidenceSample, in_units
@@ -29,34 +30,51 @@ from .scores import scored
 class Pool:
     """Rows that are alike in distribution, if the groups share a network."""
 
+    tables: list[Table]
     rows: Floats  # group by group
     signs: Floats  # by which each was multiplied
     places: Positions  # of each in the caller's table
-    shares: list[Floats] | None  # see Scored
-    is_seen: NDArray[np.bool_]  # for each pair, whether every group has it in enough rows
+    groups: Positions
+    observed_shares: list[Floats] | None  # see Scored
+    row_worth: float
+    is_own: NDArray[np.bool_]  # for each pair, whether each group's draws follow its own value
 
     @classmethod
-    def of(cls, tables: list[Table], options: Options, rng: np.random.Generator) -> Self:
-        prior, p = _prior(tables), tables[0].n_features
-        groups, shares = scored(tables, prior, options, rng)
-        rows, places, is_seen = [], [], np.ones((p, p), dtype=np.bool_)
-        for table, own in zip(tables, groups, strict=True):
-            assert table.places is not None
-            is_left = np.ones(len(own), dtype=np.bool_)
-            if table.design is not None:
-                own, is_left = uncorrelated(own, table.design)
-                own *= np.sqrt(is_left.mean())  # back to the size of the other groups' rows
-            rows.append(own)
-            places.append(table.places[is_left])
-            if table.has_gaps:
-                is_seen &= table.overlap >= FEWEST_ROWS
-        stacked = np.vstack(rows)
-        signs = np.ones(len(stacked))
-        # Which rows were spent depends on their values, so the rest have a mean. It belongs to
-        # their products, and random signs keep it from being centred away.
-        if tables[0].design is not None:
-            signs = rng.choice((-1.0, 1.0), len(stacked))
-        return cls(stacked * signs[:, None], signs, np.concatenate(places), shares, is_seen)
+    def of(
+        cls,
+        tables: list[Table],
+        options: Options,
+        rng: np.random.Generator,
+        is_own: NDArray[np.bool_] | None = None,
+    ) -> Self:
+        p = tables[0].n_features
+        is_own = np.zeros((p, p), dtype=np.bool_) if is_own is None else is_own
+        prior = Prior.of(p, np.where(is_own, UNPENALIZED, PENALIZED).astype(np.uint8), None)
+        groups, shares, worth = scored(tables, _within(prior, tables), options, rng)
+        parts, places = zip(*map(_exchangeable, groups, tables), strict=True)
+        codes = np.repeat(np.arange(len(tables)), list(map(len, parts)))
+        # Which rows a rotation spends depends on their values, so the rest have a mean. It belongs
+        # to their products, and random signs keep it from being centred away.
+        signs = (
+            np.ones(len(codes)) if tables[0].design is None else rng.choice((-1.0, 1), len(codes))
+        )
+        rows = np.vstack(parts) * signs[:, None]
+        return cls(tables, rows, signs, np.concatenate(places), codes, shares, worth, is_own)
+
+    @cached_property
+    def is_seen(self) -> NDArray[np.bool_]:
+        """For each pair, whether every group has it in enough rows."""
+        is_seen = np.ones(self.is_own.shape, dtype=np.bool_)
+        for table in self.tables:
+            is_seen &= not table.has_gaps or table.overlap >= FEWEST_ROWS
+        return is_seen
+
+
+def _exchangeable(rows: Floats, table: Table) -> tuple[Floats, Positions]:
+    if table.design is None:
+        return rows, table.row_places
+    rotated, is_left = uncorrelated(rows, table.design)
+    return rotated * np.sqrt(is_left.mean()), table.row_places[is_left]  # at their former size
 
 
 def pooled(
@@ -67,11 +85,11 @@ def pooled(
     # An outlying row would pass for a link between every pair, and make twins of them all.
     rows = pool.rows * np.sqrt(reining_weights(pool.rows))[:, None]
     correlation, n = correlation_of(rows - rows.mean(axis=0)), len(rows) - n_groups
-    if options.uses_ranks and pool.shares is not None:
+    if options.uses_ranks and pool.observed_shares is not None:
         scores = _stacked([normal_scores(each.values) for each in tables], tables[0])
         seen = Ranks.of("spearman", scores.values).latent_correlation()
         restore_copies(correlation, telling(seen, scores))
-    solver = Solver(options, _prior(tables), np.inf)
+    solver = Solver(options, _within(Prior.of(p, None, None), tables), np.inf)
     sample = Sample(correlation, np.ones(p), np.zeros(p))
     model = CovarianceModel(solver, tables[0].names, n + 1, 1.0, sample)
     evidence = weigh_sample(model, EvidenceSample(correlation, n + 1, values=_unscaled(tables)))
@@ -82,9 +100,8 @@ def pooled(
     return pool, evidence
 
 
-def _prior(tables: list[Table]) -> Prior:
-    whole = _stacked([each.values for each in tables], tables[0])
-    return Prior.of(whole.n_features, None, None).within(whole)
+def _within(prior: Prior, tables: list[Table]) -> Prior:
+    return prior.within(_stacked([each.values for each in tables], tables[0]))
 
 
 def _stacked(groups: list[Floats], like: Table) -> Table:

@@ -1,6 +1,6 @@
 """The arguments of `compare` as a numeric table, and a group and a subject for each row."""
 
-from collections.abc import Hashable
+from collections.abc import Mapping, Set
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._input.beside import RawColumn, is_name, read_beside, split_off, with_row_labels
 from .._input.containers import LabelledMatrix, OwnTable, to_matrix
-from .._input.labels import as_name
+from .._input.labels import plain_label
 from .._support.types import GroupLabel, Positions, TableLike
 
 
@@ -29,10 +29,11 @@ def read_arguments(
                 f"every column of an adjusted table is a variable, so {next(iter(named))} cannot "
                 "name one; pass a label for each row"
             )
+        table = table._replace(labels=table.labels or tuple(range(table.shape[1])))
         table, columns = split_off(table, X, named.values(), " and ".join(named))
         found = {name: _coded(name, each, None) for name, each in zip(named, columns, strict=True)}
     for argument in [each for each in given if each not in named]:
-        if not hasattr(given[argument], "__len__"):
+        if isinstance(given[argument], Mapping | Set) or not hasattr(given[argument], "__len__"):
             raise TypeError(
                 f"{argument} must be a label for each row, or the name of a column, not "
                 f"{given[argument]!r:.40}"
@@ -46,6 +47,7 @@ def read_arguments(
 
 
 def _coded(argument: str, column: RawColumn, order: Positions | None) -> Labelling:
+    """Labels are compared as text, as they are everywhere."""
     cells = list(column.cells())
     cells = cells if order is None else [cells[place] for place in order]
     if missing := [row for row, cell in enumerate(cells) if cell is None]:
@@ -53,22 +55,14 @@ def _coded(argument: str, column: RawColumn, order: Positions | None) -> Labelli
             f"{argument} has {len(missing)} missing label(s), the first in row {missing[0]}; drop "
             "those rows from X, or label them"
         )
-    plain = [_plain(cell) for cell in cells]
-    labels = _in_order(set(plain), column.data)
-    places = {label: place for place, label in enumerate(labels)}
-    return Labelling(labels, np.array([places[label] for label in plain], dtype=np.intp))
-
-
-def _plain(cell: Hashable) -> GroupLabel:
-    """As any later release can unpickle it. A numeric table turns whole numbers into floats."""
-    value = cell.item() if isinstance(cell, np.number | np.bool_) else cell
-    if isinstance(value, float):
-        return int(value) if value.is_integer() else value
-    return value if isinstance(value, int) and type(value) in (int, bool) else as_name(value)
+    plain = list(map(plain_label, cells))
+    labels = _in_order(set({str(label): label for label in plain}.values()), column.data)
+    places = {str(label): place for place, label in enumerate(labels)}
+    return Labelling(labels, np.array([places[str(label)] for label in plain], dtype=np.intp))
 
 
 def _in_order(labels: set[GroupLabel], column: Any) -> tuple[GroupLabel, ...]:
     """That of the column's categories if it has any, and else sorted, with numbers first."""
     with suppress(AttributeError, TypeError):
-        return tuple(each for each in map(_plain, column.dtype.categories) if each in labels)
+        return tuple(each for each in map(plain_label, column.dtype.categories) if each in labels)
     return tuple(sorted(labels, key=lambda label: (isinstance(label, str), label)))

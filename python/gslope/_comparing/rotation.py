@@ -23,7 +23,7 @@ def uncorrelated(residuals: Floats, design: Design) -> tuple[Floats, NDArray[np.
     )
     rows = np.hstack((residuals, design.covariates))[order]
     members = sparse.csr_array((1 / sizes[batches], (batches, np.arange(len(rows)))))
-    rows -= (members @ rows)[batches]
+    rows -= np.asarray(members @ rows)[batches]
     rows -= (rows[first] / (1 + np.sqrt(sizes))[:, None])[batches]
     rows[first], is_left[first] = 0, False
     for column in range(p, rows.shape[1]):

@@ -19,7 +19,7 @@ from .._likelihoods.overlaps import standardised
 from .._likelihoods.ranked import latent_of_ranks
 from .._likelihoods.ranks import Ranks
 from .._options import Options
-from .._results.fit import TslopeFit
+from .._results.fit import TslopeFit, student_worth
 from .._results.likelihood import squared_distances
 from .._support.diagnostics import muted, progress_bar
 from .._support.types import Floats
@@ -34,7 +34,8 @@ _HEAVIEST = 6  # times the mean weight; a heavier row would draw a small group's
 
 class Scored(NamedTuple):
     rows: list[Floats]  # of each group, complete
-    shares: list[Floats] | None = None  # of each pair's information, that which was not drawn
+    observed_shares: list[Floats] | None = None  # of each pair's information, if values were drawn
+    row_worth: float = 1.0  # of a Student row
 
 
 def scored(tables: list[Table], prior: Prior, options: Options, rng: np.random.Generator) -> Scored:
@@ -44,20 +45,24 @@ def scored(tables: list[Table], prior: Prior, options: Options, rng: np.random.G
         latents = list(map(latent_of_ranks, levels, scores))
         is_known = not any(each.are_levels.any() for each in latents)
         return Scored(scores) if is_known else _drawn(latents, prior, options, rng)
-    is_student, has_gaps = options.model == "tslope", any(each.has_gaps for each in tables)
+    is_student = options.model == "tslope"
     scores = _weighed(tables, options) if is_student else _standardised(tables)
-    if not has_gaps:
-        return Scored(_times_weights(scores, tables[0], options) if is_student else scores)
+    if not any(each.has_gaps for each in tables):
+        return _times_weights(scores, tables[0], options) if is_student else Scored(scores)
     nu = options.first_nu if is_student else np.inf
     if isinstance(options.nu, str):
         nu = _pooled_fit(scores, tables[0], options).nu
     none = np.zeros(prior.n_features, dtype=np.bool_)
     latents = [Latent(each.astype(np.float32), none, nu) for each in scores]
-    return _drawn(latents, prior, options, rng)
+    return _drawn(latents, prior, options, rng)._replace(row_worth=student_worth(nu, len(none)))
+
+
+def clipped_share(tables: list[Table]) -> float:
+    return float(np.clip(_CLIPPED_ROWS / min(each.n_samples for each in tables), *_CLIPPED_SHARES))
 
 
 def _standardised(tables: list[Table]) -> list[Floats]:
-    share = np.clip(_CLIPPED_ROWS / min(each.n_samples for each in tables), *_CLIPPED_SHARES)
+    share = clipped_share(tables)
     for each in tables:
         check_scales(each.span, each.names)
     return [in_units(each.values, *clipped_moments(each.values, share)) for each in tables]
@@ -69,11 +74,12 @@ def _weighed(tables: list[Table], options: Options) -> list[Floats]:
     return _settled(groups, lambda rows: np.nansum(rows**2, axis=1), options.first_nu)[0]
 
 
-def _times_weights(groups: list[Floats], like: Table, options: Options) -> list[Floats]:
+def _times_weights(groups: list[Floats], like: Table, options: Options) -> Scored:
     """Each row times the root of its weight under the pooled rows' fit."""
     fit = _pooled_fit(groups, like, options)
     settled = _settled(groups, lambda rows: squared_distances(fit, rows), fit.nu)
-    return [rows * np.sqrt(weights)[:, None] for rows, weights in zip(*settled, strict=True)]
+    rows = [own * np.sqrt(weights)[:, None] for own, weights in zip(*settled, strict=True)]
+    return Scored(rows, None, fit._row_worth)
 
 
 def _pooled_fit(groups: list[Floats], like: Table, options: Options) -> TslopeFit:
@@ -101,7 +107,7 @@ def _settled(
 def _drawn(
     latents: list[Latent], prior: Prior, options: Options, rng: np.random.Generator
 ) -> Scored:
-    """One draw, as if the groups shared a network. If they do, it is as good as the real values."""
+    """One draw, as if the groups shared a network but for its unpenalized pairs."""
     with progress_bar(options.progress, "latent values", "draws left", _DRAWS) as advance:
         groups = _core.complete_groups(
             [each.cells for each in latents],

@@ -69,7 +69,7 @@ def split_off(
         taken.add(place := own.index(name))
         found.append(RawColumn(name, columns[place], table.convert))
     if not (rest := [place for place in range(p) if place not in taken]):
-        raise ValueError(f"every column of X is named in {argument}, so none is left")
+        raise ValueError(f"every column of X is named in {argument}, so no variable is left")
     labels = table.labels and tuple(table.labels[place] for place in rest)
     return LooseColumns([columns[k] for k in rest], (n, len(rest)), labels, table.convert), found
 

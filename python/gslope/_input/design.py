@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from .._support.types import Floats, Positions
 from .regression import Regression
@@ -48,6 +49,12 @@ class Design:
     def among(self, rows: Positions) -> Self:
         groups, covariates, weights = self.groups[rows], self.covariates[rows], self.weights[rows]
         return replace(self, groups=groups, covariates=covariates, weights=weights)
+
+    def with_scores(self, scores: Floats) -> Self:
+        """Those of hidden factors, as covariates that now account for the rows they cost."""
+        # An outlying row makes the scores themselves all but collinear.
+        basis = np.sqrt(len(scores)) * linalg.qr(scores, mode="economic")[0]
+        return replace(self, covariates=np.hstack((self.covariates, basis)), lost_rows=0)
 
     def is_spent(self) -> NDArray[np.bool_]:
         """Rows that the regression fits exactly, such as one alone in its group."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.types import Labels, Names
+from .._support.types import GroupLabel, Labels, Names
 from .kinds import comes_from, has_member
 from .stored_index import is_unnamed_index, stored_row_labels, without_index
 from .vectors import index_of
@@ -17,6 +17,14 @@ from .vectors import index_of
 def as_name(label: Hashable) -> str:
     """Labels are compared as text, which is also how a fit keeps them."""
     return label if type(label) is str else str(_plain(label))
+
+
+def plain_label(label: Hashable) -> GroupLabel:
+    """As any later release can unpickle it. A numeric table turns whole numbers into floats."""
+    value = _plain(label)
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else value
+    return value if isinstance(value, int) and type(value) in (int, bool) else as_name(value)
 
 
 def names_of(labels: Labels) -> Names:

@@ -19,4 +19,6 @@ def per_node(argument: str, values: Any, labels: tuple[str | int, ...]) -> list[
         values = listed if order is None else [listed[place] for place in order]
     if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != p:
         raise ValueError(f"{argument} must have one entry for each of the {p} variables")
-    return list(values)
+    if len(getattr(values, "shape", ())) > 1:
+        raise ValueError(f"{argument} must be one-dimensional, but has shape {values.shape}")
+    return list(values.to_pylist() if has_member(values, "to_pylist") else values)

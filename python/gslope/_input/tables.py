@@ -87,6 +87,14 @@ class Table:
     def place_of(self, row: int | np.intp) -> int:
         return int(row if self.places is None else self.places[row])
 
+    @property
+    def row_places(self) -> Positions:
+        return np.arange(self.n_samples) if self.places is None else self.places
+
+    def with_values(self, values: Floats, design: Design) -> Self:
+        span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
+        return replace(self, values=values, span=span, design=design)
+
     def varying_in(self, rows: Positions) -> tuple[Positions, Self]:
         """The columns that have enough values in these rows and vary, and the table of both.
 

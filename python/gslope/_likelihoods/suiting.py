@@ -65,7 +65,7 @@ def _student_regressed(table: Table, design: Design, nu: float) -> Table:
     cost = table.n_samples - design.complete.ranks[0] - design.complete.rescaled_rank()
     residuals = design.regression(table.values).residuals(table.values)
     residuals += weighted_means(table.values, design.weights)  # so the location is the caller's
-    return _with_values(table, residuals, _losing(design, cost))
+    return table.with_values(residuals, _losing(design, cost))
 
 
 def _ranks_regressed(table: Table, design: Design) -> Table:
@@ -85,7 +85,7 @@ def _ranks_regressed(table: Table, design: Design) -> Table:
         )
     ranks = Ranks.of("spearman", errors).centred
     ranks = design.regression(ranks).residuals(ranks)
-    return _with_values(table, ranks, _losing(design, np.floor(_cost_of_uneven(ranks, design))))
+    return table.with_values(ranks, _losing(design, np.floor(_cost_of_uneven(ranks, design))))
 
 
 def _cost_of_uneven(ranks: Floats, design: Design) -> float:
@@ -100,8 +100,3 @@ def _cost_of_uneven(ranks: Floats, design: Design) -> float:
 def _losing(design: Design, rows: float) -> Design:
     lost = float(np.clip(rows, 0, design.worth - FEWEST_ROWS))
     return replace(design, lost_rows=design.lost_rows + lost) if lost else design
-
-
-def _with_values(table: Table, values: Floats, design: Design) -> Table:
-    span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
-    return replace(table, values=values, span=span, design=design)

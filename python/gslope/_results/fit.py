@@ -254,10 +254,15 @@ class TslopeFit(Fit):
 
     @property
     def _row_worth(self) -> float:
-        return (self.nu + len(self._scale)) / (self.nu + len(self._scale) + 2)
+        return student_worth(self.nu, len(self._scale))
 
     def _details(self) -> str:
         return f", nu {self.nu:.3g}"
+
+
+def student_worth(nu: float, p: int) -> float:
+    """How many normal rows one of p Student values is worth, for a correlation."""
+    return (nu + p) / (nu + p + 2) if np.isfinite(nu) else 1.0
 
 
 def check_fit(name: str, fit: object, n_features: int) -> Fit:

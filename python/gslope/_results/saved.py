@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 # Changing what any class saves means a new format, and a migration from the older ones.
-# Formats 2 and 3 only add fields and parameters, whose defaults are what the older ones meant.
+# Formats 2 and 3 only add classes, fields and parameters, whose defaults are what the older
+# ones meant.
 FORMAT = 3
 
 

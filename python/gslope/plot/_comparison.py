@@ -53,8 +53,8 @@ def comparison(
         positions = node_positions(layout, variables)
     names, named = node_names(labels, variables), np.arange(len(variables))
     if labels is None and not names:
-        surest = result.q_values.min(axis=0).argsort(kind="stable")[:MOST_LABELS]
-        named = surest[differs.any(axis=0)[surest]]
+        least = result.q_values.min(axis=0)
+        named = least.argsort(kind="stable")[: min(np.sum(least <= result.fdr), MOST_LABELS)]
         names = [str(variables[node]) for node in named]
     measure, change = _change(result)
     graphs = [*((each, "partial correlation") for each in networks), (change * differs, measure)]
@@ -88,7 +88,8 @@ def _titles(result: Comparison) -> list[str]:
 
 def _panels(given: Sequence[Axes] | None, count: int) -> list[Axes]:
     if given is not None:
-        if len(panels := list(np.ravel(np.array(given, dtype=object)))) != count:
+        panels = list(np.ravel(np.array(given, dtype=object)))
+        if len(panels) != count or not all(isinstance(each, Axes) for each in panels):
             raise ValueError(f"axes must hold {count} axes: one for each group, and one more")
         return panels
     from matplotlib import pyplot

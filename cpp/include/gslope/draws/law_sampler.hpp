@@ -30,9 +30,11 @@ class LawSampler {
   std::vector<Conditional> draw(const Evidence& evidence, const Moments& moments, Random& random,
                                 const Context& context);
 
- private:
+  /// The first half of `draw`, for a caller that fits the law itself.
   Graph draw_graph(const Evidence& evidence, Random& random);
+  [[nodiscard]] const Vector& imagined_rows() const { return imagined_rows_; }
 
+ private:
   Premises premises_;
   double faintest_candidate_;
   Vector imagined_rows_;

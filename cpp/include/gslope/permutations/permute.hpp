@@ -13,6 +13,8 @@ struct Yardstick {
   Vector weights;
   /// What Cochran's Q is divided by, to give the pair's statistic.
   Vector scales;
+  /// The observed Q is divided by this too, where it is noisier than a shuffled one.
+  Vector excess;
 };
 
 /// What was observed, and how often shuffled labels gave as much.
@@ -22,8 +24,8 @@ struct Permuted {
   Vector statistic;
   /// Each pair's mean statistic under shuffled labels.
   Vector mean_statistic;
-  /// For each pair, how many shuffled statistics of all pairs were as large as its observed one,
-  /// each counted by its weight.
+  /// For each pair, how many statistics of all tested pairs, shuffled or observed, were as large as
+  /// its observed one. A pair of more weight is given a lead.
   Vector pooled_reaching;
   /// How many shuffles reached each node's weighted sum of statistics, the sum over all pairs, and
   /// the largest statistic.
