@@ -127,7 +127,8 @@ def report(repeats: int, jobs: int, data: Path) -> Iterator[str]:
     truths = suite.available(data) if each else suite.DRAWN[:2]
     grid = {"rows": [(250, 250), UNEQUAL], "change": CHANGES, "truth": truths}
     results = run(power, grid, each or 1, jobs)
-    results = pd.concat((results.assign(change="all"), results))
+    halved = run(power, grid | {"rows": [(1000, 1000)], "change": ["halved"]}, each or 1, jobs)
+    results = pd.concat((results.assign(change="all three"), results, halved))
     yield f"Planted differences, p = {PLANTED_P}. Coverage is of the true differences."
     names = ("power", "FDR", "coverage", "global power", "an unchanged node")
     yield markdown(summary(results, ["rows", "change"], *names))

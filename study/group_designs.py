@@ -31,6 +31,8 @@ def planted(truth: Truth, change: str, rng: np.random.Generator) -> tuple[np.nda
         changed[tuple(gaps.T)], changed[chosen] = changed[chosen], 0
     elif change == "reversed":
         changed[chosen] *= -1
+    elif change == "halved":
+        changed[chosen] /= 2
     elif change == "hubs cut":
         hubs = truth.adjacency.sum(axis=0).argsort()[-3:]
         changed[hubs], changed[:, hubs] = 0, 0

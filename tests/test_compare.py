@@ -363,6 +363,18 @@ def test_uneven_weights_leave_the_pairs_ranks_uniform():
     assert 10 < np.mean(ranks[:, :2] <= 5) / np.mean(ranks[:, 2:] <= 5) < 50
 
 
+def test_an_edge_of_one_group_alone_outranks_as_large_a_difference_about_zero():
+    """Two pairs of columns, uncorrelated with each other, have these values of Fisher's z."""
+    noise = np.random.default_rng(0).standard_normal((2, 200, 4))
+    X = np.vstack([np.linalg.qr(each - each.mean(axis=0))[0] for each in noise])
+    z = np.repeat([[0.2, 0.11], [0, -0.11]], 200, axis=0)
+    X[:, [1, 3]] += np.sinh(z) * X[:, [0, 2]]
+    rows = _core.GroupedRows(np.asfortranarray(X), [1] * 400, [0] * 200 + [1] * 200, [400])
+    found = rows.permute([[]] * 4, *np.ones((3, 6)), 5000, 0, 1, None)
+    assert found.statistic[0] < found.statistic[5]
+    assert found.pooled_reaching[0] < found.pooled_reaching[5] / 2
+
+
 @pytest.mark.parametrize("options", [{}, RANKS | KEEP])
 def test_the_answer_depends_on_the_seed_and_not_on_the_threads(options):
     X, groups = differing(p=70)

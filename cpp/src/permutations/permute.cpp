@@ -2,31 +2,17 @@
 
 #include <algorithm>
 #include <atomic>
-#include <cmath>
 #include <stdexcept>
 
 #include "gslope/algebra/team.hpp"
 #include "gslope/draws/random.hpp"
-#include "gslope/permutations/disagreement.hpp"
+#include "gslope/permutations/ranking.hpp"
 
 namespace gslope {
 namespace {
 
-// Sums over permutations are of whole numbers, so they do not depend on which thread had which.
-using Counts = Eigen::Array<std::int64_t, Eigen::Dynamic, 1>;
 constexpr double parts_of_statistic = 0x1p20;
 constexpr double largest_statistic = 1e7;  // whose parts fit for a million permutations
-
-// The root of a statistic is about a standard normal's size. A bin then holds 2% of a far tail.
-constexpr double bins_a_unit = 256.0;
-constexpr Index bins = 8192;
-
-// Labels that only rename the groups give the same statistics up to rounding, which must tie.
-constexpr double nearly = 1.0 - 1e-5;
-
-Index bin_of(double statistic) {
-  return std::min(static_cast<Index>(std::sqrt(statistic) * bins_a_unit), bins - 1);
-}
 
 /// Of one arrangement of the labels.
 struct Statistics {
@@ -48,44 +34,18 @@ struct Statistics {
   double largest = 0.0;
 };
 
-/// Puts all pairs in one order, in which a pair's weight divides its chi-squared tail.
-struct Ranking {
-  Ranking(const Vector& weights, Index groups) : is_tested(weights.array() > 0.0) {
-    const double least = is_tested.select(weights, weights.maxCoeff()).minCoeff();
-    leads = is_tested.select((weights / least).array().log(), 0.0) * 2.0 /
-            static_cast<double>(groups - 1);
-  }
-
-  void count(const Eigen::ArrayXd& statistics, Counts& histogram) const {
-    for (Index pair = 0; pair < leads.size(); ++pair) {
-      histogram[bin_of(statistics[pair] + leads[pair])] += static_cast<Index>(is_tested[pair]);
-    }
-  }
-
-  /// From the histogram of the shuffled statistics.
-  [[nodiscard]] Vector reaching(const Eigen::ArrayXd& observed, Counts histogram) const {
-    count(observed, histogram);
-    for (Index bin = bins - 1; bin > 0; --bin) histogram[bin - 1] += histogram[bin];
-    return (observed + leads).unaryExpr([&](double place) {
-      return static_cast<double>(histogram[bin_of(nearly * place)]);
-    });
-  }
-
-  Eigen::Array<bool, Eigen::Dynamic, 1> is_tested;
-  Eigen::ArrayXd leads;
-};
-
 /// One thread's share of the permutations.
 struct Worker {
   Worker(const GroupedRows& rows, const Yardstick& yardstick)
       : disagreement(rows, yardstick.neighbours),
         sums(Counts::Zero(yardstick.weights.size())),
-        histogram(Counts::Zero(bins)),
+        histogram(Counts::Zero(Ranking::bins)),
         nodes_reaching(Counts::Zero(rows.variables())) {}
 
   void count(const Statistics& observed, const Ranking& ranking) {
     sums += (shuffled.pairs * parts_of_statistic).cast<std::int64_t>();
-    ranking.count(shuffled.pairs, histogram);
+    ranking.place(shuffled.pairs, disagreement, places);
+    ranking.count(places, histogram);
     nodes_reaching += (shuffled.nodes >= nearly * observed.nodes).cast<std::int64_t>();
     sum_reaching += static_cast<Index>(shuffled.nodes.sum() >= nearly * observed.nodes.sum());
     largest_reaching += static_cast<Index>(shuffled.largest >= nearly * observed.largest);
@@ -102,6 +62,7 @@ struct Worker {
   Disagreement disagreement;
   Variables labels;
   Statistics shuffled;
+  Eigen::ArrayXd places;
   Counts sums, histogram, nodes_reaching;
   Index sum_reaching = 0, largest_reaching = 0;
 };
@@ -138,8 +99,10 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
   Statistics observed;
   observed.measure(leader.disagreement.under(rows.observed(), keep) / yardstick.excess.array(),
                    yardstick);
+  const Ranking ranking(yardstick.weights, yardstick.scales, found.estimate.cols());
+  Eigen::ArrayXd places;
+  ranking.place(observed.pairs, leader.disagreement, places);
 
-  const Ranking ranking(yardstick.weights, found.estimate.cols());
   std::atomic<Index> done{0};
   Index reported = 0;
   const auto report = [&] {
@@ -159,7 +122,7 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
   found.statistic = observed.pairs;
   found.mean_statistic =
       leader.sums.cast<double>() / (parts_of_statistic * static_cast<double>(count));
-  found.pooled_reaching = ranking.reaching(observed.pairs, leader.histogram);
+  found.pooled_reaching = ranking.reaching(places, leader.histogram);
   found.nodes_reaching = leader.nodes_reaching.cast<double>();
   found.sum_reaching = leader.sum_reaching;
   found.largest_reaching = leader.largest_reaching;

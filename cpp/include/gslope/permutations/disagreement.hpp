@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "gslope/permutations/grouped_rows.hpp"
 #include "gslope/permutations/partials.hpp"
 
@@ -19,7 +21,7 @@ class Disagreement {
   const Eigen::ArrayXd& under(const Variables& labels, const Watcher& watcher = {}) {
     const Variables& groups = rows_.groups_by_size();
     rest_ = rows_.total();
-    for (Eigen::ArrayXd* each : {&mean_, &information_, &q_})
+    for (Eigen::ArrayXd* each : {&mean_, &information_, &q_, &strongest_})
       each->setZero(partials_.estimate().size());
     for (const std::int32_t group : groups) {
       // The largest group's products are what the others leave.
@@ -34,13 +36,19 @@ class Disagreement {
     return q_;
   }
 
+  /// Of the last labels: the square of the groups' mean over its error.
+  [[nodiscard]] auto common() const { return mean_.square() * information_; }
+  /// The sum of each group's own such square, without the largest.
+  [[nodiscard]] auto beside_strongest() const { return q_ + common() - strongest_; }
+
  private:
   void add_group() {
     for (Index pair = 0; pair < q_.size(); ++pair) {
       const double estimate = partials_.estimate()[pair], slope = fisher_slope(estimate);
       const double own = partials_.information()[pair] / (slope * slope);
-      const double offset = fisher(estimate) - mean_[pair],
-                   share = own / (information_[pair] + own);
+      const double value = fisher(estimate), offset = value - mean_[pair];
+      const double share = own / (information_[pair] + own);
+      strongest_[pair] = std::max(strongest_[pair], own * value * value);
       q_[pair] += information_[pair] * share * offset * offset;
       mean_[pair] += share * offset;
       information_[pair] += own;
@@ -50,7 +58,7 @@ class Disagreement {
   const GroupedRows& rows_;
   Partials partials_;
   Matrix tile_, own_, rest_;
-  Eigen::ArrayXd mean_, information_, q_;  // over the groups so far
+  Eigen::ArrayXd mean_, information_, q_, strongest_;  // over the groups so far
 };
 
 }  // namespace gslope

@@ -24,8 +24,8 @@ struct Permuted {
   Vector statistic;
   /// Each pair's mean statistic under shuffled labels.
   Vector mean_statistic;
-  /// For each pair, how many statistics of all tested pairs, shuffled or observed, were as large as
-  /// its observed one. A pair of more weight is given a lead.
+  /// For each pair, how many of all tested pairs, shuffled or observed, had as high a place as its
+  /// observed one. See Ranking.
   Vector pooled_reaching;
   /// How many shuffles reached each node's weighted sum of statistics, the sum over all pairs, and
   /// the largest statistic.
