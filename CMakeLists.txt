@@ -95,7 +95,10 @@ target_include_directories(gslope_core PUBLIC cpp/include)
 target_link_libraries(gslope_core PUBLIC Eigen3::Eigen Threads::Threads)
 
 function(add_kernel_set name)
-  add_library(gslope_${name} OBJECT cpp/src/algebra/kernel_loops.cpp cpp/src/algebra/normal_loops.cpp)
+  add_library(gslope_${name} OBJECT
+    cpp/src/algebra/kernel_loops.cpp
+    cpp/src/algebra/normal_loops.cpp
+    cpp/src/algebra/residual_loops.cpp)
   target_include_directories(gslope_${name} PRIVATE cpp/include)
   target_compile_definitions(gslope_${name} PRIVATE GSLOPE_KERNEL_SET=${name})
   target_compile_options(gslope_${name} PRIVATE ${kernel_flags} ${ARGN})

@@ -4,6 +4,7 @@
 
 #include "gslope/algebra/kernels.hpp"
 #include "gslope/algebra/normal_loops.hpp"
+#include "gslope/algebra/residual_loops.hpp"
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -324,7 +325,8 @@ constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
 }  // namespace
 
 extern const Kernels kernels;
-const Kernels kernels{stored<double>, stored<float>, GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), bell,
-                      draw_within};
+const Kernels kernels{
+    stored<double>, stored<float>,    GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), bell, draw_within,
+    unexplained,    inverse_residuals};
 
 }  // namespace gslope::GSLOPE_KERNEL_SET

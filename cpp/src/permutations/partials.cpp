@@ -9,8 +9,6 @@
 namespace gslope {
 namespace {
 
-constexpr Index strip = 192;  // rows, of which all neighbours' columns stay in the nearest cache
-
 // Times the basis's largest coefficient, the least variance that single precision gets to 0.1%.
 constexpr double least_rounded = 1e-3;
 // Of a node's variance, the least that a column which is no neighbour leaves, for the same reason.
@@ -35,7 +33,7 @@ Partials::Partials(const std::vector<Variables>& neighbours)
       picked_(most_of(neighbours)),
       inverse_diagonal_(picked_.size()),
       slopes_(picked_.size()),
-      rounded_basis_(picked_.size(), picked_.size()),
+      rounded_basis_(picked_.size(), picked_.size() + basis_block),
       covariances_(p_, p_),
       variances_(p_, p_),
       inverse_noises_(p_, p_),
@@ -86,12 +84,12 @@ void Partials::regress(Index node, double rows) {
 
   const double freedom = std::max(rows - static_cast<double>(count) - 1.0, 2.0);
   const double left = std::max(1.0 - fitted_[node], vanishing_variance);
-  const auto covariances = correlation_.view().col(node).head(p_).array() - fitted_.head(p_);
-  const auto unexplained = unexplained_.head(p_);
-  covariances_.col(node) = (freedom - 1.0) * covariances;
-  variances_.col(node) = (freedom - 1.0) * unexplained;
-  const auto noises = (left - covariances.square() / unexplained).max(least_left * left);
-  inverse_noises_.col(node) = ((freedom - 1.0) / rows / noises).sqrt();
+  covariances_.col(node) =
+      (freedom - 1.0) * (correlation_.view().col(node).head(p_).array() - fitted_.head(p_));
+  variances_.col(node) = (freedom - 1.0) * unexplained_.head(p_);
+  kernels.inverse_residuals((freedom - 1.0) * left, &covariances_(0, node), &variances_(0, node),
+                            least_left, p_, &inverse_noises_(0, node));
+  inverse_noises_.col(node) *= (freedom - 1.0) / std::sqrt(rows);
   const double inverse_noise = std::sqrt(freedom / (rows * left));
   for (Index k = 0; k < count; ++k) {
     const double variance =
@@ -104,22 +102,17 @@ void Partials::regress(Index node, double rows) {
 
 // Of every column's variance, by these neighbours. The node and they themselves get a stand-in.
 void Partials::find_unexplained(const Variables& near, Index node) {
-  const StorageKernels<float>& kernels = best_kernels().single;
   const Index count = length(near);
   const auto basis = basis_.coefficients();
-  rounded_basis_.topLeftCorner(count, count) = basis.cast<float>();
-  Eigen::Array<float, Eigen::Dynamic, 1, 0, strip> covariances, left;
-  for (Index top = 0; top < rounded_.rows(); top += strip) {
-    const Index height = std::min(strip, rounded_.rows() - top);
-    covariances.resize(height);
-    left.setOnes(height);
-    for (Index k = 0; k < count; ++k) {
-      kernels.combine(rounded_.col(0) + top, rounded_.stride(), height, near.data(),
-                      rounded_basis_.col(k).data(), k + 1, covariances.data());
-      left -= covariances.square();
-    }
-    unexplained_.segment(top, height) = left.cast<double>();
+  if (count == p_ - 1) {
+    unexplained_.setOnes();
+    return;
   }
+  rounded_basis_.topLeftCorner(count, count) = basis.cast<float>();
+  rounded_basis_.middleCols(count, basis_block).setZero();
+  best_kernels().unexplained(rounded_.col(0), rounded_.stride(), rounded_.rows(), near.data(),
+                             rounded_basis_.data(), rounded_basis_.rows(), count,
+                             unexplained_.data());
   unexplained_[node] = 1.0;
   for (const std::int32_t col : near) unexplained_[col] = 1.0;
   const double least = count > 0 ? least_rounded * basis.diagonal().maxCoeff() : 0.0;

@@ -24,6 +24,9 @@ struct LassoView {
 /// The bytes of a column whose sums a combination keeps in registers.
 inline constexpr std::ptrdiff_t strip_bytes = 256;
 
+/// The columns of a basis whose products are summed at once.
+inline constexpr std::ptrdiff_t basis_block = 4;
+
 /// out = sum_k factors[k] * (column columns[k] of a matrix), with sums of the factors' type.
 template <typename Stored, typename Sum = Stored>
 using Combination = void (*)(const Stored* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
@@ -85,6 +88,17 @@ struct Kernels : StorageKernels<double> {
   /// may be infinite, or equal.
   void (*draw_within)(const float* mean, const float* deviation, const float* low,
                       const float* high, const float* shares, std::ptrdiff_t size, float* out);
+
+  /// One less the squared norm of each row of (`columns` of a matrix) times an upper triangular
+  /// basis. The rows fill whole lines, and the basis is padded with zeros to whole blocks.
+  void (*unexplained)(const float* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
+                      const std::int32_t* columns, const float* basis, std::ptrdiff_t basis_stride,
+                      std::ptrdiff_t count, double* out);
+
+  /// The inverse root of what each variable leaves of another's `variance`, but of at least the
+  /// share `least`, to seven digits.
+  void (*inverse_residuals)(double variance, const double* covariances, const double* variances,
+                            double least, std::ptrdiff_t size, double* out);
 };
 
 const Kernels& portable_kernels();

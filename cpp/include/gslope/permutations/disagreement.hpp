@@ -1,7 +1,5 @@
 #pragma once
 
-#include <algorithm>
-
 #include "gslope/permutations/grouped_rows.hpp"
 #include "gslope/permutations/partials.hpp"
 
@@ -43,21 +41,19 @@ class Disagreement {
 
  private:
   void add_group() {
-    for (Index pair = 0; pair < q_.size(); ++pair) {
-      const double estimate = partials_.estimate()[pair], slope = fisher_slope(estimate);
-      const double own = partials_.information()[pair] / (slope * slope);
-      const double value = fisher(estimate), offset = value - mean_[pair];
-      const double share = own / (information_[pair] + own);
-      strongest_[pair] = std::max(strongest_[pair], own * value * value);
-      q_[pair] += information_[pair] * share * offset * offset;
-      mean_[pair] += share * offset;
-      information_[pair] += own;
-    }
+    value_ = fisher(partials_.estimate());
+    weight_ = partials_.information() / fisher_slope(partials_.estimate()).square();
+    strongest_ = strongest_.max(weight_ * value_.square());
+    share_ = weight_ / (information_ + weight_);
+    q_ += information_ * share_ * (value_ - mean_).square();
+    mean_ += share_ * (value_ - mean_);
+    information_ += weight_;
   }
 
   const GroupedRows& rows_;
   Partials partials_;
   Matrix tile_, own_, rest_;
+  Eigen::ArrayXd value_, weight_, share_;              // of the last group
   Eigen::ArrayXd mean_, information_, q_, strongest_;  // over the groups so far
 };
 

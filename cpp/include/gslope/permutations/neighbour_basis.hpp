@@ -28,7 +28,7 @@ class NeighbourBasis {
   /// A combination's covariances with the variables, and from `padded_` on its coefficients.
   LinedMatrix<double> columns_;
   Variables counting_;
-  Vector factors_;
+  Vector factors_, inverse_variances_;
 };
 
 }  // namespace gslope

@@ -5,9 +5,15 @@
 namespace gslope {
 
 /// The first terms of Fisher's transform artanh(r), which unlike it are quick, and finite at one.
-inline double fisher(double r) { return r * (1.0 + r * r * (1.0 / 3 + r * r / 5.0)); }
+template <typename Values>
+auto fisher(const Values& r) {
+  return r * (1.0 + r * r * (1.0 / 3 + r * r / 5.0));
+}
 
-inline double fisher_slope(double r) { return 1.0 + r * r * (1.0 + r * r); }
+template <typename Values>
+auto fisher_slope(const Values& r) {
+  return 1.0 + r * r * (1.0 + r * r);
+}
 
 /// Every partial correlation of one group, from each node's regression on given neighbours. Any
 /// other column is judged as if it alone were added to them. See docs/method.md.
