@@ -123,7 +123,7 @@ def report(repeats: int, jobs: int, data: Path) -> Iterator[str]:
     ]
     yield f"p = {DESIGN_P}. First with one network, and then with planted differences."
     yield markdown(summary(pd.concat(runs), ["design"], *ALARMS, "power", "FDR", "coverage"))
-    each = repeats // 10
+    each = repeats // 5
     truths = suite.available(data) if each else suite.DRAWN[:2]
     grid = {"rows": [(250, 250), UNEQUAL], "change": CHANGES, "truth": truths}
     results = run(power, grid, each or 1, jobs)

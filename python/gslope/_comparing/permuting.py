@@ -15,7 +15,7 @@ from .arrangements import Arrangements
 _ROWS_A_NEIGHBOUR = 5  # in the smallest group, which then keeps most of its degrees of freedom
 _POSSIBLE, _LIKELY = 0.1, 0.5  # probabilities of an edge in the pooled rows
 _MOST_POSSIBLE = 30  # neighbours, unless more are likely; time grows with the square
-_CLEAR, _PLAIN = 0.5, 0.01  # how many pairs are expected to look so different by chance
+_CLEAR, _PLAIN = 0.1, 0.01  # how many pairs are expected to look so different by chance
 _PILOT_SHARE, _FEWEST_PILOTS = 0.2, 50  # its scales only sharpen the global test
 _LEAST_SCALE = 1e-4  # a pair that no shuffle moves has a statistic of rounding errors
 
