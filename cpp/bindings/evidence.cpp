@@ -61,8 +61,7 @@ void bind_group_chain(py::module_& module) {
   module.def("complete_groups", [](const std::vector<Eigen::MatrixXf>& cells,
                                    const std::vector<std::vector<bool>>& are_levels, double nu,
                                    double n_samples, const Roles& roles, double faintest_candidate,
-                                   int draws, std::uint64_t seed,
-                                   const py::object& progress) {
+                                   int draws, std::uint64_t seed, const py::object& progress) {
     std::vector<Observed> groups;
     groups.reserve(cells.size());
     for (const Eigen::MatrixXf& each : cells)
