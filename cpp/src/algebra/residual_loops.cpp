@@ -12,6 +12,23 @@ using Size = std::ptrdiff_t;
 
 constexpr Size height = 16;  // a line of floats
 
+/// Adds what one block of the basis explains of one line of rows.
+void explain(const float* line, Size stride, const std::int32_t* columns, const float* block,
+             Size basis_stride, Size depth, float* __restrict explained) {
+  float sums[basis_block][height] = {};
+  for (Size k = 0; k < depth; ++k) {
+    const float* source = line + columns[k] * stride;
+    for (Size col = 0; col < basis_block; ++col) {
+      const float factor = block[col * basis_stride + k];
+#pragma omp simd
+      for (Size i = 0; i < height; ++i) sums[col][i] += factor * source[i];
+    }
+  }
+  for (Size i = 0; i < height; ++i) {
+    for (Size col = 0; col < basis_block; ++col) explained[i] += sums[col][i] * sums[col][i];
+  }
+}
+
 }  // namespace
 
 void unexplained(const float* matrix, Size stride, Size rows, const std::int32_t* columns,
@@ -19,19 +36,9 @@ void unexplained(const float* matrix, Size stride, Size rows, const std::int32_t
   for (Size top = 0; top < rows; top += height) {
     float explained[height] = {};
     for (Size first = 0; first < count; first += basis_block) {
-      float sums[basis_block][height] = {};
       const Size depth = first + basis_block < count ? first + basis_block : count;
-      for (Size k = 0; k < depth; ++k) {
-        const float* source = matrix + columns[k] * stride + top;
-        for (Size col = 0; col < basis_block; ++col) {
-          const float factor = basis[(first + col) * basis_stride + k];
-#pragma omp simd
-          for (Size i = 0; i < height; ++i) sums[col][i] += factor * source[i];
-        }
-      }
-      for (Size i = 0; i < height; ++i) {
-        for (Size col = 0; col < basis_block; ++col) explained[i] += sums[col][i] * sums[col][i];
-      }
+      explain(matrix + top, stride, columns, basis + first * basis_stride, basis_stride, depth,
+              explained);
     }
     for (Size i = 0; i < height; ++i) out[top + i] = 1.0F - explained[i];
   }

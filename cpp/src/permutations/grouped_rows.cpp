@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 #include <stdexcept>
+#include <utility>
 
 #include "gslope/algebra/shuffle.hpp"
 
@@ -46,8 +47,9 @@ GroupedRows::GroupedRows(const ConstMatrixRef& rows, Units units, const LinearAl
   }
   by_size_.resize(sizes.size());
   std::iota(by_size_.begin(), by_size_.end(), 0);
-  std::stable_sort(by_size_.begin(), by_size_.end(),
-                   [&](std::int32_t a, std::int32_t b) { return sizes[a] < sizes[b]; });
+  std::sort(by_size_.begin(), by_size_.end(), [&](std::int32_t a, std::int32_t b) {
+    return std::pair(sizes[a], a) < std::pair(sizes[b], b);
+  });
 }
 
 void GroupedRows::shuffle_labels(std::uint64_t seed, Variables& labels) const {
