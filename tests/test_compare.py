@@ -245,6 +245,19 @@ def test_large_differences_keep_their_size_and_do_not_spread(name):
     assert np.mean(frame.difference - truth) == pytest.approx(0, abs=0.03)
 
 
+def test_a_hub_that_a_small_group_alone_has_does_not_spread():
+    """Its leaves are correlated there, and the pooled rows hardly show why."""
+    at_the_hub = among_leaves = 0
+    for seed in range(10):
+        X = np.random.default_rng(seed).standard_normal((3100, 20))
+        X[:100, 1:] += 0.4 * X[:100, [0]]
+        is_found = np.triu(compare(X, np.arange(3100) < 100, n_permutations=99).q_values <= 0.05)
+        at_the_hub += is_found[0].sum()
+        among_leaves += is_found[1:].sum()
+    assert at_the_hub > 40
+    assert among_leaves < 0.1 * at_the_hub
+
+
 def assert_honest(results):
     """The bounds are passed by chance less than once in a thousand."""
     p_values, edges = np.transpose([(each.p_value, each.q_values.min()) for each in results])

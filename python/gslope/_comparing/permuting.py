@@ -15,7 +15,7 @@ from .arrangements import Arrangements
 _ROWS_A_NEIGHBOUR = 5  # in the smallest group, which then keeps most of its degrees of freedom
 _POSSIBLE, _LIKELY = 0.1, 0.5  # probabilities of an edge in the pooled rows
 _MOST_POSSIBLE = 30  # neighbours, unless more are likely; time grows with the square
-_CLEAR, _PLAIN = 0.1, 0.01  # how many pairs are expected to look so different by chance
+_PLAIN = 0.01  # how many pairs are expected to look so different by chance
 _PILOT_SHARE, _FEWEST_PILOTS = 0.2, 50  # its scales only sharpen the global test
 _LEAST_SCALE = 1e-4  # a pair that no shuffle moves has a statistic of rounding errors
 
@@ -26,7 +26,7 @@ class Survey(NamedTuple):
     p_value: float
     weights: Floats
     scales: Floats
-    probability: Floats  # of an edge, p x p, raised where the groups clearly differ
+    probability: Floats  # of an edge, p x p, raised where the groups plainly differ
     is_plain: NDArray[np.bool_]  # p x p; whether a pair differs beyond any doubt
 
 
@@ -93,10 +93,9 @@ class Permuter:
             is_tested, np.minimum(tails, tails.T) * np.count_nonzero(weights), np.inf
         )
         np.fill_diagonal(expected, np.inf)
-        # An edge that changes sign does not show in the pooled rows, and would disturb others.
-        raised = np.maximum(probability, _LIKELY * (expected < _CLEAR))
+        is_plain = expected < _PLAIN
         scales = np.maximum(scales * sharper, _LEAST_SCALE)
-        return Survey(p_value, weights, scales, raised, expected < _PLAIN)
+        return Survey(p_value, weights, scales, _raised(probability, is_plain), is_plain)
 
     def test(self, survey: Survey, excess: Floats, count: int) -> Tests:
         """`excess` is each pair's variance, over that which shuffled rows would show."""
@@ -127,6 +126,18 @@ def neighbours_of(probability: Floats, fewest_rows: int) -> list[list[int]]:
         count = min(max(likely, min(possible, _MOST_POSSIBLE)), fewest_rows // _ROWS_A_NEIGHBOUR)
         neighbours.append(np.argsort(-row, kind="stable")[:count].tolist())
     return neighbours
+
+
+def _raised(probability: Floats, is_plain: NDArray[np.bool_]) -> Floats:
+    """An edge that changes sign, or that a small group alone has, is faint in the pooled rows.
+
+    Left out, it would disturb other pairs. A node with several such edges probably has more, so
+    it is a possible neighbour of every node, and the more so the more it has.
+    """
+    as_hub = 1 - 1 / np.maximum(is_plain.sum(axis=0), 1)
+    raised = np.maximum(probability, _LIKELY * np.maximum(is_plain, as_hub))
+    np.fill_diagonal(raised, 0)
+    return np.asarray(raised)
 
 
 def _weights(probability: Floats, is_tested: NDArray[np.bool_]) -> Floats:
