@@ -83,7 +83,6 @@ add_library(gslope_core STATIC
   cpp/src/statistics/histogram.cpp
   cpp/src/statistics/moments.cpp
   cpp/src/statistics/ranks.cpp
-  cpp/src/statistics/resemblance.cpp
   cpp/src/statistics/shapes.cpp
   cpp/src/storage/dense_covariance.cpp
   cpp/src/storage/panel_grams.cpp

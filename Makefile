@@ -4,18 +4,27 @@ WERROR ?= OFF
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet $(CONSTRAINTS)
 export PATH := $(BIN):$(PATH)
+# With paths relative to the checkout, ccache also serves other clones.
+export CMAKE_CXX_COMPILER_LAUNCHER ?= $(shell command -v ccache)
+export CCACHE_BASEDIR := $(CURDIR)
+export CCACHE_NOHASHDIR := 1
 
 CPP := $(shell find cpp tests benchmarks -name '*.[ch]pp' 2>/dev/null)
 SOURCES := pyproject.toml CMakeLists.txt $(filter cpp/%,$(CPP)) $(shell find python -name '*.py' -o -name '*.pyi')
+# The one optimised build, which the tests, the study and clang-tidy share.
+CORE := $(VENV)/core
 CMAKE = $(BIN)/cmake -S . -G Ninja --log-level=WARNING \
 	-DCMAKE_PREFIX_PATH="$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"
 
 COMMA := ,
+# The version stays the same between builds, so pip must be told to replace it.
+install = $(1) --no-deps --force-reinstall $(CORE)/*.whl && $(1) $(CORE)/*.whl
 # Some tests take gigabytes, which limits how many may run at once.
 PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 .PRECIOUS: $(VENV)/group-%
-.PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize wheel format clean
+.PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize sanitize-threads wheel \
+	format clean
 
 demo: $(VENV)/installed $(VENV)/group-demo
 	$(BIN)/python examples/quickstart.py
@@ -25,11 +34,11 @@ test: $(VENV)/installed $(VENV)/group-test
 
 # In an environment of its own, with each dependency at the lowest version that is declared.
 # skfolio asks for a newer SciPy than we do, so its own demands are passed over.
-test-lowest:
+test-lowest: $(CORE)/built
 	mkdir -p build
 	$(PYTHON) .ci/lowest.py > build/lowest.txt
-	$(MAKE) VENV=build/lowest CONSTRAINTS='-c build/lowest.txt' \
-		build/lowest/group-lowest build/lowest/installed
+	$(MAKE) VENV=build/lowest CONSTRAINTS='-c build/lowest.txt' build/lowest/group-lowest
+	$(call install,build/lowest/bin/python -m pip install --quiet -c build/lowest.txt)
 	build/lowest/bin/python -m pip install --quiet --no-deps -c build/lowest.txt skfolio
 	build/lowest/bin/python $(PYTEST)
 
@@ -50,20 +59,20 @@ lint: $(VENV)/group-lint $(VENV)/group-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lint-cpp: $(VENV)/group-lint $(VENV)/group-native
+lint-cpp: $(VENV)/group-lint $(CORE)/built
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
-	$(CMAKE) -B build/strict -DGSLOPE_WERROR=ON -DGSLOPE_PYTHON=ON -DGSLOPE_TESTS=ON \
-		-DCMAKE_EXPORT_COMPILE_COMMANDS=ON
-	$(BIN)/cmake --build build/strict
-	echo $(filter cpp/%.cpp,$(CPP)) | xargs -n 1 -P 2 $(BIN)/clang-tidy -p build/strict --quiet
+	echo $(filter cpp/%.cpp,$(CPP)) | xargs -n 1 -P 2 $(BIN)/clang-tidy -p $(CORE) --quiet
 
-sanitize: build/sanitize-address build/sanitize-thread
-	build/sanitize-address/gslope_tests
-	GSLOPE_KERNELS=portable build/sanitize-address/gslope_tests
-	setarch -R build/sanitize-thread/gslope_tests  # which needs fixed addresses on newer kernels
+sanitize: build/sanitize-address
+	$</gslope_tests
+	GSLOPE_KERNELS=portable $</gslope_tests
+
+sanitize-threads: build/sanitize-thread
+	setarch -R $</gslope_tests  # which needs fixed addresses on newer kernels
 
 build/sanitize-%: $(VENV)/group-native $(CPP) CMakeLists.txt
-	$(CMAKE) -B $@ -DGSLOPE_SANITIZE=$(if $(filter address,$*),address$(COMMA)undefined,$*) -DGSLOPE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug \
+	$(CMAKE) -B $@ -DGSLOPE_SANITIZE=$(if $(filter address,$*),address$(COMMA)undefined,$*) \
+		-DGSLOPE_TESTS=ON -DGSLOPE_WERROR=$(WERROR) -DCMAKE_BUILD_TYPE=Debug \
 		-DCMAKE_CXX_FLAGS_DEBUG='-O1 -g1'
 	$(BIN)/cmake --build $@
 	touch $@
@@ -85,8 +94,15 @@ $(VENV)/created:
 	$(PIP) 'pip>=25.1'
 	touch $@
 
-$(VENV)/installed: $(SOURCES) | $(VENV)/created
-	$(PIP) .
+$(CORE)/built: $(SOURCES) $(VENV)/group-native
+	rm -f $(CORE)/*.whl
+	$(BIN)/python -m pip wheel --quiet --no-deps --no-build-isolation --wheel-dir $(CORE) . \
+		-C build-dir=$(CORE) -C cmake.define.GSLOPE_WERROR=$(WERROR) \
+		-C cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON
+	touch $@
+
+$(VENV)/installed: $(CORE)/built
+	$(call install,$(PIP))
 	touch $@
 
 $(VENV)/group-%: pyproject.toml | $(VENV)/created

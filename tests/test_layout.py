@@ -11,8 +11,9 @@ PROJECT = Path(__file__).resolve().parents[1]
 PACKAGE, CORE = PROJECT / "python" / "gslope", PROJECT / "cpp"
 PYTHON_LAYERS = [
     *("_core", "_support", "_input", "_penalty", "_results", "_options", "_solving"),
-    *("_likelihoods", "_calibration", "_evidence", "_fitting", "_tuning", "_inference"),
+    *("_likelihoods", "_diagnosis", "_calibration", "_evidence", "_fitting", "_tuning"),
     *(
+        "_inference",
         "_adjusting",
         "_comparing",
         "metrics",

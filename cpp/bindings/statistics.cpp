@@ -3,7 +3,6 @@
 #include "gslope/statistics/gaps.hpp"
 #include "gslope/statistics/histogram.hpp"
 #include "gslope/statistics/ranks.hpp"
-#include "gslope/statistics/resemblance.hpp"
 #include "gslope/statistics/shapes.hpp"
 #include "module.hpp"
 
@@ -99,8 +98,6 @@ void bind_statistics(py::module_& module) {
   module.def(
       "spearman_rho", [](const Levels& levels) { return spearman_rho(levels, signal_watch()); },
       WithoutGil());
-  module.def("neighbour_resemblance",
-             [](const AnyOrderMatrix& values) { return neighbour_resemblance(view_of(values)); });
   py::class_<Histogram>(module, "Histogram")
       .def(py::init())
       .def("add_pairs", &Histogram::add_pairs, WithoutGil())

@@ -15,6 +15,7 @@ from ._results.comparison import Comparison
 from ._results.discovery import Discovery
 from ._results.fit import Edge, Fit, TslopeFit
 from ._results.path import PenaltyPath, Selection
+from ._results.treatment import Treatment
 from ._support.diagnostics import ConvergenceWarning
 from ._tuning.path import gslope_path, tslope_path
 from ._tuning.selection import select
@@ -30,6 +31,7 @@ __all__ = [
     "Fit",
     "PenaltyPath",
     "Selection",
+    "Treatment",
     "TslopeFit",
     "adjust",
     "compare",

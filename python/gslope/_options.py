@@ -1,23 +1,29 @@
 """The options that the fitting functions share, checked once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ._input.tables import check_effective_rows
 from ._penalty.sequences import NAMES
 from ._results.fit import Fit
+from ._results.treatment import Treatment
 from ._support.checks import check_alpha, check_choice, check_count, check_flag, check_number
 from ._support.diagnostics import warn_if_given
-from ._support.types import PairsLike, PenaltyLike, Seed, TableLike
+from ._support.types import Floats, PairsLike, PenaltyLike, Seed, TableLike
 
+FIRST_NU = 4.0  # wherever one is needed before any is estimated
 _DEFAULT_MAX_ITER = 5000  # sweeps need tens, and ADMM on a nearly singular problem thousands
 _MOST_ITERATIONS = 2**31 - 1  # the core counts in 32 bits
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """See `gslope` and `tslope`. Options that describe pairs are checked against the table."""
+    """See `gslope` and `tslope`. Options that describe pairs are checked against the table.
+
+    A function that diagnoses its table passes "auto" for `correlation` and `null`. The diagnosis
+    replaces both, so no model sees them.
+    """
 
     model: str = "gslope"
     alpha: float = 0.05
@@ -30,7 +36,7 @@ class Options:
     random_state: Seed = 0
     correlation: str = "pearson"
     standardize: bool = True
-    nu: float | str = 4.0
+    nu: float | str = "estimate"
     solver: str = "auto"
     tol: float = 1e-8
     max_iter: int | None = None
@@ -38,8 +44,9 @@ class Options:
     em_max_iter: int = 200
     warm_start: Fit | None = None
     n_samples: float | None = None
-    nan_policy: str = "raise"
+    nan_policy: str = "keep"
     progress: bool = False
+    treatment: Treatment | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
@@ -48,10 +55,8 @@ class Options:
         options = cls(**{name: value for name, value in arguments.items() if name in known} | more)
         if not isinstance(options.penalty, str):
             options.warn_if_given("unless penalty is a name", "alpha")
-        if not options.uses_null:
+        if not options.uses_null and options.null != "auto":
             options.warn_if_given("unless penalty is a name", "null")
-        if options.model == "gslope" and (options.nan_policy != "keep" or options.uses_ranks):
-            options.warn_if_given("where no EM is needed", "em_tol", "em_max_iter")
         return options
 
     def __post_init__(self) -> None:
@@ -60,13 +65,13 @@ class Options:
         check_flag("adaptive", self.adaptive)
         if isinstance(self.penalty, str):
             check_choice("penalty", self.penalty, NAMES)
-        simulated = check_choice("null", self.null, ("normal", "permutation", "phase")) != "normal"
-        if simulated and self.n_samples is not None:
+        check_choice("null", self.null, ("auto", "normal", "permutation", "phase"))
+        if self.null in ("permutation", "phase") and self.n_samples is not None:
             raise ValueError(
                 f"null={self.null!r} finds from the rows how much they are worth, so it cannot be "
                 "combined with n_samples; use one of the two"
             )
-        check_choice("correlation", self.correlation, ("pearson", "spearman", "kendall"))
+        check_choice("correlation", self.correlation, ("auto", "pearson", "spearman", "kendall"))
         if self.adaptive and self.null == "permutation" and not self.uses_ranks:
             raise ValueError(
                 "adaptive=True weighs the evidence of normal or Student rows, so "
@@ -94,7 +99,33 @@ class Options:
 
     @property
     def uses_ranks(self) -> bool:
-        return self.correlation != "pearson"
+        return self.correlation in ("spearman", "kendall")
+
+    @property
+    def is_diagnosed(self) -> bool:
+        """A numeric penalty promises no error rate, so nothing is done to keep one."""
+        return isinstance(self.penalty, str) and "auto" in (self.correlation, self.null)
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it is left to the diagnosis what the rows are worth."""
+        return self.is_diagnosed and self.null == "auto" and self.n_samples is None
+
+    def resolved(self) -> Self:
+        """What "auto" means on a table that has been treated."""
+        correlation = "pearson" if self.correlation == "auto" else self.correlation
+        return replace(
+            self, correlation=correlation, null="normal" if self.null == "auto" else self.null
+        )
+
+    def refuse_auto(self, caller: str) -> None:
+        for name in (name for name in ("correlation", "null") if getattr(self, name) == "auto"):
+            raise ValueError(f"{caller} treats no table by itself, so {name} cannot be 'auto'")
+
+    @property
+    def noise(self) -> float | Floats:
+        """By which the treatment multiplies the penalty, for all pairs or for each."""
+        return 1.0 if self.treatment is None else self.treatment._noise
 
     @property
     def uses_null(self) -> bool:
@@ -102,8 +133,7 @@ class Options:
 
     @property
     def first_nu(self) -> float:
-        """Before any is estimated."""
-        return float(Options.nu if isinstance(self.nu, str) else self.nu)
+        return float(FIRST_NU if isinstance(self.nu, str) else self.nu)
 
     @property
     def iteration_limit(self) -> int:

@@ -24,6 +24,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
     """The covariance of returns by `tslope`, or with model="gslope" by `gslope`.
 
     The other parameters are those functions'; `alpha` is an error rate, not a penalty strength.
+    Treating returns does not help a portfolio, so `correlation` and `null` are "auto" only if asked.
     After `fit` it has `covariance_`, `location_` and the full result as `fit_`.
     """
 
@@ -31,7 +32,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         self,
         *,
         model: str = "tslope",
-        nu: float | str = 4.0,
+        nu: float | str = "estimate",
         alpha: float = 0.05,
         penalty: PenaltyLike = "bh",
         forbidden: PairsLike = None,
@@ -40,22 +41,29 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         adaptive: bool = False,
         null: str = "normal",
         random_state: Seed = 0,
+        correlation: str = "pearson",
         nan_policy: str = "raise",
     ) -> None:
         super().__init__(nearest=False)  # the estimate is positive definite as it is
         self.model, self.nu, self.alpha, self.penalty = model, nu, alpha, penalty
         self.forbidden, self.unpenalized, self.nan_policy = forbidden, unpenalized, nan_policy
         self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
-        self.adaptive = adaptive
+        self.adaptive, self.correlation = adaptive, correlation
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "correlation" not in state and self.model == "gslope":  # nu had another idle default
+            self.nu = "estimate"
 
     def fit(self, X: TableLike, y: object = None, **fit_params: Any) -> Self:
         for name in (name for name, value in fit_params.items() if value is not None):
             raise TypeError(f"SlopeCovariance cannot honour {name}: all rows count alike")
         options, table = self.get_params(), self._read_to_fit(X)
+        check_choice("correlation", self.correlation, ("pearson", "auto"))  # ranks have no units
         if check_choice("model", options.pop("model"), ("gslope", "tslope")) == "tslope":
             self.fit_ = tslope(table, **options)
         else:
-            warn_if_given("with model='gslope'", nu=(options.pop("nu"), 4.0))
+            warn_if_given("with model='gslope'", nu=(options.pop("nu"), "estimate"))
             self.fit_ = gslope(table, **options)
         self.location_, self.covariance_ = self.fit_.location.copy(), self.fit_.covariance.copy()
         return self

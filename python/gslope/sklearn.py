@@ -9,6 +9,7 @@ from ._likelihoods.margins import from_margins, normal_margins
 from ._options import Options
 from ._results.fit import Fit
 from ._results.likelihood import mean_log_likelihood
+from ._support.diagnostics import warn_if_given
 from ._support.optional import needs_extra
 from ._support.types import Floats, PairsLike, PenaltyLike, Seed, TableLike
 
@@ -59,6 +60,9 @@ class GraphicalSlope(_SlopeEstimator):
     `n_samples` observations. The other parameters are those of `gslope`. With a rank correlation
     the attributes are on the latent normal scale, to which new rows are mapped before scoring.
 
+    Treating a table helps its graph but not its covariance, so by default none is treated. For a
+    graph whose `alpha` holds on any table, pass correlation="auto" and null="auto".
+
     Attributes
     ----------
     covariance_, precision_, location_, n_iter_, n_features_in_, feature_names_in_
@@ -103,7 +107,7 @@ class GraphicalSlope(_SlopeEstimator):
         if covariance is None:
             matrix = self._read_to_fit(X)
             fit = gslope(matrix, **options)
-            if self.correlation != "pearson":
+            if fit._correlation != "pearson":
                 self._margins = normal_margins(matrix.values)
             return self._keep(fit, 1.0)
         if not isinstance(covariance, str) or covariance != "precomputed":
@@ -115,13 +119,16 @@ class GraphicalSlope(_SlopeEstimator):
                 raise ValueError(f"{name}={value!r} needs the rows, not a precomputed covariance")
         del options["random_state"]
         idle = {name: options.pop(name) for name in ("nan_policy", "em_tol", "em_max_iter")}
-        Options(**idle).warn_if_given("on a precomputed covariance", *idle)
+        Options(**idle).warn_if_given("on a precomputed covariance", "em_tol", "em_max_iter")
+        warn_if_given("on a precomputed covariance", nan_policy=(self.nan_policy, "raise"))
         matrix = self._read_to_fit(LabelledMatrix(*to_square(X, "X")))
         return self._keep(gslope_from_covariance(matrix, **options), 1.0)
 
 
 class StudentSlope(_SlopeEstimator):
     """`tslope`, whose parameters it takes, as a covariance estimator. `alpha` is an error rate.
+
+    As in `GraphicalSlope`, the table is treated only if `correlation` or `null` is "auto".
 
     Attributes
     ----------
@@ -136,7 +143,7 @@ class StudentSlope(_SlopeEstimator):
     def __init__(
         self,
         *,
-        nu: float | str = 4.0,
+        nu: float | str = "estimate",
         alpha: float = 0.05,
         penalty: PenaltyLike = "bh",
         forbidden: PairsLike = None,
@@ -145,6 +152,7 @@ class StudentSlope(_SlopeEstimator):
         adaptive: bool = False,
         null: str = "normal",
         random_state: Seed = 0,
+        correlation: str = "pearson",
         solver: str = "auto",
         tol: float = 1e-8,
         max_iter: int | None = None,
@@ -157,7 +165,7 @@ class StudentSlope(_SlopeEstimator):
         self.alpha, self.penalty, self.n_samples = alpha, penalty, n_samples
         self.forbidden, self.unpenalized = forbidden, unpenalized
         self.penalty_factors, self.null, self.random_state = penalty_factors, null, random_state
-        self.adaptive = adaptive
+        self.adaptive, self.correlation = adaptive, correlation
         self.solver, self.tol, self.max_iter, self.nan_policy = solver, tol, max_iter, nan_policy
 
     def fit(self, X: TableLike, y: object = None) -> Self:

@@ -15,7 +15,7 @@ from .._input.design import Design
 from .._input.regression import Regression
 from .._likelihoods.overlaps import weighted_variances
 from .._likelihoods.suiting import student_design
-from .._options import Options
+from .._options import FIRST_NU
 from .._results.sparse import SparseSymmetric
 from .._support.algebra import cross, product
 from .._support.diagnostics import Progress
@@ -54,7 +54,7 @@ class FactorModel:
 
     @classmethod
     def of(cls, residuals: Floats, design: Design, advance: Progress) -> Self:
-        design = student_design(design, residuals, float(Options.nu))
+        design = student_design(design, residuals, FIRST_NU)
         cells = design.regression(residuals).residuals(residuals)
         unit = np.sqrt(weighted_variances(cells, design.weights))
         cells /= unit

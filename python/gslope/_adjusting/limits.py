@@ -22,7 +22,7 @@ _HARMFUL, _FALSE_ALARM = 0.05, 1e-4  # a share of the variance left, and the cha
 
 def checked_table(matrix: LabelledMatrix) -> Table:
     require_memory(_COPIES * matrix.values.nbytes, "adjusting X")
-    refuse_infinity(np.isinf(matrix.values).any(axis=0), names_of(matrix.labels), None)
+    refuse_infinity(np.isinf(matrix.values).any(axis=0), names_of(matrix.labels), "keep")
     table = read_table(matrix, "keep")
     check_scales(table.span, table.names)
     return table
@@ -81,11 +81,12 @@ def warn_if_levels(
             )
 
 
-def tied_column(values: Floats) -> int | None:
-    """The one with most ties, if they are too many for ranks of its residuals to mean much."""
+def tied_columns(values: Floats) -> tuple[int, ...]:
+    """Those with too many ties for ranks of their residuals to mean much, the worst first."""
     ordered, places = np.sort(values.T, axis=1), np.arange(len(values))
     starts = np.maximum.accumulate(places * (np.diff(ordered, prepend=np.nan) != 0), axis=1)
     seen = np.count_nonzero(~np.isnan(ordered), axis=1)
     tied_pairs = (places - starts).sum(axis=1) - 1  # one alone is no pattern, however few the rows
     chance = tied_pairs / (seen * (seen - 1) / 2)
-    return int(chance.argmax()) if chance.max() > _MANY_TIES else None
+    order = np.argsort(-chance, kind="stable")
+    return tuple(order[chance[order] > _MANY_TIES].tolist())

@@ -1,1 +1,1 @@
-"""From alpha to the weights for one table, and the warnings that alpha may be untrue."""
+"""From alpha to the weights for one table."""

@@ -16,7 +16,8 @@ def weights_by_formula(model: Model[Any]) -> Weights:
     options = model.solver.options
     if not isinstance(options.penalty, str):
         return explicit_weights("penalty", options.penalty, model.solver.prior.n_penalized)
-    return model.formula_weights(options.penalty, options.alpha).scaled(_unit(model))
+    noise = options.noise if isinstance(options.noise, float) else 1.0  # or the prior holds it
+    return model.formula_weights(options.penalty, options.alpha).scaled(noise * _unit(model))
 
 
 def weights_for(model: TableModel[Any]) -> Weights:
@@ -28,15 +29,10 @@ def weights_for(model: TableModel[Any]) -> Weights:
     return named_weights(options.penalty, options.alpha, null, *shape, False).scaled(_unit(model))
 
 
-def first_tail(model: Model[Any]) -> float:
+def _first_tail(model: Model[Any]) -> float:
     """The chance that an independent pair passes the first weight of a named penalty."""
     options, prior = model.solver.options, model.solver.prior
     return least_tail(str(options.penalty), options.alpha, prior.n_features, prior.n_penalized)
-
-
-def first_weight(model: Model[Any], weights: Weights) -> float:
-    """Of a named penalty, as a correlation."""
-    return weights.compiled().first / _unit(model)
 
 
 def _unit(model: Model[Any]) -> float:
@@ -52,7 +48,7 @@ def _simulate(model: TableModel[Any]) -> Critical:
     if (roles := model.solver.prior.roles) is not None:
         scales[roles != PENALIZED] = 0
     null = simulated_null(
-        copies.correlations, np.asfortranarray(scales), first_tail(model), options.progress
+        copies.correlations, np.asfortranarray(scales), _first_tail(model), options.progress
     )
     if (design := model.table.design) is not None:
         null = _inflated(null, design.null_inflation)

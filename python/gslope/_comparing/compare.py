@@ -41,8 +41,8 @@ def compare(
     random_state: Seed = 0,
     model: str = "gslope",
     correlation: str = "pearson",
-    nu: float | str = 4.0,
-    nan_policy: str = "raise",
+    nu: float | str = "estimate",
+    nan_policy: str = "keep",
     progress: bool = False,
 ) -> Comparison:
     """Test whether groups of rows have different networks, and find the edges that differ.
@@ -71,7 +71,7 @@ def compare(
     correlation : {"pearson", "spearman", "kendall"}
         Either rank correlation compares the networks of the latent normal variables. Then no
         difference in the columns' shapes counts, such as ratings that one group has at their floor.
-    nan_policy : {"raise", "omit", "keep"}
+    nan_policy : {"keep", "omit", "raise"}
         "keep" draws the missing values, which must be missing at random.
     progress : bool
         Show progress bars.
@@ -115,6 +115,7 @@ def compare(
 
 def _checked(options: Options) -> Options:
     check_flag("progress", options.progress)
+    options.refuse_auto("compare")
     if options.model != "tslope":
         options.warn_if_given("unless model='tslope'", "nu")
         return replace(options, nu=Options.nu)

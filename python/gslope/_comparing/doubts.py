@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._calibration.resembling import resemblance_spoils
+from .._diagnosis.untreated import rows_resemble
 from .._input.labels import column_label
 from .._options import Options
 from .._support.diagnostics import warn
@@ -80,7 +80,7 @@ def _warn_if_dependent(rows: Floats, pool: Pool, fdr: float) -> None:
     orders = [np.arange(n), pool.places.argsort()]
     if sizes.min() == sizes.max():
         orders.append(np.arange(n).reshape(len(sizes), -1).T.ravel())
-    if any(resemblance_spoils(rows[order], 1.0, fdr / math.comb(p, 2)) for order in orders):
+    if any(rows_resemble(rows[order], None, 1.0, fdr / math.comb(p, 2)) for order in orders):
         warn(
             "neighbouring rows resemble each other, but without subjects they are shuffled one by "
             "one, so the error rates may be far from those asked for. Pass as subjects the person, "

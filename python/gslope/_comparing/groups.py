@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._diagnosis.idle_rows import without_idle_rows
 from .._input.containers import LabelledMatrix
 from .._input.labels import column_label
 from .._input.tables import Table, read_table
-from .._likelihoods.em.idle_rows import without_idle_rows
 from .._options import Options
 from .._support.types import GroupLabel, Positions
 from .reading import Labelling

@@ -12,7 +12,7 @@ from .._input.containers import LabelledMatrix
 from .._input.prior import Prior
 from .._input.robust import clipped_moments
 from .._input.tables import Table, check_scales
-from .._likelihoods.em.tails import weigh_rows
+from .._likelihoods.em.tails import student_weights
 from .._likelihoods.evidence_sample import Latent, in_units
 from .._likelihoods.margins import normal_scores
 from .._likelihoods.overlaps import standardised
@@ -50,7 +50,7 @@ def scored(tables: list[Table], prior: Prior, options: Options, rng: np.random.G
     if not any(each.has_gaps for each in tables):
         return _times_weights(scores, tables[0], options) if is_student else Scored(scores)
     nu = options.first_nu if is_student else np.inf
-    if isinstance(options.nu, str):
+    if is_student and isinstance(options.nu, str):
         nu = _pooled_fit(scores, tables[0], options).nu
     none = np.zeros(prior.n_features, dtype=np.bool_)
     latents = [Latent(each.astype(np.float32), none, nu) for each in scores]
@@ -85,18 +85,20 @@ def _times_weights(groups: list[Floats], like: Table, options: Options) -> Score
 def _pooled_fit(groups: list[Floats], like: Table, options: Options) -> TslopeFit:
     with muted():
         pooled = LabelledMatrix(np.vstack(groups), like.labels)
-        return tslope(pooled, nu=options.nu, nan_policy="keep", progress=options.progress)
+        return tslope(
+            pooled, nu=options.nu, correlation="pearson", null="normal", progress=options.progress
+        )
 
 
 def _settled(
     groups: list[Floats], distances: Callable[[Floats], Floats], nu: float
 ) -> tuple[list[Floats], list[Floats]]:
     """Each group's rows, standardised under their weights, and those weights."""
-    settled, all_weights, student = [], [], Options(model="tslope", nu=nu)
+    settled, all_weights = [], []
     for rows in groups:
         cells = np.count_nonzero(~np.isnan(rows), axis=1).astype(np.float64)
         for _ in range(_WEIGHING_STEPS):
-            weights = weigh_rows(distances(rows), cells, student)[0]
+            weights = student_weights(distances(rows), cells, nu)
             weights = np.minimum(weights / weights.mean(), _HEAVIEST)
             rows = standardised(rows, weights)
         settled.append(rows)

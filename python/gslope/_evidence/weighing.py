@@ -1,6 +1,6 @@
 """Each pair's probability of being an edge, by expectation propagation in the core."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -129,7 +129,4 @@ def _with_all_columns(
 
 def adapted(model: Model[Any], evidence: Evidence) -> Model[Any]:
     """The model with less penalty on each pair, the likelier it is to be an edge."""
-    prior, factors = model.solver.prior, 1 - _RELIEF * evidence.probability.T
-    if prior.factors is not None:
-        factors *= prior.factors
-    return model.knowing(replace(prior, factors=factors))
+    return model.knowing(model.solver.prior.times(1 - _RELIEF * evidence.probability.T))

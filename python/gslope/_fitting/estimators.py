@@ -17,9 +17,9 @@ def gslope(
     unpenalized: PairsLike = None,
     penalty_factors: TableLike = None,
     adaptive: bool = False,
-    null: str = "normal",
+    null: str = "auto",
     random_state: Seed = 0,
-    correlation: str = "pearson",
+    correlation: str = "auto",
     standardize: bool = True,
     solver: str = "auto",
     tol: float = 1e-8,
@@ -28,10 +28,15 @@ def gslope(
     em_max_iter: int = 200,
     warm_start: Fit | None = None,
     n_samples: float | None = None,
-    nan_policy: str = "raise",
+    nan_policy: str = "keep",
     progress: bool = False,
 ) -> Fit:
-    """Estimate a sparse precision matrix from Gaussian data.
+    """Estimate a sparse precision matrix from a table.
+
+    The table is first diagnosed, and treated so that `alpha` holds: columns that are far from
+    normal become normal scores, and uneven, dependent or repeated rows count as fewer. The result's
+    `treatment` says what was done. A numeric `penalty` turns that off, and
+    `correlation="pearson", null="normal"` gives the paper's estimator.
 
     Minimises, over positive definite T, with S the sample correlation matrix::
 
@@ -59,13 +64,14 @@ def gslope(
     adaptive : bool
         Multiply each pair's penalty by 1 - 0.95 P, where P is its probability of being an edge as
         in `discover`. The estimate is more accurate, but `alpha` is then no longer an error rate.
-    null : {"normal", "permutation", "phase"}
-        The model of independence behind a named penalty: a formula for independent, roughly normal
-        rows; shuffled columns, for any distribution; or random phases, for time series. The last
-        two correlate 200 or more copies of the table.
+    null : {"auto", "normal", "permutation", "phase"}
+        The model of independence behind a named penalty: found from the table; a formula for
+        independent, normal rows; shuffled columns; or random phases, for time series. The last two
+        correlate 200 or more copies of the table. "auto" refuses trends such as prices.
     random_state : int, Generator or None
         For those copies, and for the draws behind an adaptive fit. The default makes a fit repeat.
-    correlation : {"pearson", "spearman", "kendall"}
+    correlation : {"auto", "pearson", "spearman", "kendall"}
+        "auto" is Pearson's, of normal scores where needed, and keeps the data's means and variances.
         With a rank correlation, S is its sine transform, and the fit describes latent normal
         variables of mean zero and variance one, whatever the data's units. A named penalty allows
         for the noise of the transform, and for ties.
@@ -83,11 +89,11 @@ def gslope(
     warm_start : Fit, optional
         An earlier fit of as many variables to start from.
     n_samples : float, optional
-        How many independent rows the table is worth, if not as many as it has. It need not be
+        How many independent rows the table is worth, in place of an estimate. It need not be
         whole, and below 1 it is a share of the rows.
-    nan_policy : {"raise", "omit", "keep"}
-        "omit" drops the rows that have a missing value. "keep" uses every observed value, by EM or
-        for ranks pair by pair, and gives each pair a factor for the rows that it lacks.
+    nan_policy : {"keep", "omit", "raise"}
+        "keep" uses every observed value, by EM or for ranks pair by pair, and gives each pair a
+        factor for the rows that it lacks. "omit" drops the rows that have a missing value.
     progress : bool
         Show a progress bar.
     """
@@ -123,15 +129,16 @@ def gslope_from_covariance(
 def tslope(
     X: TableLike,
     *,
-    nu: float | str = 4.0,
+    nu: float | str = "estimate",
     alpha: float = 0.05,
     penalty: PenaltyLike = "bh",
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
     penalty_factors: TableLike = None,
     adaptive: bool = False,
-    null: str = "normal",
+    null: str = "auto",
     random_state: Seed = 0,
+    correlation: str = "auto",
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
@@ -139,7 +146,7 @@ def tslope(
     em_max_iter: int = 200,
     warm_start: Fit | None = None,
     n_samples: float | None = None,
-    nan_policy: str = "raise",
+    nan_policy: str = "keep",
     progress: bool = False,
 ) -> TslopeFit:
     """Estimate a sparse precision matrix from heavy-tailed data.
@@ -150,9 +157,11 @@ def tslope(
 
     Parameters
     ----------
-    nu : float or "estimate"
+    nu : "estimate" or float
         Degrees of freedom, above 2. Smaller values mean heavier tails. "estimate" adds a
         likelihood step for nu, between 2.05 and 1000, to each step of EM.
+    correlation : {"auto", "pearson"}
+        "auto" transforms only the columns that are still far from normal under the weights.
     em_tol : float
         EM stops once a step changes the standardised precision by at most this fraction of its
         Frobenius norm, and all further steps would move the rows' weights by no more. With missing

@@ -7,13 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._calibration.doubts import (
-    warn_if_alpha_is_false,
-    warn_if_biased,
-    warn_if_rows_resemble,
-    warn_of_outlying_rows,
-)
 from .._calibration.weights import weights_by_formula, weights_for
+from .._diagnosis.diagnose import diagnose
 from .._evidence.weighing import adapted, weigh_evidence
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
@@ -22,7 +17,6 @@ from .._input.tables import Table, check_effective_rows, read_table
 from .._likelihoods.gaussian import CovarianceModel, Sample
 from .._likelihoods.kinds import kind_of
 from .._likelihoods.model import Model, TableModel
-from .._likelihoods.suiting import suited
 from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit
@@ -36,28 +30,37 @@ from .._support.types import Labels, TableLike
 _ROUNDED = 1e-4  # how far below zero rounding may have put an eigenvalue of the correlations
 
 
-def table_for(X: TableLike, options: Options) -> Table:
-    """The rows that these options fit."""
+def table_for(X: TableLike, options: Options) -> tuple[Table, Options]:
+    """The treated table, and the options under which to fit it."""
+    if options.model == "tslope" and options.uses_ranks:
+        raise ValueError(
+            "the Student model weighs the values themselves, so correlation must be 'auto' or "
+            "'pearson'; ranks resist outliers too, so for those use gslope"
+        )
     table = read_table(X, options.nan_policy)
+    warn_if_no_em(table, options)
     if options.null == "phase" and options.uses_null and table.has_gaps:
         raise ValueError(
             "null='phase' needs each series at every time, but values are missing; interpolate "
-            "them, or pass nan_policy='omit'"
+            "them, or pass nan_policy='omit'. A fit needs neither if null is left out"
         )
     if table.design is not None and options.effective_rows(table.worth) > table.worth:
         warn(
             f"n_samples={options.n_samples:g} is more than the {table.worth:g} rows that the "
             "adjusted table is worth, so the error rate will not hold; leave it out"
         )
-    return suited(table, options)
+    return diagnose(table, options)
+
+
+def warn_if_no_em(table: Table, options: Options) -> None:
+    if options.model == "gslope" and (options.uses_ranks or not table.has_gaps):
+        options.warn_if_given("where no EM is needed", "em_tol", "em_max_iter")
 
 
 def set_up(table: Table, options: Options, kept: float) -> tuple[Model[Any], Weights]:
     """On whole matrices, of which the caller will hold `kept` more during a fit."""
     model = model_of(table, options, kept, Need("a path"), Memory())
-    warn_if_biased(model)
-    warn_of_outlying_rows(model)
-    warn_if_rows_resemble(model)
+    _warn_if_biased(model)
     return model, weights_for(model)
 
 
@@ -66,6 +69,8 @@ def model_of(
 ) -> TableModel[Any]:
     budget = _dense_budget(table, options, kept, need, memory)  # before any matrix is made
     prior = _read_prior(options, table.labels, table.n_features)
+    if isinstance(options.noise, np.ndarray):
+        prior = prior.times(options.noise)
     return _model(table, Solver(options, prior.within(table), budget))
 
 
@@ -76,7 +81,7 @@ def build_model(table: Table, options: Options, prior: Prior, kept: float) -> Ta
 
 
 def fit_table(X: TableLike, options: Options) -> Fit:
-    table = table_for(X, options)
+    table, options = table_for(X, options)
     need, memory = dense_need(table, options), Memory()
     if need is None and (solver := wide_solver(table, options, memory)):
         with suppress(TooDenseError):
@@ -98,13 +103,13 @@ def _fit_checked(model: TableModel[Any]) -> Fit:
     weights = weights_for(model)
     fit = _fit_once(model, weights)
     if not (model.fills_gaps and weights.is_zero):
-        warn_if_biased(model)
-    if model.solver.options.adaptive:
-        warn_of_outlying_rows(model)
-    else:
-        warn_if_alpha_is_false(model, fit, weights)
-    warn_if_rows_resemble(model)
+        _warn_if_biased(model)
     return fit
+
+
+def _warn_if_biased(model: TableModel[Any]) -> None:
+    if message := model.bias():
+        warn(message)
 
 
 def fit_covariance(S: TableLike, options: Options) -> Fit:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration.doubts import warn_if_fdr_is_false
+from .._diagnosis.untreated import warn_if_untreated
 from .._evidence.weighing import Evidence, weigh_evidence
 from .._fitting.estimators import gslope, gslope_from_covariance, tslope
 from .._fitting.setup import covariance_model, model_of, table_for
@@ -50,34 +50,36 @@ def discover(
         Normal rows, or Student ones.
     **options
         Those of `gslope` or `tslope` that do not describe the penalty. Unpenalized pairs count as
-        known edges, and are left out of the rate. These three suit the evidence to the table:
+        known edges, and are left out of the rate. The table is not treated as a fit's is, so these
+        two suit the evidence to it:
 
         correlation="spearman" or "kendall"
             For ratings, binary items, counts or many zeros. Either gives the network of the latent
             normal variables, as polychoric correlations do.
-        nan_policy="keep"
-            For values that are missing at random, given the observed ones.
         null="phase"
             For time series.
 
-        Tied and missing values are drawn, under `random_state`, until two chains agree.
+        Tied and missing values are drawn, under `random_state`, until two chains agree. Values must
+        be missing at random, given the observed ones.
     """
     fdr = check_number("fdr", fdr, above=0, below=1)
-    if model == "tslope" and "correlation" in options:
+    if model == "tslope" and options.get("correlation", "pearson") != "pearson":
         raise TypeError(
             "discover() takes no correlation with model='tslope', whose weights need the values "
             "themselves; ranks resist outliers too, so use one of the two"
         )
     _check_names("discover", options, tslope if model == "tslope" else gslope, model)
     checked = Options.among(options, model=model)
+    checked.refuse_auto("discover")
     if checked.null == "permutation":
         raise ValueError(
             "discover shuffles nothing, so leave out null='permutation'; for counts, rare values "
             "or many zeros pass correlation='spearman'"
         )
-    likelihood = model_of(table_for(X, checked), checked, 0, Need("discover"), Memory())
-    found = _discover(likelihood, fdr)
-    warn_if_fdr_is_false(likelihood, found.fit, fdr)
+    table, checked = table_for(X, checked)
+    found = _discover(model_of(table, checked, 0, Need("discover"), Memory()), fdr)
+    if found.fit._n_candidates:
+        warn_if_untreated(table, checked, fdr / found.fit._n_candidates)
     return found
 
 

@@ -5,12 +5,12 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._fitting.setup import build_model
+from .._diagnosis.diagnose import treat_again
+from .._fitting.setup import build_model, warn_if_no_em
 from .._input.labels import column_label, require_same_columns
 from .._input.prior import Prior
 from .._input.tables import Table, read_table
 from .._likelihoods.model import Model, TableModel
-from .._likelihoods.suiting import suited
 from .._options import Options
 from .._penalty.weights import explicit_weights
 from .._results.fit import Fit, TslopeFit, check_fit
@@ -32,13 +32,13 @@ def refit(
     max_iter: int | None = None,
     em_tol: float = 1e-4,
     em_max_iter: int = 200,
-    nan_policy: str = "raise",
+    nan_policy: str = "keep",
 ) -> _Fit:
     """The maximum-likelihood estimate on the graph of `fit`, without shrinkage.
 
-    The model is that of `fit`, with its `nu` or its rank correlation. `X` is the table it was
-    fitted to, or new rows of the same columns. Raises ValueError if the graph is too dense for the
-    rows to determine an estimate. The options are those of `gslope` and `tslope`.
+    The model is that of `fit`, with its treatment, and its `nu` or its rank correlation. `X` is the
+    table it was fitted to, or new rows of the same columns. Raises ValueError if the graph is too
+    dense for the rows to determine an estimate. The options are those of `gslope` and `tslope`.
     """
     _, model = _model_of(fit, X, locals())
     _, rows, cols, _ = fit._solution
@@ -55,7 +55,7 @@ def prune(
     max_iter: int | None = None,
     em_tol: float = 1e-4,
     em_max_iter: int = 200,
-    nan_policy: str = "raise",
+    nan_policy: str = "keep",
 ) -> _Fit:
     """Drop the edges of `fit` that fail a test, and `refit` the rest.
 
@@ -71,7 +71,7 @@ def prune(
     if fit._null != "normal":
         raise ValueError(
             f"prune's tests need independent, roughly normal rows, but this fit has null="
-            f"{fit._null!r}; use refit, or start from a fit of ranks or with n_samples"
+            f"{fit._null!r}; use refit, or start from a fit that leaves null out"
         )
     worth = model.pair_rows(fit, rows, cols)
     # Gaps filled in under a shrunken fit would make indirect links look direct.
@@ -107,9 +107,8 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
     if isinstance(fit, TslopeFit):
         own |= {"model": "tslope", "nu": fit.nu}
     options = Options.among(arguments, **own)
-    table = suited(table, options)
-    if fit._row_share != 1:
-        options = replace(options, n_samples=round(fit._row_share * table.worth, 9))
+    warn_if_no_em(table, options)
+    table, options = treat_again(table, options, fit.treatment, fit._row_share)
     no_knowledge = Prior.of(table.n_features, None, None)
     return table, build_model(table, options, no_knowledge, 0)
 

@@ -24,7 +24,7 @@ class Design:
     weights: Floats
     lost_rows: float = 0  # beyond those that the regression takes
     n_factors: int = 0
-    tied_column: int | None = None  # one whose many ties the regression has broken
+    tied_columns: tuple[int, ...] = ()  # whose many ties the regression has broken, worst first
 
     @cached_property
     def complete(self) -> Regression:

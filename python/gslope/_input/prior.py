@@ -38,6 +38,9 @@ class Prior:
         special = int(np.count_nonzero(roles)) // 2
         return cls(p, pairs - special, roles, factors, _listed(roles == UNPENALIZED))
 
+    def times(self, factors: Floats) -> Self:
+        return replace(self, factors=factors if self.factors is None else factors * self.factors)
+
     def among(self, columns: Positions) -> Self:
         if len(columns) == self.n_features:
             return self

@@ -91,9 +91,16 @@ class Table:
     def row_places(self) -> Positions:
         return np.arange(self.n_samples) if self.places is None else self.places
 
-    def with_values(self, values: Floats, design: Design) -> Self:
-        span = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
-        return replace(self, values=values, span=span, design=design)
+    def with_values(self, values: Floats, design: Design | None = None) -> Self:
+        low, high = _extremes(values, skip_gaps=self.has_gaps)
+        return replace(self, values=values, span=high - low, design=design or self.design)
+
+    def without(self, is_left_out: NDArray[np.bool_]) -> Self:
+        """Itself, if too few rows would remain, or a column would vary no more."""
+        if not is_left_out.any() or (~is_left_out).sum() < FEWEST_ROWS:
+            return self
+        columns, rest = self.varying_in(np.flatnonzero(~is_left_out))
+        return rest if len(columns) == self.n_features else self
 
     def varying_in(self, rows: Positions) -> tuple[Positions, Self]:
         """The columns that have enough values in these rows and vary, and the table of both.
@@ -151,7 +158,7 @@ def read_table(X: TableLike, nan_policy: str) -> Table:
     with np.errstate(over="ignore", invalid="ignore"):
         span = high - low
     if not 0 < span.min() <= span.max() < np.inf:
-        refuse_infinity(np.isinf(low) | np.isinf(high), names, "keep")
+        refuse_infinity(np.isinf(low) | np.isinf(high), names, nan_policy)
         _refuse_constant(np.flatnonzero(low == high), names, nan_policy)
     _warn_if_covariance(values)
     _warn_if_row_numbers(matrix.values, names)
@@ -190,7 +197,7 @@ def check_new_rows(matrix: LabelledMatrix, allow_missing: bool) -> Floats:
     values, names = matrix.values, names_of(matrix.labels)
     if not len(values):
         raise ValueError("X has no rows")
-    refuse_infinity(np.isinf(values).any(axis=0), names, "keep")
+    refuse_infinity(np.isinf(values).any(axis=0), names, "keep" if allow_missing else "raise")
     if not allow_missing and np.isnan(values).any():
         handle_gaps(values, names, "raise")
     return _for_core(values)
@@ -202,10 +209,9 @@ def _for_core(values: Floats) -> Floats:
     return values if readable else values.copy()
 
 
-def refuse_infinity(is_infinite: ArrayLike, names: Names, nan_policy: str | None) -> None:
-    """`nan_policy` is the one to advise, if the caller takes any."""
+def refuse_infinity(is_infinite: ArrayLike, names: Names, nan_policy: str) -> None:
     for column in np.flatnonzero(is_infinite)[:1]:
-        policy = f" and pass nan_policy={nan_policy!r}" if nan_policy else ""
+        policy = " and pass nan_policy='keep'" * (nan_policy == "raise")
         raise ValueError(
             f"{column_label(names, column)} holds infinity (the log of zero?); correct the value, "
             f"or make it NaN{policy}"

@@ -17,6 +17,7 @@ from .._penalty.nulls import Copies
 from .._penalty.sequences import normal_weights
 from .._penalty.weights import Weights
 from .._results.fit import Fit
+from .._results.treatment import Treatment
 from .._solving.solver import Solver
 from .._solving.states import Solution
 from .._support.diagnostics import Progress
@@ -132,6 +133,8 @@ class Model(ABC, Generic[_State]):
             converged=self.solver.is_certified(solution),
             n_iter=solution.iterations,
             solver=solution.solver,
+            treatment=options.treatment
+            or Treatment.as_given(options.correlation, options.null, self.n_samples),
             _solution=solution.point.precision,
             _scale=scale,
             _penalty=weights,
@@ -172,10 +175,6 @@ class TableModel(Model[_State]):
         """Whether the correlation matrix holds values that a fit has filled in."""
         return False
 
-    @property
-    def resists_outliers(self) -> bool:
-        return False
-
     def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
         """For each of these pairs, how many complete, normal rows its correlation is worth."""
         table = self.table
@@ -183,10 +182,9 @@ class TableModel(Model[_State]):
             table.overlap[rows, cols] if table.has_gaps else np.full(len(rows), len(table.values))
         )
         noise = 1 if table.regression_noise is None else table.regression_noise[rows, cols]
+        treated = self.solver.options.noise
+        noise = noise * (treated if isinstance(treated, float) else treated[rows, cols])
         return self.n_samples / table.n_samples * counts / noise**2
-
-    def scores(self, fit: Fit) -> Scores:
-        return Scores(self.table.values, fit.location, fit._scale)
 
     def _under_null(self, sample: EvidenceSample, scores: Scores) -> EvidenceSample:
         return sample.in_series(scores.of()) if self.solver.options.null == "phase" else sample
@@ -194,10 +192,6 @@ class TableModel(Model[_State]):
     @abstractmethod
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         """The correlations that the model would see if its columns were made independent."""
-
-    def formula_flaw(self, tail: float) -> str | None:
-        """Why `formula_weights` fails this far out, whatever the columns' shapes."""
-        return None
 
     def bias(self) -> str | None:
         """A warning, if the estimate itself may be off for a reason that the table shows."""

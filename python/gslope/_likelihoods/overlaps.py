@@ -40,7 +40,7 @@ def extra_information(scores: Floats, overlap: Floats, is_selected: NDArray[np.b
     cells = np.asfortranarray(np.nan_to_num(scores))
     spread = cross(cells**2, seen) - cross(cells, seen) ** 2 / overlap.diagonal()
     n, p = scores.shape
-    _, skewness, kurtosis = _core.column_shapes(scores, np.zeros(p), np.ones(p), np.empty(0))
+    skewness, kurtosis = _core.column_shapes(scores, np.zeros(p), np.ones(p), np.empty(0))[3:5]
     skew = np.abs(np.outer(skewness, skewness))
     # By Edgeworth's series, columns that are both skewed or both flat reach that far more often.
     light_tail = np.clip(_LIGHT_TAIL - (skew**2 + np.outer(kurtosis, kurtosis)) / 2, 0, _LIGHT_TAIL)

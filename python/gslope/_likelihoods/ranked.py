@@ -12,7 +12,7 @@ from .._input.labels import column_label
 from .._input.pairs import pair_label
 from .._input.robust import median_and_scale
 from .._input.tables import Table
-from .._penalty.nulls import Copies, correlation_of, independent_copies, normal_null, permuted
+from .._penalty.nulls import Copies, correlation_of, independent_copies, permuted
 from .._penalty.sequences import named_weights
 from .._penalty.weights import Weights
 from .._results.fit import Fit
@@ -28,7 +28,6 @@ from .model import Scores, TableModel
 from .ranks import Ranks
 from .selection_bias import grave_shift
 
-_COARSE = 0.8  # a critical rho this near one falls among very few possible values
 _ROUNDING = 1e-9  # of an eigenvalue
 # Times the residual variance that the fit claims. Small penalties on wide tables give less.
 _IMPOSSIBLE = 3
@@ -47,10 +46,6 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         p, ranks = table.n_features, Ranks.of(solver.options.correlation, table.values)
         sample = Sample(ranks.latent_correlation(), np.ones(p), np.zeros(p), ranks.factors(table))
         return cls(*cls._basics(table, solver), sample, ranks)
-
-    @property
-    def resists_outliers(self) -> bool:
-        return True
 
     def _fit(
         self, weights: Weights, start: Iterate[Floats] | None, progress: Progress, is_last: bool
@@ -118,17 +113,9 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
     def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
         return super().pair_rows(fit, rows, cols) / self.ranks.variance_ratios(rows, cols)
 
-    def scores(self, fit: Fit) -> Scores:
-        return Scores(self.ranks.centred, self.sample.location, self.sample.deviations)
-
     def formula_weights(self, name: str, alpha: float) -> Weights:
         prior, null = self.solver.prior, self.ranks.normal_null(self.n_samples)
         return named_weights(name, alpha, null, prior.n_features, prior.n_penalized, True)
-
-    def formula_flaw(self, tail: float) -> str | None:
-        n = self.table.worth
-        is_coarse = normal_null(n)(np.array(tail)) > _COARSE
-        return f"the ranks of only {n:g} rows are too coarse for the formula" if is_coarse else None
 
     def bias(self) -> str | None:
         if not self.table.has_gaps or (found := grave_shift(self.ranks.centred)) is None:

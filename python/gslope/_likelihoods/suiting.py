@@ -1,4 +1,4 @@
-"""The rows and values that a model is to see.
+"""The values of an adjusted table that a model is to see.
 
 An adjusted table holds the residuals of least squares, which spread each outlier over its group.
 The models that resist outliers therefore regress again, in their own way.
@@ -11,11 +11,11 @@ import numpy as np
 from .._input.design import Design
 from .._input.gaps import FEWEST_ROWS
 from .._input.labels import column_label
+from .._input.robust import median_and_scale
 from .._input.tables import Table
 from .._options import Options
 from .._support.diagnostics import warn
 from .._support.types import Floats
-from .em.idle_rows import without_idle_rows
 from .overlaps import weighted_means, weighted_variances
 from .ranks import Ranks
 
@@ -24,10 +24,6 @@ _MOST_STEPS, _SETTLED = 20, 0.02  # in the logarithm of a weight, which the fit 
 # because their score is near zero, and the regression would pass through them.
 _HEAVIEST = 3
 _LONG_TAILS = 1.5  # a deviation over a robust one; up to that of t(3), the error rate holds
-
-
-def suited(table: Table, options: Options) -> Table:
-    return without_idle_rows(regressed_again(table, options), options)
 
 
 def regressed_again(table: Table, options: Options) -> Table:
@@ -69,23 +65,30 @@ def _student_regressed(table: Table, design: Design, nu: float) -> Table:
 
 
 def _ranks_regressed(table: Table, design: Design) -> Table:
-    if design.tied_column is not None:
+    if design.tied_columns:
         raise ValueError(
-            f"{column_label(table.names, design.tied_column)} had many ties, as ratings do. The "
+            f"{column_label(table.names, design.tied_columns[0])} had many ties, as ratings do. The "
             "adjustment has broken them, so its ranks would follow what was taken out. Use "
             "correlation='pearson', or drop such columns; or fit the ranks of the table as it was, "
             "with any covariate as one more column and all its pairs unpenalized"
         )
-    errors = design.robust_errors(table.values)
-    if design.n_factors and np.median(np.nanstd(errors, axis=0) / table.robust.unit) > _LONG_TAILS:
-        warn(
-            "the columns have long tails, whose extreme values have entered the factors' scores "
-            "and so every column's ranks. The true error rate may be far above alpha; take "
-            "logarithms or normal scores before adjust"
-        )
-    ranks = Ranks.of("spearman", errors).centred
+    ranks = Ranks.of("spearman", robust_errors(design, table.values)).centred
     ranks = design.regression(ranks).residuals(ranks)
     return table.with_values(ranks, _losing(design, np.floor(_cost_of_uneven(ranks, design))))
+
+
+def robust_errors(design: Design, residuals: Floats) -> Floats:
+    """To be ranked. Warns if that comes too late."""
+    errors = design.robust_errors(residuals)
+    if design.n_factors:
+        unit = median_and_scale(residuals, bool(np.isnan(residuals).any())).unit
+        if np.median(np.nanstd(errors, axis=0) / unit) > _LONG_TAILS:
+            warn(
+                "the columns have long tails, whose extreme values have entered the factors' scores "
+                "and so every column's ranks. The true error rate may be far above alpha; take "
+                "logarithms or normal scores before adjust"
+            )
+    return errors
 
 
 def _cost_of_uneven(ranks: Floats, design: Design) -> float:

@@ -93,4 +93,9 @@ class AdjustedTable(Record, OwnTable):
         return super().__getstate__() | {"_design": design}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state | {"_design": state["_design"] and Design(**state["_design"])})
+        design = state["_design"] and dict(state["_design"])
+        # Format 3 named only the worst of the tied columns, so any other may be one too.
+        if design and (worst := design.pop("tied_column", None)) is not None:
+            p = len(state["intercept"])
+            design["tied_columns"] = (*range(worst, p), *range(worst))
+        super().__setstate__(state | {"_design": design and Design(**design)})

@@ -15,6 +15,7 @@ from .export import column_frame, edge_frame, edge_graph
 from .nodes import node_measures
 from .saved import Record
 from .sparse import SparseSymmetric, require_room_for_dense
+from .treatment import Treated, Treatment
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -42,13 +43,13 @@ def _same(a: Any, b: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Record):
+class Fit(Record, Treated):
     """An estimated precision matrix and its graph. Immutable; dense arrays are made on first use.
 
     `objective` and `duality_gap` belong to the problem as solved, which by default is on the
     correlation scale. If `converged`, `objective` is within `duality_gap` <= tol * p of the
     optimum. `solver` is the one that finished, "cd" or "admm", and `n_iter` counts the
-    iterations of both.
+    iterations of both. `treatment` says what was done to the table.
     """
 
     __module__ = "gslope"
@@ -61,6 +62,7 @@ class Fit(Record):
     converged: bool
     n_iter: int
     solver: str
+    treatment: Treatment
     _solution: SparseSymmetric  # the precision of the columns divided by _scale
     _scale: Floats
     _penalty: Weights
@@ -200,7 +202,7 @@ class Fit(Record):
     def _details(self) -> str:
         return ""
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, Treatment]:
         unseen = 0 if self._unobserved is None else len(self._unobserved)
         details = self._details() + (f", {unseen} pairs unobserved" if unseen else "")
         outcome = "converged" if self.converged else "NOT converged"
@@ -208,7 +210,7 @@ class Fit(Record):
             f"<{type(self).__name__}: {len(self._scale)} variables, "
             f"{round(self.n_samples, 1)} samples, {self.n_edges} edges{details}; {outcome} "
             f"after {self.n_iter} iterations ({self.solver}), duality gap {self.duality_gap:.1e}>"
-        )
+        ), self.treatment
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and _same(self.__getstate__(), other.__getstate__())
@@ -225,14 +227,17 @@ class Fit(Record):
         vars(self).update(
             _solution=SparseSymmetric(**state["_solution"]), _penalty=Weights(**state["_penalty"])
         )
+        if "treatment" not in state:  # before format 4, no table was diagnosed
+            given = Treatment.as_given(self._correlation, self._null, self.n_samples)
+            vars(self).update(treatment=given)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TslopeFit(Fit):
     """A fit of the Student model, whose `precision` is the inverse of `dispersion`.
 
-    `weights` has one entry for each row used, and is small for outliers and zero for repeated
-    rows that were set aside. `n_iter` counts EM steps; `objective` and `duality_gap` belong to
+    `weights` has one entry for each row used, and is small for outliers and zero for rows
+    that the treatment left out. `n_iter` counts EM steps; `objective` and `duality_gap` belong to
     the last of them.
     """
 

@@ -8,10 +8,11 @@ from typing import overload
 from .._support.types import Floats
 from .fit import Fit
 from .saved import Record
+from .treatment import Treated, Treatment
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PenaltyPath(Record, Sequence[Fit]):
+class PenaltyPath(Record, Treated, Sequence[Fit]):
     """A sequence of fits, one for each of the decreasing `multipliers` of the penalty.
 
     It stores them sparse. Indexing gives a new fit each time, whose dense arrays go when it does.
@@ -21,6 +22,11 @@ class PenaltyPath(Record, Sequence[Fit]):
 
     multipliers: Floats
     _fits: tuple[Fit, ...]
+
+    @property
+    def treatment(self) -> Treatment | None:
+        """That of all its fits; None only in an empty slice."""
+        return self._fits[0].treatment if self._fits else None
 
     def __len__(self) -> int:
         return len(self._fits)
@@ -37,19 +43,19 @@ class PenaltyPath(Record, Sequence[Fit]):
     def __iter__(self) -> Iterator[Fit]:
         return map(copy.copy, self._fits)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, Treatment | None]:
         if not self._fits:
-            return "<PenaltyPath: no fits>"
+            return "<PenaltyPath: no fits>", None
         unconverged = sum(not fit.converged for fit in self._fits)
         return (
             f"<PenaltyPath: {len(self)} fits at multipliers {self.multipliers[0]:.3g} to "
             f"{self.multipliers[-1]:.3g}, with {self._fits[0].n_edges} to {self._fits[-1].n_edges} "
             f"edges{f'; {unconverged} NOT converged' if unconverged else ''}>"
-        )
+        ), self.treatment
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Selection(Record):
+class Selection(Record, Treated):
     """The result of `select`: the chosen `fit`, which is `path[index]`, and every point's score.
 
     `stability` gives for each pair the share of subsamples in which it is an edge at the chosen
@@ -67,12 +73,16 @@ class Selection(Record):
     failures: tuple[str, ...]
 
     @property
+    def treatment(self) -> Treatment:
+        return self.fit.treatment
+
+    @property
     def multiplier(self) -> float:
         return float(self.path.multipliers[self.index])
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, Treatment | None]:
         failed = f"; {len(self.failures)} resamples failed" if self.failures else ""
         return (
             f"<Selection by {self.criterion}: multiplier {self.multiplier:.3g}, point "
             f"{self.index + 1} of {len(self.path)}, {self.fit.n_edges} edges{failed}>"
-        )
+        ), self.treatment

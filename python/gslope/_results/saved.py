@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 # Changing what any class saves means a new format, and a migration from the older ones.
-# Formats 2 and 3 only add classes, fields and parameters, whose defaults are what the older
-# ones meant.
-FORMAT = 3
+# A field or parameter that an older format lacks takes its default, which is what was meant then.
+# Any other migration is in the class's own __setstate__.
+FORMAT = 4
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:

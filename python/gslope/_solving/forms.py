@@ -38,6 +38,7 @@ def dense_need(table: Table, options: Options) -> Need | None:
     """What in this fit needs p x p matrices, if anything does."""
     needs = {
         "a table with missing values": table.has_gaps,
+        "a table whose pairs differ in noise": isinstance(options.noise, np.ndarray),
         "a rank correlation": options.uses_ranks,
         "a sequence as the penalty": np.ndim(options.penalty) > 0,
         "solver='admm'": options.solver == "admm",

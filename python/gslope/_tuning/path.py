@@ -19,16 +19,16 @@ def gslope_path(
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
     penalty_factors: TableLike = None,
-    null: str = "normal",
+    null: str = "auto",
     random_state: Seed = 0,
-    correlation: str = "pearson",
+    correlation: str = "auto",
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
     em_tol: float = 1e-4,
     em_max_iter: int = 200,
     n_samples: float | None = None,
-    nan_policy: str = "raise",
+    nan_policy: str = "keep",
     progress: bool = False,
 ) -> PenaltyPath:
     """`gslope` at multiples of the penalty, from the largest down, each started from the last.
@@ -39,7 +39,7 @@ def gslope_path(
     parameters are those of `gslope`.
     """
     options, grid = Options.among(locals()), check_grid(multipliers, n_points)
-    return trace_path(table_for(X, options), options, grid)
+    return trace_path(*table_for(X, options), grid)
 
 
 def tslope_path(
@@ -47,21 +47,22 @@ def tslope_path(
     *,
     multipliers: ArrayLike | None = None,
     n_points: int = 50,
-    nu: float | str = 4.0,
+    nu: float | str = "estimate",
     alpha: float = 0.05,
     penalty: PenaltyLike = "bh",
     forbidden: PairsLike = None,
     unpenalized: PairsLike = None,
     penalty_factors: TableLike = None,
-    null: str = "normal",
+    null: str = "auto",
     random_state: Seed = 0,
+    correlation: str = "auto",
     solver: str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
     em_tol: float = 1e-4,
     em_max_iter: int = 200,
     n_samples: float | None = None,
-    nan_policy: str = "raise",
+    nan_policy: str = "keep",
     progress: bool = False,
 ) -> PenaltyPath:
     """`tslope` at multiples of the penalty, on a grid like that of `gslope_path`.
@@ -69,4 +70,4 @@ def tslope_path(
     Only at a multiplier of 1 is `alpha` the error rate.
     """
     options, grid = Options.among(locals(), model="tslope"), check_grid(multipliers, n_points)
-    return trace_path(table_for(X, options), options, grid)
+    return trace_path(*table_for(X, options), grid)

@@ -48,7 +48,7 @@ class Search:
         rest = replace(
             options, forbidden=None, unpenalized=None, penalty_factors=None, n_samples=None
         )
-        rest = replace(rest, tol=resample_tolerance(options.tol, table))
+        rest = replace(rest, treatment=None, tol=resample_tolerance(options.tol, table))
         trial = Trial(table, rest, model.solver.prior, weights, scored)
         fits = walk(model, weights, multipliers, start)
         return cls(fits, multipliers, isinstance(grid, int), trial, resampler)

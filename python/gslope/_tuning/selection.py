@@ -72,10 +72,11 @@ def select(
     check_count("n_subsamples", n_subsamples, least=2 if stars else 0)
     _warn_of_unused(criterion, gamma, n_folds, max_instability, n_subsamples, subsample)
     seed = 0 if random_state is None else random_state  # of a null model, as in any other fit
-    checked = Options.among(options, model=model, progress=progress, random_state=seed)
     check_keywords("select", options, tslope_path if model == "tslope" else gslope_path, model)
+    options = {"correlation": "auto", "null": "auto"} | options
+    checked = Options.among(options, model=model, progress=progress, random_state=seed)
     grid = check_grid(options.get("multipliers"), options.get("n_points", 50))
-    table = table_for(X, checked)
+    table, checked = table_for(X, checked)
     rng = np.random.default_rng(random_state)
     subsamples = _draw_subsamples(rng, table, n_subsamples, subsample, stars)
     folds = _draw_folds(rng, table, n_folds) if criterion == "cv" else []

@@ -93,7 +93,7 @@ class Filling:
         if found is None or found.distances.min() < 0:
             return None
         distances = np.nan_to_num(found.distances, nan=np.inf)
-        rows, nu = weigh_rows(distances, self._cells_a_row, self.solver.options)
+        rows, nu = weigh_rows(distances, self._cells_a_row, self.solver.options, self.table)
         scatter, origin = np.empty((p, p), order="F"), -old.mean / scale
         mean, spread = _core.weighted_correlation(
             found.filled.T, origin, np.ones(p), rows, old.location_is_free, scatter

@@ -57,8 +57,10 @@ class IncompleteModel(EMModel):
         )
 
     def _nu(self) -> float:
+        if not self.is_student:
+            return np.inf
         if not isinstance(nu := self.solver.options.nu, str):
-            return float(nu) if self.is_student else np.inf
+            return float(nu)
         return cast(TslopeFit, self._default_fit()).nu
 
     def _shuffled_correlations(self, rng: np.random.Generator) -> Iterator[Floats]:
@@ -101,7 +103,7 @@ class IncompleteModel(EMModel):
         with np.errstate(over="ignore"):
             cells = np.clip((table.values - anchor) / unit, -_FARTHEST, _FARTHEST)
         distances, counts = np.nansum(cells**2, axis=1), (~np.isnan(cells)).sum(axis=1, dtype=float)
-        rows, _ = weigh_rows(distances, counts, self.solver.options)
+        rows, _ = weigh_rows(distances, counts, self.solver.options, table)
         margins = margins_of(cells, rows)
         scores = standardised(cells, rows) * np.sqrt(rows / rows.mean())[:, None]
         scores /= margins.stretch

@@ -40,10 +40,6 @@ class EMModel(TableModel[Estimate]):
         return self.solver.options.model == "tslope"
 
     @property
-    def resists_outliers(self) -> bool:
-        return self.is_student
-
-    @property
     def deviations(self) -> Floats:
         return self._frame[1]
 
@@ -79,7 +75,7 @@ class EMModel(TableModel[Estimate]):
         return super().pair_rows(fit, rows, cols) * fit._row_worth
 
     def scores(self, fit: Fit) -> Scores:
-        plain = super().scores(fit)
+        plain = Scores(self.table.values, fit.location, fit._scale)
         if not isinstance(fit, TslopeFit):
             return plain
         kept = self.table.kept
@@ -137,7 +133,23 @@ class EMModel(TableModel[Estimate]):
         if (kept := self.table.kept) is not None:
             rows = np.zeros(len(kept))
             rows[kept] = outcome.expected.rows
-        return TslopeFit(**vars(fit), weights=rows, nu=outcome.expected.nu)
+        return self._with_margins(TslopeFit(**vars(fit), weights=rows, nu=outcome.expected.nu))
+
+    def _with_margins(self, fit: TslopeFit) -> TslopeFit:
+        """Normal scores have the data's means and variances, which the weights would change.
+
+        Where values are missing, only EM knows those of all rows.
+        """
+        columns = np.array(fit.treatment._columns, dtype=np.intp)
+        cells, location, scale = (
+            self.table.values[:, columns],
+            fit.location.copy(),
+            fit._scale.copy(),
+        )
+        mean, deviation = cells.mean(axis=0), cells.std(axis=0) * np.sqrt(1 - 2 / fit.nu)
+        whole = ~np.isnan(mean)
+        location[columns[whole]], scale[columns[whole]] = mean[whole], deviation[whole]
+        return replace(fit, location=location, _scale=scale)
 
     @cached_property
     def _frame(self) -> tuple[Floats, Floats]:

@@ -72,7 +72,8 @@ class StudentModel(EMModel):
         )
         if distances.min() < 0:
             return None
-        return _RowWeights(*weigh_rows(distances, self.table.n_features, self.solver.options))
+        table = self.table
+        return _RowWeights(*weigh_rows(distances, table.n_features, self.solver.options, table))
 
     def maximise(
         self, old: Estimate, expected: _RowWeights, penalty: _core.Penalty, accuracy: Accuracy

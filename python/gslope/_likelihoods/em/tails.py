@@ -1,21 +1,43 @@
 """From squared Mahalanobis distances to the rows' weights, and the tails that explain them."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
+from ..._input.tables import Table
 from ..._options import Options
 from ..._support.types import Floats
 
 # The covariance needs nu above 2; beyond the upper limit, rows are as good as normal.
 LOWEST_NU, HIGHEST_NU = 2.05, 1000.0
+# A column that is mostly one value loses a share 1 / (q (nu + p)) of its variance, if q of its
+# values are others. The estimate of nu is kept so high that this is all that it loses.
+_MOST_SHRUNK, _MOSTLY_TIED = 0.2, 0.5
+_MOST_DISTANCES, _BIN_WIDTH = 2048, 0.002  # more are averaged, in bins of their logarithm
+_MOST_STEPS, _SETTLED = 100, 1e-7
 
 
-def weigh_rows(distances: Floats, cells: Floats | int, options: Options) -> tuple[Floats, float]:
+def weigh_rows(
+    distances: Floats, cells: Floats | int, options: Options, table: Table
+) -> tuple[Floats, float]:
     """Each row's weight, from its number of observed cells, and the nu that gave it."""
     if options.model != "tslope":
         return np.ones(len(distances)), np.inf
-    nu = estimate_nu(distances, cells) if isinstance(options.nu, str) else float(options.nu)
-    return (nu + cells) / (nu + distances), nu
+    nu = options.nu
+    if isinstance(nu, str):
+        nu = max(estimate_nu(distances, cells), _least_nu(table))
+    return student_weights(distances, cells, nu), float(nu)
+
+
+def student_weights(distances: Floats, cells: Floats | int, nu: float) -> Floats:
+    return (nu + cells) / (nu + distances)
+
+
+def _least_nu(table: Table) -> float:
+    if (tied := float(table.robust.tied.max())) <= _MOSTLY_TIED:
+        return LOWEST_NU
+    return min(1 / (_MOST_SHRUNK * (1 - tied)) - table.n_features, HIGHEST_NU)
 
 
 def estimate_nu(distances: Floats, cells: Floats | int) -> float:
@@ -26,26 +48,38 @@ def estimate_nu(distances: Floats, cells: Floats | int) -> float:
     """
     from scipy.optimize import brentq
 
-    p = cells
-    distances = np.clip(distances, 1e-100, 1e100)
-    start = np.log(np.median(distances / p))
+    logs, p, shares = _binned(np.log(np.clip(distances, 1e-100, 1e100)), cells)
+    distances, log_factor = np.exp(logs), float(np.median(logs - np.log(p)))
 
+    @cache
     def slope(log_nu: float) -> float:
+        nonlocal log_factor
         nu = np.exp(log_nu)
-
-        def surplus(log_factor: float) -> float:
-            return float(np.mean((nu + p) / (nu + distances * np.exp(-log_factor)))) - 1
-
-        width = 0.5
-        while surplus(start - width) > 0 or surplus(start + width) < 0:
-            width *= 2
-        factor = np.exp(brentq(surplus, start - width, start + width, xtol=1e-10))
+        weights, below, above = shares * (nu + p) / nu, -np.inf, np.inf
+        for _ in range(_MOST_STEPS):  # Newton's, until the rows' weights have a mean of one
+            parts = 1 / (1 + distances * (np.exp(-log_factor) / nu))
+            surplus = (weights * parts).sum() - 1
+            step = -surplus / max((weights * parts * (1 - parts)).sum(), abs(surplus) / 4, 1e-300)
+            below, above = (log_factor, above) if surplus < 0 else (below, log_factor)
+            is_inside = below <= log_factor + step <= above
+            log_factor = log_factor + step if is_inside else (below + above) / 2
+            if abs(step) < _SETTLED:
+                break
         expected = special.digamma((nu + p) / 2) - special.digamma(nu / 2)
-        return float(np.mean(expected - np.log1p(distances / (factor * nu))))
+        return float((shares * (expected - np.log1p(distances * (np.exp(-log_factor) / nu)))).sum())
 
-    low, high = np.log(LOWEST_NU), np.log(HIGHEST_NU)
-    if slope(low) <= 0:
-        return LOWEST_NU
+    low, high = float(np.log(LOWEST_NU)), float(np.log(HIGHEST_NU))
     if slope(high) >= 0:
         return HIGHEST_NU
-    return float(np.exp(brentq(slope, low, high, xtol=1e-7)))
+    if slope(low) <= 0:
+        return LOWEST_NU
+    return float(np.exp(brentq(slope, low, high, xtol=_SETTLED)))
+
+
+def _binned(logs: Floats, cells: Floats | int) -> tuple[Floats, Floats | int, Floats | float]:
+    """Log distances, their cells, and the share of the rows that each stands for."""
+    if len(logs) <= _MOST_DISTANCES or not isinstance(cells, int):
+        return logs, cells, 1 / len(logs)
+    bins = ((logs - logs.min()) / _BIN_WIDTH).astype(np.intp)
+    counts, sums = np.bincount(bins), np.bincount(bins, logs)
+    return sums[counts > 0] / counts[counts > 0], cells, counts[counts > 0] / len(logs)

@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..._input.gaps import FEWEST_ROWS
-from ..._input.tables import Table
-from ..._options import Options
-from ..._results.sparse import SparseSymmetric
-from ..._support.diagnostics import warn
-from ..._support.types import Floats
+from .._input.tables import Table
+from .._options import Options
+from .._results.sparse import SparseSymmetric
+from .._support.diagnostics import warn
+from .._support.types import Floats
 
 _HARMFUL = 0.05  # q p / nu, for rows at the centre
 _ATTRACTIVE = 0.5  # q p / nu, for rows elsewhere, which do harm only once they draw the centre
@@ -29,21 +28,19 @@ _FEWEST_COPIES = 3
 _SAME = 1e-12  # the relative rounding of a distance
 
 
-def without_idle_rows(table: Table, options: Options) -> Table:
-    """For the Student model. Warns if it sets any rows aside."""
+def without_idle_rows(table: Table, options: Options, *, is_quiet: bool = False) -> Table:
+    """For the Student model. Where no treatment was asked for, setting rows aside is warned of."""
     if options.model != "tslope":
         return table
     idle = _find(table, options.first_nu)
-    if not idle.any() or (~idle).sum() < max(FEWEST_ROWS, idle.sum()):
-        return table
-    columns, rest = table.varying_in(np.flatnonzero(~idle))
-    if len(columns) < table.n_features:
-        return table
-    warn(
-        f"{idle.sum()} row(s) are all but identical or at the very centre, as holidays and blindly "
-        f"ticked boxes are; the first is row {table.place_of(idle.argmax())}. They would make "
-        "the Student model's variances far too small, so they are left out, at a weight of zero"
-    )
+    rest = table if 2 * idle.sum() > len(idle) else table.without(idle)
+    if rest is not table and not options.is_diagnosed and not is_quiet:
+        warn(
+            f"{idle.sum()} row(s) are all but identical or at the very centre, as holidays and "
+            f"blindly ticked boxes are; the first is row {table.place_of(idle.argmax())}. They "
+            "would make the Student model's variances far too small, so they are left out, at a "
+            "weight of zero"
+        )
     return rest
 
 
@@ -51,7 +48,7 @@ def _find(table: Table, nu: float) -> NDArray[np.bool_]:
     (n, p), (median, unit, tied) = table.values.shape, table.robust
     # Uneven units give distinct rows distinct distances, even among ratings.
     unit = unit * (1 + np.sin(np.arange(p)) / 1000)
-    central = _distances(table, median + unit * np.cos(np.arange(p)) / 1000, unit)
+    central = mean_squares(table, median + unit * np.cos(np.arange(p)) / 1000, unit)
     order = central.argsort()
     with np.errstate(invalid="ignore"):
         starts = np.flatnonzero(~(np.diff(central[order], prepend=-1) <= _SAME * central[order]))
@@ -71,7 +68,7 @@ def _find(table: Table, nu: float) -> NDArray[np.bool_]:
         idle[:] = False
     for row in order[starts[copies >= least]]:
         centre = np.where(np.isnan(table.values[row]), median, table.values[row])
-        idle |= _crowd(_distances(table, centre, unit), least)
+        idle |= _crowd(mean_squares(table, centre, unit), least)
     return idle
 
 
@@ -83,7 +80,7 @@ def _crowd(distances: Floats, fewest: float) -> NDArray[np.bool_]:
     return np.asarray(near & is_crowd)
 
 
-def _distances(table: Table, centre: Floats, unit: Floats) -> Floats:
+def mean_squares(table: Table, centre: Floats, unit: Floats) -> Floats:
     """Each row's mean square, over its observed cells."""
     values, p = table.values, table.n_features
     frame, identity = (centre, unit, np.zeros(p), np.ones(p)), SparseSymmetric.identity(p)

@@ -1,0 +1,223 @@
+"""Do the rows differ in size, or depend on each other? Then they are worth fewer rows.
+
+The design effect is the variance of an independent pair's correlation, averaged over the pairs,
+over that of independent normal rows. A sample of the columns shows it, so it costs no more than
+reading them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._input.design import Design
+from .._likelihoods.model import Scores
+from .._support.algebra import cross
+from .._support.types import Floats, Positions
+
+# Standard errors. Each of the tests here passes that on under one normal table in a hundred.
+_BEYOND_CHANCE = 3.2
+_NEGLIGIBLE = 0.01
+_CELLS, _COLUMNS = 2**15, (16, 128)  # of the sample; fewer rows need more columns
+_STRETCHES, _STRETCH_ROWS = 16, 512  # that are read first of a long table
+_PRODUCT_CELLS, _FEWEST_PAIRS = 2**16, 32
+_FURTHER = 3  # times the lags that show most clearly, which takes in the faint ones behind them
+_SCANNED = 1.2
+_PLAUSIBLY_NULL = 3  # standard errors of a correlation
+
+
+class DesignEffect(NamedTuple):
+    """Its two factors. Each is exactly one unless the table shows it."""
+
+    size: float = 1.0
+    serial: float = 1.0
+
+    @property
+    def total(self) -> float:
+        return self.size * self.serial
+
+
+class Estimate(NamedTuple):
+    """Of something that is zero in independent normal rows, with its standard error there."""
+
+    value: float = 0.0
+    error: float = np.inf
+
+    @property
+    def shown(self) -> float:
+        """Zero unless it is surely above that."""
+        return float(self.value) if self.value > max(_BEYOND_CHANCE * self.error, _NEGLIGIBLE) else 0.0
+
+    def less(self, other: Self) -> Self:
+        noise = other.error if np.isfinite(other.error) else 0
+        return type(self)(self.value - other.value, float(np.hypot(self.error, noise)))
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """Columns with a mean of zero and a mean square of one, whose missing cells are zero."""
+
+    values: Floats
+    seen: Floats | None  # one for each observed cell, if any is missing
+
+    @classmethod
+    def of(cls, cells: Floats) -> Self:
+        """It takes over their memory. A constant column becomes zero."""
+        missing = np.isnan(cells)
+        seen = 1.0 - missing if missing.any() else None
+        if seen is None:
+            cells -= cells.mean(axis=0)
+        else:
+            cells[missing] = 0
+            cells -= seen * (cells.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+        sizes = np.sqrt(np.einsum("ij,ij->j", cells, cells) / len(cells))
+        cells /= np.where(sizes > 0, sizes, 1)
+        return cls(cells, seen)
+
+    @cached_property
+    def correlation(self) -> Floats:
+        """With a diagonal of zero."""
+        matrix = cross(self.values, self.values) / len(self.values)
+        np.fill_diagonal(matrix, 0)
+        return matrix
+
+    @cached_property
+    def spectra(self) -> Floats:
+        """Periodograms. The inner product of two is the variance of their columns' correlation
+        over all circular shifts, which is Bartlett's formula with every lag."""
+        from scipy import fft
+
+        n, waves = len(self.values), fft.rfft(self.values, axis=0)[1:]
+        power = (waves.real**2 + waves.imag**2) / n**2
+        power[: (n - 1) // 2] *= np.sqrt(2)  # these frequencies have a mirror image
+        return np.asarray(power)
+
+    @cached_property
+    def _shifted_variance(self) -> float:
+        return _mean_product(self.spectra)
+
+    @cached_property
+    def squared_correlation(self) -> float:
+        """The mean over the pairs, less what chance gives."""
+        q = len(self.correlation)
+        return max(np.square(self.correlation).sum() / (q * (q - 1)) - self._shifted_variance, 0.0)
+
+    @property
+    def _sameness(self) -> float:
+        """One over the number of independent columns that these are worth."""
+        return 1 / (len(self.correlation) - 1) + self.squared_correlation
+
+    @cached_property
+    def estimates(self) -> tuple[Estimate, Estimate, Estimate, Estimate]:
+        size, serial = self._by_sizes(), self._by_spectra()
+        expected = max(1 + size.value + serial.value, 1)
+        return size, serial, self._lag_one(), self._by_products(expected)
+
+    def _by_sizes(self) -> Estimate:
+        """What lag zero adds to the design effect: how the columns' squares go together."""
+        (n, q), r2, cells, shared = self.values.shape, self.squared_correlation, self.values, 1.0
+        if self.seen is not None:
+            cells, shared = cells * np.sqrt(self.seen.mean(axis=0)), _mean_product(self.seen) / n
+        if shared <= 0:
+            return Estimate()
+        squares = np.square(cells)
+        skewness = np.einsum("ij,ij->j", squares, self.values) / n
+        # What a pair's own correlation explains, in normal columns and in skewed ones.
+        skewed = np.einsum("i,ij,j", skewness, self.correlation, skewness) / (q * (q - 1))
+        explained = 1 + 2 * r2 + max(skewed, 0)
+        spread = np.median(np.einsum("ij,ij->j", squares, squares)) / (n * shared**0.5) - 1
+        error = np.sqrt((8 * self._sameness**2 + 16 * r2**2) / n) * max(spread / 2, 1)
+        effect = _mean_product(squares) / (n * shared * explained)
+        return Estimate(effect - 1, error / explained / shared**0.5)
+
+    def _by_spectra(self) -> Estimate:
+        """What later lags add to it, if the columns are stationary series."""
+        n = len(self.values)
+        effect = (n - 1) * self._shifted_variance / (1 + self.squared_correlation)
+        return Estimate(effect - 1, 2 * self._sameness / np.sqrt(n))
+
+    def _lag_one(self) -> Estimate:
+        """The columns' mean autocorrelation. Its error holds under spells of volatility too."""
+        n, q = self.values.shape
+        products = np.einsum("ij,ij->i", self.values[1:], self.values[:-1]) / q + 1 / (n - 1)
+        return Estimate(products.sum() / n, np.sqrt(np.square(products).sum()) / n)
+
+    def _by_products(self, expected: float) -> Estimate:
+        """What later lags add to the long-run variance of z_i z_j.
+
+        Unlike the spectra, it sees rows that come in clusters, and correlations that differ from
+        subject to subject. Only pairs that could be null under the `expected` effect count.
+        """
+        from scipy import fft
+
+        n = len(self.values)
+        null = np.triu(np.abs(self.correlation) < _PLAUSIBLY_NULL * np.sqrt(expected / n), 1)
+        if not (count := np.count_nonzero(null)) or n < 8:
+            return Estimate()
+        chosen = _spread_out(count, max(_PRODUCT_CELLS // n, _FEWEST_PAIRS))
+        left, right = (each[chosen] for each in np.nonzero(null))
+        columns = np.ascontiguousarray(self.values.T)
+        waves = fft.rfft(columns[left] * columns[right])[:, 1:]
+        power = np.append(0, np.square(waves.real).sum(axis=0) + np.square(waves.imag).sum(axis=0))
+        covariances = fft.irfft(power, n)[: n // 4 + 1] / (n * len(chosen))
+        lags = np.arange(1, len(covariances))
+        # Centring the products takes that share of the sum.
+        variances = (2 * covariances.cumsum()[1:] - covariances[0]) / (1 - (2 * lags + 1) / n)
+        added = variances - covariances[0] * n / (n - 1)
+        errors = 2 * np.sqrt(lags / (n - 2 * lags) * (1 / len(chosen) + 4 * self.squared_correlation**2))
+        clearest = int((added / errors).argmax())
+        last = min(_FURTHER * (clearest + 2), len(lags)) - 1
+        if added[clearest] <= 0:
+            return Estimate()
+        # The clearest of so many sums must be clearer than a single one.
+        error = _SCANNED * errors[clearest] * covariances[0] * abs(added[last] / added[clearest])
+        return Estimate(added[last], error)
+
+
+def _mean_product(columns: Floats) -> float:
+    """The inner product of two different columns, averaged over the pairs."""
+    q, total = columns.shape[1], np.square(columns.sum(axis=1)).sum()
+    return float(total - np.einsum("ij,ij", columns, columns)) / (q * (q - 1))
+
+
+def sampled_columns(n: int, p: int) -> Positions:
+    return _spread_out(p, min(max(_CELLS // n, _COLUMNS[0]), _COLUMNS[1]))
+
+
+def _spread_out(size: int, count: int) -> Positions:
+    """About so many places. Steps of the golden ratio fall in with no period of a table's."""
+    if size <= count:
+        return np.arange(size)
+    return np.unique((np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * size).astype(np.intp))
+
+
+def sample_of(cells: Scores) -> Standardised:
+    return Standardised.of(cells.of(sampled_columns(*cells.values.shape)))
+
+
+def is_plain_at_a_glance(cells: Scores) -> bool:
+    """Whether the table is long, and stretches from all over it show no design effect."""
+    n, p = cells.values.shape
+    if n <= 2 * _STRETCHES * _STRETCH_ROWS:
+        return False
+    columns, firsts = sampled_columns(n, p), np.arange(_STRETCHES) * n // _STRETCHES
+    stretches = [cells.of(columns, slice(first, first + _STRETCH_ROWS)) for first in firsts]
+    return design_effect(Standardised.of(np.vstack(stretches))).total == 1
+
+
+def design_effect(sample: Standardised, design: Design | None = None) -> DesignEffect:
+    """For residuals, beyond what their regression does to normal rows."""
+    size, serial, lag_one, added = sample.estimates
+    if design is not None:
+        noise = np.random.default_rng(0).standard_normal((len(sample.values), 2 * _COLUMNS[0]))
+        plain = Standardised.of(design.complete.residuals(noise)).estimates
+        size, serial, lag_one, added = map(Estimate.less, sample.estimates, plain)
+        serial, added = (Estimate(*np.divide(each, 1 + plain[1].value)) for each in (serial, added))
+    # Few columns show a short memory far better at lag one than in their whole spectra.
+    is_serial = abs(lag_one.value) > _BEYOND_CHANCE * lag_one.error
+    memory = max(serial.value, 2 * lag_one.value**2) if is_serial else serial.shown
+    sizes = size.shown
+    # On their own the products are noisy, so they are taken one error to the safe side.
+    later = max(memory, added.value) if memory else added.shown and added.value + added.error
+    return DesignEffect(1 + sizes, 1 + later / (1 + sizes) if later > _NEGLIGIBLE else 1.0)

@@ -1,0 +1,174 @@
+"""The diagnosis. It asks of a table whatever the options have not answered, and acts on it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.gaps import FEWEST_ROWS
+from .._input.tables import Table
+from .._likelihoods.model import Scores
+from .._likelihoods.suiting import regressed_again
+from .._options import Options
+from .._penalty.sequences import least_tail
+from .._results.treatment import Treatment, given_correlation, given_null
+from .._support.types import Floats, Positions
+from . import sentences
+from .columns import (
+    TOLERATED,
+    Shapes,
+    correlated_cells,
+    far_from_normal,
+    in_units_of,
+    scorable,
+    tail_inflation,
+    with_scores,
+)
+from .idle_rows import without_idle_rows
+from .outlying import outlying_rows
+from .pair_noise import pair_noise
+from .repeats import repeated_rows
+from .rows import Rows, examine_rows
+
+_UNEVEN_ROWS = 1.1  # a design effect of their sizes, from which every column's tails need scores
+# A random walk of any length is worth about seven rows.
+_FEWEST_EFFECTIVE, _LONG_MEMORY = 15, 5
+
+
+class _Examined(NamedTuple):
+    table: Table
+    columns: Positions  # that are normal scores
+    cells: Scores
+    shapes: Shapes
+    rows: Rows
+
+
+def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
+    """The table to fit, and options that hold its treatment in place of "auto"."""
+    n_rows, p = original.values.shape
+    steps = list(sentences.of_the_table(original, options.nan_policy == "omit"))
+    table = without_idle_rows(regressed_again(original, options), options)
+    steps += sentences.of_rows_left_out(original, table, "all but identical, or at the very centre")
+    distinct = table.without(repeated_rows(table)) if options.counts_rows else table
+    steps += sentences.of_rows_left_out(table, distinct, "exact repeats")
+    drops_repeats, table, columns = distinct is not table, distinct, np.arange(0)
+    resolved, noise, of_null = options.resolved(), 1.0, None
+    if options.is_diagnosed and p > 1:
+        found = _examine(distinct, options)
+        table, columns = found.table, found.columns
+        steps += sentences.of_rows_left_out(distinct, table, "lying far beyond all others")
+        if options.null == "auto":
+            resolved, noise, of_null = _null_model(found, options)
+    labels = tuple((original.names or range(p))[each] for each in columns.tolist())
+    n_samples = resolved.effective_rows(table.worth)
+    if labels:
+        steps.append(sentences.of_scores(labels, p))
+    elif options.correlation != "auto":
+        steps.append(given_correlation(options.correlation))
+    else:
+        steps.append(sentences.NORMAL_COLUMNS if options.is_diagnosed else sentences.UNTREATED)
+    treatment = Treatment(
+        transformed=labels,
+        n_samples=n_samples,
+        text="\n".join([*steps, *(of_null or [given_null(resolved.null, n_samples)])]),
+        _columns=tuple(columns.tolist()),
+        _drops_repeats=drops_repeats,
+        _noise=noise,
+        _is_needed=bool(labels)
+        or table.n_samples < n_rows
+        or resolved.n_samples != options.n_samples
+        or bool(np.any(noise != 1)),
+    )
+    return _in_units(table, original, treatment, options), replace(resolved, treatment=treatment)
+
+
+def treat_again(
+    original: Table, options: Options, earlier: Treatment, row_share: float
+) -> tuple[Table, Options]:
+    """As `diagnose`, by the steps of an earlier treatment, on the same rows or on others."""
+    table = without_idle_rows(
+        regressed_again(original, options), options, is_quiet=earlier._is_needed
+    )
+    if earlier._drops_repeats:
+        table = table.without(repeated_rows(table))
+    table = _scored(table, scorable(table, np.array(earlier._columns, dtype=np.intp)))
+    n_samples, treatment = round(row_share * table.worth, 9), earlier
+    if np.isclose(n_samples, earlier.n_samples):
+        n_samples = earlier.n_samples
+    else:
+        text = f"{earlier.text}\n{sentences.of_reuse(n_samples)}"
+        treatment = replace(earlier, n_samples=n_samples, text=text)
+    options = replace(options, n_samples=n_samples if row_share != 1 else None, treatment=treatment)
+    return _in_units(table, original, treatment, options), options
+
+
+def _examine(table: Table, options: Options) -> _Examined:
+    n, p = table.values.shape
+    cells = correlated_cells(table, options)
+    shapes, columns, scored = Shapes.of(cells), np.arange(0), table
+    if options.correlation == "auto":
+        columns = scorable(table, far_from_normal(shapes, n, usual_tail(p)))
+    while True:
+        if len(columns):
+            cells = correlated_cells(scored := _scored(table, columns), options)
+            shapes = Shapes.of(cells)
+        rows, every = examine_rows(cells, shapes, scored.design), scorable(table, np.arange(p))
+        is_uneven = options.correlation == "auto" and rows.effect.size > _UNEVEN_ROWS
+        if not is_uneven or len(columns) == len(every):
+            return _Examined(scored, columns, cells, shapes, rows)
+        columns = every
+
+
+def usual_tail(p: int) -> float:
+    """What is treated does not depend on the penalty, so it is judged by the default one."""
+    return Options.alpha / (p * (p - 1) / 2)
+
+
+def _scored(table: Table, columns: Positions) -> Table:
+    return with_scores(table.without(outlying_rows(table)), columns) if len(columns) else table
+
+
+def _in_units(table: Table, original: Table, treatment: Treatment, options: Options) -> Table:
+    """The Student model's own estimates stand in the columns that were left as they are."""
+    columns = np.array(treatment._columns, dtype=np.intp)
+    if (
+        options.model == "gslope"
+        and not options.uses_ranks
+        and table.n_samples < original.n_samples
+    ):
+        columns = np.arange(table.n_features)
+    is_own = table.values is not original.values
+    return in_units_of(table, original, columns) if len(columns) and is_own else table
+
+
+def _null_model(found: _Examined, options: Options) -> tuple[Options, float | Floats, list[str]]:
+    """Options with the effective sample size, the pairs' noise beyond it, and both in words."""
+    table, rows, resolved = (
+        found.table,
+        found.rows if options.counts_rows else Rows(),
+        options.resolved(),
+    )
+    (n_rows, p), steps = table.values.shape, []
+    if rows.effect.total > 1:
+        n_samples = max(1 + (table.worth - 1) / rows.effect.total, FEWEST_ROWS)
+        if n_samples < _FEWEST_EFFECTIVE and rows.effect.serial > _LONG_MEMORY:
+            raise ValueError(
+                "each row depends on the earlier ones for most of the table's length, as with "
+                f"prices, running totals or trends, so its {n_rows:,} rows are worth only about "
+                f"{n_samples:.0f} and no error rate can be kept. Take differences, which for prices "
+                "are the log returns. If the rows are sorted by group, use adjust(X, "
+                "covariates=groups); if their order means nothing, shuffle them"
+            )
+        resolved = replace(resolved, n_samples=n_samples)
+    n_samples = resolved.effective_rows(table.worth)
+    if options.counts_rows:
+        steps += sentences.of_rows(rows, table.worth, n_samples)
+    else:
+        steps.append(given_null("normal", n_samples))
+    by_shape = tail_inflation(found.shapes, n_rows, usual_tail(p), n_samples / n_rows) > TOLERATED
+    if not by_shape and not rows.columns_differ:
+        return resolved, 1.0, steps
+    tail = least_tail(str(options.penalty), options.alpha, p, p * (p - 1) // 2)
+    size = rows.effect.size if rows.columns_differ else None
+    noise = pair_noise(found.cells, found.shapes, n_samples, tail, by_shape=by_shape, size=size)
+    return resolved, noise, [*steps, sentences.of_noise(noise, by_shape, rows.columns_differ)]

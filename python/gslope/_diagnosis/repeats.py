@@ -1,0 +1,74 @@
+"""Do rows repeat more than chance can explain? A copy is no new observation."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._input.tables import Table
+from .._support.types import Floats, Positions
+
+_MOST_COLUMNS = 64  # rows that agree in so many agree in all, and the rest are checked afterwards
+_SAME = 1e-12  # of a column's span, which allows for the rounding of residuals
+# By chance, far more rows agree in half of the columns than in all. Copies are so many times more.
+_UNEXPLAINED = 3
+_FEW_COLUMNS = 6  # of fewer, one half may hold all that varies, so both must tell the rows apart
+_FEWEST_DISTINCT = 12  # rows; fewer are the levels of one scale, which the columns recode
+# Copies may lack different cells, so they are sought by several runs of each of these lengths.
+_KEY_COLUMNS, _KEYS_OF_EACH = (1, 2, 4, 8, 16), 4
+
+
+def repeated_rows(table: Table) -> NDArray[np.bool_]:
+    """Those that repeat an earlier one, or none if chance explains them, as on short scales."""
+    (n, p), none = table.values.shape, np.zeros(table.n_samples, dtype=np.bool_)
+    tested = range(min(p, _KEYS_OF_EACH if table.has_gaps else 1))
+    if p < 2 or not any(_has_ties(table.values[:, each] / table.span[each]) for each in tested):
+        return none
+    columns = np.random.default_rng(0).permutation(p)[:_MOST_COLUMNS]
+    cells = np.asfortranarray(table.values[:, columns] / table.span[columns])
+    originals = _originals(cells)
+    copies = np.flatnonzero(originals != np.arange(n))
+    if p > _MOST_COLUMNS:
+        copies = copies[
+            _agree(*(table.values[k] / table.span for k in (copies, originals[copies])))
+        ]
+    if not len(copies) or n - len(copies) < _FEWEST_DISTINCT:
+        return none
+    halves = np.array_split(np.delete(cells, copies, axis=0), 2, axis=1)
+    merged = [len(half) - len(np.unique(_originals(half))) for half in halves]
+    by_chance = max(merged) if p < _FEW_COLUMNS else min(merged)
+    none[copies] = len(np.unique(originals[copies])) > _UNEXPLAINED * by_chance
+    return none
+
+
+def _has_ties(cells: Floats) -> bool:
+    return bool((np.diff(np.sort(cells)) <= _SAME).any())
+
+
+def _originals(cells: Floats) -> Positions:
+    """For each row, the first that agrees with it in the cells that both have."""
+    from scipy.sparse.csgraph import connected_components
+
+    (n, q), rng, missing = cells.shape, np.random.default_rng(0), np.isnan(cells)
+    keys = [np.arange(q)]
+    if missing.any():
+        keys += [rng.permutation(q)[:k] for k in _KEY_COLUMNS * _KEYS_OF_EACH if k < q]
+    filled, weights, links = np.where(missing, np.pi, cells), 1 + rng.random(q), []
+    for key in keys:
+        sums = np.einsum("ij,j->i", filled[:, key], weights[key])
+        order = sums.argsort()
+        near = np.flatnonzero(np.diff(sums[order]) <= 2 * q * _SAME)
+        pairs = np.array([order[near], order[near + 1]])
+        for column in cells.T[:_KEYS_OF_EACH]:  # which spares the whole rows of most pairs
+            pairs = pairs[:, ~(np.abs(column[pairs[0]] - column[pairs[1]]) > _SAME)]
+        links.append(pairs[:, _agree(*cells[pairs])])
+    ends = np.hstack(links)
+    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n, n))
+    labels = connected_components(graph, directed=False)[1]
+    return np.asarray(np.unique(labels, return_index=True)[1][labels])
+
+
+def _agree(rows: Floats, others: Floats) -> NDArray[np.bool_]:
+    """In every cell that both have, which must be most of those that either has."""
+    differences = np.abs(rows - others)
+    shared, either = ~np.isnan(differences), ~(np.isnan(rows) & np.isnan(others))
+    return np.asarray(~(differences > _SAME).any(axis=1) & (2 * shared.sum(1) > either.sum(1)))

@@ -1,0 +1,91 @@
+"""The steps of a treatment, in words that could stand in a methods section."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._input.tables import Table
+from .._results.treatment import rounded
+from .._support.types import Floats
+from .rows import Rows
+
+_MOST_NAMED = 5
+
+UNTREATED = "A numeric penalty promises no error rate, so the table was not treated."
+NORMAL_COLUMNS = "No column was far from normal, so none was transformed."
+
+
+def of_the_table(table: Table, is_omitting: bool) -> Iterator[str]:
+    if table.design is not None:
+        yield (
+            f"The table had been adjusted, which left its {table.n_samples:,} rows worth "
+            f"{rounded(table.worth)}."
+        )
+    if table.has_gaps:
+        count = np.count_nonzero(np.isnan(table.values))
+        yield (
+            f"{_counted(count, 'cell', 'was', 'were')} missing, and all observed values were used, "
+            "assuming that values are missing at random."
+        )
+    elif is_omitting and table.places is not None:
+        yield "Rows with missing values were left out."
+
+
+def of_rows_left_out(before: Table, after: Table, reason: str) -> Iterator[str]:
+    if len(gone := np.setdiff1d(before.row_places, after.row_places)):
+        count = _counted(len(gone), "row", "was", "were")
+        yield f"{count} left out as {reason} ({_listed(gone.tolist())}, counting from 0)."
+
+
+def of_scores(labels: Sequence[str | int], p: int) -> str:
+    which = f"All {p:,} columns were"
+    if len(labels) < p:
+        which = f"{len(labels):,} of the {p:,} columns ({_listed(labels)}) "
+        which += "was" if len(labels) == 1 else "were"
+    return (
+        f"{which} replaced by normal scores, because of skewness or non-normal tails, and the "
+        "estimate was scaled back to the data's means and variances."
+    )
+
+
+def of_rows(rows: Rows, n_rows: float, n_samples: float) -> Iterator[str]:
+    if rows.sorted_by is not None:
+        yield (
+            f"The rows appear to be sorted by {rows.sorted_by}, which was not counted as "
+            "autocorrelation, so the edges include its effect."
+        )
+    causes = [
+        cause
+        for cause, effect in zip(
+            ("differ in scale", "depend on each other"), rows.effect, strict=True
+        )
+        if effect > 1
+    ]
+    if causes:
+        yield (
+            f"The rows {' and '.join(causes)} (a design effect of {rows.effect.total:.2f}), so the "
+            f"penalty was set for an effective sample size of {rounded(n_samples)}, not "
+            f"{rounded(n_rows)}."
+        )
+    elif not rows.columns_differ:
+        yield f"The table was counted as {rounded(n_samples)} independent rows."
+
+
+def of_noise(noise: float | Floats, by_shape: bool, by_autocorrelation: bool) -> str:
+    causes = ["rare or non-normal values"] * by_shape + ["autocorrelation"] * by_autocorrelation
+    if isinstance(noise, float):
+        return f"The penalty was multiplied by {noise:.2f} for the columns' {' and '.join(causes)}."
+    return f"Each pair's penalty was scaled for its columns' {' and '.join(causes)}."
+
+
+def of_reuse(n_samples: float) -> str:
+    return f"The same steps were then applied to other rows, worth {rounded(n_samples)}."
+
+
+def _counted(count: int, noun: str, singular: str, plural: str) -> str:
+    return f"1 {noun} {singular}" if count == 1 else f"{count:,} {noun}s {plural}"
+
+
+def _listed(labels: Sequence[str | int]) -> str:
+    more = f" and {len(labels) - _MOST_NAMED:,} more" * (len(labels) > _MOST_NAMED)
+    return ", ".join(map(repr, labels[:_MOST_NAMED])) + more

@@ -1,0 +1,83 @@
+"""The record of what was done to a table before it was fitted."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+from .._support.types import Floats
+from .saved import Record
+
+_CORRELATIONS = {
+    "pearson": "The columns were used as they are, with Pearson's correlation.",
+    "spearman": "The columns were ranked, and Spearman's correlations put on the normal scale.",
+    "kendall": "The columns were ranked, and Kendall's correlations put on the normal scale.",
+}
+_NULLS = {
+    "normal": "The table was taken to have {n} independent, normal rows.",
+    "permutation": "The null model was found by shuffling each column of the {n} rows.",
+    "phase": "The null model allowed for each column's autocorrelation over the {n} rows.",
+}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Treatment(Record):
+    """What was done to a table so that its error rate holds. Immutable; printing it gives `text`.
+
+    Attributes
+    ----------
+    transformed : tuple
+        The columns that were replaced by their normal scores, by name or else by position.
+    n_samples : float
+        The effective number of rows, for which the penalty was set.
+    text : str
+        One sentence for each step, each on its own line.
+    """
+
+    __module__ = "gslope"
+
+    transformed: tuple[str | int, ...] = ()
+    n_samples: float
+    text: str
+    _columns: tuple[int, ...] = ()  # the places of the transformed ones
+    _drops_repeats: bool = False
+    # What multiplies the penalty, for all pairs or for each.
+    _noise: float | Floats = field(default=1.0, compare=False)
+    _is_needed: bool = False  # whether the diagnosis found anything to treat
+
+    @classmethod
+    def as_given(cls, correlation: str, null: str, n_samples: float) -> Self:
+        """Of a fit whose options left nothing to diagnose."""
+        steps = given_correlation(correlation), given_null(null, n_samples)
+        return cls(n_samples=n_samples, text="\n".join(steps))
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"<Treatment: {' '.join(self.text.splitlines())}>"
+
+
+class Treated:
+    """A result that prints with its treatment. Its repr has that only if any was needed."""
+
+    def _summary(self) -> tuple[str, Treatment | None]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        line, treatment = self._summary()
+        return line if treatment is None else f"{line}\n{treatment}"
+
+    def __repr__(self) -> str:
+        line, treatment = self._summary()
+        return str(self) if treatment is not None and treatment._is_needed else line
+
+
+def given_correlation(correlation: str) -> str:
+    return _CORRELATIONS[correlation]
+
+
+def given_null(null: str, n_samples: float) -> str:
+    return _NULLS[null].format(n=rounded(n_samples))
+
+
+def rounded(rows: float) -> str:
+    return f"{round(rows, 1 if rows < 100 else 0):,}".removesuffix(".0")
