@@ -24,7 +24,7 @@ PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 .PRECIOUS: $(VENV)/group-%
 .PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize sanitize-threads wheel \
-	format clean
+	release-check format clean
 
 demo: $(VENV)/installed $(VENV)/group-demo
 	$(BIN)/python examples/quickstart.py
@@ -81,6 +81,14 @@ wheel: $(VENV)/group-wheel
 	rm -rf dist wheelhouse
 	$(BIN)/python -m build
 	$(BIN)/auditwheel repair dist/*.whl
+
+# What .ci/run leaves out. The system's Eigen and BLAS come last, to show that no wheel needs them.
+release-check:
+	$(MAKE) test-lowest wheel sanitize-threads
+	.ci/try-packages
+	.ci/need cmake libbenchmark-dev libeigen3-dev libopenblas-dev r-cran-bdgraph r-cran-glasso
+	$(MAKE) bench-cpp WERROR=ON ARGS="--benchmark_min_time=0.01 --benchmark_filter='-admm/1000'"
+	$(MAKE) bench ARGS=--quick
 
 format: $(VENV)/group-lint
 	$(BIN)/ruff format .

@@ -12,11 +12,12 @@ from tables import read_groups, read_numbers, run
 
 from gslope import Fit, gslope, plot, tslope
 
+UNTREATED = {"correlation": "pearson", "null": "normal"}  # as in the paper
 ESTIMATORS = {
     "Glasso": partial(gslope, penalty="banerjee"),
-    "Tlasso": partial(tslope, penalty="banerjee"),
+    "Tlasso": partial(tslope, penalty="banerjee", nu=4),
     "Gslope": gslope,
-    "Tslope": tslope,
+    "Tslope": partial(tslope, nu=4),
 }
 
 
@@ -30,7 +31,7 @@ def main() -> None:
     for gene in levels.columns[(levels <= 0).any()]:
         raise SystemExit(f"{gene} has a level that is not positive, and so no logarithm")
     logs = levels.apply(np.log)
-    fits = {name: estimate(logs, nan_policy="keep") for name, estimate in ESTIMATORS.items()}
+    fits = {name: estimate(logs, **UNTREATED) for name, estimate in ESTIMATORS.items()}
 
     print(f"{len(levels)} arrays, {levels.shape[1]} genes (data: Wille et al. 2004)")
     print("method  edges  isolated genes")

@@ -28,7 +28,7 @@ def main() -> None:
         raise SystemExit("some levels are negative, so they may be logarithms; leave out --log")
 
     adjusted = adjust(np.log1p(levels) if arguments.log else levels, n_factors="auto")
-    fit = tslope(adjusted, nan_policy="keep")
+    fit = tslope(adjusted)
     modules = strongest_modules(fit)
     print(adjusted, fit, sep="\n")
     for number, genes in enumerate(modules, 1):

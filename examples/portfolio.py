@@ -6,7 +6,6 @@ has returns for half of the window, and earns nothing on a day for which it has 
 """
 
 import argparse
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -30,7 +29,8 @@ def ledoit_wolf(window: pd.DataFrame) -> np.ndarray:
 
 
 def precision(estimator: Callable[..., Fit], window: pd.DataFrame, **options: Any) -> np.ndarray:
-    return estimator(window, nan_policy="keep", **options).precision
+    """Untreated, since a portfolio needs a covariance and no error rate."""
+    return estimator(window, correlation="pearson", null="normal", **options).precision
 
 
 PRECISIONS: dict[str, Estimator] = {
@@ -77,8 +77,6 @@ def main() -> None:
     if len(returns) <= window + hold:
         parser.error(f"two estimates need over {window + hold} days; the file has {len(returns)}")
 
-    # Gslope is shown for comparison, although returns are too heavy-tailed for its error rate.
-    warnings.filterwarnings("ignore", "the columns are far from normal|there are outlying rows")
     print(f"{returns.shape[1]} assets, {len(returns) - window} days out of sample")
     print(f"{'':16}volatility  turnover")
     for name, estimate in PRECISIONS.items():

@@ -1,19 +1,14 @@
-"""Which chemical measurements of wine depend directly on which?"""
+"""Which measurements of tumour cells depend directly on which?
 
-from sklearn.datasets import load_wine
+The table of Wolberg, Street and Mangasarian is untidy: skewed, collinear and with outlying rows.
+"""
 
-from gslope import adjust, gslope, tslope
+from sklearn.datasets import load_breast_cancer
 
-data = load_wine(as_frame=True)
-wines = adjust(data.data, covariates=data.target.astype(str))  # three cultivars are pooled
-print(wines)
+from gslope import gslope
 
-fit = gslope(wines, alpha=0.05)  # alpha is an error rate, not a penalty strength
-print(fit)
+fit = gslope(load_breast_cancer(as_frame=True).data)
+print(fit)  # with what was done to the table
 print("\nThe strongest partial correlations:")
 for source, target, correlation in fit.edges()[:8]:
     print(f"  {correlation:+.2f}  {source} -- {target}")
-
-robust = tslope(wines)
-print(f"\n{robust}")
-print("The most outlying wines are rows", robust.weights.argsort()[:3].tolist())

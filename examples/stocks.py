@@ -17,7 +17,7 @@ def main() -> None:
     returns = read_numbers(arguments.returns)
     sectors = read_groups(arguments.sectors, returns.columns)
 
-    fit = tslope(returns, nan_policy="keep")
+    fit = tslope(returns)
     print(fit)
     strongest = fit.edges()[:1000]
     within = sum(sectors[source] == sectors[target] for source, target, _ in strongest)

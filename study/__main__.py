@@ -8,6 +8,7 @@ from . import (
     accuracy,
     adjusting,
     comparing,
+    defaults,
     discoveries,
     error_control,
     extensions,
@@ -18,8 +19,8 @@ from . import (
 )
 
 PARTS = (
-    *("paper", "errors", "extensions", "untidy", "discoveries", "latent", "series", "twins"),
-    *("adaptive", "adjust", "compare"),
+    *("paper", "errors", "defaults", "extensions", "untidy", "discoveries", "latent", "series"),
+    *("twins", "adaptive", "adjust", "compare"),
 )
 
 
@@ -39,6 +40,7 @@ def main() -> None:
     reports = {
         "paper": accuracy.report(repeats, jobs, out, arguments.data / "paper_f1.csv"),
         "errors": error_control.report(repeats, jobs, out),
+        "defaults": defaults.report(repeats, jobs),
         "extensions": extensions.report(repeats, jobs),
         "untidy": untidy.report(repeats, jobs),
         "discoveries": discoveries.report(repeats, jobs, arguments.data),

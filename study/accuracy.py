@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from gslope import gslope, penalty_sequence, simulate, tslope
+from gslope import penalty_sequence, simulate
 
 from .rivals import elastic_net
-from .runner import Row, Truth, markdown, median_error, run
+from .runner import Row, Truth, markdown, median_error, paper_gslope, paper_tslope, run
 
 GRID = {
     "graph": ("cluster", "random"),
@@ -47,10 +47,10 @@ def accuracy(
     estimates = {
         "elastic_net": elastic_net(S, strength, 0.5, tol=1e-5) / units,
         "rope": elastic_net(S, strength, 0.0, tol=1e-5) / units,
-        "glasso": gslope(X, penalty="banerjee").precision,
-        "tlasso": tslope(X, penalty="banerjee").precision,
-        "gslope": gslope(X, penalty=published_sequence(n, p)).precision,
-        "tslope": tslope(X, penalty=published_sequence(n, p)).precision,
+        "glasso": paper_gslope(X, penalty="banerjee").precision,
+        "tlasso": paper_tslope(X, penalty="banerjee").precision,
+        "gslope": paper_gslope(X, penalty=published_sequence(n, p)).precision,
+        "tslope": paper_tslope(X, penalty=published_sequence(n, p)).precision,
     }
     if n > p:
         estimates["sample"] = np.linalg.inv(S) / units
@@ -123,9 +123,10 @@ def adaptive(
 ) -> Iterator[Row]:
     truth = Truth.draw(graph, ratio, 100, rng)
     X = simulate.sample(truth.sigma, n, distribution=distribution, random_state=rng)
-    for estimator, adapts in itertools.product((gslope, tslope), (False, True)):
+    estimators = {"gslope": paper_gslope, "tslope": paper_tslope}
+    for (name, estimator), adapts in itertools.product(estimators.items(), (False, True)):
         fit = estimator(X, penalty=published_sequence(n, 100), adaptive=adapts)
-        yield {"method": "adaptive " * adapts + estimator.__name__} | truth.score(fit.precision)
+        yield {"method": "adaptive " * adapts + name} | truth.score(fit.precision)
 
 
 def report_adaptive(repeats: int, jobs: int, paper_file: Path) -> Iterator[str]:

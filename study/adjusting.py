@@ -13,8 +13,8 @@ import pandas as pd
 from gslope import adjust, discover, metrics, simulate, tslope
 
 from . import suite
-from .runner import Row, Truth, markdown, run, with_error
-from .untidy import ALPHA, KEEP, PHASE, SHUFFLE, Case, as_drawn, at_random, lognormal
+from .runner import STUDENT, Row, Truth, markdown, run, with_error
+from .untidy import ALPHA, PHASE, SHUFFLE, Case, as_drawn, at_random, lognormal
 
 ROWS, COLUMNS = 150, 30
 LOADING = 0.4  # a deviation, beside columns of variance one; three factors then take a third
@@ -22,10 +22,11 @@ BATCH_CASES = {
     "normal": Case(as_drawn),
     "normal, shuffled": Case(as_drawn, SHUFFLE),
     "normal, random phases": Case(as_drawn, PHASE),
-    "lognormal, shuffled": Case(lognormal, SHUFFLE),
+    "lognormal": Case(lognormal),
     "lognormal, ranks": Case(lognormal, {"correlation": "spearman"}),
-    "t(4)": Case(as_drawn, {}, tslope, "t"),
-    "30% missing": Case(at_random, KEEP),
+    "t(4)": Case(as_drawn, distribution="t"),
+    "t(4), Tslope": Case(as_drawn, {}, tslope, "t"),
+    "30% missing": Case(at_random),
 }
 # The rows, the columns, the factors and the rows' distribution.
 SETUPS = {
@@ -85,7 +86,7 @@ def factors(data: Path, rng: np.random.Generator, setup: str, truth: str) -> Ite
     judge = partial(_judged, truth=known)
     if distribution == "t":
         sizes = np.sqrt(4 / rng.chisquare(4, (n, 1)))
-        clean, X, judge = sizes * clean, sizes * X, partial(judge, model="tslope")
+        clean, X, judge = sizes * clean, sizes * X, partial(judge, **STUDENT)
     yield {"method": "no factors"} | judge(clean)
     for method, table, right in (("no factors, auto", clean, 0), ("auto", X, k)):
         with warnings.catch_warnings(record=True, action="always") as said:

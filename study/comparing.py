@@ -13,8 +13,7 @@ from gslope import Comparison, compare
 from . import suite
 from .group_designs import CHANGES, DESIGNS, UNEQUAL, independent, planted
 from .latent import RANKS
-from .runner import Row, markdown, run, with_error
-from .untidy import KEEP
+from .runner import STUDENT, Row, markdown, run, with_error
 
 
 class Real(NamedTuple):
@@ -29,13 +28,13 @@ FEW_PERMUTATIONS = 99  # outside the table of power; fewer make no error rate ea
 ALARMS = ("global", "any edge", "a given node")
 SPLITS = {"equal": 1 / 2, "1 to 6": 1 / 7}
 REAL = {
-    "bfi": Real("bfi", KEEP, 4),
-    "bfi, ranks": Real("bfi", KEEP | RANKS, 2),
-    "msq": Real("msq", KEEP, 1),
+    "bfi": Real("bfi", {}, 4),
+    "bfi, ranks": Real("bfi", RANKS, 2),
+    "msq": Real("msq", {}, 1),
     "luminal tumours": Real("breast_tumours", {}, 2),
     "stocks": Real("sp500_returns", {}, 0.5),
     "60 random stocks": Real("sp500_returns", {}, 4, 60),
-    "60 random stocks, `tslope`": Real("sp500_returns", {"model": "tslope"}, 2, 60),
+    "60 random stocks, `tslope`": Real("sp500_returns", STUDENT, 2, 60),
 }
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gslope import Discovery, discover, gslope, metrics, prune, simulate
+from gslope import Discovery, discover, metrics, prune, simulate
 
 from . import suite
-from .runner import Row, Truth, markdown, run, with_error
+from .runner import STUDENT, Row, Truth, markdown, paper_gslope, run, with_error
 
 SIZES = (50, 250, 1000)
 REAL = {"bfi": 25, "msq": 75, "sp500_returns": 100}  # and how many of their columns
@@ -36,8 +36,8 @@ def coverage(found: Discovery, truth: Truth) -> Row:
 def on_the_suite(data: Path, rng: np.random.Generator, truth: str, n: int) -> Iterator[Row]:
     known = suite.draw(truth, data, rng)
     X = simulate.sample(known.sigma, n, random_state=rng)
-    plain, found = gslope(X), discover(X)
-    fits = {"gslope": plain, "discover": found.fit, "adaptive": gslope(X, adaptive=True)}
+    plain, found = paper_gslope(X), discover(X)
+    fits = {"gslope": plain, "discover": found.fit, "adaptive": paper_gslope(X, adaptive=True)}
     with suppress(ValueError):  # too few rows to test or refit its graph
         fits["prune"] = prune(plain, X)
     loss = kullback_leibler(plain.precision, known.sigma)
@@ -60,11 +60,11 @@ def beyond_the_suite(data: Path, rng: np.random.Generator, case: str) -> Iterato
     if kind == "independent":
         known = Truth.of_precision(np.eye(int(case.split()[3].rstrip(","))))
     elif kind.startswith("Gslope fit of"):
-        known = Truth.of_precision(gslope(_table(data, kind.split()[-1])).precision)
+        known = Truth.of_precision(paper_gslope(_table(data, kind.split()[-1])).precision)
     else:
         name = str(rng.choice(suite.DRAWN))
         known = suite.draw(name, data, rng, 500 if kind == "p = 500" else 100)
-        options = {"model": "tslope"} if kind == "t(4) rows" else {}
+        options = STUDENT if kind == "t(4) rows" else {}
     X = simulate.sample(known.sigma, n, distribution="t" if options else "normal", random_state=rng)
     graph = discover(X, **options).q_values <= 0.05
     yield {
@@ -76,10 +76,10 @@ def beyond_the_suite(data: Path, rng: np.random.Generator, case: str) -> Iterato
 def sign_changes(data: Path, rng: np.random.Generator, table: str) -> Iterator[Row]:
     rows = rng.permutation(_table(data, table))
     X, others = rows[:300], -np.linalg.inv(np.corrcoef(rows[300:].T))
-    plain = gslope(X)
+    plain = paper_gslope(X)
     fits = {"gslope": plain, "prune": prune(plain, X), "discover": discover(X).fit}
-    fits["discover, Tslope"] = discover(X, model="tslope").fit
-    for method, fit in (fits | {"adaptive": gslope(X, adaptive=True)}).items():
+    fits["discover, Tslope"] = discover(X, **STUDENT).fit
+    for method, fit in (fits | {"adaptive": paper_gslope(X, adaptive=True)}).items():
         changed = (fit.partial_correlation * others < 0)[fit.adjacency]
         yield {"method": method, "edges": fit.n_edges, "changed": changed.mean()}
 

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gslope import gslope, penalty_sequence, simulate, tslope
+from gslope import penalty_sequence, simulate
 
-from .runner import Row, Truth, run
+from .runner import Row, Truth, paper_gslope, paper_tslope, run
 
 PENALTIES = ("holm", "bonferroni", "banerjee", "bh")
 STYLES = (("#D55E00", "s", "-"), ("#009E73", "^", "--"), ("0.3", "v", ":"), ("#0072B2", "o", "-"))
@@ -21,14 +21,15 @@ def blocks(rng: np.random.Generator, correlation: float, n: int) -> Iterator[Row
     truth = Truth(same_block, correlation * same_block + (1 - correlation) * np.eye(100))
     X = simulate.sample(truth.sigma, n, random_state=rng)
     for penalty in PENALTIES:
-        yield {"penalty": penalty} | truth.score(gslope(X, alpha=0.1, penalty=penalty).precision)
+        fit = paper_gslope(X, alpha=0.1, penalty=penalty)
+        yield {"penalty": penalty} | truth.score(fit.precision)
 
 
 def student(rng: np.random.Generator, graph: str, p: int) -> Iterator[Row]:
     truth = Truth.draw(graph, 0.0, p, rng)
     X = simulate.sample(truth.sigma, 250, distribution="t", random_state=rng)
     for alpha in (0.05, 0.1, 0.2):
-        yield {"alpha": alpha} | truth.score(tslope(X, alpha=alpha).precision)
+        yield {"alpha": alpha} | truth.score(paper_tslope(X, alpha=alpha).precision)
 
 
 def report(repeats: int, jobs: int, out: Path) -> Iterator[str]:

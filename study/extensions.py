@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gslope import gslope, prune, refit, simulate, tslope
+from gslope import prune, refit, simulate
 
-from .runner import Row, Truth, markdown, run
+from .runner import Row, Truth, markdown, paper_gslope, paper_tslope, run
 
 
 def second_looks(
     rng: np.random.Generator, model: str, graph: str, ratio: float, n: int
 ) -> Iterator[Row]:
     truth = Truth.draw(graph, ratio, 100, rng)
-    estimator, distribution = (gslope, "normal") if model == "gslope" else (tslope, "t")
+    estimator, distribution = (paper_gslope, "normal") if model == "gslope" else (paper_tslope, "t")
     X = simulate.sample(truth.sigma, n, distribution=distribution, random_state=rng)
     fit = estimator(X)
     for stage, result in (("fit", fit), ("refit", refit(fit, X)), ("prune", prune(fit, X))):
@@ -24,7 +24,7 @@ def second_looks(
 def tails(rng: np.random.Generator, distribution: str) -> Iterator[Row]:
     sigma = Truth.draw("cluster", 1.43, 100, rng).sigma
     X = simulate.sample(sigma, 1000, distribution=distribution, random_state=rng)
-    yield {"nu": tslope(X, nu="estimate").nu}
+    yield {"nu": paper_tslope(X, nu="estimate").nu}
 
 
 def report(repeats: int, jobs: int) -> Iterator[str]:

@@ -8,9 +8,8 @@ import numpy as np
 from gslope import adjust, simulate
 
 from .latent import RANKS
-from .runner import Truth
+from .runner import STUDENT, Truth
 from .series import remembering
-from .untidy import KEEP
 
 Arguments = dict[str, Any]  # of compare
 Design = Callable[[np.ndarray, np.ndarray, np.random.Generator], Arguments]  # from two covariances
@@ -153,12 +152,12 @@ DESIGNS: dict[str, Design] = {
     "gross outliers": spoiled(independent(*UNEQUAL), with_jumps),
     "t(4)": independent(*UNEQUAL, distribution="t"),
     "t(4), `tslope`": spoiled(
-        independent(*UNEQUAL, distribution="t", model="tslope"), other_margins
+        independent(*UNEQUAL, distribution="t", **STUDENT), other_margins
     ),
     "ratings, one group at the floor": spoiled(independent(500, 1000), at_the_floor),
     "the same, ranks": spoiled(independent(500, 1000, **RANKS), at_the_floor),
-    "gaps in one group": spoiled(independent(200, 1000, **KEEP), uneven_gaps),
-    "the same, 3000 and 3000 rows": spoiled(independent(3000, 3000, **KEEP), uneven_gaps),
+    "gaps in one group": spoiled(independent(200, 1000), uneven_gaps),
+    "the same, 3000 and 3000 rows": spoiled(independent(3000, 3000), uneven_gaps),
     "adjusted for batches of three": spoiled(independent(150, 600), in_batches),
     "adjusted for a hidden factor": spoiled(independent(150, 600), with_a_factor),
 }

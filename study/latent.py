@@ -12,8 +12,8 @@ from gslope._likelihoods.margins import normal_scores
 
 from . import suite, untidy
 from .discoveries import coverage
-from .runner import Row, Truth, markdown, run, with_error
-from .untidy import KEEP, Case, Spoil
+from .runner import STUDENT, Row, Truth, markdown, run, with_error
+from .untidy import Case, Spoil
 
 SIZES, P = (300, 2000), 40
 RANKS = {"correlation": "spearman"}
@@ -50,20 +50,20 @@ TABLES = {
     "five levels": Case(FIVE, RANKS),
     "binary": Case(untidy.LEVELS["binary"], RANKS),
     "half zeros": Case(half_zeros, RANKS),
-    "20% missing": Case(lacking(0.2), KEEP),
-    "staggered starts": Case(untidy.staggered, KEEP),
-    "five levels, 10% missing": Case(lacking(0.1, FIVE), RANKS | KEEP),
-    "a skip pattern": Case(untidy.skipped, KEEP),
-    "a skip pattern, five levels": Case(skipped_ratings, RANKS | KEEP),
-    "t(4), 20% missing": Case(lacking(0.2), KEEP | {"model": "tslope"}, distribution="t"),
+    "20% missing": Case(lacking(0.2)),
+    "staggered starts": Case(untidy.staggered),
+    "five levels, 10% missing": Case(lacking(0.1, FIVE), RANKS),
+    "a skip pattern": Case(untidy.skipped),
+    "a skip pattern, five levels": Case(skipped_ratings, RANKS),
+    "t(4), 20% missing": Case(lacking(0.2), STUDENT, distribution="t"),
 }
 # With fewer repeats, since they check the limits and set no target.
 FURTHER = {
     "lognormal": Case(untidy.lognormal, RANKS),
     "four kinds of column": Case(mixed, RANKS),
-    "a skip after yes or no": Case(gated, RANKS | KEEP),
-    "three forms": Case(untidy.by_design, KEEP),
-    "batches of ten, 20% missing": Case(lacking(0.2), KEEP),
+    "a skip after yes or no": Case(gated, RANKS),
+    "three forms": Case(untidy.by_design),
+    "batches of ten, 20% missing": Case(lacking(0.2)),
     "counts": Case(untidy.counts, RANKS),
     "binary, 7% ones": Case(untidy.cut_at(1.5), RANKS),
 }
@@ -80,7 +80,7 @@ def sample(
 
 def drawn(data: Path, rng: np.random.Generator, table: str, truth: str, n: int) -> Iterator[Row]:
     (known, X), options = sample(data, rng, table, truth, n), (TABLES | FURTHER)[table].options
-    plain = discover(np.nan_to_num(normal_scores(X)), model=options.get("model", "gslope")).fit
+    plain = discover(np.nan_to_num(normal_scores(X)), **({} if options == RANKS else options)).fit
     if table.startswith("batches"):
         batches = np.arange(n) // 10
         shifts = rng.standard_normal((n // 10, P))[batches]

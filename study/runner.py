@@ -5,6 +5,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from gslope import metrics, simulate
+from gslope import gslope, metrics, simulate, tslope
 
 Row = dict[str, Any]
 MAGNITUDE_RATIOS = {0.0: {"v": -1.0, "u": 1.0}, 1.43: {"v": 0.7, "u": 0.3}}
@@ -22,6 +23,11 @@ MEASURED = (
     "far from normal|outlying rows|the gaps in|near-duplicates|like a total|no maximum|too few to|"
     "all but identical|worth only|neighbouring rows|still disagree|hardly varies"
 )
+# The paper's estimators, which treat no table.
+UNTREATED = {"correlation": "pearson", "null": "normal"}
+paper_gslope, paper_tslope = partial(gslope, **UNTREATED), partial(tslope, nu=4, **UNTREATED)
+# The Student model of `discover` and `compare`, given the tails that the study draws.
+STUDENT = {"model": "tslope", "nu": 4}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Error rates on the tables that people have: gaps, ranks, counts and time series."""
+"""Error rates under patterns of gaps, and under the options that replace a treatment."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -99,25 +99,29 @@ class Case:
             if (np.nanstd(X, axis=0) > 0).all():
                 return X
 
+    def calls(self, score: str) -> dict[str, dict[str, Any]]:
+        """The options by the title of their column, and beside any, the plain call."""
+        return {score: self.options} | ({f"{score}, plain call": {}} if self.options else {})
+
     def describe(self) -> str:
         given = ", ".join(f'{name}="{value}"' for name, value in self.options.items())
         return f"`{self.estimator.__name__}({given})`"
 
 
-KEEP, SHUFFLE, PHASE = {"nan_policy": "keep"}, {"null": "permutation"}, {"null": "phase"}
+SHUFFLE, PHASE = {"null": "permutation"}, {"null": "phase"}
 LEVELS = {"continuous": lognormal, "five levels": cut_at(-1.2, -0.4, 0.4, 1.2), "binary": cut_at(0)}
 CASES = {
     "complete and normal": Case(as_drawn),
-    "30% missing at random": Case(at_random, KEEP),
-    "staggered starts": Case(staggered, KEEP),
-    "three forms": Case(by_design, KEEP),
-    "missing by an observed column": Case(by_a_column, KEEP),
-    "a skip pattern": Case(skipped, KEEP),
-    "60% missing": Case(mostly_missing, KEEP),
-    "60% missing, binary": Case(binary_and_mostly_missing, KEEP),
-    "60% missing, even binary": Case(even_binary_and_mostly_missing, KEEP),
-    "staggered starts, t(4)": Case(staggered, KEEP, tslope, "t"),
-    "staggered starts, ranks": Case(staggered, KEEP | {"correlation": "spearman"}),
+    "30% missing at random": Case(at_random),
+    "staggered starts": Case(staggered),
+    "three forms": Case(by_design),
+    "missing by an observed column": Case(by_a_column),
+    "a skip pattern": Case(skipped),
+    "60% missing": Case(mostly_missing),
+    "60% missing, binary": Case(binary_and_mostly_missing),
+    "60% missing, even binary": Case(even_binary_and_mostly_missing),
+    "staggered starts, t(4)": Case(staggered, {}, tslope, "t"),
+    "staggered starts, ranks": Case(staggered, {"correlation": "spearman"}),
     **{
         f"{name}, {kind.title()}": Case(spoil, {"correlation": kind})
         for name, spoil in LEVELS.items()
@@ -138,16 +142,16 @@ def false_edges(rng: np.random.Generator, table: str) -> Iterator[Row]:
     case, chain = CASES[table], simulate.graph("band", 5)
     graph = linalg.block_diag(chain, chain, np.zeros((10, 10))) > 0
     X = case.draw(simulate.covariance(graph), 200, rng)
-    plain = {name: value for name, value in case.options.items() if name != "null"}
-    fits = [case.estimator(X, penalty="holm", alpha=ALPHA, **o) for o in (case.options, plain)]
-    advised, formula = (float(metrics.any_distant_edge(fit, graph)) for fit in fits)
-    yield {"FWER": advised, "formula": formula if plain != case.options else np.nan}
+    for name, options in case.calls("FWER").items():
+        fit = case.estimator(X, penalty="holm", alpha=ALPHA, **options)
+        yield {name: float(metrics.any_distant_edge(fit, graph))}
 
 
 def accuracy(rng: np.random.Generator, table: str) -> Iterator[Row]:
     case, truth = CASES[table], Truth.draw("random", 1.43, 60, rng)
-    fit = case.estimator(case.draw(truth.sigma, 400, rng), **case.options)
-    yield {"F1": metrics.f1_score(fit, truth.adjacency)}
+    X = case.draw(truth.sigma, 400, rng)
+    for name, options in case.calls("F1").items():
+        yield {name: metrics.f1_score(case.estimator(X, **options), truth.adjacency)}
 
 
 def report(repeats: int, jobs: int) -> Iterator[str]:
@@ -158,7 +162,8 @@ def report(repeats: int, jobs: int) -> Iterator[str]:
     columns = {
         "call": pd.Series({name: case.describe() for name, case in CASES.items()}),
         "FWER": with_error(errors["FWER"]),
-        "FWER without `null`": with_error(errors["formula"]),
+        "FWER, plain call": with_error(errors["FWER, plain call"]),
         "F1": with_error(scores["F1"]),
+        "F1, plain call": with_error(scores["F1, plain call"]),
     }
     yield markdown(pd.DataFrame(columns).loc[list(CASES)].rename_axis("table"))

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import adjusting, evidence, groups, releases, report, scale, targets, workloads
+from . import adjusting, evidence, groups, releases, report, scale, targets, treating, workloads
 from .comparison import compare
 from .processes import Runner, build_release, costs
 
 PARTS = (
     *("peers", "small", "rows", "paths", "untidy", "evidence", "draws", "adjust", "compare"),
-    *("releases", "callers", "sparse", "dense", "tslope"),
+    *("treating", "releases", "callers", "sparse", "dense", "tslope"),
 )
 EXPECTED_WARNINGS = (
     "the columns are far from normal|there are outlying rows|.* are near-duplicates|"
@@ -94,6 +94,11 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     if "adjust" in arguments.only:
         for name, X in present("random_100" if quick else "leukemia_12625").items():
             yield from adjusting.without_factors(name, X, 2 if quick else 19)
+    if "treating" in arguments.only:
+        for size in [(500, 100)] if quick else treating.NORMAL_SIZES:
+            yield from treating.normal_table(*size)
+        for name, X in present(*treating.REAL[: 1 if quick else None]).items():
+            yield from treating.real_table(name, X)
     if "compare" in arguments.only:
         yield from measure_groups(arguments, sections)
     wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)

@@ -1,6 +1,5 @@
 """Taking the factors out of a wide table, and fitting what is left."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,7 +23,6 @@ def without_factors(name: str, X: np.ndarray, count: int) -> Iterator[Target]:
 
 
 def _cost(X: np.ndarray, n_factors: int | str, is_fitted: bool) -> tuple[float, float, str]:
-    warnings.filterwarnings("ignore", "there are outlying rows")  # a child inherits no filters
     outcome: list[tuple[float, str]] = []
 
     def call() -> str:

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from gslope import Fit, gslope, tslope
+from gslope import Fit
+from study.runner import paper_gslope, paper_tslope
 from tests import reference
 
 from .peers import PEERS, Peer, plain_admm
@@ -24,7 +25,7 @@ class Judge:
     def __init__(self, X: np.ndarray, penalty: str) -> None:
         self.X = X
         self.lambdas = reference.sequence(penalty, *X.shape, 0.05)
-        self.S, best = reference.problem_of(gslope(X, penalty=penalty, tol=1e-13), X)
+        self.S, best = reference.problem_of(paper_gslope(X, penalty=penalty, tol=1e-13), X)
         value = reference.objective(self.S, best, self.lambdas)
         self._lower_bound = value - reference.gap(self.S, best, self.lambdas)
 
@@ -40,12 +41,12 @@ class Judge:
 def compare(X: np.ndarray, cap: float, with_admm: bool) -> dict[str, Timing]:
     glasso, slope = Judge(X, "banerjee"), Judge(X, "bh")
     ours = {
-        "gslope banerjee": (partial(gslope, X, penalty="banerjee"), glasso),
-        "gslope bh": (partial(gslope, X), slope),
-        "tslope bh": (partial(tslope, X), None),
+        "gslope banerjee": (partial(paper_gslope, X, penalty="banerjee"), glasso),
+        "gslope bh": (partial(paper_gslope, X), slope),
+        "tslope bh": (partial(paper_tslope, X), None),
     }
     if with_admm:
-        ours["gslope bh, admm"] = (partial(gslope, X, solver="admm"), slope)
+        ours["gslope bh, admm"] = (partial(paper_gslope, X, solver="admm"), slope)
     times = best_times(*(call for call, _ in ours.values()))
     timings = {
         name: _if_right(seconds, call(), judge)

@@ -1,7 +1,6 @@
 """The speed and memory targets, each a ratio of two measurements in one run."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from gslope import Fit, gslope, gslope_path, penalty_sequence, tslope, tslope_path
+from study.runner import UNTREATED, paper_gslope
 
 from . import workloads
 from .comparison import Judge, Timing, time_peer
@@ -53,7 +53,7 @@ def small_call(name: str, X: np.ndarray) -> Iterator[Target]:
     peer = next(peer for peer in PEERS if peer.name == "scikit-learn")
     seconds = time_peer(peer, Judge(X, "banerjee"), cap=30).seconds
     for penalty in ("banerjee", "bh"):
-        ratio = _ratio(seconds, _seconds(partial(gslope, X, penalty=penalty)))
+        ratio = _ratio(seconds, _seconds(partial(paper_gslope, X, penalty=penalty)))
         yield Target(f"scikit-learn / gslope {penalty}, {name}", ratio, least=10)
 
 
@@ -74,8 +74,8 @@ def paths(name: str, X: np.ndarray) -> Iterator[Target]:
             estimator(X, penalty=multiplier * lambdas)
 
     for trace, estimator in ((gslope_path, gslope), (tslope_path, tslope)):
-        separate = partial(cold, estimator, trace(X).multipliers)
-        ratio = _ratio(*best_times(partial(trace, X), separate, rounds=2))
+        separate = partial(cold, estimator, trace(X, **UNTREATED).multipliers)
+        ratio = _ratio(*best_times(partial(trace, X, **UNTREATED), separate, rounds=2))
         yield Target(f"{trace.__name__} / the same fits cold, {name}", ratio, most=0.5)
 
 
@@ -89,7 +89,7 @@ def factors(name: str, X: np.ndarray) -> Iterator[Target]:
 
 def missing_values(name: str, holed: np.ndarray, complete: np.ndarray) -> Iterator[Target]:
     for estimator in (gslope, tslope):
-        calls = partial(estimator, holed, nan_policy="keep"), partial(estimator, complete)
+        calls = partial(estimator, holed), partial(estimator, complete)
         ratio = _ratio(*best_times(*calls, rounds=2)) if calls[0]().converged else None
         yield Target(f"{estimator.__name__}, {name}: with gaps / complete", ratio, most=20)
 
@@ -102,8 +102,7 @@ def _seconds(call: Callable[[], Fit]) -> float | None:
 def _cost(
     estimator: Callable[..., Fit], n: int, p: int, nu: float | None
 ) -> tuple[float | None, float]:
-    warnings.filterwarnings("ignore", "there are outlying rows")  # a child inherits no filters
-    call = partial(estimator, workloads.chain(n, p, nu))
+    call = partial(estimator, workloads.chain(n, p, nu), **UNTREATED)
     peak = extra_peak_bytes(call)
     return _seconds(call), peak
 
