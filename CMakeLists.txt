@@ -82,6 +82,7 @@ add_library(gslope_core STATIC
   cpp/src/statistics/gaps.cpp
   cpp/src/statistics/histogram.cpp
   cpp/src/statistics/moments.cpp
+  cpp/src/statistics/ranking.cpp
   cpp/src/statistics/ranks.cpp
   cpp/src/statistics/shapes.cpp
   cpp/src/storage/dense_covariance.cpp

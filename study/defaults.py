@@ -81,7 +81,8 @@ def remarks(results: pd.DataFrame) -> str:
     listed = [f"{kind} {what} in {share:.1%}" for (kind, what), share in shares.items() if share]
     return (
         f"Over all set-ups the FWER is {results.FWER.mean():.3f} ± {results.FWER.sem():.3f}. Monte "
-        "Carlo errors are at most {:.3f}, {:.3f} and {:.3f}. ".format(*errors) + "; ".join(listed)
+        "Carlo errors are at most {:.3f}, {:.3f} and {:.3f}. ".format(*errors)
+        + "; ".join(listed)
     )
 
 

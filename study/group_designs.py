@@ -151,9 +151,7 @@ DESIGNS: dict[str, Design] = {
     "other means and scales": spoiled(independent(*UNEQUAL), other_margins),
     "gross outliers": spoiled(independent(*UNEQUAL), with_jumps),
     "t(4)": independent(*UNEQUAL, distribution="t"),
-    "t(4), `tslope`": spoiled(
-        independent(*UNEQUAL, distribution="t", **STUDENT), other_margins
-    ),
+    "t(4), `tslope`": spoiled(independent(*UNEQUAL, distribution="t", **STUDENT), other_margins),
     "ratings, one group at the floor": spoiled(independent(500, 1000), at_the_floor),
     "the same, ranks": spoiled(independent(500, 1000, **RANKS), at_the_floor),
     "gaps in one group": spoiled(independent(200, 1000), uneven_gaps),

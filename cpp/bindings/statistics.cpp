@@ -2,6 +2,7 @@
 
 #include "gslope/statistics/gaps.hpp"
 #include "gslope/statistics/histogram.hpp"
+#include "gslope/statistics/ranking.hpp"
 #include "gslope/statistics/ranks.hpp"
 #include "gslope/statistics/shapes.hpp"
 #include "module.hpp"
@@ -92,6 +93,13 @@ void bind_gaps(py::module_& module) {
 void bind_statistics(py::module_& module) {
   bind_moments(module);
   bind_gaps(module);
+  module.def(
+      "rank_columns",
+      [](const AnyOrderMatrix& values) {
+        Ranking ranking = rank_columns(view_of(values), signal_watch());
+        return std::pair(std::move(ranking.levels), std::move(ranking.centred));
+      },
+      WithoutGil());
   module.def(
       "kendall_tau", [](const Levels& levels) { return kendall_tau(levels, signal_watch()); },
       WithoutGil());

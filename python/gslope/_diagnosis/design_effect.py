@@ -47,7 +47,9 @@ class Estimate(NamedTuple):
     @property
     def shown(self) -> float:
         """Zero unless it is surely above that."""
-        return float(self.value) if self.value > max(_BEYOND_CHANCE * self.error, _NEGLIGIBLE) else 0.0
+        return (
+            float(self.value) if self.value > max(_BEYOND_CHANCE * self.error, _NEGLIGIBLE) else 0.0
+        )
 
     def less(self, other: Self) -> Self:
         noise = other.error if np.isfinite(other.error) else 0
@@ -86,12 +88,10 @@ class Standardised:
     def spectra(self) -> Floats:
         """Periodograms. The inner product of two is the variance of their columns' correlation
         over all circular shifts, which is Bartlett's formula with every lag."""
-        from scipy import fft
-
-        n, waves = len(self.values), fft.rfft(self.values, axis=0)[1:]
-        power = (waves.real**2 + waves.imag**2) / n**2
-        power[: (n - 1) // 2] *= np.sqrt(2)  # these frequencies have a mirror image
-        return np.asarray(power)
+        n, (power, length) = len(self.values), _periodograms(self.values.T)
+        power = power[:, 1:] * (np.sqrt((length - 1) / (n - 1)) / (n * length))
+        power[:, : (length - 1) // 2] *= np.sqrt(2)  # these frequencies have a mirror image
+        return np.asarray(power.T)
 
     @cached_property
     def _shifted_variance(self) -> float:
@@ -158,21 +158,35 @@ class Standardised:
         chosen = _spread_out(count, max(_PRODUCT_CELLS // n, _FEWEST_PAIRS))
         left, right = (each[chosen] for each in np.nonzero(null))
         columns = np.ascontiguousarray(self.values.T)
-        waves = fft.rfft(columns[left] * columns[right])[:, 1:]
-        power = np.append(0, np.square(waves.real).sum(axis=0) + np.square(waves.imag).sum(axis=0))
-        covariances = fft.irfft(power, n)[: n // 4 + 1] / (n * len(chosen))
+        products = columns[left] * columns[right]
+        power, length = _periodograms(products - products.mean(axis=1, keepdims=True))
+        covariances = fft.irfft(power.mean(axis=0), length)[: n // 4 + 1] / n
+        if covariances[0] <= 0:  # as of two balanced signs that are the same or opposite
+            return Estimate()
         lags = np.arange(1, len(covariances))
         # Centring the products takes that share of the sum.
         variances = (2 * covariances.cumsum()[1:] - covariances[0]) / (1 - (2 * lags + 1) / n)
         added = variances - covariances[0] * n / (n - 1)
-        errors = 2 * np.sqrt(lags / (n - 2 * lags) * (1 / len(chosen) + 4 * self.squared_correlation**2))
-        clearest = int((added / errors).argmax())
+        errors = 2 * np.sqrt(
+            lags / (n - 2 * lags) * (1 / len(chosen) + 4 * self.squared_correlation**2)
+        )
+        # With few pairs a sum has the long tail of a chi-squared, which its cube root has not.
+        clearness = 3 * (np.cbrt(1 + added / covariances[0]) - 1) / errors + errors / 3
+        clearest = int(clearness.argmax())
         last = min(_FURTHER * (clearest + 2), len(lags)) - 1
         if added[clearest] <= 0:
             return Estimate()
         # The clearest of so many sums must be clearer than a single one.
-        error = _SCANNED * errors[clearest] * covariances[0] * abs(added[last] / added[clearest])
-        return Estimate(added[last], error)
+        return Estimate(added[last], _SCANNED * abs(added[last]) / clearness[clearest])
+
+
+def _periodograms(series: Floats) -> tuple[Floats, int]:
+    """Of centred rows, and the length to which they were padded, since a prime one is slow."""
+    from scipy import fft
+
+    length = fft.next_fast_len(series.shape[1])
+    waves = fft.rfft(series, length)
+    return np.square(waves.real) + np.square(waves.imag), length
 
 
 def _mean_product(columns: Floats) -> float:

@@ -58,8 +58,11 @@ def pair_noise(
     columns, counts = _representatives(shapes)
     rows: float | Floats = n
     if size is not None:
-        spectra = Standardised.of(cells.of(columns)).spectra
-        variances = np.maximum(cross(spectra, spectra), _LEAST_EFFECT / len(cells.values))
+        series = Standardised.of(cells.of(columns))
+        # Periodograms also go together because their columns do, which must not count as noise.
+        shared = np.maximum((1 + series.correlation**2) / (1 + _critical(z, n) ** 2), 1)
+        variances = cross(series.spectra, series.spectra) / shared
+        variances = np.maximum(variances, _LEAST_EFFECT / len(cells.values))
         rows = np.maximum(1 + 1 / (size * variances), FEWEST_ROWS)
     # The first ratio is that of the largest weight, and the second that of the smallest ones.
     factors = np.maximum(_critical(z, rows) / _critical(z, n), np.sqrt((n - 1) / (rows - 1)))
@@ -68,13 +71,11 @@ def pair_noise(
         share = own.observed / len(cells.values)
         shift = _shift(z, own, rows * np.outer(share, share))
         factors = factors + shift / (np.sqrt(rows) * _critical(z, n))
-    pairs = np.outer(counts, counts) - np.diag(counts)
-    low, high = factors[pairs > 0].min(), factors[pairs > 0].max()
-    if high < _ALIKE * low:
-        return float(high)
+    np.fill_diagonal(factors, factors[0, 1])  # which is no pair's, and must not be an extreme
+    if factors.max() < _ALIKE * factors.min():
+        return float(factors.max())
     if p > _MOST_COLUMNS:
-        return _pooled(z, factors[pairs > 0], pairs[pairs > 0])
-    np.fill_diagonal(factors, 1)
+        return _pooled(z, factors, np.outer(counts, counts) - np.diag(counts))
     return np.asarray((factors + factors.T) / 2)
 
 

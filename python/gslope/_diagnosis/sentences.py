@@ -32,7 +32,8 @@ def of_the_table(table: Table, is_omitting: bool) -> Iterator[str]:
 
 
 def of_rows_left_out(before: Table, after: Table, reason: str) -> Iterator[str]:
-    if len(gone := np.setdiff1d(before.row_places, after.row_places)):
+    if after.n_samples < before.n_samples:
+        gone = np.setdiff1d(before.row_places, after.row_places)
         count = _counted(len(gone), "row", "was", "were")
         yield f"{count} left out as {reason} ({_listed(gone.tolist())}, counting from 0)."
 

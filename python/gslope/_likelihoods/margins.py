@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from .. import _core
 from .._support.types import Floats
 from .ranks import Ranks
 
@@ -11,9 +12,17 @@ _MOST_KNOTS = 500  # interpolating between them is as good as exact, and keeps a
 
 def normal_scores(values: Floats) -> Floats:
     """Each column's ranks as normal quantiles of unit variance. Missing values stay so."""
-    centred = Ranks.of("spearman", values).centred
-    scores = special.ndtri(0.5 + centred / (np.count_nonzero(~np.isnan(centred), axis=0) + 1))
-    return np.asarray((scores - np.nanmean(scores, axis=0)) / np.nanstd(scores, axis=0))
+    ranks, (n, p) = Ranks.of("spearman", values).centred, values.shape
+    if (counts := n - np.isnan(ranks).sum(axis=0)).min() < n:
+        scores = special.ndtri(0.5 + ranks / (counts + 1))
+    else:  # all columns draw on the same whole and half ranks, so each quantile is computed once
+        ranks *= 2
+        ranks += n - 1
+        scores = special.ndtri(0.5 + np.arange(1 - n, n) / 2 / (n + 1))[ranks.astype(np.intp)]
+    _, mean, deviation = _core.column_shapes(scores, np.zeros(p), np.ones(p), np.empty(0))[:3]
+    scores -= mean
+    scores /= deviation
+    return np.asarray(scores)
 
 
 def normal_margins(values: Floats) -> list[Floats]:

@@ -23,14 +23,7 @@ class Ranks:
 
     @classmethod
     def of(cls, kind: str, values: Floats) -> Self:
-        levels = np.full(values.shape, -1, dtype=np.int32, order="F")
-        centred = np.full(values.shape, np.nan, order="F")
-        for column, cells in enumerate(values.T):
-            rows = ~np.isnan(cells)
-            _, places, counts = np.unique(cells[rows], return_inverse=True, return_counts=True)
-            levels[rows, column] = places
-            centred[rows, column] = (counts.cumsum() - counts / 2 - len(places) / 2)[places]
-        return cls(kind, levels, centred)
+        return cls(kind, *_core.rank_columns(values))
 
     def latent_correlation(self) -> Floats:
         """2 sin(pi rho / 6) or sin(pi tau / 2), each pair from the rows that have both."""

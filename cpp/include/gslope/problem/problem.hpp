@@ -43,6 +43,14 @@ struct Problem {
     if (factors != nullptr) out /= Column(factors + col * size, out.size());
   }
 
+  /// `weight` over those units, with no division for a factor.
+  void weights_of(Index col, double weight, Eigen::Ref<Eigen::ArrayXd> out) const {
+    using Column = Eigen::Map<const Eigen::ArrayXd>;
+    out.setConstant(weight);
+    if (units != nullptr) out /= Column(units, out.size()) * units[col];
+    if (factors != nullptr) out *= Column(factors + col * size, out.size());
+  }
+
   /// Calls visit(row, col) for each unpenalized pair.
   template <typename Visit>
   void for_unpenalized(Visit visit) const {

@@ -22,8 +22,7 @@ ColumnSolver::ColumnSolver(const Problem& problem, Covariance& covariance, const
 
 void ColumnSolver::load_bounds(Index col) {
   if (!problem_.is_uniform()) {
-    problem_.units_of(col, bounds_.array());
-    bounds_ = box_.default_weight / bounds_.array();
+    problem_.weights_of(col, box_.default_weight, bounds_.array());
   } else if (uniform_ != box_.default_weight) {
     bounds_.setConstant(uniform_ = box_.default_weight);
   } else {

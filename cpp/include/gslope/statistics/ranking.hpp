@@ -1,0 +1,16 @@
+#pragma once
+
+#include "gslope/statistics/moments.hpp"
+#include "gslope/statistics/ranks.hpp"
+
+namespace gslope {
+
+struct Ranking {
+  LevelMatrix levels;
+  Matrix centred;  ///< ranks less their mean, which ties share, and NaN where the value is
+};
+
+/// Ranks each column's values that are not NaN.
+Ranking rank_columns(const StridedMatrix& values, const Interrupt& interrupt);
+
+}  // namespace gslope
