@@ -79,10 +79,10 @@ add_library(gslope_core STATIC
   cpp/src/solvers/coordinate/sweep.cpp
   cpp/src/solvers/solve.cpp
   cpp/src/solvers/solve_wide.cpp
+  cpp/src/statistics/column_ranks.cpp
   cpp/src/statistics/gaps.cpp
   cpp/src/statistics/histogram.cpp
   cpp/src/statistics/moments.cpp
-  cpp/src/statistics/ranking.cpp
   cpp/src/statistics/ranks.cpp
   cpp/src/statistics/shapes.cpp
   cpp/src/storage/dense_covariance.cpp

@@ -22,7 +22,8 @@ from benchmarks.python.timing import best_time, extra_peak_bytes, timed
 warnings.simplefilter("ignore")
 (name, X, options), found = pickle.load(sys.stdin.buffer), []
 if hasattr(gslope, "Treatment"):  # all solve the paper's problem, as the releases before that do
-    options |= {"correlation": "pearson", "null": "normal"} | ({"nu": 4} if name == "tslope" else {})
+    options |= {"correlation": "pearson", "null": "normal"}
+    options |= {"nu": 4} if name == "tslope" else {}
 call = lambda: getattr(gslope, name)(X, **options)
 peak = extra_peak_bytes(lambda: found.extend(timed(call)))
 seconds, result = found

@@ -1,8 +1,8 @@
 #include <optional>
 
+#include "gslope/statistics/column_ranks.hpp"
 #include "gslope/statistics/gaps.hpp"
 #include "gslope/statistics/histogram.hpp"
-#include "gslope/statistics/ranking.hpp"
 #include "gslope/statistics/ranks.hpp"
 #include "gslope/statistics/shapes.hpp"
 #include "module.hpp"
@@ -96,8 +96,8 @@ void bind_statistics(py::module_& module) {
   module.def(
       "rank_columns",
       [](const AnyOrderMatrix& values) {
-        Ranking ranking = rank_columns(view_of(values), signal_watch());
-        return std::pair(std::move(ranking.levels), std::move(ranking.centred));
+        ColumnRanks ranks = rank_columns(view_of(values), signal_watch());
+        return std::pair(std::move(ranks.levels), std::move(ranks.centred));
       },
       WithoutGil());
   module.def(

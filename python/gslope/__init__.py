@@ -20,7 +20,7 @@ from ._support.diagnostics import ConvergenceWarning
 from ._tuning.path import gslope_path, tslope_path
 from ._tuning.selection import select
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AdjustedTable",

@@ -24,7 +24,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
     """The covariance of returns by `tslope`, or with model="gslope" by `gslope`.
 
     The other parameters are those functions'; `alpha` is an error rate, not a penalty strength.
-    Treating returns does not help a portfolio, so `correlation` and `null` are "auto" only if asked.
+    Treating returns does not help a portfolio, so "auto" is not the default here.
     After `fit` it has `covariance_`, `location_` and the full result as `fit_`.
     """
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gslope import adjust, compare, discover, gslope, select, simulate, tslope
+from gslope import adjust, compare, discover, gslope, refit, select, simulate, tslope
 from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
@@ -24,9 +24,11 @@ wide = simulate.sample(np.eye(40) + 1, 30, random_state=0)
 adjusted = adjust(wide, covariates={"batch": list("xyz") * 10, "age": X[:30, 0]}, n_factors=1)
 flipped = pd.concat((frame, frame.assign(a=-frame.a).sample(frac=1, random_state=0)))
 compared = compare(flipped, ["x"] * 60 + ["y"] * 60)
+untidy = pd.concat([np.exp(2 * frame).mask(np.eye(60, 6) > 0)] * 2, ignore_index=True)
 saved = {
     "X": X,
     "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
+    "treated": (untidy, (treated := gslope(untidy)), str(treated), refit(treated, untidy)),
     "discovery": (found := discover(frame), found.q_values, repr(found)),
     "twins": discover(frame.assign(g=frame.a + frame.f / 100)),
     "adjusted": (adjusted, repr(adjusted), tslope(adjusted)),

@@ -153,7 +153,7 @@ class Standardised:
 
         n = len(self.values)
         null = np.triu(np.abs(self.correlation) < _PLAUSIBLY_NULL * np.sqrt(expected / n), 1)
-        if not (count := np.count_nonzero(null)) or n < 8:
+        if not (count := int(null.sum())) or n < 8:
             return Estimate()
         chosen = _spread_out(count, max(_PRODUCT_CELLS // n, _FEWEST_PAIRS))
         left, right = (each[chosen] for each in np.nonzero(null))
@@ -192,7 +192,7 @@ def _periodograms(series: Floats) -> tuple[Floats, int]:
 def _mean_product(columns: Floats) -> float:
     """The inner product of two different columns, averaged over the pairs."""
     q, total = columns.shape[1], np.square(columns.sum(axis=1)).sum()
-    return float(total - np.einsum("ij,ij", columns, columns)) / (q * (q - 1))
+    return float((total - np.einsum("ij,ij", columns, columns)) / (q * (q - 1)))
 
 
 def sampled_columns(n: int, p: int) -> Positions:

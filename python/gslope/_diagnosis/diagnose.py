@@ -52,7 +52,8 @@ def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
     distinct = table.without(repeated_rows(table)) if options.counts_rows else table
     steps += sentences.of_rows_left_out(table, distinct, "exact repeats")
     drops_repeats, table, columns = distinct is not table, distinct, np.arange(0)
-    resolved, noise, of_null = options.resolved(), 1.0, None
+    noise: float | Floats = 1.0
+    resolved, of_null = options.resolved(), None
     if options.is_diagnosed and p > 1:
         found = _examine(distinct, options)
         table, columns = found.table, found.columns
@@ -143,28 +144,24 @@ def _in_units(table: Table, original: Table, treatment: Treatment, options: Opti
 
 def _null_model(found: _Examined, options: Options) -> tuple[Options, float | Floats, list[str]]:
     """Options with the effective sample size, the pairs' noise beyond it, and both in words."""
-    table, rows, resolved = (
-        found.table,
-        found.rows if options.counts_rows else Rows(),
-        options.resolved(),
-    )
-    (n_rows, p), steps = table.values.shape, []
+    table, resolved = found.table, options.resolved()
+    rows, (n_rows, p) = found.rows if options.counts_rows else Rows(), table.values.shape
     if rows.effect.total > 1:
         n_samples = max(1 + (table.worth - 1) / rows.effect.total, FEWEST_ROWS)
         if n_samples < _FEWEST_EFFECTIVE and rows.effect.serial > _LONG_MEMORY:
             raise ValueError(
                 "each row depends on the earlier ones for most of the table's length, as with "
                 f"prices, running totals or trends, so its {n_rows:,} rows are worth only about "
-                f"{n_samples:.0f} and no error rate can be kept. Take differences, which for prices "
-                "are the log returns. If the rows are sorted by group, use adjust(X, "
+                f"{n_samples:.0f} and no error rate can be kept. Take differences, which for "
+                "prices are the log returns. If the rows are sorted by group, use adjust(X, "
                 "covariates=groups); if their order means nothing, shuffle them"
             )
         resolved = replace(resolved, n_samples=n_samples)
     n_samples = resolved.effective_rows(table.worth)
     if options.counts_rows:
-        steps += sentences.of_rows(rows, table.worth, n_samples)
+        steps = list(sentences.of_rows(rows, table.worth, n_samples))
     else:
-        steps.append(given_null("normal", n_samples))
+        steps = [given_null("normal", n_samples)]
     by_shape = tail_inflation(found.shapes, n_rows, usual_tail(p), n_samples / n_rows) > TOLERATED
     if not by_shape and not rows.columns_differ:
         return resolved, 1.0, steps

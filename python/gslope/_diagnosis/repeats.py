@@ -52,7 +52,8 @@ def _originals(cells: Floats) -> Positions:
     keys = [np.arange(q)]
     if missing.any():
         keys += [rng.permutation(q)[:k] for k in _KEY_COLUMNS * _KEYS_OF_EACH if k < q]
-    filled, weights, links = np.where(missing, np.pi, cells), 1 + rng.random(q), []
+    weights = 1 + rng.random(size=int(q))
+    filled, links = np.where(missing, np.pi, cells), []
     for key in keys:
         sums = np.einsum("ij,j->i", filled[:, key], weights[key])
         order = sums.argsort()

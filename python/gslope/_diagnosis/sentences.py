@@ -22,7 +22,7 @@ def of_the_table(table: Table, is_omitting: bool) -> Iterator[str]:
             f"{rounded(table.worth)}."
         )
     if table.has_gaps:
-        count = np.count_nonzero(np.isnan(table.values))
+        count = int(np.isnan(table.values).sum())
         yield (
             f"{_counted(count, 'cell', 'was', 'were')} missing, and all observed values were used, "
             "assuming that values are missing at random."

@@ -1,4 +1,4 @@
-"""Warnings for `discover` and `compare`, which diagnose a table but leave its treatment to options."""
+"""Warnings for `discover` and `compare`, which leave a table's treatment to their options."""
 
 import numpy as np
 from scipy import special
@@ -42,8 +42,8 @@ def warn_if_untreated(table: Table, options: Options, tail: float) -> None:
         worst = column_label(table.names, int(shapes.kurtosis.argmax()))
         other = " in place of" if is_student else ", or for long tails"
         warn(
-            f"the columns are far from normal, {worst} most of all (rare values, many zeros or long "
-            f"tails), {result}; pass correlation='spearman'{other} model='tslope'"
+            f"the columns are far from normal, {worst} most of all (rare values, many zeros or "
+            f"long tails), {result}; pass correlation='spearman'{other} model='tslope'"
         )
 
 

@@ -71,7 +71,7 @@ def gslope(
     random_state : int, Generator or None
         For those copies, and for the draws behind an adaptive fit. The default makes a fit repeat.
     correlation : {"auto", "pearson", "spearman", "kendall"}
-        "auto" is Pearson's, of normal scores where needed, and keeps the data's means and variances.
+        "auto" is Pearson's, of normal scores where needed, with the data's means and variances.
         With a rank correlation, S is its sine transform, and the fit describes latent normal
         variables of mean zero and variance one, whatever the data's units. A named penalty allows
         for the noise of the transform, and for ties.

@@ -183,8 +183,8 @@ class TableModel(Model[_State]):
         )
         noise = 1 if table.regression_noise is None else table.regression_noise[rows, cols]
         treated = self.solver.options.noise
-        noise = noise * (treated if isinstance(treated, float) else treated[rows, cols])
-        return self.n_samples / table.n_samples * counts / noise**2
+        more = treated if isinstance(treated, float) else treated[rows, cols]
+        return self.n_samples / table.n_samples * counts / (noise * more) ** 2
 
     def _under_null(self, sample: EvidenceSample, scores: Scores) -> EvidenceSample:
         return sample.in_series(scores.of()) if self.solver.options.null == "phase" else sample

@@ -67,8 +67,8 @@ def _student_regressed(table: Table, design: Design, nu: float) -> Table:
 def _ranks_regressed(table: Table, design: Design) -> Table:
     if design.tied_columns:
         raise ValueError(
-            f"{column_label(table.names, design.tied_columns[0])} had many ties, as ratings do. The "
-            "adjustment has broken them, so its ranks would follow what was taken out. Use "
+            f"{column_label(table.names, design.tied_columns[0])} had many ties, as ratings do. "
+            "The adjustment has broken them, so its ranks would follow what was taken out. Use "
             "correlation='pearson', or drop such columns; or fit the ranks of the table as it was, "
             "with any covariate as one more column and all its pairs unpenalized"
         )
@@ -84,9 +84,9 @@ def robust_errors(design: Design, residuals: Floats) -> Floats:
         unit = median_and_scale(residuals, bool(np.isnan(residuals).any())).unit
         if np.median(np.nanstd(errors, axis=0) / unit) > _LONG_TAILS:
             warn(
-                "the columns have long tails, whose extreme values have entered the factors' scores "
-                "and so every column's ranks. The true error rate may be far above alpha; take "
-                "logarithms or normal scores before adjust"
+                "the columns have long tails, whose extreme values have entered the factors' "
+                "scores and so every column's ranks. The true error rate may be far above alpha; "
+                "take logarithms or normal scores before adjust"
             )
     return errors
 

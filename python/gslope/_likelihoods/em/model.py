@@ -121,8 +121,8 @@ class EMModel(TableModel[Estimate]):
         fit = replace(fit, n_iter=outcome.steps, converged=fit.converged and settled)
         if not self.is_student:
             return fit
-        warn_if_shrunk(self.table, estimate.deviation)
-        if settled:
+        are_scores = len(fit.treatment._columns) == self.table.n_features
+        if settled and (self.table.has_gaps or not are_scores):  # whose variances are put back
             warn_if_drawn_in(self.table, outcome.expected.rows, outcome.expected.nu)
         if isinstance(options.nu, str) and outcome.expected.nu == LOWEST_NU:
             warn(
@@ -133,7 +133,9 @@ class EMModel(TableModel[Estimate]):
         if (kept := self.table.kept) is not None:
             rows = np.zeros(len(kept))
             rows[kept] = outcome.expected.rows
-        return self._with_margins(TslopeFit(**vars(fit), weights=rows, nu=outcome.expected.nu))
+        fit = self._with_margins(TslopeFit(**vars(fit), weights=rows, nu=outcome.expected.nu))
+        warn_if_shrunk(self.table, fit._scale / unit)
+        return fit
 
     def _with_margins(self, fit: TslopeFit) -> TslopeFit:
         """Normal scores have the data's means and variances, which the weights would change.

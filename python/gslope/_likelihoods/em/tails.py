@@ -14,7 +14,10 @@ LOWEST_NU, HIGHEST_NU = 2.05, 1000.0
 # A column that is mostly one value loses a share 1 / (q (nu + p)) of its variance, if q of its
 # values are others. The estimate of nu is kept so high that this is all that it loses.
 _MOST_SHRUNK, _MOSTLY_TIED = 0.2, 0.5
+# Near two, a small error in nu multiplies the covariance. It may be so many times the rows' own.
+_MOST_INFLATED = 1.5
 _MOST_DISTANCES, _BIN_WIDTH = 2048, 0.002  # more are averaged, in bins of their logarithm
+_DISTANCES = 1e-100, 1e100  # whose logarithms and sums are finite
 _MOST_STEPS, _SETTLED = 100, 1e-7
 
 
@@ -26,7 +29,8 @@ def weigh_rows(
         return np.ones(len(distances)), np.inf
     nu = options.nu
     if isinstance(nu, str):
-        nu = max(estimate_nu(distances, cells), _least_nu(table))
+        nu = estimate_nu(distances, cells)
+        nu = max(nu, _least_for_ties(table), _least_for_variances(distances, cells, nu))
     return student_weights(distances, cells, nu), float(nu)
 
 
@@ -34,7 +38,13 @@ def student_weights(distances: Floats, cells: Floats | int, nu: float) -> Floats
     return (nu + cells) / (nu + distances)
 
 
-def _least_nu(table: Table) -> float:
+def _least_for_variances(distances: Floats, cells: Floats | int, nu: float) -> float:
+    squares = np.clip(distances, *_DISTANCES) / cells
+    dispersion = np.average(squares, weights=student_weights(squares * cells, cells, nu))
+    return float(2 / (1 - dispersion / (_MOST_INFLATED * squares.mean())))
+
+
+def _least_for_ties(table: Table) -> float:
     if (tied := float(table.robust.tied.max())) <= _MOSTLY_TIED:
         return LOWEST_NU
     return min(1 / (_MOST_SHRUNK * (1 - tied)) - table.n_features, HIGHEST_NU)
@@ -48,7 +58,7 @@ def estimate_nu(distances: Floats, cells: Floats | int) -> float:
     """
     from scipy.optimize import brentq
 
-    logs, p, shares = _binned(np.log(np.clip(distances, 1e-100, 1e100)), cells)
+    logs, p, shares = _binned(np.log(np.clip(distances, *_DISTANCES)), cells)
     distances, log_factor = np.exp(logs), float(np.median(logs - np.log(p)))
 
     @cache

@@ -5,12 +5,12 @@
 
 namespace gslope {
 
-struct Ranking {
+struct ColumnRanks {
   LevelMatrix levels;
   Matrix centred;  ///< ranks less their mean, which ties share, and NaN where the value is
 };
 
 /// Ranks each column's values that are not NaN.
-Ranking rank_columns(const StridedMatrix& values, const Interrupt& interrupt);
+ColumnRanks rank_columns(const StridedMatrix& values, const Interrupt& interrupt);
 
 }  // namespace gslope

@@ -1,4 +1,4 @@
-#include "gslope/statistics/ranking.hpp"
+#include "gslope/statistics/column_ranks.hpp"
 
 #include <algorithm>
 #include <array>
@@ -77,12 +77,12 @@ void sort_column(const Vector& column, std::vector<Cell>& cells, std::vector<Cel
 
 }  // namespace
 
-Ranking rank_columns(const StridedMatrix& values, const Interrupt& interrupt) {
+ColumnRanks rank_columns(const StridedMatrix& values, const Interrupt& interrupt) {
   const Index n = values.rows(), p = values.cols();
   if (n > std::numeric_limits<std::int32_t>::max()) {
     throw std::invalid_argument("the table has too many rows to be ranked");
   }
-  Ranking ranking{LevelMatrix::Constant(n, p, -1), Matrix::Constant(n, p, std::nan(""))};
+  ColumnRanks ranks{LevelMatrix::Constant(n, p, -1), Matrix::Constant(n, p, std::nan(""))};
   std::vector<Cell> cells, spare;
   Vector column(n);
   for (Index col = 0; col < p; ++col) {
@@ -95,13 +95,13 @@ Ranking rank_columns(const StridedMatrix& values, const Interrupt& interrupt) {
         [&](auto begin, auto end) {
           const auto below_less_above = (begin - cells.begin()) - (cells.end() - end);
           for (auto cell = begin; cell != end; ++cell) {
-            ranking.levels(cell->row, col) = level;
-            ranking.centred(cell->row, col) = 0.5 * static_cast<double>(below_less_above);
+            ranks.levels(cell->row, col) = level;
+            ranks.centred(cell->row, col) = 0.5 * static_cast<double>(below_less_above);
           }
           ++level;
         });
   }
-  return ranking;
+  return ranks;
 }
 
 }  // namespace gslope
