@@ -153,7 +153,7 @@ def test_outliers_do_not_put_a_covariate_into_the_ranks(tails):
 def test_skewed_ranks_in_uneven_batches_count_for_the_rows_that_their_noise_shows():
     values = np.exp(1.5 * np.random.default_rng(0).standard_normal((N, 400)))
     table = adjust(values, covariates=np.minimum(np.arange(N) // 2, N // 4).astype(str))
-    ranks = table_for(table, Options(correlation="spearman"))
+    ranks, _ = table_for(table, Options(correlation="spearman"))
     noise = stats.spearmanr(ranks.values)[0][np.triu_indices(400, 1)].var()
     assert noise * (ranks.worth - 1) < 1.01 < 1.03 < noise * (table.n_samples - 1)
 

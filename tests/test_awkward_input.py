@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import reference
 import samples
-from gslope import gslope, gslope_from_covariance, tslope
+from gslope import gslope_from_covariance
+from paper import gslope, tslope
 
 both_models = pytest.mark.parametrize("estimator", [gslope, tslope])
 every_solver = pytest.mark.parametrize("solver", ["auto", "cd", "admm"])

@@ -1,5 +1,7 @@
 """Input that must give an error naming its cause."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -74,7 +76,8 @@ BAD_OPTIONS = [
 
 @pytest.mark.parametrize(
     "estimator",
-    [gslope, tslope, select, GraphicalSlope().fit, StudentSlope().fit, SlopeCovariance().fit],
+    [partial(call, nan_policy="raise") for call in (gslope, tslope, select)]
+    + [GraphicalSlope().fit, StudentSlope().fit, SlopeCovariance().fit],
 )
 @pytest.mark.parametrize(("table", "message"), BAD_TABLES, ids=[case[1] for case in BAD_TABLES])
 def test_bad_tables(estimator, table, message):
@@ -122,4 +125,4 @@ def test_problems_with_no_solution(solver):
 @both_models
 def test_a_covariance_passed_as_data_warns(estimator):
     with pytest.warns(UserWarning, match="gslope_from_covariance"):
-        estimator(samples.chain_covariance(30) + 0.1)
+        estimator(samples.chain_covariance(30) + 0.1, null="normal")

@@ -134,7 +134,7 @@ PAIRED = adjust(FRAME, covariates=np.tile(np.arange(150), 2).astype(str))
         (FRAME[["a"]], GROUPS, {}, "only one variable"),
         (FRAME.assign(c=FRAME.c * (GROUPS == "after")), GROUPS, {}, "'c' is constant in group 'be"),
         (FRAME.assign(c=FRAME.c[:153]), GROUPS, {"nan_policy": "keep"}, "'c' has 3 observed value"),
-        (FRAME.assign(c=FRAME.c[:290]), GROUPS, {}, "nan_policy='keep'"),
+        (FRAME.assign(c=FRAME.c[:290]), GROUPS, {"nan_policy": "raise"}, "nan_policy='keep'"),
         (SHARES, GROUPS, {}, "shares of a whole"),
         (PAIRED, GROUPS, {}, "pass subjects, and do not adjust"),
         (PAIRED, "a", {}, "adjusted table"),
@@ -151,4 +151,4 @@ def test_bad_input_is_refused_with_its_cause(X, groups, options, message):
 
 def test_nu_is_not_silently_ignored():
     with pytest.warns(UserWarning, match="nu has no effect"):
-        compare(FRAME, GROUPS, nu="estimate", **FEW)
+        compare(FRAME, GROUPS, nu=4, **FEW)

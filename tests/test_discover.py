@@ -270,6 +270,7 @@ def test_every_entry_point_adapts():
     assert_allclose(gslope_from_covariance(S, 200, adaptive=True).precision, expected, atol=1e-4)
     assert_allclose(GraphicalSlope(adaptive=True).fit(FRAME).precision_, expected)
     for kind in (StudentSlope, SlopeCovariance):
-        assert kind(adaptive=True).fit(FRAME).fit_ == tslope(FRAME, adaptive=True) != tslope(FRAME)
+        fit = kind(adaptive=True, correlation="auto", null="auto").fit(FRAME).fit_
+        assert fit == tslope(FRAME, adaptive=True) != tslope(FRAME)
     with pytest.raises(ValueError, match="semidefinite"):
         gslope_from_covariance([[1, 1.2], [1.2, 1]], 50, adaptive=True)

@@ -19,9 +19,9 @@ from sklearn.utils.estimator_checks import (
 )
 
 import samples
-from gslope import gslope, tslope
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
+from paper import gslope, tslope
 
 both_estimators = pytest.mark.parametrize("kind", [GraphicalSlope, StudentSlope])
 FRAME = pd.DataFrame(samples.chain(150, 6, nu=5) + 2, columns=list("abcdef"))
@@ -101,7 +101,9 @@ def test_nilearn_gets_each_subjects_own_matrix(kind, measure):
         assert_allclose(matrix, expected.get(measure, matrix.T), atol=1e-9)
 
 
-@pytest.mark.parametrize(("options", "estimator"), [({}, tslope), ({"model": "gslope"}, gslope)])
+@pytest.mark.parametrize(
+    ("options", "estimator"), [({"nu": 4}, tslope), ({"model": "gslope"}, gslope)]
+)
 def test_skfolio_finds_the_minimum_variance_portfolio(options, estimator):
     returns = (FRAME - 2) / 100
     prior = EmpiricalPrior(covariance_estimator=SlopeCovariance(**options))

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy.linalg import null_space
 
 import samples
-from gslope import gslope
+from paper import gslope
 
 FRAME = pd.DataFrame(samples.factors(80, 6), columns=list("fedcba"))
 FRAME["alone"] = null_space(FRAME.assign(one=1).T)[:, 0]

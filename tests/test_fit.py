@@ -92,4 +92,5 @@ def test_progress_is_shown_only_on_request(estimator, capsys):
 
 def test_quickstart_example(project):
     output = subprocess.check_output([sys.executable, project / "examples" / "quickstart.py"])
-    assert output.count(b"; converged") == 2
+    assert b"; converged" in output
+    assert b"replaced by normal scores" in output

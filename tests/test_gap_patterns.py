@@ -150,7 +150,6 @@ def independent(kind, seed):
 
 @pytest.mark.parametrize("kind", ["binary", "normal", "extremes", "skipped"])
 def test_alpha_holds_whichever_rows_a_pair_shares(kind):
-    warnings.filterwarnings("ignore", "the columns are far from normal")
     errors = [gslope(independent(kind, seed), **KEEP).n_edges > 0 for seed in range(200)]
     assert np.mean(errors) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
 

@@ -133,9 +133,9 @@ def test_few_columns_warn(p, n_factors):
 @pytest.mark.parametrize(("n", "p", "k"), [(6, 50, 3), (5, 2, 1), (200, 20, 19), (4, 1, "auto")])
 def test_the_most_factors_that_fit(n, p, k):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(too few to tell|far from normal)")
+        warnings.filterwarnings("ignore", ".*too few to tell")
         adjusted = adjust(samples.chain(n, p), n_factors=k)
-        assert gslope(adjusted).n_samples == n - adjusted.n_factors
+        assert gslope(adjusted, correlation="pearson").n_samples == n - adjusted.n_factors
 
 
 def test_factors_that_explain_everything_are_refused():

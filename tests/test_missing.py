@@ -14,22 +14,12 @@ from skfolio.prior import EmpiricalPrior
 
 import reference
 import samples
-from gslope import (
-    ConvergenceWarning,
-    gslope,
-    gslope_path,
-    metrics,
-    prune,
-    refit,
-    select,
-    simulate,
-    tslope,
-    tslope_path,
-)
+from gslope import ConvergenceWarning, metrics, prune, refit, select, simulate
 from gslope._likelihoods.em.schedule import Schedule
 from gslope._options import Options
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
+from paper import gslope, gslope_path, tslope, tslope_path
 from study import untidy
 
 both_models = pytest.mark.parametrize("estimator", [gslope, tslope])
@@ -273,7 +263,7 @@ def test_skfolio_takes_assets_that_were_listed_late():
     returns = pd.DataFrame(holed(samples.chain(400, 6), untidy.staggered) / 100).add_prefix("x")
     prior = EmpiricalPrior(moments.EWMu(), SlopeCovariance(**KEEP))
     model = MeanRisk(prior_estimator=prior, min_weights=-1, scale_objective=1e4).fit(returns)
-    totals = tslope(returns, **KEEP).precision.sum(axis=1)
+    totals = tslope(returns, nu="estimate", **KEEP).precision.sum(axis=1)
     assert_allclose(model.weights_, totals / totals.sum(), atol=1e-4)
 
 

@@ -108,17 +108,19 @@ def test_the_seed_and_the_progress_bar(capsys):
         (independent(untidy.cut_at(2.05), n=500, p=50), {"correlation": "spearman"}),
         (independent(lambda X, rng: np.maximum(X - 1.3, 0), p=40), {}),
         (independent(untidy.lognormal, p=40), {}),
-        (independent(untidy.as_drawn, n=5), {"correlation": "spearman"}),
+        (independent(untidy.as_drawn, n=5, p=14), {"correlation": "spearman"}),
     ],
 )
-def test_the_formula_warns_where_it_fails(X, options):
-    with pytest.warns(UserWarning, match="null='permutation'"):
-        gslope(X, **options)
-    assert gslope(X, null="permutation", penalty="holm", **options).n_edges <= 1
+@pytest.mark.parametrize("null", ["auto", "permutation"])
+def test_where_the_formula_fails_the_other_nulls_hold(X, options, null):
+    options = {"correlation": "pearson", "penalty": "holm"} | options
+    assert (
+        gslope(X, null=null, **options).n_edges <= 1 < gslope(X, null="normal", **options).n_edges
+    )
 
 
 @pytest.mark.parametrize(("n", "p"), [(5, 10), (10, 300), (30, 5), (30, 100), (500, 50)])
-def test_and_is_quiet_where_it_holds(n, p):
+def test_ordinary_tables_are_fitted_quietly(n, p):
     for seed in range(10):
         for spoil in (untidy.as_drawn, untidy.LEVELS["five levels"]):
             assert gslope(independent(spoil, seed, n, p)).converged
@@ -150,6 +152,8 @@ def test_column_shapes_match_scipy_in_either_order(order):
     rng = np.random.default_rng(0)
     X, weights = untidy.at_random(rng.lognormal(size=(300, 7)), rng), rng.random(300)
     shapes = _core.column_shapes(np.array(X, order=order), np.ones(7), np.full(7, 2.0), weights)
-    cells = (X - 1) * np.sqrt(weights)[:, None]
+    cells = (X - 1) / 2 * np.sqrt(weights)[:, None]
     moments = (shape(cells, nan_policy="omit") for shape in (stats.skew, stats.kurtosis))
-    assert_allclose(shapes, [np.isfinite(X).sum(axis=0), *moments])
+    mean, variance = np.nanmean(cells, axis=0), np.nanvar(cells, axis=0)
+    lag_one = 1 - np.nanmean(np.diff(cells, axis=0) ** 2, axis=0) / (2 * variance)
+    assert_allclose(shapes, [np.isfinite(X).sum(axis=0), mean, variance**0.5, *moments, lag_one])

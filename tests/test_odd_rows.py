@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import gslope as package
 import samples
-from gslope import discover, gslope, gslope_path, refit, select, tslope, tslope_path
+from gslope import discover, gslope, gslope_path, refit, select
 from gslope.skfolio import SlopeCovariance
+from paper import UNTREATED, tslope, tslope_path
 from study import untidy
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -45,6 +47,9 @@ def test_idle_rows_give_the_fit_without_them(X, step, value, nu):
     with pytest.warns(UserWarning, match="all but identical.*first is row 0"):
         fit = tslope(X, nu=nu)
     rest = tslope(X[~idle], nu=nu)
+    treated = package.tslope(X, nu=nu)
+    assert "all but identical" in treated.treatment.text
+    assert_array_equal(treated.weights > 0, fit.weights > 0)
     assert fit.converged
     assert_allclose(fit.covariance.diagonal(), rest.covariance.diagonal(), rtol=0.02)
     assert_array_equal(fit.weights[idle], 0)
@@ -56,7 +61,7 @@ def test_idle_rows_give_the_fit_without_them(X, step, value, nu):
     [
         lambda X: SlopeCovariance().fit(X).fit_,
         lambda X: tslope_path(X, multipliers=[1])[0],
-        lambda X: select(X, model="tslope", multipliers=[1], n_subsamples=2).fit,
+        lambda X: select(X, model="tslope", multipliers=[1], n_subsamples=2, **UNTREATED).fit,
         lambda X: refit(tslope(RETURNS[:, :30]), X),
         lambda X: discover(X, model="tslope").fit,
         lambda X: tslope(X, null="permutation"),
@@ -112,22 +117,23 @@ def test_ordinary_rows_are_all_kept(X):
     ],
     ids=["one row", "part of one", "heavy tails"],
 )
-def test_outlying_rows_are_named_under_every_null(X, null):
-    with pytest.warns(UserWarning, match="outlying rows(: row 7|, which).*tslope or.*spearman"):
-        assert gslope(X, null=null).n_edges >= 10
+def test_outlying_rows_make_no_edges_under_any_null(X, null):
+    assert gslope(X, null=null, correlation="pearson").n_edges >= 10
+    assert gslope(X, null=null).n_edges <= 1
     assert tslope(X, null=null).n_edges <= 1
     assert gslope(X, null=null, correlation="spearman").n_edges <= 1
 
 
 def test_outlying_rows_among_gaps_in_any_units_and_in_discover():
     X = NOISE * np.where(np.arange(300) == 7, 30, 1)[:, None] * 100
-    for call in (
-        lambda: gslope(X, standardize=False),
-        lambda: gslope(untidy.at_random(X, np.random.default_rng(0)), nan_policy="keep"),
-        lambda: discover(X),
+    for fit in (
+        gslope(X, standardize=False),
+        gslope(untidy.at_random(X, np.random.default_rng(0))),
     ):
-        with pytest.warns(UserWarning, match="outlying rows: row 7.*tslope"):
-            call()
+        assert "far beyond all others (7," in fit.treatment.text
+        assert fit.n_edges == 0
+    with pytest.warns(UserWarning, match="outlying rows: row 7.*tslope"):
+        discover(X)
     assert discover(X, model="tslope").fit.n_edges == 0
 
 
@@ -137,11 +143,15 @@ def test_outlying_rows_are_found_anywhere_in_a_long_table(row):
     X[2000:4500, 0] = np.nan
     spread = X.copy()
     X[row, :7] = 80
-    with pytest.warns(UserWarning, match=f"row {row} alone would link 7 columns"):
-        gslope(X, nan_policy="keep")
     spread[max(row - 500, 0) : row + 500] *= 5
-    with pytest.warns(UserWarning, match="outlying rows, which are large in most columns"):
-        gslope(spread, nan_policy="keep")
+    assert f"far beyond all others ({row}," in gslope(X).treatment.text
+    assert "differ in scale" in gslope(spread).treatment.text
+    assert max(gslope(each).n_edges for each in (X, spread)) <= 1
+
+
+def test_a_few_gross_rows_do_not_inflate_the_student_covariance():
+    X = NOISE * np.where(np.arange(300) % 50 == 0, 1e4, 1)[:, None]
+    assert_allclose(package.tslope(X).covariance.diagonal().mean(), 1.5, atol=0.5)
 
 
 @pytest.mark.parametrize("spoil", [untidy.lognormal, untidy.cut_at(1.88), untidy.counts])
@@ -154,7 +164,7 @@ def test_odd_columns_are_not_taken_for_outlying_rows(spoil):
 
 @pytest.mark.parametrize(("n", "p"), [(4, 3), (10, 2), (30, 1), (15, 5)])
 def test_small_tables_keep_their_rows(n, p):
-    warnings.filterwarnings("ignore", "with only|the columns are far")
+    warnings.filterwarnings("ignore", "with only")
     assert all(tslope(samples.chain(n, p, seed)).n_samples == n for seed in range(50))
 
 
@@ -162,5 +172,4 @@ def test_paths_and_adaptive_fits_name_the_row_as_the_caller_counts():
     X = NOISE * np.where(np.arange(300) == 50, 10, 1)[:, None]
     X[:10, 0] = np.nan
     for call in (gslope, partial(gslope, adaptive=True), partial(gslope_path, multipliers=[1])):
-        with pytest.warns(UserWarning, match="outlying rows: row 50 .*tslope"):
-            call(X, nan_policy="omit")
+        assert "far beyond all others (50," in call(X, nan_policy="omit").treatment.text

@@ -11,6 +11,7 @@ import samples
 from gslope import gslope, gslope_from_covariance, gslope_path, prune, refit, select, simulate
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
+from paper import UNTREATED
 
 X = samples.chain(200, 6, nu=8)
 
@@ -27,8 +28,9 @@ def test_an_effective_number_of_rows(kind, given, rows):
 def test_repeated_rows_with_their_true_number_change_nothing():
     table = samples.factors(60, 10)
     repeated, options = np.tile(table, (5, 1)), {"n_subsamples": 0, "multipliers": [2, 0.5, 0.01]}
-    pruned = prune(gslope(repeated, n_samples=60), repeated)
-    assert_allclose(pruned.precision, prune(gslope(table), table).precision, atol=1e-6)
+    options |= UNTREATED
+    pruned = prune(gslope(repeated, n_samples=60, **UNTREATED), repeated)
+    assert_allclose(pruned.precision, prune(gslope(table, **UNTREATED), table).precision, atol=1e-6)
     assert_allclose(
         select(repeated, n_samples=60, **options).scores, select(table, **options).scores
     )
@@ -58,7 +60,7 @@ def test_skfolio_refuses_weights_and_scores_its_own_model():
     with pytest.raises(TypeError, match="sample_weight"):
         SlopeCovariance().fit(X, sample_weight=np.ones(200))
     model = SlopeCovariance().fit(X, sample_weight=None)
-    density = stats.multivariate_t(model.location_, model.fit_.dispersion, df=4)
+    density = stats.multivariate_t(model.location_, model.fit_.dispersion, df=model.fit_.nu)
     assert model.score(X) == pytest.approx(density.logpdf(X).mean())
     centred = X[0] - model.location_
     assert model.mahalanobis(X[0]) == pytest.approx(

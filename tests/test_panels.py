@@ -7,13 +7,13 @@ from threadpoolctl import threadpool_limits
 
 import reference
 import samples
-from gslope import ConvergenceWarning, gslope, select
+from gslope import ConvergenceWarning, select
 from gslope._fitting.setup import set_up
 from gslope._input.tables import read_table
 from gslope._options import Options
 from gslope._tuning import search
+from paper import gslope
 
-pytestmark = pytest.mark.filterwarnings("ignore:the columns are far|there are outlying rows")
 
 P = 301  # so that the last panel is narrower, and ends inside a cache line
 X = samples.factors(80, P)

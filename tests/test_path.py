@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import reference
 import samples
-from gslope import gslope, gslope_path, penalty_sequence, tslope, tslope_path
+from gslope import penalty_sequence
+from paper import gslope, gslope_path, tslope, tslope_path
 
 both_paths = pytest.mark.parametrize("trace", [gslope_path, tslope_path])
 X = samples.factors(70, 20, nu=6)

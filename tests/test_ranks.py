@@ -8,7 +8,7 @@ from scipy import stats
 
 import reference
 import samples
-from gslope import gslope, gslope_path, select
+from gslope import _core, gslope, gslope_path, select
 
 both_kinds = pytest.mark.parametrize("kind", ["spearman", "kendall"])
 
@@ -50,7 +50,9 @@ def test_an_indefinite_rank_correlation_is_solved(kind):
 def test_one_that_leaves_no_solution_is_repaired(n):
     X = np.c_[samples.chain(n, 6), np.eye(3)[np.arange(n) % 3]]
     with pytest.warns(UserWarning, match="positive semidefinite.*column [67] and column [78]"):
-        fit, path = gslope(X, correlation="kendall"), gslope_path(X, correlation="kendall")
+        fit, path = (
+            call(X, correlation="kendall", null="normal") for call in (gslope, gslope_path)
+        )
     values, vectors = np.linalg.eigh(latent_correlation(X, "kendall"))
     S = (vectors * np.maximum(values, 0)) @ vectors.T
     S /= np.sqrt(np.outer(S.diagonal(), S.diagonal()))
@@ -92,3 +94,23 @@ def test_bad_options():
         gslope(samples.chain(9, 3), correlation="polychoric")
     with pytest.raises(ValueError, match="standardize=True"):
         gslope(samples.chain(9, 3), correlation="kendall", standardize=False)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_the_core_ranks_as_scipy_does(order):
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal(500)
+    columns = [noise, noise.round(), 1e15 + noise, 1 + 1e-12 * noise, 1e300 * noise, 1e-300 * noise]
+    columns += [
+        np.r_[1e9, noise[1:]],
+        np.where(noise > 0, np.nan, noise),
+        0 * noise,
+        noise * np.nan,
+    ]
+    X = np.array(np.transpose(columns), order=order)
+    levels, centred = _core.rank_columns(X)
+    ranks, dense = (
+        stats.rankdata(X, how, axis=0, nan_policy="omit") for how in ("average", "dense")
+    )
+    assert_array_equal(centred, ranks - (np.isfinite(X).sum(axis=0) + 1) / 2)
+    assert_array_equal(levels, np.nan_to_num(dense) - 1)

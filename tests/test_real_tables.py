@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import reference
-from gslope import discover, gslope, tslope
+from gslope import discover
+from paper import gslope, tslope
 
 TABLES = ["isoprenoid", "bfi", "fmri_gordon333", "sp500_returns", "arabidopsis_778"]
 

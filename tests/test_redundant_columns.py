@@ -85,7 +85,7 @@ def test_a_sum_constraint_is_refused_by_name(call, constraint):
     X[:, :8] = {
         "centred": X[:, :8] - X[:, :8].mean(axis=1, keepdims=True),
         "rounded shares": (100 * sizes / sizes.sum(axis=1, keepdims=True)).round(1),
-        "indicators": np.eye(8)[np.arange(1000) % 8],
+        "indicators": np.eye(8)[np.random.default_rng(0).integers(8, size=1000)],
     }[constraint]
     with pytest.raises(ValueError, match="column 0, .* and 4 more are linearly dependent"):
         call(X)

@@ -6,7 +6,8 @@ from scipy import stats
 
 import reference
 import samples
-from gslope import gslope, metrics, prune, refit, simulate, tslope
+from gslope import metrics, prune, refit, simulate
+from paper import gslope, tslope
 
 both_models = pytest.mark.parametrize("estimator", [gslope, tslope])
 
@@ -113,7 +114,7 @@ def test_bad_input(second_look):
     with pytest.raises(TypeError, match="fit must be a result"):
         second_look(fit.precision, frame)
     with pytest.raises(ValueError, match="missing"):
-        second_look(fit, frame.mask(frame > 1))
+        second_look(fit, frame.mask(frame > 1), nan_policy="raise")
 
 
 def test_prune_rejects_a_bad_rate_and_untestable_edges():

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
 
+import paper
 from gslope import gslope, prune, refit, tslope
 from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
@@ -31,6 +32,25 @@ def test_fits(saved):
         assert gslope(saved["X"], warm_start=fit).converged
 
 
+@pytest.mark.parametrize("saved", range(1, 4), indirect=True)
+def test_earlier_fits_say_what_they_were_fitted_with(saved):
+    fits, chosen = [each[0] for each in saved["fits"]], saved["selection"][0]
+    for fit in (*fits, chosen.fit, *(model.fit_ for model, _ in saved["estimators"])):
+        assert (fit.treatment.transformed, fit.treatment.n_samples) == ((), fit.n_samples)
+        assert fit._correlation.title() in fit.treatment.text
+        assert ("shuffling" in fit.treatment.text) == (fit._null == "permutation")
+    assert chosen.treatment == chosen.path.treatment == chosen.fit.treatment
+    for model, _ in saved["estimators"]:
+        assert model.get_params().get("nu", 4) == 4
+
+
+@pytest.mark.parametrize("saved", range(4, FORMAT + 1), indirect=True)
+def test_a_treatment(saved):
+    X, fit, printed, refitted = saved["treated"]
+    assert (str(fit), fit.treatment.transformed) == (printed, tuple("abcdef"))
+    assert_allclose(refit(fit, X).precision, refitted.precision, atol=1e-3)
+
+
 def test_a_selection_and_its_path(saved):
     chosen, precision, multiplier = saved["selection"]
     assert_allclose(chosen.path[chosen.index].precision, precision)
@@ -40,7 +60,7 @@ def test_a_selection_and_its_path(saved):
 def test_estimators(saved):
     for model, score in saved["estimators"]:
         if isinstance(model, SlopeCovariance):  # format 1 holds the score of a normal model
-            density = stats.multivariate_t(model.location_, model.fit_.dispersion, df=4)
+            density = stats.multivariate_t(model.location_, model.fit_.dispersion, df=model.fit_.nu)
             score = density.logpdf(saved["X"]).mean()
         assert model.get_params().keys() <= vars(model).keys()
         assert model.score(saved["X"]) == pytest.approx(score)
@@ -63,7 +83,7 @@ def test_twins(saved):
 @pytest.mark.parametrize("saved", range(3, FORMAT + 1), indirect=True)
 def test_an_adjusted_table(saved):
     adjusted, summary, fit = saved["adjusted"]
-    again = tslope(adjusted)
+    again = (paper.tslope if fit.nu == 4 else tslope)(adjusted)  # the default of its release
     assert (repr(adjusted), again.n_samples) == (summary, pytest.approx(fit.n_samples))
     assert_allclose(again.precision, fit.precision, atol=1e-3)
     with pytest.warns(UserWarning, match="of an adjusted table"):

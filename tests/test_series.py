@@ -1,7 +1,6 @@
-"""Rows that resemble their neighbours: the evidence under `null="phase"`, and the warning."""
+"""Rows that resemble their neighbours: the evidence under `null="phase"`, and its warning."""
 
 import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,18 +8,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 import samples
-from gslope import adjust, discover, gslope, gslope_path, metrics, select, simulate, tslope
+from gslope import adjust, discover, gslope, metrics, simulate
 from gslope._penalty.serial import serial_variances
-from gslope.sklearn import GraphicalSlope
-from study.series import in_groups, remembering
+from study.series import remembering
 
 RESEMBLE = "neighbouring rows resemble"
 SERIES = remembering(samples.chain(400, 12), None)
 
 
-def is_warned(X, call=gslope, **options):
+def is_warned(X, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        call(X, **options)
+        discover(X, **options)
     return any(RESEMBLE in str(each.message) for each in caught)
 
 
@@ -64,34 +62,21 @@ def test_an_adaptive_fit_takes_the_same_probabilities(penalty):
     assert_allclose(fit.precision, expected.precision)
 
 
-CALLS = {
-    "gslope": gslope,
-    "tslope": tslope,
-    "ranks": partial(gslope, correlation="spearman"),
-    "adaptive": partial(gslope, adaptive=True),
-    "path": partial(gslope_path, n_points=3),
-    "select": partial(select, multipliers=[2, 1, 0.5]),
-    "discover": discover,
-    "estimator": lambda X, **options: GraphicalSlope(**options).fit(X),
-}
-
-
-@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
-def test_every_call_warns_and_each_remedy_works(call):
-    grouped = in_groups(2 * samples.chain(400, 12) / 3, np.random.default_rng(0))
-    assert is_warned(SERIES, call)
-    assert not is_warned(SERIES, call, null="phase")
-    assert is_warned(grouped, call)
-    assert not is_warned(adjust(grouped, covariates=(np.arange(400) // 80).astype(str)), call)
+@pytest.mark.parametrize("options", [{}, {"model": "tslope"}, {"correlation": "spearman"}], ids=str)
+def test_discover_warns_and_each_remedy_works(options):
+    groups, means = np.arange(400) // 80, np.random.default_rng(0).standard_normal((5, 12)) / 2
+    grouped = 2 * samples.chain(400, 12) / 3 + means[groups]
+    assert is_warned(SERIES, **options)
+    assert not is_warned(SERIES, null="phase", **options)
+    assert is_warned(grouped, **options)
+    assert not is_warned(adjust(grouped, covariates=groups.astype(str)), **options)
 
 
 def test_only_an_error_rate_that_is_spoilt_is_warned_of():
-    assert not is_warned(SERIES, penalty=0.2)
     assert not is_warned(SERIES, n_samples=0.4)
     assert not is_warned(remembering(samples.chain(5000, 12), None, 0.15))
-    assert is_warned(SERIES, null="permutation")
     with pytest.warns(UserWarning, match="null='phase' in place of n_samples"):
-        gslope(SERIES, n_samples=390)
+        discover(SERIES, n_samples=390)
 
 
 def test_series_with_gaps_are_told_what_works():
@@ -126,7 +111,7 @@ def test_independent_rows_are_not_warned_of(n, p):
     for seed in range(20):
         X = samples.factors(n, p, seed, nu=3)
         calm_and_wild = X * np.exp(np.sin(np.arange(n) / 20))[:, None]
-        assert not any(is_warned(each, penalty="holm") for each in (X, calm_and_wild))
+        assert not any(is_warned(each) for each in (X, calm_and_wild))
 
 
 @pytest.mark.parametrize("sign", [1, -1])

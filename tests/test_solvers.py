@@ -10,7 +10,8 @@ from sklearn.datasets import load_breast_cancer
 
 import reference
 import samples
-from gslope import ConvergenceWarning, gslope, gslope_from_covariance, tslope
+from gslope import ConvergenceWarning, gslope_from_covariance
+from paper import gslope, tslope
 
 both_solvers = pytest.mark.parametrize("solver", ["cd", "admm"])
 

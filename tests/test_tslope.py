@@ -5,7 +5,8 @@ from scipy import optimize, stats
 
 import reference
 import samples
-from gslope import ConvergenceWarning, gslope, simulate, tslope
+from gslope import ConvergenceWarning, simulate
+from paper import gslope, tslope
 
 
 @pytest.mark.parametrize("solver", ["cd", "admm"])

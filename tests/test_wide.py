@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 
 import reference
 import samples
-from gslope import ConvergenceWarning, gslope, gslope_path, simulate, tslope
+from gslope import ConvergenceWarning, simulate
 from gslope._fitting import setup
 from gslope._solving import forms
 from gslope._support import memory
 from gslope._support.threads import thread_count
 from gslope.sklearn import GraphicalSlope
+from paper import gslope, gslope_path, tslope
 
 
 @pytest.fixture

@@ -2,8 +2,10 @@
 #include <cmath>
 #include <random>
 
+#include "gslope/statistics/column_ranks.hpp"
 #include "gslope/statistics/gaps.hpp"
 #include "gslope/statistics/ranks.hpp"
+#include "gslope/statistics/shapes.hpp"
 #include "support.hpp"
 
 namespace gslope {
@@ -25,6 +27,42 @@ void test_kendall() {
   }
   signs.colwise().normalize();
   require(kendall_tau(levels, [] {}).isApprox(signs.transpose() * signs, 1e-10), "Kendall's tau-b");
+}
+
+void test_ranks() {
+  constexpr Index n = 70;
+  Matrix values = normal_matrix(n, 3);
+  values.col(1) = values.col(1).array().round();
+  values.col(2) = (values.col(0).array() > 0.5).select(std::nan(""), 1e300 * values.col(2));
+  const ColumnRanks ranks = rank_columns(StridedMatrix(values.data(), n, 3, {n, 1}), [] {});
+  for (Index col = 0; col < 3; ++col) {
+    const auto cells = values.col(col).array();
+    for (Index row = 0; row < n; ++row) {
+      const Index balance = (cells < cells[row]).count() - (cells > cells[row]).count();
+      require(std::isnan(cells[row])
+                  ? ranks.levels(row, col) == -1
+                  : 2.0 * ranks.centred(row, col) == static_cast<double>(balance),
+              "centred ranks");
+    }
+  }
+}
+
+void test_shapes() {
+  // An odd number of columns, and more rows than a tile has.
+  constexpr Index n = 301, p = 3;
+  const Matrix values = normal_matrix(n, p).array().exp();
+  const Vector zeros = Vector::Zero(p), ones = Vector::Ones(p);
+  const Table table{StridedMatrix(values.data(), n, p, {n, 1}), zeros, ones};
+  const Shapes shapes = column_shapes(table, Vector(), [] {});
+  for (Index col = 0; col < p; ++col) {
+    Eigen::ArrayXd z = values.col(col).array() - values.col(col).mean();
+    const double deviation = std::sqrt(z.square().mean());
+    z /= deviation;
+    Vector expected(6);
+    expected << n, values.col(col).mean(), deviation, z.cube().mean(), z.pow(4).mean() - 3.0,
+        1.0 - (z.tail(n - 1) - z.head(n - 1)).square().mean() / 2.0;
+    require((shapes.col(col) - expected).isZero(1e-9), "the columns' shapes");
+  }
 }
 
 void test_gaps() {
@@ -61,6 +99,8 @@ void test_gaps() {
 
 void test_statistics() {
   test_kendall();
+  test_ranks();
+  test_shapes();
   test_gaps();
 }
 

@@ -117,11 +117,10 @@ def with_scores(table: Table, columns: Positions) -> Table:
         scores = normal_scores(cells)
     else:  # least squares has spread each extreme value over its group
         scores = design.regression(cells).residuals(normal_scores(robust_errors(design, cells)))
-    if is_whole:
-        return table.with_values(scores)
-    values = np.array(table.values, order="F")
-    values[:, columns] = scores
-    return table.with_values(values)
+    values = scores if is_whole else np.array(table.values, order="F")
+    if not is_whole:
+        values[:, columns] = scores
+    return replace(table.with_values(values), unscored=table.values)
 
 
 def in_units_of(table: Table, original: Table, columns: Positions) -> Table:

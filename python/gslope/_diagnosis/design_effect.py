@@ -28,10 +28,11 @@ _PLAUSIBLY_NULL = 3  # standard errors of a correlation
 
 
 class DesignEffect(NamedTuple):
-    """Its two factors. Each is exactly one unless the table shows it."""
+    """Its factors are `size` and `serial`. Each is exactly one unless the table shows it."""
 
     size: float = 1.0
     serial: float = 1.0
+    of_neighbours: float = 1.0  # what the columns' autocorrelation alone gives, if lag one has any
 
     @property
     def total(self) -> float:
@@ -103,11 +104,6 @@ class Standardised:
         q = len(self.correlation)
         return max(np.square(self.correlation).sum() / (q * (q - 1)) - self._shifted_variance, 0.0)
 
-    @property
-    def _sameness(self) -> float:
-        """One over the number of independent columns that these are worth."""
-        return 1 / (len(self.correlation) - 1) + self.squared_correlation
-
     @cached_property
     def estimates(self) -> tuple[Estimate, Estimate, Estimate, Estimate]:
         size, serial = self._by_sizes(), self._by_spectra()
@@ -116,26 +112,32 @@ class Standardised:
 
     def _by_sizes(self) -> Estimate:
         """What lag zero adds to the design effect: how the columns' squares go together."""
-        (n, q), r2, cells, shared = self.values.shape, self.squared_correlation, self.values, 1.0
-        if self.seen is not None:
-            cells, shared = cells * np.sqrt(self.seen.mean(axis=0)), _mean_product(self.seen) / n
-        if shared <= 0:
+        (n, q), cells = self.values.shape, self.values
+        overlaps, pairs = 1 - np.eye(q), np.square(self.correlation)
+        if self.seen is not None:  # a pair's correlation is that of the rows that have both
+            shares, overlaps = self.seen.mean(axis=0), overlaps * cross(self.seen, self.seen) / n
+            cells = cells * np.sqrt(shares)
+            pairs *= np.outer(shares, shares) / np.maximum(overlaps, 1 / n)
+        if (shared := overlaps.sum() / (q * (q - 1))) * n <= 1:
             return Estimate()
+        # Less what chance gives independent rows, so that their order plays no part.
+        r2 = max(pairs.sum() / overlaps.sum() - 1 / (shared * n - 1), 0)
         squares = np.square(cells)
         skewness = np.einsum("ij,ij->j", squares, self.values) / n
         # What a pair's own correlation explains, in normal columns and in skewed ones.
         skewed = np.einsum("i,ij,j", skewness, self.correlation, skewness) / (q * (q - 1))
         explained = 1 + 2 * r2 + max(skewed, 0)
         spread = np.median(np.einsum("ij,ij->j", squares, squares)) / (n * shared**0.5) - 1
-        error = np.sqrt((8 * self._sameness**2 + 16 * r2**2) / n) * max(spread / 2, 1)
+        error = np.sqrt((8 * (1 / (q - 1) + r2) ** 2 + 16 * r2**2) / n) * max(spread / 2, 1)
         effect = _mean_product(squares) / (n * shared * explained)
         return Estimate(effect - 1, error / explained / shared**0.5)
 
     def _by_spectra(self) -> Estimate:
         """What later lags add to it, if the columns are stationary series."""
-        n = len(self.values)
+        n, q = self.values.shape
         effect = (n - 1) * self._shifted_variance / (1 + self.squared_correlation)
-        return Estimate(effect - 1, 2 * self._sameness / np.sqrt(n))
+        sameness = 1 / (q - 1) + self.squared_correlation  # one over their independent number
+        return Estimate(effect - 1, 2 * sameness / np.sqrt(n))
 
     def _lag_one(self) -> Estimate:
         """The columns' mean autocorrelation. Its error holds under spells of volatility too."""
@@ -234,4 +236,5 @@ def design_effect(sample: Standardised, design: Design | None = None) -> DesignE
     sizes = size.shown
     # On their own the products are noisy, so they are taken one error to the safe side.
     later = max(memory, added.value) if memory else added.shown and added.value + added.error
-    return DesignEffect(1 + sizes, 1 + later / (1 + sizes) if later > _NEGLIGIBLE else 1.0)
+    serial_effect = 1 + float(later) / (1 + sizes) if later > _NEGLIGIBLE else 1.0
+    return DesignEffect(1 + sizes, serial_effect, 1 + float(memory * is_serial))

@@ -74,6 +74,7 @@ def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
         text="\n".join([*steps, *(of_null or [given_null(resolved.null, n_samples)])]),
         _columns=tuple(columns.tolist()),
         _drops_repeats=drops_repeats,
+        _first_nu=options.first_nu,
         _noise=noise,
         _is_needed=bool(labels)
         or table.n_samples < n_rows
@@ -87,9 +88,8 @@ def treat_again(
     original: Table, options: Options, earlier: Treatment, row_share: float
 ) -> tuple[Table, Options]:
     """As `diagnose`, by the steps of an earlier treatment, on the same rows or on others."""
-    table = without_idle_rows(
-        regressed_again(original, options), options, is_quiet=earlier._is_needed
-    )
+    first = replace(options, nu=earlier._first_nu or options.nu)
+    table = without_idle_rows(regressed_again(original, first), first, is_quiet=earlier._is_needed)
     if earlier._drops_repeats:
         table = table.without(repeated_rows(table))
     table = _scored(table, scorable(table, np.array(earlier._columns, dtype=np.intp)))

@@ -6,7 +6,7 @@ Such rows are extreme in the same direction, so even their normal scores would l
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.robust import median_and_scale
+from .._input.robust import APART, median_and_scale
 from .._input.tables import Table
 from .._likelihoods.evidence_sample import in_units
 from .design_effect import sampled_columns
@@ -14,7 +14,6 @@ from .design_effect import sampled_columns
 _FEWEST_COLUMNS = 3  # the outliers of two can meet by chance
 _MOST_ROWS = 0.1  # more are a group of their own
 _FAR = 3  # robust deviations
-_APART = 2  # times as far as any other row, which long tails hardly ever give
 
 
 def outlying_rows(table: Table) -> NDArray[np.bool_]:
@@ -29,5 +28,5 @@ def outlying_rows(table: Table) -> NDArray[np.bool_]:
     place = -max(sizes.shape[1] // 4, 2)
     distances = np.partition(sizes, place, axis=1)[:, place]
     farthest = -np.sort(-distances)[: int(n * _MOST_ROWS) + 1]
-    apart = farthest[:-1][farthest[:-1] > np.maximum(_APART * farthest[1:], _FAR)]
+    apart = farthest[:-1][farthest[:-1] > np.maximum(APART * farthest[1:], _FAR)]
     return np.asarray(distances >= apart.min(initial=np.inf))

@@ -26,7 +26,6 @@ class Rows(NamedTuple):
     effect: DesignEffect = DesignEffect()
     columns_differ: bool = False  # in their autocorrelation
     sorted_by: str | None = None  # "groups" or "one quantity"
-    as_a_series: float = 1.0  # the serial effect, had that order been one in time
 
 
 def examine_rows(cells: Scores, shapes: Shapes, design: Design | None) -> Rows:
@@ -48,7 +47,7 @@ def examine_rows(cells: Scores, shapes: Shapes, design: Design | None) -> Rows:
             rest = Standardised.of(unsorted(sample.values, starts))
             serial = min(1 + rest.estimates[1].shown, effect.serial)
             key = "one quantity" if is_trend or _has_key(telling.values) else "groups"
-            return Rows(effect._replace(serial=serial), False, key, effect.serial)
+            return Rows(effect._replace(serial=serial), False, key)
     return Rows(effect, columns_differ)
 
 

@@ -55,13 +55,8 @@ def of_rows(rows: Rows, n_rows: float, n_samples: float) -> Iterator[str]:
             f"The rows appear to be sorted by {rows.sorted_by}, which was not counted as "
             "autocorrelation, so the edges include its effect."
         )
-    causes = [
-        cause
-        for cause, effect in zip(
-            ("differ in scale", "depend on each other"), rows.effect, strict=True
-        )
-        if effect > 1
-    ]
+    causes = ["differ in scale"] * (rows.effect.size > 1)
+    causes += ["depend on each other"] * (rows.effect.serial > 1)
     if causes:
         yield (
             f"The rows {' and '.join(causes)} (a design effect of {rows.effect.total:.2f}), so the "

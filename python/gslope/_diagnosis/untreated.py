@@ -54,8 +54,7 @@ def rows_resemble(values: Floats, design: Design | None, row_share: float, tail:
     scores = normal_scores(values[:, sampled_columns(*values.shape)])
     cells = Scores(scores, np.zeros(scores.shape[1]), np.ones(scores.shape[1]))
     rows = examine_rows(cells, Shapes.of(cells), design)
-    effect = rows.as_a_series if rows.sorted_by == "groups" else rows.effect.serial
-    return _spoils(effect * row_share, tail)
+    return rows.sorted_by != "one quantity" and _spoils(rows.effect.of_neighbours * row_share, tail)
 
 
 def _uneven_rows(table: Table, cells: Scores, tail: float) -> str | None:

@@ -39,7 +39,8 @@ class Evidence:
 def weigh_evidence(model: Model[Any]) -> Evidence:
     p = model.solver.prior.n_features
     require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
-    return weigh_sample(model, model.evidence_sample())
+    sample = model.evidence_sample()
+    return weigh_sample(model, sample if model.unscored is None else sample.beside(model.unscored))
 
 
 def weigh_sample(model: Model[Any], sample: EvidenceSample) -> Evidence:

@@ -11,6 +11,7 @@ _BLOCK_CELLS = 2**17  # a megabyte, which stays in cache
 _CLIPPED = 0.01  # of each tail, which is more than the gross errors of most tables
 
 _FARTHEST = 3  # robust deviations, in root mean square over a row
+APART = 2  # a row so many times as far out as the next, which long tails hardly ever give
 
 
 class RobustScale(NamedTuple):

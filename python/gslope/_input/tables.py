@@ -37,6 +37,7 @@ class Table:
     places: Positions | None = None  # of the rows in the caller's table, if it had gaps
     kept: NDArray[np.bool_] | None = None  # which of the usable rows, if some were set aside
     design: Design | None = None  # if the values are residuals
+    unscored: Floats | None = None  # the values before any column became its normal scores
 
     @cached_property
     def names(self) -> Names:
@@ -135,9 +136,8 @@ class Table:
         kept = np.zeros(self.n_samples if self.kept is None else len(self.kept), dtype=np.bool_)
         kept[rows if self.kept is None else np.flatnonzero(self.kept)[rows]] = True
         places = rows if self.places is None else self.places[rows]
-        return replace(
-            self, places=places, kept=kept, design=self.design and self.design.among(rows)
-        )
+        design = self.design and self.design.among(rows)
+        return replace(self, places=places, kept=kept, design=design, unscored=None)
 
 
 def read_table(X: TableLike, nan_policy: str) -> Table:

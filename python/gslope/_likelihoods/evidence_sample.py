@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._input.gaps import FEWEST_ROWS
+from .._input.robust import median_and_scale
 from .._penalty.serial import serial_variances
 from .._support.types import Floats
 
@@ -31,6 +32,12 @@ class EvidenceSample(NamedTuple):
     variances: Floats | None = None  # by which each pair is noisier than that
     latent: Latent | None = None
     values: Floats | None = None  # in robust units, if the correlations blur their linear relations
+
+    def beside(self, values: Floats) -> Self:
+        """With the values themselves, in which a linear relation still shows."""
+        with np.errstate(over="ignore"):
+            median, unit, _ = median_and_scale(values, bool(np.isnan(values).any()))
+        return self._replace(values=in_units(values, median, unit))
 
     def in_series(self, scores: Floats) -> Self:
         """With the autocorrelation of these columns allowed for."""

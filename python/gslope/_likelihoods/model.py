@@ -89,6 +89,11 @@ class Model(ABC, Generic[_State]):
     def evidence_sample(self) -> EvidenceSample:
         """That matrix before any penalty is chosen, and what it is worth."""
 
+    @property
+    def unscored(self) -> Floats | None:
+        """The table's values, if the model sees normal scores in their place."""
+        return None
+
     def after_evidence(self, correlation: Floats) -> Self:
         """The model in which to fit a discovered graph, given the correlations behind it."""
         return self
@@ -169,6 +174,10 @@ class TableModel(Model[_State]):
     @property
     def is_adjusted(self) -> bool:
         return self.table.design is not None
+
+    @property
+    def unscored(self) -> Floats | None:
+        return self.table.unscored
 
     @property
     def fills_gaps(self) -> bool:

@@ -10,7 +10,6 @@ from scipy import linalg
 
 from .._input.labels import column_label
 from .._input.pairs import pair_label
-from .._input.robust import median_and_scale
 from .._input.tables import Table
 from .._penalty.nulls import Copies, correlation_of, independent_copies, permuted
 from .._penalty.sequences import named_weights
@@ -21,7 +20,7 @@ from .._solving.states import Iterate
 from .._support.algebra import cross
 from .._support.diagnostics import Progress, warn
 from .._support.types import Floats, Indices
-from .evidence_sample import EvidenceSample, Latent, in_units
+from .evidence_sample import EvidenceSample, Latent
 from .gaussian import CovarianceModel, Sample
 from .margins import normal_scores
 from .model import Scores, TableModel
@@ -100,9 +99,7 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
             sample = EvidenceSample(seen, self.n_samples, table.regression_variances, latent)
         else:
             sample = EvidenceSample(correlation_of(scores), self.n_samples)
-        with np.errstate(over="ignore"):
-            median, unit, _ = median_and_scale(table.values, table.has_gaps)
-        sample = sample._replace(values=in_units(table.values, median, unit))
+        sample = sample.beside(table.values)
         return self._under_null(sample, Scores(scores, self.sample.location, self.deviations))
 
     def after_evidence(self, correlation: Floats) -> Self:

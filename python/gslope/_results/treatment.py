@@ -39,6 +39,7 @@ class Treatment(Record):
     text: str
     _columns: tuple[int, ...] = ()  # the places of the transformed ones
     _drops_repeats: bool = False
+    _first_nu: float | None = None  # under which a Student fit's rows were prepared
     # What multiplies the penalty, for all pairs or for each.
     _noise: float | Floats = field(default=1.0, compare=False)
     _is_needed: bool = False  # whether the diagnosis found anything to treat

@@ -76,7 +76,7 @@ def warn_if_drawn_in(table: Table, weights: Floats, nu: float) -> None:
     if (share := weights[central].sum() / weights.sum()) > _HEAVY:
         warn(
             f"{central.sum()} row(s) lie so near the centre that they hold {share:.0%} of the "
-            "weight, which makes the variances too small; drop the rows of the "
+            "weight, which distorts the variances; drop the rows of the "
             "largest weights, raise nu, or use gslope"
         )
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from ..._input.robust import APART
 from ..._input.tables import Table
 from ..._options import Options
 from ..._support.types import Floats
@@ -39,9 +40,13 @@ def student_weights(distances: Floats, cells: Floats | int, nu: float) -> Floats
 
 
 def _least_for_variances(distances: Floats, cells: Floats | int, nu: float) -> float:
+    """Rows that lie far beyond all others are drawn in first, or they would set the variances."""
     squares = np.clip(distances, *_DISTANCES) / cells
     dispersion = np.average(squares, weights=student_weights(squares * cells, cells, nu))
-    return float(2 / (1 - dispersion / (_MOST_INFLATED * squares.mean())))
+    squares.sort()
+    upper = squares[len(squares) // 2 :]
+    upper[1:] = upper[0] * np.minimum(upper[1:] / upper[:-1], APART**2).cumprod()
+    return float(2 / (1 - min(dispersion / squares.mean(), 1) / _MOST_INFLATED))
 
 
 def _least_for_ties(table: Table) -> float:
