@@ -48,6 +48,12 @@ def test_few_tables_of_any_kind_get_a_false_edge(kind, estimator, gaps):
     assert sum(metrics.any_distant_edge(fit, TRUTH.adjacency) for fit in fits) <= 6
 
 
+@pytest.mark.parametrize(("n", "correlation"), [(3, "spearman"), (5, "spearman"), (15, "auto")])
+def test_so_it_is_with_very_few_rows(n, correlation):
+    tables = np.exp(2 * np.random.default_rng(0).standard_normal((100, n, 6)))
+    assert sum(gslope(X, penalty="holm", correlation=correlation).n_edges > 0 for X in tables) <= 12
+
+
 @pytest.mark.parametrize(
     ("kind", "least"), [("t4", 0.7), ("outliers", 0.75), ("lognormal", 0.9), ("AR 0.6", 0.48)]
 )

@@ -96,7 +96,8 @@ def tail_inflation(shapes: Shapes, n_rows: int, tail: float, row_share: float = 
     square = float(special.ndtri(tail / 2)) ** 2
     fourth, sixth = square**2 - 6 * square + 3, square**3 - 15 * square**2 + 45 * square - 15
     peak = mean_over_pairs(shapes.peak / root)
-    return 1 + peak * fourth / 24 + mean_over_pairs(skew) * sixth / 72
+    # At a mild tail the series credits skewness with a gain, which strong skewness does not give.
+    return 1 + peak * fourth / 24 + mean_over_pairs(skew) * max(sixth, 0) / 72
 
 
 def mean_over_pairs(values: Floats) -> float:

@@ -26,7 +26,7 @@ from .columns import (
 )
 from .idle_rows import without_idle_rows
 from .outlying import outlying_rows
-from .pair_noise import pair_noise
+from .pair_noise import coarseness, pair_noise
 from .repeats import repeated_rows
 from .rows import Rows, examine_rows
 
@@ -163,9 +163,13 @@ def _null_model(found: _Examined, options: Options) -> tuple[Options, float | Fl
     else:
         steps = [given_null("normal", n_samples)]
     by_shape = tail_inflation(found.shapes, n_rows, usual_tail(p), n_samples / n_rows) > TOLERATED
-    if not by_shape and not rows.columns_differ:
-        return resolved, 1.0, steps
     tail = least_tail(str(options.penalty), options.alpha, p, p * (p - 1) // 2)
-    size = rows.effect.size if rows.columns_differ else None
-    noise = pair_noise(found.cells, found.shapes, n_samples, tail, by_shape=by_shape, size=size)
-    return resolved, noise, [*steps, sentences.of_noise(noise, by_shape, rows.columns_differ)]
+    noise: float | Floats = 1.0
+    if by_shape or rows.columns_differ:
+        size = rows.effect.size if rows.columns_differ else None
+        noise = pair_noise(found.cells, found.shapes, n_samples, tail, by_shape=by_shape, size=size)
+    if (options.uses_ranks or len(found.columns) > 1) and (least := coarseness(n_rows, tail)) > 1:
+        noise, by_shape = least if np.max(noise) < least else np.maximum(noise, least), True
+    if by_shape or rows.columns_differ:
+        steps.append(sentences.of_noise(noise, by_shape, rows.columns_differ))
+    return resolved, noise, steps

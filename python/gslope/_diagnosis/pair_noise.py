@@ -8,6 +8,7 @@ from scipy import special
 
 from .._input.gaps import FEWEST_ROWS
 from .._likelihoods.model import Scores
+from .._penalty.nulls import normal_null
 from .._support.algebra import cross
 from .._support.types import Floats, Positions
 from .columns import Shapes
@@ -22,6 +23,7 @@ _DRIFTING = 0.5
 _LEAST_EFFECT = 0.5  # opposite autocorrelations gain rows, but no estimate is trusted further
 _MOST_COLUMNS = 2000  # with a factor for each pair, which the sparse form cannot take
 _EXTREMES = 100  # columns of each kind, that stand for a wider table
+_BEYOND_ONE = 1.001
 _ALIKE = 1.03  # factors that differ by less become one
 
 
@@ -77,6 +79,13 @@ def pair_noise(
     if p > _MOST_COLUMNS:
         return _pooled(z, factors, np.outer(counts, counts) - np.diag(counts))
     return np.asarray((factors + factors.T) / 2)
+
+
+def coarseness(n_rows: int, tail: float) -> float:
+    """The least noise of ranks. Two of their n! orders agree perfectly, however small the tail."""
+    if (chance := 2 / special.factorial(n_rows)) <= tail:
+        return 1.0
+    return float(_BEYOND_ONE / normal_null(n_rows)(np.array(chance)))
 
 
 def _critical(z: float, rows: float | Floats) -> Floats:
