@@ -14,7 +14,6 @@ from gslope._options import Options
 from gslope._tuning import search
 from paper import gslope
 
-
 P = 301  # so that the last panel is narrower, and ends inside a cache line
 X = samples.factors(80, P)
 AWKWARD = {

@@ -95,3 +95,13 @@ def test_a_comparison(saved):
     result, summary, pairs = saved["comparison"]
     assert (repr(result), result.to_frame().to_dict("list")) == (summary, pairs)
     assert (pairs["source"], pairs["target"]) == (["a"], ["b"])
+
+
+@pytest.mark.parametrize("saved", [3], indirect=True)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_earlier_gaussian_skfolio_estimator_fits_quietly(saved):
+    state = saved["estimators"][-1][0].__getstate__() | {"model": "gslope"}
+    del state["correlation"]
+    model = SlopeCovariance.__new__(SlopeCovariance)
+    model.__setstate__(state)
+    assert_allclose(model.fit(saved["X"]).covariance_, paper.gslope(saved["X"]).covariance)

@@ -1,6 +1,8 @@
 """The plain call: what it finds in a table, what it does about it, and what it then reports."""
 
 import pickle
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -254,3 +256,78 @@ def test_a_wide_series_keeps_the_sparse_form(monkeypatch):
 @pytest.mark.parametrize("name", ["bfi", "msq", "sp500_returns", "fmri_gordon333", "isoprenoid"])
 def test_real_tables_need_no_option(data, estimator, name):
     assert estimator(pd.read_csv(data / f"{name}.csv")).converged
+
+
+def rare(seed, n=1000, correlation=0):
+    return 1.0 * (samples.chain(n, 10, seed, correlation=correlation) > 1.5)
+
+
+def in_batches(X):
+    return adjust(X, covariates=(np.arange(len(X)) % 3).astype(str))
+
+
+def with_a_gross_row(X):
+    return np.vstack((X, np.full(X.shape[1], 99)))
+
+
+def twice(X):
+    return np.random.default_rng(0).permutation(np.vstack((X, X)))
+
+
+def noise(seed, n=300, p=10):
+    return samples.chain(n, p, seed, correlation=0)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "make"),
+    [
+        (tslope, rare),
+        (tslope, lambda seed: in_batches(rare(seed, 300))),
+        (gslope, lambda seed: in_batches(with_a_gross_row(noise(seed).round()))),
+        (partial(gslope, correlation="pearson"), lambda seed: with_a_gross_row(noise(seed))),
+        (gslope, lambda seed: twice(noise(seed, 200, 12) > 0)),
+    ],
+    ids=["empty rows", "adjusted rare", "adjusted ratings", "pearson", "binary rows twice"],
+)
+def test_independent_columns_stay_apart(estimator, make):
+    assert sum(estimator(make(seed), penalty="holm").n_edges > 0 for seed in range(40)) <= 6
+
+
+def test_tslope_keeps_the_empty_rows_of_a_sparse_table():
+    X = rare(0, correlation=0.6)
+    fit = tslope(X)
+    assert fit.weights.min() > 0
+    assert np.diag(fit.adjacency, 1).all()
+    assert refit(fit, X).treatment == fit.treatment
+
+
+def test_a_gap_does_not_change_a_transformed_columns_variance():
+    X = samples.chain(300, 10, nu=3)
+    X[:, 0] = np.exp(noise(1)[:, 0])
+    X[0, 0] = np.nan
+    assert tslope(X).covariance[0, 0] == pytest.approx(np.nanvar(X[:, 0]), rel=1e-3)
+
+
+@both_models
+@pytest.mark.parametrize("cuts", [[0], [-1, -0.3, 0.3, 1]])
+@pytest.mark.parametrize("keys", [[0, 1], [3, 0, 1, 2, 4]])
+def test_sorting_by_several_columns_changes_nothing(estimator, cuts, keys):
+    frame = pd.DataFrame(np.digitize(samples.chain(500, 5), cuts))
+    assert estimator(frame.sort_values(keys)).n_samples == pytest.approx(500, rel=0.1)
+
+
+def test_prices_that_share_a_market_are_refused():
+    accepted = 0
+    for seed in range(40):
+        returns = 0.3 * noise(seed, 500) + noise(100 + seed, 500, 1)
+        with suppress(ValueError):
+            accepted += gslope(np.exp(returns.cumsum(axis=0) / 100)).converged
+    assert accepted <= 4
+
+
+def test_the_text_is_true_of_other_rows_and_idle_options():
+    holed = np.where(np.eye(400, 8), np.nan, NORMAL)
+    assert "other rows" in refit(gslope(holed), NORMAL).treatment.text
+    assert "other rows" not in refit(gslope(holed), holed).treatment.text
+    with pytest.warns(UserWarning, match="null has no effect"):
+        assert "shuffling" not in gslope(NORMAL, penalty=0.1, null="permutation").treatment.text

@@ -52,7 +52,8 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "correlation" not in state and self.model == "gslope":  # nu had another idle default
+        # Before format 4 the default was 4, which would now be warned of as having no effect.
+        if "correlation" not in state and (self.model, self.nu) == ("gslope", 4):
             self.nu = "estimate"
 
     def fit(self, X: TableLike, y: object = None, **fit_params: Any) -> Self:

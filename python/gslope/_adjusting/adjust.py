@@ -14,7 +14,7 @@ from .._support.checks import check_count, check_flag
 from .._support.types import Floats, TableLike
 from .coding import Coding
 from .counting import find_factors
-from .limits import checked_table, require_remainder, require_room, tied_columns, warn_if_levels
+from .limits import checked_table, require_remainder, require_room, ties_of, warn_if_levels
 from .reading import read_arguments
 
 
@@ -71,7 +71,7 @@ def adjust(
     kept = None
     if design.worth < len(rows):
         parts = in_all_rows(design.groups, 0), in_all_rows(design.covariates, 0), np.ones(n)
-        kept = Design(*parts, design.lost_rows, scores.shape[1], tied_columns(table.values))
+        kept = Design(*parts, design.lost_rows, scores.shape[1], *ties_of(table.values))
     return AdjustedTable(
         values=in_all_rows(values, np.nan),
         n_samples=int(design.worth),

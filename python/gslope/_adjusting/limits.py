@@ -81,12 +81,12 @@ def warn_if_levels(
             )
 
 
-def tied_columns(values: Floats) -> tuple[int, ...]:
-    """Those with too many ties for ranks of their residuals to mean much, the worst first."""
+def ties_of(values: Floats) -> tuple[tuple[int, ...], float]:
+    """Columns too tied for the ranks of their residuals, and how tied the first and worst is."""
     ordered, places = np.sort(values.T, axis=1), np.arange(len(values))
     starts = np.maximum.accumulate(places * (np.diff(ordered, prepend=np.nan) != 0), axis=1)
     seen = np.count_nonzero(~np.isnan(ordered), axis=1)
     tied_pairs = (places - starts).sum(axis=1) - 1  # one alone is no pattern, however few the rows
     chance = tied_pairs / (seen * (seen - 1) / 2)
     order = np.argsort(-chance, kind="stable")
-    return tuple(order[chance[order] > _MANY_TIES].tolist())
+    return tuple(order[chance[order] > _MANY_TIES].tolist()), float(chance.max().clip(0) ** 0.5)

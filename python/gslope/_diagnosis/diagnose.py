@@ -33,6 +33,7 @@ from .rows import Rows, examine_rows
 _UNEVEN_ROWS = 1.1  # a design effect of their sizes, from which every column's tails need scores
 # A random walk of any length is worth about seven rows.
 _FEWEST_EFFECTIVE, _LONG_MEMORY = 15, 5
+_UNIT_ROOT = 20  # n (1 - autocorrelation), which is below this in 95% of random walks
 
 
 class _Examined(NamedTuple):
@@ -41,6 +42,7 @@ class _Examined(NamedTuple):
     cells: Scores
     shapes: Shapes
     rows: Rows
+    are_normal: bool  # whether no column was far from it
 
 
 def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
@@ -53,10 +55,10 @@ def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
     steps += sentences.of_rows_left_out(table, distinct, "exact repeats")
     drops_repeats, table, columns = distinct is not table, distinct, np.arange(0)
     noise: float | Floats = 1.0
-    resolved, of_null = options.resolved(), None
+    resolved, of_null, are_normal = options.resolved(), None, False
     if options.is_diagnosed and p > 1:
         found = _examine(distinct, options)
-        table, columns = found.table, found.columns
+        table, columns, are_normal = found.table, found.columns, found.are_normal
         steps += sentences.of_rows_left_out(distinct, table, "lying far beyond all others")
         if options.null == "auto":
             resolved, noise, of_null = _null_model(found, options)
@@ -64,17 +66,23 @@ def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
     n_samples = resolved.effective_rows(table.worth)
     if labels:
         steps.append(sentences.of_scores(labels, p))
-    elif options.correlation != "auto":
-        steps.append(given_correlation(options.correlation))
+    elif options.correlation == "auto" and are_normal:
+        steps.append(sentences.NORMAL_COLUMNS)
+    elif options.correlation == "auto" and not options.is_diagnosed:
+        steps.append(sentences.UNTREATED)
     else:
-        steps.append(sentences.NORMAL_COLUMNS if options.is_diagnosed else sentences.UNTREATED)
+        steps.append(given_correlation(resolved.correlation))
+    steps += [sentences.ALL_ROWS] * _takes_margins_of_all_rows(table, original, options)
+    steps += of_null or [given_null(resolved.null if options.uses_null else "normal", n_samples)]
     treatment = Treatment(
         transformed=labels,
         n_samples=n_samples,
-        text="\n".join([*steps, *(of_null or [given_null(resolved.null, n_samples)])]),
+        text="\n".join(steps),
         _columns=tuple(columns.tolist()),
         _drops_repeats=drops_repeats,
-        _first_nu=options.first_nu,
+        _drops_outlying=table.n_samples < distinct.n_samples,
+        _nu=options.nu,
+        _checksum=_checksum(original),
         _noise=noise,
         _is_needed=bool(labels)
         or table.n_samples < n_rows
@@ -88,35 +96,46 @@ def treat_again(
     original: Table, options: Options, earlier: Treatment, row_share: float
 ) -> tuple[Table, Options]:
     """As `diagnose`, by the steps of an earlier treatment, on the same rows or on others."""
-    first = replace(options, nu=earlier._first_nu or options.nu)
+    first = replace(options, nu=earlier._nu or options.nu)
+    # A treatment tells of the rows that it leaves out, so only an untreated fit warns of them.
     table = without_idle_rows(regressed_again(original, first), first, is_quiet=earlier._is_needed)
     if earlier._drops_repeats:
         table = table.without(repeated_rows(table))
-    table = _scored(table, scorable(table, np.array(earlier._columns, dtype=np.intp)))
-    n_samples, treatment = round(row_share * table.worth, 9), earlier
-    if np.isclose(n_samples, earlier.n_samples):
+    columns = scorable(table, np.array(earlier._columns, dtype=np.intp))
+    table = _scored(table, columns, earlier._drops_outlying)
+    n_samples, treatment = max(round(row_share * table.worth, 9), FEWEST_ROWS), earlier
+    if np.isclose(n_samples, earlier.n_samples) and earlier._checksum in (
+        None,
+        _checksum(original),
+    ):
         n_samples = earlier.n_samples
     else:
         text = f"{earlier.text}\n{sentences.of_reuse(n_samples)}"
-        treatment = replace(earlier, n_samples=n_samples, text=text)
+        treatment = replace(earlier, n_samples=n_samples, text=text, _checksum=_checksum(original))
     options = replace(options, n_samples=n_samples if row_share != 1 else None, treatment=treatment)
     return _in_units(table, original, treatment, options), options
 
 
+def _checksum(table: Table) -> float:
+    with np.errstate(over="ignore"):
+        first = np.nansum(np.abs(table.values[:, 0] / table.span[0]))
+    return float(first + (np.isnan(table.values).sum() if table.has_gaps else 0))
+
+
 def _examine(table: Table, options: Options) -> _Examined:
-    n, p = table.values.shape
+    (n, p), may_score = table.values.shape, options.correlation == "auto"
     cells = correlated_cells(table, options)
-    shapes, columns, scored = Shapes.of(cells), np.arange(0), table
-    if options.correlation == "auto":
-        columns = scorable(table, far_from_normal(shapes, n, usual_tail(p)))
+    shapes, scored = Shapes.of(cells), table
+    far = np.arange(0) if options.uses_ranks else far_from_normal(shapes, n, usual_tail(p))
+    columns = scorable(table, far) if may_score else np.arange(0)
+    seeks_outlying = len(far) > 0 and (may_score or options.counts_rows)
     while True:
-        if len(columns):
-            cells = correlated_cells(scored := _scored(table, columns), options)
+        if len(columns) or seeks_outlying:
+            cells = correlated_cells(scored := _scored(table, columns, seeks_outlying), options)
             shapes = Shapes.of(cells)
         rows, every = examine_rows(cells, shapes, scored.design), scorable(table, np.arange(p))
-        is_uneven = options.correlation == "auto" and rows.effect.size > _UNEVEN_ROWS
-        if not is_uneven or len(columns) == len(every):
-            return _Examined(scored, columns, cells, shapes, rows)
+        if not may_score or rows.effect.size <= _UNEVEN_ROWS or len(columns) == len(every):
+            return _Examined(scored, columns, cells, shapes, rows, not len(far))
         columns = every
 
 
@@ -125,18 +144,21 @@ def usual_tail(p: int) -> float:
     return Options.alpha / (p * (p - 1) / 2)
 
 
-def _scored(table: Table, columns: Positions) -> Table:
-    return with_scores(table.without(outlying_rows(table)), columns) if len(columns) else table
+def _scored(table: Table, columns: Positions, seeks_outlying: bool) -> Table:
+    if len(columns) or seeks_outlying:
+        table = table.without(outlying_rows(table))
+    return with_scores(table, columns) if len(columns) else table
+
+
+def _takes_margins_of_all_rows(table: Table, original: Table, options: Options) -> bool:
+    """The Student model's own estimates stand, and ranks have no units."""
+    is_plain = options.model == "gslope" and not options.uses_ranks
+    return is_plain and table.n_samples < original.n_samples
 
 
 def _in_units(table: Table, original: Table, treatment: Treatment, options: Options) -> Table:
-    """The Student model's own estimates stand in the columns that were left as they are."""
     columns = np.array(treatment._columns, dtype=np.intp)
-    if (
-        options.model == "gslope"
-        and not options.uses_ranks
-        and table.n_samples < original.n_samples
-    ):
+    if _takes_margins_of_all_rows(table, original, options):
         columns = np.arange(table.n_features)
     is_own = table.values is not original.values
     return in_units_of(table, original, columns) if len(columns) and is_own else table
@@ -148,13 +170,15 @@ def _null_model(found: _Examined, options: Options) -> tuple[Options, float | Fl
     rows, (n_rows, p) = found.rows if options.counts_rows else Rows(), table.values.shape
     if rows.effect.total > 1:
         n_samples = max(1 + (table.worth - 1) / rows.effect.total, FEWEST_ROWS)
-        if n_samples < _FEWEST_EFFECTIVE and rows.effect.serial > _LONG_MEMORY:
+        is_a_walk = n_rows * (1 - np.median(found.shapes.autocorrelation)) < _UNIT_ROOT
+        if rows.effect.serial > _LONG_MEMORY and (is_a_walk or n_samples < _FEWEST_EFFECTIVE):
             raise ValueError(
                 "each row depends on the earlier ones for most of the table's length, as with "
-                f"prices, running totals or trends, so its {n_rows:,} rows are worth only about "
+                f"prices or running totals, so its {n_rows:,} rows are worth only about "
                 f"{n_samples:.0f} and no error rate can be kept. Take differences, which for "
                 "prices are the log returns. If the rows are sorted by group, use adjust(X, "
-                "covariates=groups); if their order means nothing, shuffle them"
+                "covariates=groups) with the groups as text; if their order means nothing, shuffle "
+                "them"
             )
         resolved = replace(resolved, n_samples=n_samples)
     n_samples = resolved.effective_rows(table.worth)
@@ -169,7 +193,8 @@ def _null_model(found: _Examined, options: Options) -> tuple[Options, float | Fl
         size = rows.effect.size if rows.columns_differ else None
         noise = pair_noise(found.cells, found.shapes, n_samples, tail, by_shape=by_shape, size=size)
     if (options.uses_ranks or len(found.columns) > 1) and (least := coarseness(n_rows, tail)) > 1:
-        noise, by_shape = least if np.max(noise) < least else np.maximum(noise, least), True
+        by_shape = True
+        noise = least if np.max(noise) < least else np.maximum(noise, least)
     if by_shape or rows.columns_differ:
         steps.append(sentences.of_noise(noise, by_shape, rows.columns_differ))
     return resolved, noise, steps

@@ -32,7 +32,7 @@ def without_idle_rows(table: Table, options: Options, *, is_quiet: bool = False)
     """For the Student model. Where no treatment was asked for, setting rows aside is warned of."""
     if options.model != "tslope":
         return table
-    idle = _find(table, options.first_nu)
+    idle = _find(table, options.first_nu, isinstance(options.nu, str))
     rest = table if 2 * idle.sum() > len(idle) else table.without(idle)
     if rest is not table and not options.is_diagnosed and not is_quiet:
         warn(
@@ -44,7 +44,8 @@ def without_idle_rows(table: Table, options: Options, *, is_quiet: bool = False)
     return rest
 
 
-def _find(table: Table, nu: float) -> NDArray[np.bool_]:
+def _find(table: Table, nu: float, is_estimated: bool) -> NDArray[np.bool_]:
+    """An estimated nu rises to bear any crowd that the columns' ties explain."""
     (n, p), (median, unit, tied) = table.values.shape, table.robust
     # Uneven units give distinct rows distinct distances, even among ratings.
     unit = unit * (1 + np.sin(np.arange(p)) / 1000)
@@ -62,14 +63,19 @@ def _find(table: Table, nu: float) -> NDArray[np.bool_]:
     fewest = max(by_chance + 1, _UNUSUAL * usual * (usual > 1))
     least = max(_ATTRACTIVE * n * nu / p, fewest, _FEWEST_COPIES)
     idle = _crowd(central, max(_HARMFUL * n * nu / p, fewest))
-    # On a short scale, many honest rows have the middle level throughout.
-    share = idle.mean()
-    if idle.sum() < least and np.prod(np.clip(tied - share, 0, 1) / (1 - share)) > share / _NATURAL:
+    if (is_estimated or idle.sum() < least) and _is_natural(idle.mean(), tied):
         idle[:] = False
     for row in order[starts[copies >= least]]:
         centre = np.where(np.isnan(table.values[row]), median, table.values[row])
-        idle |= _crowd(mean_squares(table, centre, unit), least)
+        crowd = _crowd(mean_squares(table, centre, unit), least)
+        if not (is_estimated and _is_natural(crowd.mean(), (table.values == centre).mean(axis=0))):
+            idle |= crowd
     return idle
+
+
+def _is_natural(share: float, tied: Floats) -> bool:
+    """On a short scale, many honest rows have each column's common value throughout."""
+    return bool(share < 1 and np.prod(np.clip(tied - share, 0, 1) / (1 - share)) > share / _NATURAL)
 
 
 def _crowd(distances: Floats, fewest: float) -> NDArray[np.bool_]:

@@ -14,12 +14,15 @@ _LEFT = 0.5  # the autocorrelation of what remains, above which it is a series a
 # A step between groups is whole within a few rows, where a drift shows half of it or less.
 _STEP_ROWS, _ABRUPT = 5, 0.85
 _FALSE_STEP = 0.05
+_ROUNDING = 1e-12  # all that remains of columns that are themselves the order
 
 
 def sorting_of(values: Floats) -> tuple[Positions, bool] | None:
     """Where runs of alike rows start, if their means explain why the standardised columns are
     autocorrelated; and whether those means follow one quantity and not separate groups."""
-    n = len(values)
+    n, starts = len(values), _runs_of_keys(values)
+    if _explains(values, _spread(_means(values, starts), starts, n), _BY_FEWER_STEPS):
+        return starts, False
     if (count := min(n // _BLOCK_ROWS, _MOST_BLOCKS)) > 1:
         starts = np.arange(count) * n // count
         means = _means(values, starts)
@@ -53,7 +56,19 @@ def _spread(means: Floats, starts: Positions, n: int) -> Floats:
 def _explains(values: Floats, fitted: Floats, share: float) -> bool:
     rest = values - fitted
     whole, left = (np.einsum("ij,ij", each[1:], each[:-1]) for each in (values, rest))
-    return bool(whole > 0 and left <= min((1 - share) * whole, _LEFT * np.square(rest).sum()))
+    most = _LEFT * np.square(rest).sum() + _ROUNDING * whole
+    return bool(whole > 0 and left <= min((1 - share) * whole, most))
+
+
+def _runs_of_keys(values: Floats) -> Positions:
+    """Where rows change in the columns of few levels that sort them, one within another."""
+    steps, changes = np.diff(values, axis=0), np.zeros(len(values) - 1, dtype=np.bool_)
+    steps = steps[:, np.count_nonzero(np.diff(np.sort(values, axis=0), axis=0), 0) < _MOST_GROUPS]
+    while True:
+        rises, falls = (steps[~changes] > 0).any(axis=0), (steps[~changes] < 0).any(axis=0)
+        if not (are_keys := rises != falls).any():
+            return np.flatnonzero(np.append(True, changes))
+        changes |= steps[:, are_keys].any(axis=1)
 
 
 def _steps(values: Floats, count: int) -> Positions:

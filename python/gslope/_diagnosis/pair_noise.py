@@ -30,7 +30,7 @@ _ALIKE = 1.03  # factors that differ by less become one
 def autocorrelations_differ(shapes: Shapes, sample: Standardised, effect: DesignEffect) -> bool:
     """Whether two columns stand out from the rest at lag one, or all of them spread too widely."""
     n, p = len(sample.values), len(shapes.observed)
-    if p < FEWEST_ROWS:
+    if p < 3:  # no two can stand out from the rest
         return False
     variance = 1 / n
     if effect.serial > 1:  # Bartlett's, for columns that all have the mean spectrum

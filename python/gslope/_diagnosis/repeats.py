@@ -11,6 +11,7 @@ _MOST_COLUMNS = 64  # rows that agree in so many agree in all, and the rest are 
 _SAME = 1e-12  # of a column's span, which allows for the rounding of residuals
 # By chance, far more rows agree in half of the columns than in all. Copies are so many times more.
 _UNEXPLAINED = 3
+_ERRORS = 2.5  # by which each count may be off
 _FEW_COLUMNS = 6  # of fewer, one half may hold all that varies, so both must tell the rows apart
 _FEWEST_DISTINCT = 12  # rows; fewer are the levels of one scale, which the columns recode
 # Copies may lack different cells, so they are sought by several runs of each of these lengths.
@@ -19,10 +20,10 @@ _KEY_COLUMNS, _KEYS_OF_EACH = (1, 2, 4, 8, 16), 4
 
 def repeated_rows(table: Table) -> NDArray[np.bool_]:
     """Those that repeat an earlier one, or none if chance explains them, as on short scales."""
-    (n, p), none = table.values.shape, np.zeros(table.n_samples, dtype=np.bool_)
+    (n, p), is_repeat = table.values.shape, np.zeros(table.n_samples, dtype=np.bool_)
     tested = range(min(p, _KEYS_OF_EACH if table.has_gaps else 1))
     if p < 2 or not any(_has_ties(table.values[:, each] / table.span[each]) for each in tested):
-        return none
+        return is_repeat
     columns = np.random.default_rng(0).permutation(p)[:_MOST_COLUMNS]
     cells = np.asfortranarray(table.values[:, columns] / table.span[columns])
     originals = _originals(cells)
@@ -32,12 +33,29 @@ def repeated_rows(table: Table) -> NDArray[np.bool_]:
             _agree(*(table.values[k] / table.span for k in (copies, originals[copies])))
         ]
     if not len(copies) or n - len(copies) < _FEWEST_DISTINCT:
-        return none
+        return is_repeat
     halves = np.array_split(np.delete(cells, copies, axis=0), 2, axis=1)
     merged = [len(half) - len(np.unique(_originals(half))) for half in halves]
     by_chance = max(merged) if p < _FEW_COLUMNS else min(merged)
-    none[copies] = len(np.unique(originals[copies])) > _UNEXPLAINED * by_chance
-    return none
+    if len(np.unique(originals[copies])) > _UNEXPLAINED * by_chance:
+        is_repeat[copies] = True
+    elif p <= _MOST_COLUMNS:  # chance explains some copies, but perhaps not all
+        order = originals.argsort(kind="stable")
+        places = np.arange(n) - np.searchsorted(originals[order], originals[order])
+        is_repeat[order] = places % _multiplicity(originals) > 0
+    return is_repeat
+
+
+def _multiplicity(originals: Positions) -> int:
+    """A number of copies that far too many rows have, or one.
+
+    By chance, the counts N of rows with k copies are a Poisson mixture, so k! N_k is log-convex.
+    """
+    counts = np.append(np.bincount(np.bincount(originals))[1:], 0)
+    k, own = np.arange(2, len(counts)), counts[1:-1]
+    high = counts + _ERRORS * (np.sqrt(counts) + 1)
+    is_peak = own - _ERRORS * np.sqrt(own) > np.sqrt((k + 1) / k * high[:-2] * high[2:])
+    return int(k[is_peak][0]) if is_peak.any() else 1
 
 
 def _has_ties(cells: Floats) -> bool:

@@ -41,7 +41,8 @@ def examine_rows(cells: Scores, shapes: Shapes, design: Design | None) -> Rows:
     if effect.serial > 1 or columns_differ:
         highest = shapes.autocorrelation.argsort()[-_TELLING_COLUMNS:]
         own = shapes.autocorrelation[highest]
-        telling = Standardised.of(cells.of(highest[own >= min(own[-2], own[-2] / 2)]))
+        plain = cells._replace(weights=np.empty(0))  # weights would hide ties and order
+        telling = Standardised.of(plain.of(highest[own >= min(own[-2], own[-2] / 2)]))
         if (sorting := sorting_of(telling.values)) is not None:
             starts, is_trend = sorting
             rest = Standardised.of(unsorted(sample.values, starts))

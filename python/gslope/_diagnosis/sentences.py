@@ -13,6 +13,7 @@ _MOST_NAMED = 5
 
 UNTREATED = "A numeric penalty promises no error rate, so the table was not treated."
 NORMAL_COLUMNS = "No column was far from normal, so none was transformed."
+ALL_ROWS = "The means and variances are still those of all rows."
 
 
 def of_the_table(table: Table, is_omitting: bool) -> Iterator[str]:
@@ -51,8 +52,9 @@ def of_scores(labels: Sequence[str | int], p: int) -> str:
 
 def of_rows(rows: Rows, n_rows: float, n_samples: float) -> Iterator[str]:
     if rows.sorted_by is not None:
+        order = rows.sorted_by + " or to follow a trend" * (rows.sorted_by != "groups")
         yield (
-            f"The rows appear to be sorted by {rows.sorted_by}, which was not counted as "
+            f"The rows appear to be sorted by {order}, which was not counted as "
             "autocorrelation, so the edges include its effect."
         )
     causes = ["differ in scale"] * (rows.effect.size > 1)

@@ -67,7 +67,7 @@ def gslope(
     null : {"auto", "normal", "permutation", "phase"}
         The model of independence behind a named penalty: found from the table; a formula for
         independent, normal rows; shuffled columns; or random phases, for time series. The last two
-        correlate 200 or more copies of the table. "auto" refuses trends such as prices.
+        correlate 200 or more copies of the table. "auto" refuses prices and other walks.
     random_state : int, Generator or None
         For those copies, and for the draws behind an adaptive fit. The default makes a fit repeat.
     correlation : {"auto", "pearson", "spearman", "kendall"}

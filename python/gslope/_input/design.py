@@ -25,6 +25,7 @@ class Design:
     lost_rows: float = 0  # beyond those that the regression takes
     n_factors: int = 0
     tied_columns: tuple[int, ...] = ()  # whose many ties the regression has broken, worst first
+    most_tied: float = 0  # about the share of the worst column that had one value
 
     @cached_property
     def complete(self) -> Regression:

@@ -39,7 +39,9 @@ class Treatment(Record):
     text: str
     _columns: tuple[int, ...] = ()  # the places of the transformed ones
     _drops_repeats: bool = False
-    _first_nu: float | None = None  # under which a Student fit's rows were prepared
+    _drops_outlying: bool = False
+    _nu: float | str | None = None  # as it was given, on which the steps of a Student fit depend
+    _checksum: float | None = None  # of the table, to tell it from other rows
     # What multiplies the penalty, for all pairs or for each.
     _noise: float | Floats = field(default=1.0, compare=False)
     _is_needed: bool = False  # whether the diagnosis found anything to treat

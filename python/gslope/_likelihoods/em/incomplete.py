@@ -12,7 +12,7 @@ from ..._input.labels import column_label
 from ..._penalty.nulls import Copies, correlation_of, independent_copies
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
-from ..._support.types import Floats
+from ..._support.types import Floats, Positions
 from ..evidence_sample import EvidenceSample, Latent, in_units
 from ..overlaps import extra_information, standardised
 from ..selection_bias import Margins, margins_of
@@ -87,6 +87,10 @@ class IncompleteModel(EMModel):
             return estimate.mean
         mean, deviation = self._filling.observed_margins(outcome.expected.rows, True)
         return np.where(shift == 0, estimate.mean, mean + shift * deviation)
+
+    def _plain_moments(self, columns: Positions) -> tuple[Floats, Floats]:
+        (mean, deviation), (shift, stretch) = super()._plain_moments(columns), self._margins[:2]
+        return mean + shift[columns] * deviation, stretch[columns] * deviation
 
     @property
     def _filling(self) -> Filling:

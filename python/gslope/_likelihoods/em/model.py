@@ -14,7 +14,7 @@ from ..._results.fit import Fit, TslopeFit
 from ..._results.sparse import SparseSymmetric
 from ..._solving.solver import NoSolutionError
 from ..._support.diagnostics import ConvergenceWarning, Progress, warn
-from ..._support.types import Floats, Indices
+from ..._support.types import Floats, Indices, Positions
 from ..model import Scores, TableModel
 from .collapse import LocationDrawnInError, check_not_collapsing, warn_if_drawn_in, warn_if_shrunk
 from .estimate import Estimate
@@ -122,7 +122,7 @@ class EMModel(TableModel[Estimate]):
         if not self.is_student:
             return fit
         are_scores = len(fit.treatment._columns) == self.table.n_features
-        if settled and (self.table.has_gaps or not are_scores):  # whose variances are put back
+        if settled and not are_scores:  # whose variances are put back
             warn_if_drawn_in(self.table, outcome.expected.rows, outcome.expected.nu)
         if isinstance(options.nu, str) and outcome.expected.nu == LOWEST_NU:
             warn(
@@ -138,20 +138,17 @@ class EMModel(TableModel[Estimate]):
         return fit
 
     def _with_margins(self, fit: TslopeFit) -> TslopeFit:
-        """Normal scores have the data's means and variances, which the weights would change.
-
-        Where values are missing, only EM knows those of all rows.
-        """
+        """Normal scores have the data's means and variances, which the weights would change."""
         columns = np.array(fit.treatment._columns, dtype=np.intp)
-        cells, location, scale = (
-            self.table.values[:, columns],
-            fit.location.copy(),
-            fit._scale.copy(),
-        )
-        mean, deviation = cells.mean(axis=0), cells.std(axis=0) * np.sqrt(1 - 2 / fit.nu)
-        whole = ~np.isnan(mean)
-        location[columns[whole]], scale[columns[whole]] = mean[whole], deviation[whole]
+        location, scale = fit.location.copy(), fit._scale.copy()
+        location[columns], deviation = self._plain_moments(columns)
+        scale[columns] = deviation * np.sqrt(1 - 2 / fit.nu)
         return replace(fit, location=location, _scale=scale)
+
+    def _plain_moments(self, columns: Positions) -> tuple[Floats, Floats]:
+        """These columns' means and deviations, without weights."""
+        cells = self.table.values[:, columns]
+        return np.nanmean(cells, axis=0), np.nanstd(cells, axis=0)
 
     @cached_property
     def _frame(self) -> tuple[Floats, Floats]:

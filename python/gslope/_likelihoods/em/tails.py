@@ -11,9 +11,10 @@ from ..._options import Options
 from ..._support.types import Floats
 
 # The covariance needs nu above 2; beyond the upper limit, rows are as good as normal.
-LOWEST_NU, HIGHEST_NU = 2.05, 1000.0
+LOWEST_NU, HIGHEST_NU = _NUS = 2.05, 1000.0
 # A column that is mostly one value loses a share 1 / (q (nu + p)) of its variance, if q of its
-# values are others. The estimate of nu is kept so high that this is all that it loses.
+# values are others, and a share q of rows at the centre costs q p / nu. The estimate of nu is kept
+# so high that no more than this is lost.
 _MOST_SHRUNK, _MOSTLY_TIED = 0.2, 0.5
 # Near two, a small error in nu multiplies the covariance. It may be so many times the rows' own.
 _MOST_INFLATED = 1.5
@@ -50,9 +51,12 @@ def _least_for_variances(distances: Floats, cells: Floats | int, nu: float) -> f
 
 
 def _least_for_ties(table: Table) -> float:
-    if (tied := float(table.robust.tied.max())) <= _MOSTLY_TIED:
+    tied, p = table.robust.tied, table.n_features
+    most = max(float(tied.max()), 0 if table.design is None else table.design.most_tied)
+    if most <= _MOSTLY_TIED:
         return LOWEST_NU
-    return min(1 / (_MOST_SHRUNK * (1 - tied)) - table.n_features, HIGHEST_NU)
+    at_centre = float(tied.min()) * p * (tied.min() > _MOSTLY_TIED)
+    return float(np.clip(max(1 / (1 - most) - _MOST_SHRUNK * p, at_centre) / _MOST_SHRUNK, *_NUS))
 
 
 def estimate_nu(distances: Floats, cells: Floats | int) -> float:
