@@ -18,7 +18,8 @@ def normal_scores(values: Floats) -> Floats:
     else:  # all columns draw on the same whole and half ranks, so each quantile is computed once
         ranks *= 2
         ranks += n - 1
-        scores = special.ndtri(0.5 + np.arange(1 - n, n) / 2 / (n + 1))[ranks.astype(np.intp)]
+        quantiles = special.ndtri(0.5 + np.arange(1 - n, n) / 2 / (n + 1))
+        scores = quantiles.take(ranks.T.astype(np.intp), out=ranks.T, mode="clip").T
     _, mean, deviation = _core.column_shapes(scores, np.zeros(p), np.ones(p), np.empty(0))[:3]
     scores -= mean
     scores /= deviation
