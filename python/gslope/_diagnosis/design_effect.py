@@ -234,7 +234,8 @@ def design_effect(sample: Standardised, design: Design | None = None) -> DesignE
     is_serial = abs(lag_one.value) > _BEYOND_CHANCE * lag_one.error
     memory = max(serial.value, 2 * lag_one.value**2) if is_serial else serial.shown
     sizes = size.shown
-    later = max(memory, added.value) if memory else 0.0
+    # The spectra miss that uneven rows weigh on later lags too; in simulation the root suffices.
+    later = max(memory * np.sqrt(1 + sizes), added.value) if memory else 0.0
     if added.shown and not memory:  # on their own the products are noisy, so err on the safe side
         later = added.value + added.error
     serial_effect = 1 + float(later) / (1 + sizes) if later > _NEGLIGIBLE else 1.0
