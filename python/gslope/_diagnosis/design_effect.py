@@ -230,6 +230,8 @@ def design_effect(sample: Standardised, design: Design | None = None) -> DesignE
         plain = Standardised.of(design.complete.residuals(noise)).estimates
         size, serial, lag_one, added = map(Estimate.less, sample.estimates, plain)
         serial, added = (Estimate(*np.divide(each, 1 + plain[1].value)) for each in (serial, added))
+        # A regression spreads a large row over others, which hides its leverage of the effect.
+        size = Estimate(*np.multiply(size, len(sample.values) / design.worth))
     # Few columns show a short memory far better at lag one than in their whole spectra.
     is_serial = abs(lag_one.value) > _BEYOND_CHANCE * lag_one.error
     memory = max(serial.value, 2 * lag_one.value**2) if is_serial else serial.shown
