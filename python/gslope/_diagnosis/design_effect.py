@@ -48,9 +48,8 @@ class Estimate(NamedTuple):
     @property
     def shown(self) -> float:
         """Zero unless it is surely above that."""
-        return (
-            float(self.value) if self.value > max(_BEYOND_CHANCE * self.error, _NEGLIGIBLE) else 0.0
-        )
+        is_sure = self.value > max(_BEYOND_CHANCE * self.error, _NEGLIGIBLE)
+        return float(self.value) if is_sure else 0.0
 
     def less(self, other: Self) -> Self:
         noise = other.error if np.isfinite(other.error) else 0
@@ -230,7 +229,7 @@ def design_effect(sample: Standardised, design: Design | None = None) -> DesignE
         plain = Standardised.of(design.complete.residuals(noise)).estimates
         size, serial, lag_one, added = map(Estimate.less, sample.estimates, plain)
         serial, added = (Estimate(*np.divide(each, 1 + plain[1].value)) for each in (serial, added))
-        # A regression spreads a large row over others, which hides its leverage of the effect.
+        # A regression spreads a large row over others, and so hides part of that effect.
         size = Estimate(*np.multiply(size, len(sample.values) / design.worth))
     # Few columns show a short memory far better at lag one than in their whole spectra.
     is_serial = abs(lag_one.value) > _BEYOND_CHANCE * lag_one.error

@@ -104,14 +104,12 @@ def treat_again(
     columns = scorable(table, np.array(earlier._columns, dtype=np.intp))
     table = _scored(table, columns, earlier._drops_outlying)
     n_samples, treatment = max(round(row_share * table.worth, 9), FEWEST_ROWS), earlier
-    if np.isclose(n_samples, earlier.n_samples) and earlier._checksum in (
-        None,
-        _checksum(original),
-    ):
+    checksum = _checksum(original)
+    if np.isclose(n_samples, earlier.n_samples) and earlier._checksum in (None, checksum):
         n_samples = earlier.n_samples
     else:
         text = f"{earlier.text}\n{sentences.of_reuse(n_samples)}"
-        treatment = replace(earlier, n_samples=n_samples, text=text, _checksum=_checksum(original))
+        treatment = replace(earlier, n_samples=n_samples, text=text, _checksum=checksum)
     options = replace(options, n_samples=n_samples if row_share != 1 else None, treatment=treatment)
     return _in_units(table, original, treatment, options), options
 
