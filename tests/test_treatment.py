@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal, stats
+from scipy import stats
 from sklearn.datasets import load_diabetes, load_iris, load_wine
 
 import paper
@@ -19,6 +19,7 @@ from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
 from study.defaults import draw, separate_pairs
 from study.kinds import KINDS, MORE_KINDS
+from study.series import remembering
 from test_awkward_input import TABLES as AWKWARD
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -33,10 +34,6 @@ SKEWED = pd.DataFrame(NORMAL, columns=list("abcdefgh")).assign(
 
 def table(kind, seed=0, gaps=0.0, n=300):
     return draw(kind, TRUTH, n, gaps, np.random.default_rng(seed))
-
-
-def series(X, memory):
-    return signal.lfilter([1], [1, -memory], X, axis=0)
 
 
 UNTIDY = pd.DataFrame(np.tile(table("AR lognormal", gaps=0.05), (2, 1))).add_prefix("x")
@@ -111,7 +108,7 @@ def test_so_does_tslope_in_the_columns_that_it_transforms():
 @pytest.mark.parametrize("n", [5000, 4999, 100_000])
 @pytest.mark.parametrize("memory", [0.3, 0.6, -0.6])
 def test_a_series_is_worth_what_bartletts_formula_says(memory, n):
-    fit = gslope(series(samples.chain(n, 10, correlation=0), memory))
+    fit = gslope(remembering(samples.chain(n, 10, correlation=0), None, memory))
     assert fit.n_samples == pytest.approx(n * (1 - memory**2) / (1 + memory**2), rel=0.1)
     assert fit.treatment.n_samples == fit.n_samples
 
@@ -247,7 +244,7 @@ def test_other_kinds_converge_without_a_warning(estimator, kind):
 
 def test_a_wide_series_keeps_the_sparse_form(monkeypatch):
     monkeypatch.setattr("gslope._fitting.setup.model_of", None)
-    fit = gslope(np.exp(series(samples.chain(400, 1500, correlation=0.4), 0.4)))
+    fit = gslope(np.exp(remembering(samples.chain(400, 1500, correlation=0.4), None, 0.4)))
     assert (len(fit.treatment.transformed), fit.converged) == (1500, True)
     assert fit.n_samples == pytest.approx(400 * 0.84 / 1.16, rel=0.1)
 

@@ -118,8 +118,10 @@ def with_scores(table: Table, columns: Positions) -> Table:
         scores = normal_scores(cells)
     else:  # least squares has spread each extreme value over its group
         scores = design.regression(cells).residuals(normal_scores(robust_errors(design, cells)))
-    values = scores if is_whole else np.array(table.values, order="F")
-    if not is_whole:
+    if is_whole:
+        values = scores
+    else:
+        values = np.array(table.values, order="F")
         values[:, columns] = scores
     return replace(table.with_values(values), unscored=table.values)
 

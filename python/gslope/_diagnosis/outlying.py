@@ -6,9 +6,9 @@ Such rows are extreme in the same direction, so even their normal scores would l
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.robust import APART, median_and_scale
+from .._input.robust import APART
 from .._input.tables import Table
-from .._likelihoods.evidence_sample import in_units
+from .._likelihoods.evidence_sample import in_robust_units
 from .design_effect import sampled_columns
 
 _FEWEST_COLUMNS = 3  # the outliers of two can meet by chance
@@ -21,10 +21,7 @@ def outlying_rows(table: Table) -> NDArray[np.bool_]:
     n, p = table.values.shape
     if p < _FEWEST_COLUMNS or n * _MOST_ROWS < 1:
         return np.zeros(n, dtype=np.bool_)
-    cells = table.values[:, sampled_columns(n, p)]
-    with np.errstate(over="ignore"):
-        median, unit, _ = median_and_scale(cells, table.has_gaps)
-    sizes = np.nan_to_num(np.abs(in_units(cells, median, unit)))
+    sizes = np.nan_to_num(np.abs(in_robust_units(table.values[:, sampled_columns(n, p)])))
     place = -max(sizes.shape[1] // 4, 2)
     distances = np.partition(sizes, place, axis=1)[:, place]
     farthest = -np.sort(-distances)[: int(n * _MOST_ROWS) + 1]

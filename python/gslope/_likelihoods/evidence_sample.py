@@ -18,6 +18,12 @@ def in_units(values: Floats, origin: Floats, unit: Floats) -> Floats:
         return np.asarray(np.clip((values - origin) / unit, -_FARTHEST, _FARTHEST))
 
 
+def in_robust_units(values: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        median, unit, _ = median_and_scale(values, bool(np.isnan(values).any()))
+    return in_units(values, median, unit)
+
+
 class Latent(NamedTuple):
     """A table whose normal values are not all known, and so must be drawn."""
 
@@ -35,9 +41,7 @@ class EvidenceSample(NamedTuple):
 
     def beside(self, values: Floats) -> Self:
         """With the values themselves, in which a linear relation still shows."""
-        with np.errstate(over="ignore"):
-            median, unit, _ = median_and_scale(values, bool(np.isnan(values).any()))
-        return self._replace(values=in_units(values, median, unit))
+        return self._replace(values=in_robust_units(values))
 
     def in_series(self, scores: Floats) -> Self:
         """With the autocorrelation of these columns allowed for."""

@@ -11,7 +11,7 @@ from ..._options import Options
 from ..._support.types import Floats
 
 # The covariance needs nu above 2; beyond the upper limit, rows are as good as normal.
-LOWEST_NU, HIGHEST_NU = _NUS = 2.05, 1000.0
+LOWEST_NU, HIGHEST_NU = 2.05, 1000.0
 # A column that is mostly one value loses a share 1 / (q (nu + p)) of its variance, if q of its
 # values are others, and a share q of rows at the centre costs q p / nu. The estimate of nu is kept
 # so high that no more than this is lost.
@@ -55,8 +55,9 @@ def _least_for_ties(table: Table) -> float:
     most = max(float(tied.max()), 0 if table.design is None else table.design.most_tied)
     if most <= _MOSTLY_TIED:
         return LOWEST_NU
-    at_centre = float(tied.min()) * p * (tied.min() > _MOSTLY_TIED)
-    return float(np.clip(max(1 / (1 - most) - _MOST_SHRUNK * p, at_centre) / _MOST_SHRUNK, *_NUS))
+    for_a_column = 1 / (_MOST_SHRUNK * (1 - most)) - p
+    for_central_rows = tied.min() * p / _MOST_SHRUNK if tied.min() > _MOSTLY_TIED else 0
+    return float(np.clip(max(for_a_column, for_central_rows), LOWEST_NU, HIGHEST_NU))
 
 
 def estimate_nu(distances: Floats, cells: Floats | int) -> float:
