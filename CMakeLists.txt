@@ -67,6 +67,7 @@ add_library(gslope_core STATIC
   cpp/src/penalty/soft_pooling.cpp
   cpp/src/penalty/sorted_l1.cpp
   cpp/src/permutations/grouped_rows.cpp
+  cpp/src/permutations/jackknife.cpp
   cpp/src/permutations/neighbour_basis.cpp
   cpp/src/permutations/partials.cpp
   cpp/src/permutations/permute.cpp

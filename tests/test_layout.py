@@ -11,7 +11,7 @@ PROJECT = Path(__file__).resolve().parents[1]
 PACKAGE, CORE = PROJECT / "python" / "gslope", PROJECT / "cpp"
 PYTHON_LAYERS = [
     *("_core", "_support", "_input", "_penalty", "_results", "_options", "_solving"),
-    *("_likelihoods", "_diagnosis", "_calibration", "_evidence", "_fitting", "_tuning"),
+    *("_likelihoods", "_diagnosis", "_calibration", "_evidence", "_copula", "_fitting", "_tuning"),
     *(
         "_inference",
         "_adjusting",

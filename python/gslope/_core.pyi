@@ -162,6 +162,7 @@ class Chains:
         cells: NDArray[np.float32],
         are_levels: list[bool],
         nu: float,
+        quantiles: Floats,
         n_samples: float,
         roles: NDArray[np.uint8] | None,
         variances: Floats | None,
@@ -178,14 +179,15 @@ def complete_groups(
     cells: list[NDArray[np.float32]],
     are_levels: list[list[bool]],
     nu: float,
+    quantiles: Floats,
     n_samples: float,
     roles: NDArray[np.uint8] | None,
     faintest_candidate: float,
-    draws: int,
+    schedule: tuple[int, int, int],
     seed: int,
     progress: Callable[[float], None] | None,
     /,
-) -> list[tuple[Floats, Floats]]: ...
+) -> list[tuple[list[Floats], Floats]]: ...
 
 class Permuted:
     estimate: Floats
@@ -201,6 +203,8 @@ class GroupedRows:
     def __init__(
         self, rows: Floats, sizes: list[int], groups: list[int], blocks: list[int], /
     ) -> None: ...
+    def draw_noise(self, neighbours: list[list[int]], /) -> Floats: ...
+    def jackknife(self, neighbours: list[list[int]], /) -> tuple[Floats, Floats, Floats]: ...
     def permute(
         self,
         neighbours: list[list[int]],

@@ -22,7 +22,7 @@ class Options:
     """See `gslope` and `tslope`. Options that describe pairs are checked against the table.
 
     A function that diagnoses its table passes "auto" for `correlation` and `null`. The diagnosis
-    replaces both, so no model sees them.
+    replaces both, so no model sees them. Only the copula takes "auto" for `model`.
     """
 
     model: str = "gslope"
@@ -60,7 +60,7 @@ class Options:
         return options
 
     def __post_init__(self) -> None:
-        check_choice("model", self.model, ("gslope", "tslope"))
+        check_choice("model", self.model, ("auto", "gslope", "tslope"))
         check_alpha(self.alpha)
         check_flag("adaptive", self.adaptive)
         if isinstance(self.penalty, str):
@@ -72,11 +72,10 @@ class Options:
                 "combined with n_samples; use one of the two"
             )
         check_choice("correlation", self.correlation, ("auto", "pearson", "spearman", "kendall"))
-        if self.adaptive and self.null == "permutation" and not self.uses_ranks:
+        if self.adaptive and self.null == "permutation" and self.correlation == "pearson":
             raise ValueError(
-                "adaptive=True weighs the evidence of normal or Student rows, so "
-                "null='permutation' cannot apply; for counts, rare values or many zeros use gslope "
-                "with correlation='spearman' as well"
+                "adaptive=True with correlation='pearson' weighs the evidence of normal or Student "
+                "rows, so null='permutation' cannot apply; pass correlation='auto'"
             )
         if not check_flag("standardize", self.standardize) and self.uses_ranks:
             raise ValueError("ranks have no units, so a rank correlation needs standardize=True")
@@ -117,10 +116,6 @@ class Options:
         return replace(
             self, correlation=correlation, null="normal" if self.null == "auto" else self.null
         )
-
-    def refuse_auto(self, caller: str) -> None:
-        for name in (name for name in ("correlation", "null") if getattr(self, name) == "auto"):
-            raise ValueError(f"{caller} treats no table by itself, so {name} cannot be 'auto'")
 
     @property
     def noise(self) -> float | Floats:

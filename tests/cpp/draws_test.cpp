@@ -102,8 +102,8 @@ void test_groups_keep_their_margins() {
   const LinearAlgebra algebra;
   const std::vector<bool> none(p, false);
   const auto groups =
-      complete_groups({{first, none}, {second, none}}, {2 * n}, 0.15, 45, 1, {algebra});
-  const double spread = groups[1].rows.col(2).head(n / 2).norm() / std::sqrt(n / 2);
+      complete_groups({{first, none}, {second, none}}, {2 * n}, 0.15, {45, 2, 3}, 1, {algebra});
+  const double spread = groups[1].rows.at(1).col(2).head(n / 2).norm() / std::sqrt(n / 2);
   require(std::abs(spread - 3.0) < 0.5, "drawn values have their own group's scale");
   require(groups[0].information.minCoeff() > 0.999 &&
               std::abs(groups[1].information(2, 5) - 0.55) < 0.15,

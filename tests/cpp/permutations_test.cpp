@@ -34,7 +34,7 @@ void test_partials() {
   const GroupedRows grouped(rows.array() + 1.0, alternating(n, 1), algebra);
   const std::vector<Variables> neighbours = ring(p, p - 1);
   Partials partials(neighbours);
-  partials.estimate_from(grouped.total());
+  partials.estimate_from(grouped.total(0));
   for (Index col = 1; col < p; ++col) {
     for (Index row = 0; row < col; ++row) {
       const double exact =
@@ -59,7 +59,7 @@ void test_products(std::int32_t unit_size) {
   for (Index row = 0; row < n; ++row) {
     if (labels[row / unit_size] == 0) expected += rows.row(row).transpose() * rows.row(row);
   }
-  grouped.products(labels, 0, tile, found);
+  grouped.products(0, labels, 0, tile, found);
   mirror_upper(found);
   require(found.topLeftCorner(p, p).isApprox(expected) && found(p, p) == 600, "a group's products");
 }

@@ -10,18 +10,19 @@ namespace gslope {
 namespace {
 
 constexpr int comparisons = 8;  // their noise also averages out over the rows
+constexpr int shadowed_draws = 33;
 
-/// A group's table. In the last third of the draws, a shadow of it is drawn under the same laws. By
-/// the last few the two are independent, and show what is unknown.
+/// A group's table. In the last draws, a shadow of it is drawn under the same laws. By the very
+/// last the two are independent, and show what is unknown.
 struct Group {
   explicit Group(const Observed& observed)
       : table(observed),
         laws(observed.cells.cols()),
         doubt(observed.cells.rows(), observed.cells.cols()) {}
 
-  void redraw(int left, int draws, Random& random, Team& team) {
+  void redraw(int left, Random& random, Team& team) {
     table.redraw(laws, random, team);
-    if (3 * left > draws) return;
+    if (left > shadowed_draws) return;
     if (!shadow) shadow.emplace(table);
     shadow->redraw(laws, random, team);
     if (left < comparisons) doubt.compare(table, *shadow, laws, team);
@@ -58,7 +59,7 @@ Vector blankness_of(const std::vector<Group>& groups, const Vector& rows) {
 
 std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observed,
                                             const Premises& premises, double faintest_candidate,
-                                            int draws, std::uint64_t seed, const Context& context) {
+                                            const Schedule& schedule, std::uint64_t seed, const Context& context) {
   const Index p = observed.front().cells.cols(), count = length(observed);
   std::vector<Group> groups(observed.begin(), observed.end());
   Vector rows(count);
@@ -73,12 +74,17 @@ std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observe
   Team team(Propagation::useful_threads(p, context.threads), context.interrupt);
   Random random(seed);
   std::vector<Matrix> correlations(count, Matrix(p, p));
-  for (int left = draws - 1;; --left) {
+  std::vector<CompletedGroup> completed(count);
+  const int later = (schedule.tables - 1) * schedule.spacing;
+  for (int left = schedule.burn_in + later - 1;; --left) {
     sampler.correlation().setZero();
     for (Index k = 0; k < count; ++k) {
-      groups[k].redraw(left, draws, random, team);
+      groups[k].redraw(left, random, team);
       groups[k].moments = groups[k].table.moments(correlations[k], context);
       sampler.correlation() += rows[k] / rows.sum() * correlations[k];
+      if (left <= later && left % schedule.spacing == 0) {
+ completed[k].rows.push_back(groups[k].table.weighted_rows(groups[k].moments.mean));
+}
     }
     context.progress(left);
     if (left <= 0) break;
@@ -92,12 +98,9 @@ std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observe
       groups[k].laws = is_standard ? laws[k] : in_units(laws[k], groups[k].moments);
     }
   }
-  std::vector<CompletedGroup> completed;
-  completed.reserve(count);
-  for (Group& group : groups) {
-    completed.push_back(
-        {group.table.weighted_rows(group.moments.mean), group.doubt.information(context.algebra)});
-  }
+  for (Index k = 0; k < count; ++k) {
+ completed[k].information = groups[k].doubt.information(context.algebra);
+}
   return completed;
 }
 

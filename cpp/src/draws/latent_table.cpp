@@ -26,10 +26,12 @@ LatentTable::LatentTable(const Observed& observed)
       weights_(Eigen::ArrayXf::Ones(blocks() * block)) {
   values_.view().setZero();
   levels_.view().setZero();
-  for (Index col = 0; col < p_; ++col) read(col, observed.cells.col(col), observed.are_levels[col]);
+  for (Index col = 0; col < p_; ++col) read(col, observed);
 }
 
-void LatentTable::read(Index col, const Eigen::ArrayXf& given, bool has_levels) {
+void LatentTable::read(Index col, const Observed& observed) {
+  const auto given = observed.cells.col(col).array();
+  const bool has_levels = observed.are_levels[col];
   const auto level_of_gaps =
       has_levels ? static_cast<std::int32_t>(given.isNaN().select(0.0F, given).maxCoeff()) + 1 : 1;
   Eigen::ArrayXi counts = Eigen::ArrayXi::Zero(level_of_gaps);
@@ -50,7 +52,7 @@ void LatentTable::read(Index col, const Eigen::ArrayXf& given, bool has_levels) 
   const double missing = static_cast<double>(length(open.gaps)) / static_cast<double>(n_);
   blankness_[col] =
       std::max(missing * missing, counts.maxCoeff() / std::max<double>(counts.sum(), 1.0));
-  if (has_levels) open.margin.emplace(std::move(counts));
+  if (has_levels) open.margin.emplace(std::move(counts), observed.quantiles);
   if (has_levels || !open.gaps.empty()) open_.push_back(std::move(open));
 }
 

@@ -1,5 +1,6 @@
 #include "gslope/draws/margin.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "gslope/algebra/kernels.hpp"
@@ -19,10 +20,19 @@ Eigen::ArrayXf normal_quantiles(const Eigen::ArrayXf& shares) {
   return quantiles;
 }
 
+float interpolated(const Eigen::ArrayXf& quantiles, float normal) {
+  const auto steps = static_cast<float>(quantiles.size() - 1);
+  const float place = std::clamp((normal / Margin::reach + 1.0F) / 2.0F, 0.0F, 1.0F) * steps;
+  const Index below = std::min(static_cast<Index>(place), quantiles.size() - 2);
+  const float rise = quantiles[below + 1] - quantiles[below];
+  return quantiles[below] + (place - static_cast<float>(below)) * rise;
+}
+
 }  // namespace
 
-Margin::Margin(Eigen::ArrayXi counts)
+Margin::Margin(Eigen::ArrayXi counts, Eigen::ArrayXf quantiles)
     : counts_(std::move(counts)),
+      quantiles_(std::move(quantiles)),
       lows_(Eigen::ArrayXf::Constant(counts_.size() + 1, -unbounded)),
       highs_(-lows_) {
   cut(counts_);
@@ -55,6 +65,9 @@ void Margin::cut(const Eigen::ArrayXi& counts) {
     shares[level] = static_cast<float>(below) / total;
   }
   highs_.head(cuts) = normal_quantiles(shares);
+  if (quantiles_.size() > 1) {
+    for (float& high : highs_.head(cuts)) high = interpolated(quantiles_, high);
+  }
   lows_.segment(1, cuts) = highs_.head(cuts);
 }
 

@@ -28,22 +28,24 @@ bool are_positive(const Variables& sizes) {
 
 GroupedRows::GroupedRows(const ConstMatrixRef& rows, Units units, const LinearAlgebra& algebra)
     : algebra_(algebra), units_(std::move(units)), columns_(rows.cols() + 1, rows.rows()) {
-  const Index n = rows.rows(), side = columns_.rows(), count = length(units_.sizes);
-  if (!are_positive(units_.sizes) || !are_positive(units_.blocks) || sum_of(units_.sizes) != n ||
+  const Index n = sum_of(units_.sizes), side = columns_.rows(), count = length(units_.sizes);
+  if (!are_positive(units_.sizes) || !are_positive(units_.blocks) || rows.rows() < n || rows.rows() % n != 0 ||
       sum_of(units_.blocks) != count || length(units_.groups) != count) {
     throw std::invalid_argument("the units must divide the rows, and the blocks the units");
   }
-  columns_ << rows.transpose(), Vector::Ones(n).transpose();
-  total_.setZero(side, side);
-  algebra.outer_product(columns_, total_);
+  columns_ << rows.transpose(), Vector::Ones(rows.rows()).transpose();
   const bool keeps_products = n >= long_unit * count && side * count <= most_tables * n;
+  for (Index top = 0; top < rows.rows(); top += n) {
+    algebra.outer_product(columns_.middleCols(top, n), totals_.emplace_back(Matrix::Zero(side, side)));
+    for (Index unit = 0, first = top; keeps_products && unit < count; first += units_.sizes[unit++]) {
+      algebra.outer_product(columns_.middleCols(first, units_.sizes[unit]),
+                            of_units_.emplace_back(Matrix::Zero(side, side)));
+    }
+  }
   std::vector<Index> sizes;
-  for (Index unit = 0, first = 0; unit < count; first += units_.sizes[unit++]) {
+  for (Index unit = 0; unit < count; ++unit) {
     sizes.resize(std::max<Index>(length(sizes), units_.groups[unit] + 1));
     sizes.at(units_.groups[unit]) += units_.sizes[unit];
-    if (!keeps_products) continue;
-    algebra.outer_product(columns_.middleCols(first, units_.sizes[unit]),
-                          of_units_.emplace_back(Matrix::Zero(side, side)));
   }
   by_size_.resize(sizes.size());
   std::iota(by_size_.begin(), by_size_.end(), 0);
@@ -61,18 +63,20 @@ void GroupedRows::shuffle_labels(std::uint64_t seed, Variables& labels) const {
   }
 }
 
-void GroupedRows::products(const Variables& labels, std::int32_t group, Matrix& tile,
+void GroupedRows::products(Index table, const Variables& labels, std::int32_t group, Matrix& tile,
                            Matrix& out) const {
-  out.setZero(total_.rows(), total_.cols());
+  out.setZero(columns_.rows(), columns_.rows());
   if (!of_units_.empty()) {
     for (Index unit = 0; unit < length(labels); ++unit) {
-      if (labels[unit] == group) out.triangularView<Eigen::Upper>() += of_units_[unit];
+      if (labels[unit] != group) continue;
+ out.triangularView<Eigen::Upper>() += of_units_[table * length(labels) + unit];
     }
     return;
   }
   tile.resize(columns_.rows(), tile_rows);
   Index held = 0;
-  for (Index unit = 0, first = 0; unit < length(labels); first += units_.sizes[unit++]) {
+  const Index top = table * (columns_.cols() / tables());
+  for (Index unit = 0, first = top; unit < length(labels); first += units_.sizes[unit++]) {
     if (labels[unit] != group) continue;
     for (Index row = first; row < first + units_.sizes[unit]; ++row) {
       tile.col(held++) = columns_.col(row);

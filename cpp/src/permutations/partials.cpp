@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 
 #include "gslope/algebra/kernels.hpp"
 #include "gslope/algebra/linear_algebra.hpp"
@@ -21,6 +22,14 @@ Index most_of(const std::vector<Variables>& neighbours) {
 }
 
 }  // namespace
+
+void check_neighbours(const std::vector<Variables>& neighbours, Index p) {
+  bool fits = p > 1 && length(neighbours) == p;
+  for (const Variables& near : neighbours) {
+    for (const std::int32_t node : near) fits = fits && node >= 0 && node < p;
+  }
+  if (!fits) throw std::invalid_argument("the neighbours must be among the rows' variables");
+}
 
 Partials::Partials(const std::vector<Variables>& neighbours)
     : neighbours_(neighbours),

@@ -69,13 +69,11 @@ struct Worker {
 
 void check(const Yardstick& yardstick, Index p) {
   const Index pairs = triangle_size(p - 1);
-  bool fits = pairs > 0 && length(yardstick.neighbours) == p && yardstick.weights.size() == pairs &&
-              yardstick.excess.size() == pairs && yardstick.scales.size() == pairs &&
-              yardstick.scales.minCoeff() > 0.0;
-  for (const Variables& near : yardstick.neighbours) {
-    for (const std::int32_t node : near) fits = fits && node >= 0 && node < p;
+  check_neighbours(yardstick.neighbours, p);
+  if (yardstick.weights.size() != pairs || yardstick.excess.size() != pairs ||
+      yardstick.scales.size() != pairs || !(yardstick.scales.minCoeff() > 0.0)) {
+    throw std::invalid_argument("the yardstick must describe the rows' variables");
   }
-  if (!fits) throw std::invalid_argument("the yardstick must describe the rows' variables");
 }
 
 }  // namespace
@@ -97,7 +95,7 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
     found.information.col(group) = partials.information();
   };
   Statistics observed;
-  observed.measure(leader.disagreement.under(rows.observed(), keep) / yardstick.excess.array(),
+  observed.measure(leader.disagreement.observed(keep) / yardstick.excess.array(),
                    yardstick);
   const Ranking ranking(yardstick.weights, yardstick.scales, found.estimate.cols());
   Eigen::ArrayXd places;
@@ -111,7 +109,7 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
   team.run(count, [&](Index number, int member) {
     Worker& worker = workers[member];
     rows.shuffle_labels(Random(seed + static_cast<std::uint64_t>(number))(), worker.labels);
-    worker.shuffled.measure(worker.disagreement.under(worker.labels), yardstick);
+    worker.shuffled.measure(worker.disagreement.under(worker.labels, number % rows.tables()), yardstick);
     worker.count(observed, ranking);
     ++done;
     if (member == 0) report();
@@ -127,6 +125,18 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
   found.sum_reaching = leader.sum_reaching;
   found.largest_reaching = leader.largest_reaching;
   return found;
+}
+
+Vector draw_noise(const GroupedRows& rows, const std::vector<Variables>& neighbours,
+                  const Interrupt& interrupt) {
+  check_neighbours(neighbours, rows.variables());
+  Disagreement disagreement(rows, neighbours);
+  Eigen::ArrayXd noise = -disagreement.observed();
+  for (Index table = 0; table < rows.tables(); ++table) {
+    interrupt();
+    noise += disagreement.under(rows.observed(), table) / static_cast<double>(rows.tables());
+  }
+  return noise;
 }
 
 }  // namespace gslope

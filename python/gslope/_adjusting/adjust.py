@@ -71,7 +71,9 @@ def adjust(
     kept = None
     if design.worth < len(rows):
         parts = in_all_rows(design.groups, 0), in_all_rows(design.covariates, 0), np.ones(n)
-        kept = Design(*parts, design.lost_rows, scores.shape[1], *ties_of(table.values))
+        tied, most_tied = ties_of(table.values)
+        ties = matrix.values[:, tied] if tied else None
+        kept = Design(*parts, design.lost_rows, scores.shape[1], tied, most_tied, ties)
     return AdjustedTable(
         values=in_all_rows(values, np.nan),
         n_samples=int(design.worth),

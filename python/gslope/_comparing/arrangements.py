@@ -9,8 +9,6 @@ import numpy as np
 from scipy import special
 
 from .._support.types import Positions
-from .pool import Pool
-from .reading import Labelling
 
 
 @dataclass(frozen=True)
@@ -37,10 +35,6 @@ class Arrangements:
         blocks, by_block = np.unique(blocks, return_inverse=True)[1], blocks.argsort(kind="stable")
         order = np.argsort(by_block.argsort()[units], kind="stable")
         return cls(order, sizes[by_block], labels[by_block], blocks[by_block])
-
-    @classmethod
-    def of_pool(cls, pool: Pool, subjects: Labelling | None) -> Self:
-        return cls.of(pool.groups, pool.places if subjects is None else subjects.codes[pool.places])
 
     @property
     def log_count(self) -> float:

@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._copula.choice import choose_copula
+from .._copula.recording import treatment_of
+from .._copula.ties import obstacle_of_design
+from .._diagnosis.sentences import of_the_table
 from .._evidence.redundancy import among
 from .._evidence.weighing import Evidence
+from .._input.grouping import read_labelled
 from .._input.tables import Table
-from .._likelihoods.suiting import regressed_again
 from .._options import Options
 from .._results.adjusted import AdjustedTable
 from .._results.comparison import Comparison
@@ -16,15 +20,15 @@ from .._support.checks import check_count, check_flag, check_number
 from .._support.diagnostics import progress_bar
 from .._support.memory import require_memory
 from .._support.threads import one_thread, thread_count
-from .._support.types import Names, Seed, TableLike
+from .._support.types import Names, Positions, Seed, TableLike
 from .arrangements import Arrangements
+from .blocks import Blocks, blocks_of
 from .doubts import warn_of_doubts
-from .estimates import as_matrices, estimates_of, excess_of
+from .estimates import Estimates, as_matrices, estimates_of, leaning_of
 from .factors import without_factors
 from .groups import tables_of
 from .permuting import Permuter, Tests, total_permutations
 from .pool import Pool, pooled
-from .reading import read_arguments
 
 # Of p x p: for the evidence and the runs' results, for each thread, and for each group.
 _MATRICES, _THREAD_MATRICES, _GROUP_MATRICES = 20, 10, 8
@@ -39,8 +43,8 @@ def compare(
     subjects: Any = None,
     n_permutations: int = 999,
     random_state: Seed = 0,
-    model: str = "gslope",
-    correlation: str = "pearson",
+    model: str = "auto",
+    correlation: str = "auto",
     nu: float | str = "estimate",
     nan_policy: str = "keep",
     progress: bool = False,
@@ -48,7 +52,10 @@ def compare(
     """Test whether groups of rows have different networks, and find the edges that differ.
 
     A difference in means or scales alone is no difference. The noise is found by shuffling the
-    labels, so the rows need not be normal. Finding no difference does not show that there is none.
+    labels. Finding no difference does not show that there is none.
+
+    The groups are diagnosed as in `discover`, so that ratings, skew and outlying rows need no
+    option, and rows that depend on each other move in blocks. `treatment` says what was done.
 
     Parameters
     ----------
@@ -65,66 +72,78 @@ def compare(
     n_permutations : int
         No p-value is below 1 / (n_permutations + 1).
     random_state : int, Generator or None
-        For the permutations, and for the draw of missing and tied values.
-    model : {"gslope", "tslope"}
-        "tslope" gives outlying rows less weight, with `nu` as in `tslope`.
-    correlation : {"pearson", "spearman", "kendall"}
-        Either rank correlation compares the networks of the latent normal variables. Then no
-        difference in the columns' shapes counts, such as ratings that one group has at their floor.
+        For the permutations, and for the draws of missing and tied values.
+    model : {"auto", "gslope", "tslope"}
+        Whether the latent rows are normal, or Student with `nu` as in `tslope`.
+    correlation : {"auto", "pearson", "spearman", "kendall"}
+        Which columns count only by their ranks in each group: those that are skewed or tied, none,
+        or all. No difference in the shapes of those counts, such as a floor in one group's ratings.
     nan_policy : {"keep", "omit", "raise"}
         "keep" draws the missing values, which must be missing at random.
     progress : bool
         Show progress bars.
     """
-    options = _checked(Options.among(locals()))
+    options = _checked(Options.among(locals(), null="auto" if subjects is None else "normal"))
     fdr = check_number("fdr", fdr, above=0, below=1)
     count = check_count("n_permutations", n_permutations, least=1)
     if count > _MOST_PERMUTATIONS:
         raise ValueError(f"n_permutations must be at most {_MOST_PERMUTATIONS:,}, not {count:,}")
-    matrix, labelling, owners = read_arguments(X, groups, subjects)
+    given = {"groups": groups} | ({} if subjects is None else {"subjects": subjects})
+    matrix, labellings = read_labelled(X, **given)
+    labelling = labellings["groups"].by_appearance()
+    owners = None if subjects is None else labellings["subjects"].by_appearance().codes
     rng, threads = np.random.default_rng(random_state), thread_count()
     # Our threads call BLAS side by side, and its own would make the rounding depend on their count.
     with one_thread():
-        tables = tables_of(matrix, labelling, options)
+        whole, tables = tables_of(matrix, labelling, options)
         _require_room(tables, threads)
         if isinstance(X, AdjustedTable):
             tables = without_factors(tables, X, rng, progress)
-        pool, evidence = pooled([regressed_again(each, options) for each in tables], options, rng)
-        units = Arrangements.of_pool(pool, owners)
-        warn_of_doubts(pool, units, options, owners is not None, count, fdr)
+        choice = choose_copula(tables, options, obstacle_of_design)
+        pool, evidence = pooled(choice.tables, choice.copula, options, rng)
+        blocks = blocks_of(pool) if owners is None else _of_subjects(owners[pool.places])
+        units = Arrangements.of(pool.groups, blocks.codes)
+        warn_of_doubts(pool, units, owners is not None, count, fdr)
         total = total_permutations(count)
         with progress_bar(progress, "permutations", "in this run", total) as advance:
-            permuter = Permuter.of(pool.rows, units, rng, threads, advance)
+            running = rng, threads, advance
+            permuter = Permuter.of(pool.rows, leaning_of(pool, blocks.excess), units, *running)
             probability = among(evidence.probability, evidence.kept)
             survey = permuter.survey(probability, pool.is_seen, count)
             # Draws that deny a large difference would spread it to the pairs around.
             if pool.observed_shares is not None and survey.is_plain.any():
-                pool = Pool.of(pool.tables, options, rng, survey.is_plain)
-                units = Arrangements.of_pool(pool, owners)
-                permuter = Permuter.of(pool.rows, units, rng, threads, advance)
-            tests = permuter.test(survey, excess_of(pool), count)
+                pool = Pool.of(pool.tables, pool.copula, options, rng, survey.is_plain)
+                units = Arrangements.of(
+                    pool.groups, blocks.codes if owners is None else owners[pool.places]
+                )
+                permuter = Permuter.of(pool.rows, leaning_of(pool, blocks.excess), units, *running)
+            tests = permuter.test(survey, count)
+    order = [labelling.labels.index(each) for each in labellings["groups"].labels]
+    steps = of_the_table(whole, nan_policy == "omit")
+    treatment = treatment_of(choice, options, steps, blocks.steps, blocks.n_samples)
+    estimates = estimates_of(tests, pool, blocks.excess)
     return Comparison(
-        groups=labelling.labels,
-        group_sizes=tuple(each.n_samples for each in tables),
+        groups=labellings["groups"].labels,
+        group_sizes=tuple(choice.tables[each].n_samples for each in order),
         fdr=fdr,
         n_permutations=count,
         p_value=survey.p_value,
-        **_of_all_columns(tests, pool, evidence, tables[0].names),
+        treatment=treatment,
+        **_of_all_columns(tests, estimates, order, evidence, whole.names),
     )
 
 
 def _checked(options: Options) -> Options:
     check_flag("progress", options.progress)
-    options.refuse_auto("compare")
-    if options.model != "tslope":
-        options.warn_if_given("unless model='tslope'", "nu")
+    if options.model == "gslope":
+        options.warn_if_given("with model='gslope'", "nu")
         return replace(options, nu=Options.nu)
-    if options.uses_ranks:
-        raise TypeError(
-            "compare() takes no correlation with model='tslope', whose weights need the values "
-            "themselves; ranks resist outliers too, so use one of the two"
-        )
     return options
+
+
+def _of_subjects(codes: Positions) -> Blocks:
+    step = f"The rows of each of the {len(np.unique(codes)):,} subjects were moved as one."
+    return Blocks(codes, 1.0, len(codes), [step])
 
 
 def _require_room(tables: list[Table], threads: int) -> None:
@@ -134,21 +153,23 @@ def _require_room(tables: list[Table], threads: int) -> None:
     require_memory(matrices * 8 * p**2, f"a comparison of {p:,} variables", remedy)
 
 
-def _of_all_columns(tests: Tests, pool: Pool, evidence: Evidence, names: Names) -> dict[str, Any]:
+def _of_all_columns(
+    tests: Tests, estimates: Estimates, order: list[int], evidence: Evidence, names: Names
+) -> dict[str, Any]:
     """The fields that describe the columns, among which those that were set aside say nothing."""
     p, kept = len(evidence.probability), evidence.kept
-    estimates, nodes = estimates_of(tests, pool), np.ones((2, p))
+    nodes = np.ones((2, p))
     nodes[:, kept] = tests.node_p_values, tests.node_q_values
     difference_error = as_matrices(estimates.difference_error, kept, p, 1, 0)
     return {
         "feature_names": names,
         "q_values": as_matrices(tests.q_values, kept, p, 1, 1),
-        "estimate": as_matrices(estimates.values, kept, p, 0, 1),
-        "standard_error": as_matrices(estimates.errors, kept, p, 1, 0),
+        "estimate": as_matrices(estimates.values[order], kept, p, 0, 1),
+        "standard_error": as_matrices(estimates.errors[order], kept, p, 1, 0),
         "node_p_values": nodes[0],
         "node_q_values": nodes[1],
         "converged": evidence.converged,
         "twins": tuple(tuple((names or range(p))[k] for k in each) for each in evidence.twins),
-        "_difference_error": difference_error if len(pool.tables) == 2 else None,
+        "_difference_error": difference_error if len(order) == 2 else None,
         "_probability": evidence.probability,
     }

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support.types import Floats, Positions
-from .permuting import Tests, pairs_of
+from .permuting import Leaning, Tests, pairs_of
 from .pool import Pool
 
 _LEAST_SHARE = 0.05  # of a pair's information; a smaller one is mostly the noise of the draws
@@ -19,15 +20,23 @@ class Estimates(NamedTuple):
     difference_error: Floats
 
 
-def excess_of(pool: Pool) -> Floats:
-    """For each pair, the variance of the groups' differences over that of shuffled rows."""
-    spared = 1 - np.bincount(pool.groups) / len(pool.groups)
-    return np.asarray(np.average(_leaning(pool)[1], axis=0, weights=spared))
+def leaning_of(pool: Pool, excess: float) -> Leaning:
+    """`excess` is that of the blocks."""
+    spared, is_own = 1 - np.bincount(pool.groups) / len(pool.groups), _is_own(pool)
+    known, inverse = (np.average(_known(pool) ** k, axis=0, weights=spared) for k in (1, -1))
+    return Leaning(
+        np.where(is_own, 0, 1 - known), excess * np.where(is_own, inverse / pool.row_worth, 1)
+    )
 
 
-def estimates_of(tests: Tests, pool: Pool) -> Estimates:
-    shown, excess = _leaning(pool)
-    precision, variance = 1 / tests.variance, tests.variance * excess
+def estimates_of(tests: Tests, pool: Pool, excess: float) -> Estimates:
+    """Draws that follow the pooled value lean towards it, and so show only the known share of a
+    group's distance from there. Those that follow a group's own do not, but repeat its noise."""
+    known, is_own, inflation = _known(pool), _is_own(pool), tests.inflation * excess
+    shown = np.where(is_own, 1, known * pool.row_worth)
+    of_the_mean = np.maximum(inflation - (1 - known) * (1 - 1 / len(pool.rows)), known * inflation)
+    precision = tests.information
+    variance = np.where(is_own, inflation / (known * pool.row_worth), of_the_mean) / precision
     pulls = precision / precision.sum(axis=0)
     common = (pulls * tests.estimate).sum(axis=0)
     values = np.clip(common + (tests.estimate - common) / shown, -1, 1)
@@ -38,20 +47,16 @@ def estimates_of(tests: Tests, pool: Pool) -> Estimates:
     return Estimates(np.where(is_seen, values, 0), np.where(is_seen, errors, 1), difference_error)
 
 
-def _leaning(pool: Pool) -> tuple[Floats, Floats]:
-    """By group and pair: the share of its distance from the pooled rows that a completed or
-    weighted group shows, and its variance over that of known values.
-
-    Draws that follow the pooled value lean towards it. Those that follow a group's own do not, but
-    they repeat its noise, and add theirs.
-    """
+def _known(pool: Pool) -> Floats:
+    """By group and pair, the share of the information that was observed."""
     pairs = pairs_of(len(pool.is_own))
-    known = np.ones((len(pool.tables), len(pairs[0])))
-    if pool.observed_shares is not None:
-        known = np.clip([each[pairs] for each in pool.observed_shares], _LEAST_SHARE, 1)
-    known *= pool.row_worth
-    excess = 1 / known + (1 - known) / (known * (2 - known))
-    return np.where(pool.is_own[pairs], 1, known), np.where(pool.is_own[pairs], excess, 1)
+    if pool.observed_shares is None:
+        return np.ones((len(pool.tables), len(pairs[0])))
+    return np.clip([each[pairs] for each in pool.observed_shares], _LEAST_SHARE, 1)
+
+
+def _is_own(pool: Pool) -> NDArray[np.bool_]:
+    return pool.is_own[pairs_of(len(pool.is_own))]
 
 
 def as_matrices(vectors: Floats, kept: Positions, p: int, others: float, diagonal: float) -> Floats:

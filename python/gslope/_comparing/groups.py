@@ -2,24 +2,28 @@
 
 import numpy as np
 
-from .._diagnosis.idle_rows import without_idle_rows
 from .._input.containers import LabelledMatrix
+from .._input.grouping import Labelling
 from .._input.labels import column_label
 from .._input.tables import Table, read_table
 from .._options import Options
 from .._support.types import GroupLabel, Positions
-from .reading import Labelling
 
 _FEWEST_ROWS = 10  # fewer leave no room for a neighbour, and their scales are mostly noise
 
 
-def tables_of(matrix: LabelledMatrix, groups: Labelling, options: Options) -> list[Table]:
-    """Each knows the places of its rows. Covariates are regressed out again, within the group."""
+def tables_of(
+    matrix: LabelledMatrix, groups: Labelling, options: Options
+) -> tuple[Table, list[Table]]:
+    """The whole, and its groups. Each knows the places of its rows.
+
+    Covariates are regressed out again, within the group.
+    """
     if len(groups.labels) < 2:
         raise ValueError("groups must hold at least two different labels, to compare their rows")
     if matrix.values.shape[1] < 2:
         raise ValueError("X has only one variable, and so no network to compare")
-    whole = without_idle_rows(read_table(matrix, options.nan_policy), options)
+    whole = read_table(matrix, options.nan_policy)
     codes = groups.codes[whole.row_places]
     sizes = np.bincount(codes, minlength=len(groups.labels))
     if sizes.min() < _FEWEST_ROWS:
@@ -32,7 +36,7 @@ def tables_of(matrix: LabelledMatrix, groups: Labelling, options: Options) -> li
             f"group {groups.labels[sizes.argmin()]!r} has {sizes.min()} usable row(s), where at "
             f"least {_FEWEST_ROWS} are needed; {remedy}"
         )
-    return [
+    return whole, [
         _table_of(whole, np.flatnonzero(codes == code), label)
         for code, label in enumerate(groups.labels)
     ]

@@ -18,6 +18,10 @@ _MOST_POSSIBLE = 30  # neighbours, unless more are likely; time grows with the s
 _PLAIN = 0.01  # how many pairs are expected to look so different by chance
 _PILOT_SHARE, _FEWEST_PILOTS = 0.2, 50  # its scales only sharpen the global test
 _LEAST_SCALE = 1e-4  # a pair that no shuffle moves has a statistic of rounding errors
+# Of a shuffled statistic's variance. What the rows show is then mostly a few coincidences, whose
+# tails are longer than those of completed tables.
+_LEAST_EXCESS = 0.25
+_MOST_NOISE = 3  # that draws add to Q; any more is the curvature of a large difference
 
 
 class Survey(NamedTuple):
@@ -30,12 +34,20 @@ class Survey(NamedTuple):
     is_plain: NDArray[np.bool_]  # p x p; whether a pair differs beyond any doubt
 
 
+class Leaning(NamedTuple):
+    """How the observed groups' noise differs from that of shuffled rows, pair by pair."""
+
+    drawn: Floats  # about the share that one draw adds, and that the mean over draws is rid of
+    excess: Floats  # the ratio of variances, apart from that
+
+
 class Tests(NamedTuple):
     q_values: Floats
     node_p_values: Floats
     node_q_values: Floats
     estimate: Floats  # a row for each group
-    variance: Floats
+    information: Floats  # likewise, were the rows normal, independent and known
+    inflation: Floats  # of a variance in one completed table, over that
 
 
 def pairs_of(p: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -54,6 +66,7 @@ def _pilots(count: int) -> int:
 @dataclass(frozen=True)
 class Permuter:
     rows: _core.GroupedRows
+    leaning: Leaning
     fewest_rows: int  # of any group
     rng: np.random.Generator
     threads: int
@@ -63,15 +76,21 @@ class Permuter:
     def of(
         cls,
         rows: Floats,
+        leaning: Leaning,
         units: Arrangements,
         rng: np.random.Generator,
         threads: int,
         progress: Progress,
     ) -> Self:
         runs = units.sizes.tolist(), units.groups.tolist(), np.bincount(units.blocks).tolist()
-        grouped = _core.GroupedRows(np.asfortranarray(rows[units.order]), *runs)
+        grouped = _core.GroupedRows(np.asfortranarray(np.vstack(list(rows[:, units.order]))), *runs)
         return cls(
-            grouped, int(np.bincount(units.groups, units.sizes).min()), rng, threads, progress
+            grouped,
+            leaning,
+            int(np.bincount(units.groups, units.sizes).min()),
+            rng,
+            threads,
+            progress,
         )
 
     def survey(self, probability: Floats, is_tested: NDArray[np.bool_], count: int) -> Survey:
@@ -81,7 +100,8 @@ class Permuter:
         ones = np.ones(len(weights))
         pilot = self._run(probability, weights, ones, ones, _pilots(count))
         scales = np.maximum(pilot.mean_statistic, _LEAST_SCALE)
-        found = self._run(probability, weights, scales, ones, count)
+        excess = self._excess(probability, weights, scales)
+        found = self._run(probability, weights, scales, excess, count)
         ranks = sorted((found.sum_reaching + 1, found.largest_reaching + 1))
         p_value = min(2 * ranks[0], ranks[1]) / (count + 1)  # by Simes's rule
 
@@ -97,8 +117,8 @@ class Permuter:
         scales = np.maximum(scales * sharper, _LEAST_SCALE)
         return Survey(p_value, weights, scales, _raised(probability, is_plain), is_plain)
 
-    def test(self, survey: Survey, excess: Floats, count: int) -> Tests:
-        """`excess` is each pair's variance, over that which shuffled rows would show."""
+    def test(self, survey: Survey, count: int) -> Tests:
+        excess = self._excess(survey.probability, survey.weights, survey.scales)
         found = self._run(survey.probability, survey.weights, survey.scales, excess, count)
         freedom = found.estimate.shape[1] - 1
         inflation = np.maximum(found.mean_statistic * survey.scales, _LEAST_SCALE) / freedom
@@ -108,8 +128,19 @@ class Permuter:
             node_p_values,
             _benjamini_hochberg(node_p_values),
             found.estimate.T,
-            inflation / found.information.T,
+            found.information.T,
+            inflation,
         )
+
+    def _excess(self, probability: Floats, weights: Floats, scales: Floats) -> Floats:
+        """The draws' own scatter says how much they add to Q, and the shares say in which pairs."""
+        drawn, excess = self.leaning
+        is_drawn = (weights > 0) & (drawn > 0)
+        if not is_drawn.any():
+            return excess
+        noise = self.rows.draw_noise(neighbours_of(probability, self.fewest_rows))[is_drawn]
+        added = drawn * noise.clip(-_MOST_NOISE, _MOST_NOISE).sum() / drawn[is_drawn].sum()
+        return np.asarray(excess * np.clip(1 - added / scales, _LEAST_EXCESS, 1))
 
     def _run(
         self, probability: Floats, weights: Floats, scales: Floats, excess: Floats, count: int

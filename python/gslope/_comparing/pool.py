@@ -7,20 +7,18 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._copula.choice import Copula
+from .._copula.ties import copies_among, levels_of
+from .._evidence.sample import EvidenceSample
 from .._evidence.sources import restore_copies
-from .._evidence.weighing import Evidence, weigh_sample
+from .._evidence.weighing import Evidence, weigh_evidence
 from .._input.gaps import FEWEST_ROWS
 from .._input.prior import PENALIZED, UNPENALIZED, Prior
-from .._input.robust import reining_weights
-from .._input.tables import Table
-from .._likelihoods.evidence_sample import EvidenceSample, in_units
-from .._likelihoods.gaussian import CovarianceModel, Sample
+from .._input.robust import in_units, reining_weights
+from .._input.tables import Table, stacked
 from .._likelihoods.margins import normal_scores
-from .._likelihoods.ranked import telling
-from .._likelihoods.ranks import Ranks
 from .._options import Options
 from .._penalty.nulls import correlation_of
-from .._solving.solver import Solver
 from .._support.types import Floats, Positions
 from .rotation import uncorrelated
 from .scores import scored
@@ -31,7 +29,8 @@ class Pool:
     """Rows that are alike in distribution, if the groups share a network."""
 
     tables: list[Table]
-    rows: Floats  # group by group
+    copula: Copula
+    rows: Floats  # completed tables, by rows, by columns; the rows lie group by group
     signs: Floats  # by which each was multiplied
     places: Positions  # of each in the caller's table
     groups: Positions
@@ -43,6 +42,7 @@ class Pool:
     def of(
         cls,
         tables: list[Table],
+        copula: Copula,
         options: Options,
         rng: np.random.Generator,
         is_own: NDArray[np.bool_] | None = None,
@@ -50,16 +50,24 @@ class Pool:
         p = tables[0].n_features
         is_own = np.zeros((p, p), dtype=np.bool_) if is_own is None else is_own
         prior = Prior.of(p, np.where(is_own, UNPENALIZED, PENALIZED).astype(np.uint8), None)
-        groups, shares, worth = scored(tables, _within(prior, tables), options, rng)
+        groups, shares, worth = scored(tables, copula, _within(prior, tables), options, rng)
         parts, places = zip(*map(_exchangeable, groups, tables), strict=True)
-        codes = np.repeat(np.arange(len(tables)), list(map(len, parts)))
+        codes = np.repeat(np.arange(len(tables)), list(map(len, places)))
         # Which rows a rotation spends depends on their values, so the rest have a mean. It belongs
         # to their products, and random signs keep it from being centred away.
         signs = (
             np.ones(len(codes)) if tables[0].design is None else rng.choice((-1.0, 1), len(codes))
         )
-        rows = np.vstack(parts) * signs[:, None]
-        return cls(tables, rows, signs, np.concatenate(places), codes, shares, worth, is_own)
+        rows = np.concatenate(parts, axis=1)
+        rows *= signs[:, None]
+        return cls(
+            tables, copula, rows, signs, np.concatenate(places), codes, shares, worth, is_own
+        )
+
+    @cached_property
+    def expected_rows(self) -> Floats:
+        """Over the completed tables, and with their own signs."""
+        return np.asarray(self.rows.mean(axis=0) * self.signs[:, None])
 
     @cached_property
     def is_seen(self) -> NDArray[np.bool_]:
@@ -73,40 +81,38 @@ class Pool:
 def _exchangeable(rows: Floats, table: Table) -> tuple[Floats, Positions]:
     if table.design is None:
         return rows, table.row_places
-    rotated, is_left = uncorrelated(rows, table.design)
-    return rotated * np.sqrt(is_left.mean()), table.row_places[is_left]  # at their former size
+    rotated, is_left = uncorrelated(np.hstack(list(rows)), table.design)
+    rotated *= np.sqrt(is_left.mean())  # to their former size
+    return np.array(np.hsplit(rotated, len(rows))), table.row_places[is_left]
 
 
 def pooled(
-    tables: list[Table], options: Options, rng: np.random.Generator
+    tables: list[Table], copula: Copula, options: Options, rng: np.random.Generator
 ) -> tuple[Pool, Evidence]:
     """The pool lacks the columns that the evidence has set aside."""
-    pool, (n_groups, p) = Pool.of(tables, options, rng), (len(tables), tables[0].n_features)
-    # An outlying row would pass for a link between every pair, and make twins of them all.
-    rows = pool.rows * np.sqrt(reining_weights(pool.rows))[:, None]
-    correlation, n = correlation_of(rows - rows.mean(axis=0)), len(rows) - n_groups
-    if options.uses_ranks and pool.observed_shares is not None:
-        scores = _stacked([normal_scores(each.values) for each in tables], tables[0])
-        seen = Ranks.of("spearman", scores.values).latent_correlation()
-        restore_copies(correlation, telling(seen, scores))
-    solver = Solver(options, _within(Prior.of(p, None, None), tables), np.inf)
-    sample = Sample(correlation, np.ones(p), np.zeros(p))
-    model = CovarianceModel(solver, tables[0].names, n + 1, 1.0, sample)
-    evidence = weigh_sample(model, EvidenceSample(correlation, n + 1, values=_unscaled(tables)))
-    if len(evidence.kept) < 2:
+    pool, p = Pool.of(tables, copula, options, rng), tables[0].n_features
+    correlation = sum(map(_correlation, pool.rows), np.zeros((p, p), order="F")) / len(pool.rows)
+    if len(copula.columns) and pool.observed_shares is not None:
+        scores = stacked([normal_scores(levels_of(each)) for each in tables], tables[0])
+        restore_copies(correlation, copies_among(scores))
+    n, prior = len(pool.groups) - len(tables) + 1, _within(Prior.of(p, None, None), tables)
+    sample = EvidenceSample(correlation, n, values=_unscaled(tables))
+    evidence = weigh_evidence(sample, prior, options, tables[0].names)
+    if len(kept := evidence.kept) < 2:
         raise ValueError("the columns are all near-duplicates of one, so there is no network")
-    if len(evidence.kept) < p:
-        pool = Pool.of([_among(each, evidence.kept) for each in tables], options, rng)
+    if len(kept) < p:
+        pool = Pool.of([_among(each, kept) for each in tables], copula.among(kept), options, rng)
     return pool, evidence
 
 
+def _correlation(rows: Floats) -> Floats:
+    """An outlying row would pass for a link between every pair, and make twins of them all."""
+    reined = rows * np.sqrt(reining_weights(rows))[:, None]
+    return correlation_of(reined - reined.mean(axis=0))
+
+
 def _within(prior: Prior, tables: list[Table]) -> Prior:
-    return prior.within(_stacked([each.values for each in tables], tables[0]))
-
-
-def _stacked(groups: list[Floats], like: Table) -> Table:
-    values = np.vstack(groups)
-    return Table(values, like.labels, like.span, bool(np.isnan(values).any()))
+    return prior.within(stacked([each.values for each in tables], tables[0]))
 
 
 def _unscaled(tables: list[Table]) -> Floats:
@@ -129,4 +135,5 @@ def _among(table: Table, columns: Positions) -> Table:
         labels=tuple(labels[column] for column in columns),
         span=table.span[columns],
         has_gaps=bool(np.isnan(values).any()),
+        design=table.design and table.design.of_columns(columns),
     )

@@ -13,15 +13,18 @@ from .._input.design import EXPLAINED, Design
 from .._support.types import Floats
 
 
-def uncorrelated(residuals: Floats, design: Design) -> tuple[Floats, NDArray[np.bool_]]:
-    """The rows that are left, and which of the given ones they stand for. Products are kept."""
-    p, is_left = residuals.shape[1], np.ones(len(residuals), dtype=np.bool_)
+def uncorrelated(tables: Floats, design: Design) -> tuple[Floats, NDArray[np.bool_]]:
+    """The rows that are left, and which of the given ones they stand for. Products are kept.
+
+    The residuals of several completed tables may lie side by side.
+    """
+    p, is_left = tables.shape[1], np.ones(len(tables), dtype=np.bool_)
     # The quietest rows are spent, since a spent outlier would be spread over the others.
-    order = np.argsort(np.square(residuals).sum(axis=1), kind="stable")
+    order = np.argsort(np.square(tables).sum(axis=1), kind="stable")
     _, first, batches, sizes = np.unique(
         design.groups[order], return_index=True, return_inverse=True, return_counts=True
     )
-    rows = np.hstack((residuals, design.covariates))[order]
+    rows = np.hstack((tables, design.covariates))[order]
     members = sparse.csr_array((1 / sizes[batches], (batches, np.arange(len(rows)))))
     rows -= np.asarray(members @ rows)[batches]
     rows -= (rows[first] / (1 + np.sqrt(sizes))[:, None])[batches]

@@ -9,7 +9,7 @@ from scipy import special
 from .. import _core
 from .._input.tables import Table, check_scales
 from .._likelihoods.em.tails import weigh_rows
-from .._likelihoods.margins import normal_scores
+from .._likelihoods.margins import latent_scores
 from .._likelihoods.model import Scores
 from .._likelihoods.ranks import Ranks
 from .._likelihoods.suiting import robust_errors
@@ -110,14 +110,14 @@ def scorable(table: Table, columns: Positions) -> Positions:
     return columns if table.design is None else np.setdiff1d(columns, table.design.tied_columns)
 
 
-def with_scores(table: Table, columns: Positions) -> Table:
-    """With these columns as normal scores, of no particular mean or variance."""
+def with_scores(table: Table, columns: Positions, nu: float = np.inf) -> Table:
+    """With these columns as normal or Student scores, of no particular mean or variance."""
     is_whole = len(columns) == table.n_features
     cells = table.values if is_whole else table.values[:, columns]
     if (design := table.design) is None:
-        scores = normal_scores(cells)
+        scores = latent_scores(cells, nu)
     else:  # least squares has spread each extreme value over its group
-        scores = design.regression(cells).residuals(normal_scores(robust_errors(design, cells)))
+        scores = design.regression(cells).residuals(latent_scores(robust_errors(design, cells), nu))
     if is_whole:
         values = scores
     else:
@@ -128,7 +128,7 @@ def with_scores(table: Table, columns: Positions) -> Table:
 
 def in_units_of(table: Table, original: Table, columns: Positions) -> Table:
     """Gives these columns the original's means and variances. It takes over the table's memory."""
-    (mean, deviation), (own_mean, own_deviation) = _moments(original), _moments(table)
+    (mean, deviation), (own_mean, own_deviation) = moments_of(original), moments_of(table)
     origin, stretch, shift = np.zeros(len(mean)), np.ones(len(mean)), np.zeros(len(mean))
     origin[columns], shift[columns] = own_mean[columns], mean[columns]
     stretch[columns] = (deviation / own_deviation)[columns]
@@ -139,6 +139,6 @@ def in_units_of(table: Table, original: Table, columns: Positions) -> Table:
     return replace(table, values=values, span=table.span * stretch)
 
 
-def _moments(table: Table) -> tuple[Floats, Floats]:
+def moments_of(table: Table) -> tuple[Floats, Floats]:
     shapes = Shapes.of(cells := _plain_cells(table))
     return cells.location + cells.scale * shapes.mean, cells.scale * shapes.deviation

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._input.design import Design
+from .._input.gaps import FEWEST_ROWS
 from .._likelihoods.model import Scores
 from .._support.algebra import cross
 from .._support.types import Floats, Positions
@@ -32,11 +33,13 @@ class DesignEffect(NamedTuple):
 
     size: float = 1.0
     serial: float = 1.0
-    of_neighbours: float = 1.0  # what the columns' autocorrelation alone gives, if lag one has any
 
     @property
     def total(self) -> float:
         return self.size * self.serial
+
+    def worth_of(self, rows: float) -> float:
+        return max(1 + (rows - 1) / self.total, FEWEST_ROWS)
 
 
 class Estimate(NamedTuple):
@@ -108,6 +111,11 @@ class Standardised:
         size, serial = self._by_sizes(), self._by_spectra()
         expected = max(1 + size.value + serial.value, 1)
         return size, serial, self._lag_one(), self._by_products(expected)
+
+    @property
+    def bartlett_effect(self) -> float:
+        """The design effect of stationary series, whether or not it is beyond chance."""
+        return 1 + max(float(self._by_spectra().value), 0)
 
     def _by_sizes(self) -> Estimate:
         """What lag zero adds to the design effect: how the columns' squares go together."""
@@ -240,4 +248,4 @@ def design_effect(sample: Standardised, design: Design | None = None) -> DesignE
     if added.shown and not memory:  # on their own the products are noisy, so err on the safe side
         later = added.value + added.error
     serial_effect = 1 + float(later) / (1 + sizes) if later > _NEGLIGIBLE else 1.0
-    return DesignEffect(1 + sizes, serial_effect, 1 + float(memory * is_serial))
+    return DesignEffect(1 + sizes, serial_effect)

@@ -36,7 +36,7 @@ _FEWEST_EFFECTIVE, _LONG_MEMORY = 15, 5
 _UNIT_ROOT = 20  # n (1 - autocorrelation), which is below this in 95% of random walks
 
 
-class _Examined(NamedTuple):
+class Examined(NamedTuple):
     table: Table
     columns: Positions  # that are normal scores
     cells: Scores
@@ -48,18 +48,18 @@ class _Examined(NamedTuple):
 def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
     """The table to fit, and options that hold its treatment in place of "auto"."""
     n_rows, p = original.values.shape
-    steps = list(sentences.of_the_table(original, options.nan_policy == "omit"))
+    steps = sentences.of_the_table(original, options.nan_policy == "omit")
     table = without_idle_rows(regressed_again(original, options), options)
-    steps += sentences.of_rows_left_out(original, table, "all but identical, or at the very centre")
+    steps += sentences.of_rows_left_out([original], [table], sentences.IDLE)
     distinct = table.without(repeated_rows(table)) if options.counts_rows else table
-    steps += sentences.of_rows_left_out(table, distinct, "exact repeats")
+    steps += sentences.of_rows_left_out([table], [distinct], sentences.REPEATS)
     drops_repeats, table, columns = distinct is not table, distinct, np.arange(0)
     noise: float | Floats = 1.0
     resolved, of_null, are_normal = options.resolved(), None, False
     if options.is_diagnosed and p > 1:
-        found = _examine(distinct, options)
+        found = examine(distinct, options)
         table, columns, are_normal = found.table, found.columns, found.are_normal
-        steps += sentences.of_rows_left_out(distinct, table, "lying far beyond all others")
+        steps += sentences.of_rows_left_out([distinct], [table], sentences.OUTLYING)
         if options.null == "auto":
             resolved, noise, of_null = _null_model(found, options)
     labels = tuple((original.names or range(p))[each] for each in columns.tolist())
@@ -120,11 +120,11 @@ def _checksum(table: Table) -> float:
     return float(first + (np.isnan(table.values).sum() if table.has_gaps else 0))
 
 
-def _examine(table: Table, options: Options) -> _Examined:
+def examine(table: Table, options: Options) -> Examined:
     (n, p), may_score = table.values.shape, options.correlation == "auto"
     cells = correlated_cells(table, options)
     shapes, scored = Shapes.of(cells), table
-    far = np.arange(0) if options.uses_ranks else far_from_normal(shapes, n, usual_tail(p))
+    far = np.arange(0) if options.uses_ranks or p < 2 else far_from_normal(shapes, n, usual_tail(p))
     columns = scorable(table, far) if may_score else np.arange(0)
     seeks_outlying = len(far) > 0 and (may_score or options.counts_rows)
     while True:
@@ -133,7 +133,7 @@ def _examine(table: Table, options: Options) -> _Examined:
             shapes = Shapes.of(cells)
         rows, every = examine_rows(cells, shapes, scored.design), scorable(table, np.arange(p))
         if not may_score or rows.effect.size <= _UNEVEN_ROWS or len(columns) == len(every):
-            return _Examined(scored, columns, cells, shapes, rows, not len(far))
+            return Examined(scored, columns, cells, shapes, rows, not len(far))
         columns = every
 
 
@@ -162,23 +162,33 @@ def _in_units(table: Table, original: Table, treatment: Treatment, options: Opti
     return in_units_of(table, original, columns) if len(columns) and is_own else table
 
 
-def _null_model(found: _Examined, options: Options) -> tuple[Options, float | Floats, list[str]]:
+def effective_rows(found: Examined) -> float:
+    return worth_of_rows(found.rows, found.shapes, found.table.n_samples, found.table.worth)
+
+
+def worth_of_rows(rows: Rows, shapes: Shapes, n_rows: int, if_independent: float) -> float:
+    """Refuses a table whose memory is too long to be measured."""
+    if rows.effect.total == 1:
+        return if_independent
+    n_samples = rows.effect.worth_of(if_independent)
+    is_a_walk = n_rows * (1 - np.median(shapes.autocorrelation)) < _UNIT_ROOT
+    if rows.effect.serial > _LONG_MEMORY and (is_a_walk or n_samples < _FEWEST_EFFECTIVE):
+        raise ValueError(
+            "each row depends on the earlier ones for most of the table's length, as with prices "
+            f"or running totals, so its {n_rows:,} rows are worth only about {n_samples:.0f} and "
+            "no error rate can be kept. Take differences, which for prices are the log returns. If "
+            "the rows are sorted by group, use adjust(X, covariates=groups) with the groups as "
+            "text; if their order means nothing, shuffle them"
+        )
+    return n_samples
+
+
+def _null_model(found: Examined, options: Options) -> tuple[Options, float | Floats, list[str]]:
     """Options with the effective sample size, the pairs' noise beyond it, and both in words."""
     table, resolved = found.table, options.resolved()
     rows, (n_rows, p) = found.rows if options.counts_rows else Rows(), table.values.shape
     if rows.effect.total > 1:
-        n_samples = max(1 + (table.worth - 1) / rows.effect.total, FEWEST_ROWS)
-        is_a_walk = n_rows * (1 - np.median(found.shapes.autocorrelation)) < _UNIT_ROOT
-        if rows.effect.serial > _LONG_MEMORY and (is_a_walk or n_samples < _FEWEST_EFFECTIVE):
-            raise ValueError(
-                "each row depends on the earlier ones for most of the table's length, as with "
-                f"prices or running totals, so its {n_rows:,} rows are worth only about "
-                f"{n_samples:.0f} and no error rate can be kept. Take differences, which for "
-                "prices are the log returns. If the rows are sorted by group, use adjust(X, "
-                "covariates=groups) with the groups as text; if their order means nothing, shuffle "
-                "them"
-            )
-        resolved = replace(resolved, n_samples=n_samples)
+        resolved = replace(resolved, n_samples=effective_rows(found))
     n_samples = resolved.effective_rows(table.worth)
     if options.counts_rows:
         steps = list(sentences.of_rows(rows, table.worth, n_samples))
@@ -194,5 +204,5 @@ def _null_model(found: _Examined, options: Options) -> tuple[Options, float | Fl
         by_shape = True
         noise = least if np.max(noise) < least else np.maximum(noise, least)
     if by_shape or rows.columns_differ:
-        steps.append(sentences.of_noise(noise, by_shape, rows.columns_differ))
+        steps.append(sentences.of_noise("penalty", noise, by_shape, rows.columns_differ))
     return resolved, noise, steps

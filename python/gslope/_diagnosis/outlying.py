@@ -6,9 +6,8 @@ Such rows are extreme in the same direction, so even their normal scores would l
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.robust import APART
+from .._input.robust import APART, in_robust_units
 from .._input.tables import Table
-from .._likelihoods.evidence_sample import in_robust_units
 from .design_effect import sampled_columns
 
 _FEWEST_COLUMNS = 3  # the outliers of two can meet by chance

@@ -13,10 +13,16 @@ _MOST_NAMED = 5
 
 UNTREATED = "A numeric penalty promises no error rate, so the table was not treated."
 NORMAL_COLUMNS = "No column was far from normal, so none was transformed."
+REPEATS, OUTLYING = "exact repeats", "lying far beyond all others"
+IDLE = "all but identical, or at the very centre"
 ALL_ROWS = "The means and variances are still those of all rows."
 
 
-def of_the_table(table: Table, is_omitting: bool) -> Iterator[str]:
+def of_the_table(table: Table, is_omitting: bool) -> list[str]:
+    return list(_of_the_table(table, is_omitting))
+
+
+def _of_the_table(table: Table, is_omitting: bool) -> Iterator[str]:
     if table.design is not None:
         yield (
             f"The table had been adjusted, which left its {table.n_samples:,} rows worth "
@@ -32,48 +38,59 @@ def of_the_table(table: Table, is_omitting: bool) -> Iterator[str]:
         yield "Rows with missing values were left out."
 
 
-def of_rows_left_out(before: Table, after: Table, reason: str) -> Iterator[str]:
-    if after.n_samples < before.n_samples:
-        gone = np.setdiff1d(before.row_places, after.row_places)
-        count = _counted(len(gone), "row", "was", "were")
-        yield f"{count} left out as {reason} ({_listed(gone.tolist())}, counting from 0)."
+def of_rows_left_out(before: list[Table], after: list[Table], reason: str) -> list[str]:
+    """Of one table, or of its groups."""
+    if sum(each.n_samples for each in after) == sum(each.n_samples for each in before):
+        return []
+    old, new = (np.hstack([table.row_places for table in each]) for each in (before, after))
+    gone = np.setdiff1d(old, new)
+    count = _counted(len(gone), "row", "was", "were")
+    return [f"{count} left out as {reason} ({_listed(gone.tolist())}, counting from 0)."]
+
+
+def which_columns(labels: Sequence[str | int], p: int) -> str:
+    if len(labels) == p:
+        return f"All {p:,} columns were"
+    verb = "was" if len(labels) == 1 else "were"
+    return f"{len(labels):,} of the {p:,} columns ({_listed(labels)}) {verb}"
 
 
 def of_scores(labels: Sequence[str | int], p: int) -> str:
-    which = f"All {p:,} columns were"
-    if len(labels) < p:
-        which = f"{len(labels):,} of the {p:,} columns ({_listed(labels)}) "
-        which += "was" if len(labels) == 1 else "were"
     return (
-        f"{which} replaced by normal scores, because of skewness or non-normal tails, and the "
-        "estimate was scaled back to the data's means and variances."
+        f"{which_columns(labels, p)} replaced by normal scores, because of skewness or non-normal "
+        "tails, and the estimate was scaled back to the data's means and variances."
     )
 
 
+def of_order(rows: Rows) -> list[str]:
+    if rows.sorted_by is None:
+        return []
+    order = rows.sorted_by + " or to follow a trend" * (rows.sorted_by != "groups")
+    return [
+        f"The rows appear to be sorted by {order}, which was not counted as autocorrelation, so "
+        "the edges include its effect."
+    ]
+
+
 def of_rows(rows: Rows, n_rows: float, n_samples: float) -> Iterator[str]:
-    if rows.sorted_by is not None:
-        order = rows.sorted_by + " or to follow a trend" * (rows.sorted_by != "groups")
-        yield (
-            f"The rows appear to be sorted by {order}, which was not counted as "
-            "autocorrelation, so the edges include its effect."
-        )
+    yield from of_order(rows)
     causes = ["differ in scale"] * (rows.effect.size > 1)
     causes += ["depend on each other"] * (rows.effect.serial > 1)
     if causes:
         yield (
-            f"The rows {' and '.join(causes)} (a design effect of {rows.effect.total:.2f}), so the "
-            f"penalty was set for an effective sample size of {rounded(n_samples)}, not "
+            f"The rows {' and '.join(causes)} (a design effect of {rows.effect.total:.2f}), so they "
+            f"count as an effective sample size of {rounded(n_samples)}, not "
             f"{rounded(n_rows)}."
         )
     elif not rows.columns_differ:
         yield f"The table was counted as {rounded(n_samples)} independent rows."
 
 
-def of_noise(noise: float | Floats, by_shape: bool, by_autocorrelation: bool) -> str:
+def of_noise(what: str, noise: float | Floats, by_shape: bool, by_autocorrelation: bool) -> str:
     causes = ["rare or non-normal values"] * by_shape + ["autocorrelation"] * by_autocorrelation
     if isinstance(noise, float):
-        return f"The penalty was multiplied by {noise:.2f} for the columns' {' and '.join(causes)}."
-    return f"Each pair's penalty was scaled for its columns' {' and '.join(causes)}."
+        return f"The {what} was multiplied by {noise:.2f} for the columns' {' and '.join(causes)}."
+    return f"Each pair's {what} was scaled for its columns' {' and '.join(causes)}."
 
 
 def of_reuse(n_samples: float) -> str:

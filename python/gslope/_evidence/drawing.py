@@ -48,4 +48,4 @@ class Drawing:
         with one_thread():  # the chains call BLAS side by side
             sums, information = self._chains.draw(draws, threads, advance)
         self.draws += draws
-        return Tally.of_sums(draws, sums, information)
+        return Tally.of_sums(draws, sums, information, len(self.columns))

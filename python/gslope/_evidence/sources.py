@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._likelihoods.evidence_sample import EvidenceSample, Latent
-from .._likelihoods.model import Model
+from .._input.prior import Prior
+from .._likelihoods.margins import student_quantiles
 from .._support.diagnostics import Progress
 from .._support.threads import thread_count
-from .._support.types import Floats, Positions
+from .._support.types import Floats, Names, Positions, Seed
 from .blind_spots import scant_columns, warn_of_scant
 from .drawing import Drawing
 from .redundancy import Redundancy, among, listed
+from .sample import EvidenceSample, Latent
 
 _USUAL_CAUSE = "nearly collinear columns are the usual cause"
 _MOST_STEPS = 500  # gene tables, which are the hardest, settle in well under half as many
@@ -37,12 +38,10 @@ class Weighed(NamedTuple):
 
 
 class Known:
-    measure = "change"
-
-    def __init__(self, model: Model[Any], sample: EvidenceSample, progress: Progress) -> None:
+    def __init__(self, sample: EvidenceSample, prior: Prior, progress: Progress) -> None:
         self.correlation, self.steps = sample.correlation, 0
         self.usable = np.arange(len(sample.correlation))
-        self._prior, self._sample, self._progress = model.solver.prior, sample, progress
+        self._prior, self._sample, self._progress = prior, sample, progress
 
     def weigh(self, redundancy: Redundancy, is_last_try: bool) -> Weighed:
         kept = redundancy.kept
@@ -67,17 +66,17 @@ class Known:
 class Drawn:
     """The first draws are of all usable columns, so that redundant ones show among them."""
 
-    measure = "disagreement"
-
-    def __init__(self, model: Model[Any], sample: EvidenceSample, progress: Progress) -> None:
-        self._model, self._sample, self._progress = model, sample, progress
-        self._rng, self._earlier_steps = np.random.default_rng(model.solver.options.random_state), 0
+    def __init__(
+        self, sample: EvidenceSample, prior: Prior, seed: Seed, names: Names, progress: Progress
+    ) -> None:
+        self._sample, self._prior, self._names, self._progress = sample, prior, names, progress
+        self._rng, self._earlier_steps = np.random.default_rng(seed), 0
         seen, scant = sample.correlation, scant_columns(self._latent.cells)
         self.usable = np.delete(np.arange(len(seen)), scant)
         self._drawing, self.correlation = self._start(self.usable), np.eye(len(seen))
         self.correlation[np.ix_(self.usable, self.usable)] = self._drawing.tally.correlation
         restore_copies(self.correlation, seen)
-        warn_of_scant(scant, model.names)
+        warn_of_scant(scant, names)
 
     @property
     def steps(self) -> int:
@@ -92,7 +91,7 @@ class Drawn:
         darkest = kept[np.argsort(tally.information.sum(axis=0))[:_MOST_BLAMED]].tolist()
         complaint = (
             f"two chains of {self._drawing.draws} draws still disagree, so the edges cannot be "
-            f"trusted. The rows show least of {listed(self._model.names, darkest)}; drop the "
+            f"trusted. The rows show least of {listed(self._names, darkest)}; drop the "
             "columns that are mostly missing or mostly one value. If most are, "
             "gslope(X, null='permutation') finds links without draws"
         )
@@ -105,14 +104,17 @@ class Drawn:
         return self._sample.latent
 
     def _start(self, columns: Positions) -> Drawing:
-        (cells, are_levels, nu), variances = self._latent, self._sample.variances
+        latent, variances = self._latent.among(columns), self._sample.variances
+        if variances is not None:
+            padding = 0, latent.covariates.shape[1]
+            variances = np.pad(among(variances, columns), padding, constant_values=1)
         chains = _core.Chains(
-            np.asfortranarray(cells[:, columns]),
-            are_levels[columns].tolist(),
-            nu,
+            *latent.for_core(),
+            latent.nu,
+            student_quantiles(latent.nu),
             self._sample.n,
-            self._model.solver.prior.among(columns).roles,
-            None if variances is None else among(variances, columns),
+            latent.roles_for_core(self._prior.among(columns).roles),
+            variances,
             FAINTEST_CANDIDATE,
             self._rng.integers(2**63, size=2).tolist(),
         )

@@ -25,10 +25,14 @@ class Tally:
     information: Floats  # each pair's share of what a known table would hold
 
     @classmethod
-    def of_sums(cls, draws: int, sums: list[list[Floats]], information: Floats) -> Self:
+    def of_sums(cls, draws: int, sums: list[list[Floats]], information: Floats, p: int) -> Self:
+        """Of the first p columns, given any others."""
         means = np.array(sums)
         means /= draws
-        return cls(draws, means, information)
+        for whole in means[:, _CORRELATION] if p < len(information) else ():
+            left = whole[:p, :p] - whole[:p, p:] @ np.linalg.solve(whole[p:, p:], whole[p:, :p])
+            whole[:p, :p] = left / np.sqrt(np.outer(left.diagonal(), left.diagonal()))
+        return cls(draws, means[..., :p, :p], information[:p, :p])
 
     def joined(self, later: Self) -> Self:
         share = later.draws / (self.draws + later.draws)

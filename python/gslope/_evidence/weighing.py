@@ -1,13 +1,11 @@
 """Each pair's probability of being an edge, by expectation propagation in the core."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._input.prior import FORBIDDEN, UNPENALIZED, Prior
-from .._likelihoods.evidence_sample import EvidenceSample
-from .._likelihoods.model import Model
+from .._options import Options
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
 from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Names, Positions
@@ -15,6 +13,7 @@ from .blind_spots import allow_for_unseen_links
 from .check import clique_columns, runaway_columns
 from .complete_rows import CompleteRows
 from .redundancy import Redundancy, listed, set_aside
+from .sample import EvidenceSample
 from .sources import Drawn, Known, Weighed
 from .twins import Twins, ties, twin_choices
 
@@ -36,24 +35,24 @@ class Evidence:
     rows: float  # how many known, normal rows a typical pair had
 
 
-def weigh_evidence(model: Model[Any]) -> Evidence:
-    p = model.solver.prior.n_features
+def require_room_for_evidence(p: int) -> None:
     require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
-    sample = model.evidence_sample()
-    return weigh_sample(model, sample if model.unscored is None else sample.beside(model.unscored))
 
 
-def weigh_sample(model: Model[Any], sample: EvidenceSample) -> Evidence:
-    prior = model.solver.prior
+def weigh_evidence(
+    sample: EvidenceSample, prior: Prior, options: Options, names: Names
+) -> Evidence:
     p = prior.n_features
     if sample.latent is not None:
         needed = _DRAWN_MATRICES * 8 * p**2 + _DRAWN_CELL_BYTES * sample.latent.cells.size
         require_memory(needed, f"drawing the values of {p:,} variables", "use fewer variables")
-    kind = Known if sample.latent is None else Drawn
-    with progress_bar(model.solver.options.progress, "evidence", kind.measure) as advance:
-        source = kind(model, sample, advance)
-        redundancy, weighed, failure = _try_twins(source, sample, model.names)
-    redundancy.warn(model.names)
+    measure = "change" if sample.latent is None else "disagreement"
+    with progress_bar(options.progress, "evidence", measure) as advance:
+        source: Known | Drawn = Known(sample, prior, advance)
+        if sample.latent is not None:
+            source = Drawn(sample, prior, options.random_state, names, advance)
+        redundancy, weighed, failure = _try_twins(source, sample, names)
+    redundancy.warn(names)
     if failure is not None:
         warn(failure, ConvergenceWarning)
     found, correlation, kept = weighed.found, weighed.correlation, redundancy.kept
@@ -62,8 +61,10 @@ def weigh_sample(model: Model[Any], sample: EvidenceSample) -> Evidence:
         correlation = source.correlation.copy()
         correlation[np.ix_(kept, kept)] = weighed.correlation
     if sample.latent is not None:
-        allow_for_unseen_links(sample.latent.cells, found, kept, model.names)
+        allow_for_unseen_links(sample.latent.cells, found, kept, names)
     probability, estimate, error = found
+    if sample.error_factors is not None:
+        np.multiply(error, sample.error_factors, out=error, where=error < 1)
     estimate[_both_ways(prior.unobserved)], error[_both_ways(prior.unobserved)] = 0, 1
     outcome = (source.steps, failure is None, redundancy.twins, kept)
     return Evidence(
@@ -128,6 +129,6 @@ def _with_all_columns(
     return whole
 
 
-def adapted(model: Model[Any], evidence: Evidence) -> Model[Any]:
-    """The model with less penalty on each pair, the likelier it is to be an edge."""
-    return model.knowing(model.solver.prior.times(1 - _RELIEF * evidence.probability.T))
+def adapted(prior: Prior, evidence: Evidence) -> Prior:
+    """With less penalty on each pair, the likelier it is to be an edge."""
+    return prior.times(1 - _RELIEF * evidence.probability.T)

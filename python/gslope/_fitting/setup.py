@@ -8,8 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._calibration.weights import weights_by_formula, weights_for
+from .._copula.sampling import sample_of_table
 from .._diagnosis.diagnose import diagnose
-from .._evidence.weighing import adapted, weigh_evidence
+from .._evidence.sample import EvidenceSample
+from .._evidence.weighing import adapted, require_room_for_evidence, weigh_evidence
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
@@ -23,7 +25,7 @@ from .._results.fit import Fit, check_fit
 from .._solving.forms import DENSE_GRAPH, Need, dense_budget, dense_need, wide_solver
 from .._solving.solver import Solver
 from .._solving.wide import TooDenseError
-from .._support.diagnostics import progress_bar, warn
+from .._support.diagnostics import muted, progress_bar, warn
 from .._support.memory import Memory
 from .._support.types import Labels, TableLike
 
@@ -32,6 +34,10 @@ _ROUNDED = 1e-4  # how far below zero rounding may have put an eigenvalue of the
 
 def table_for(X: TableLike, options: Options) -> tuple[Table, Options]:
     """The treated table, and the options under which to fit it."""
+    return diagnose(_read_for_fit(X, options), options)
+
+
+def _read_for_fit(X: TableLike, options: Options) -> Table:
     if options.model == "tslope" and options.uses_ranks:
         raise ValueError(
             "the Student model weighs the values themselves, so correlation must be 'auto' or "
@@ -44,12 +50,16 @@ def table_for(X: TableLike, options: Options) -> tuple[Table, Options]:
             "null='phase' needs each series at every time, but values are missing; interpolate "
             "them, or pass nan_policy='omit'. A fit needs neither if null is left out"
         )
+    warn_if_overcounted(table, options)
+    return table
+
+
+def warn_if_overcounted(table: Table, options: Options) -> None:
     if table.design is not None and options.effective_rows(table.worth) > table.worth:
         warn(
             f"n_samples={options.n_samples:g} is more than the {table.worth:g} rows that the "
             "adjusted table is worth, so the error rate will not hold; leave it out"
         )
-    return diagnose(table, options)
 
 
 def warn_if_no_em(table: Table, options: Options) -> None:
@@ -68,7 +78,7 @@ def model_of(
     table: Table, options: Options, kept: float, need: Need, memory: Memory
 ) -> TableModel[Any]:
     budget = _dense_budget(table, options, kept, need, memory)  # before any matrix is made
-    prior = _read_prior(options, table.labels, table.n_features)
+    prior = prior_of(options, table.labels, table.n_features)
     if isinstance(options.noise, np.ndarray):
         prior = prior.times(options.noise)
     return _model(table, Solver(options, prior.within(table), budget))
@@ -80,13 +90,25 @@ def build_model(table: Table, options: Options, prior: Prior, kept: float) -> Ta
     return _model(table, Solver(options, prior.within(table), budget))
 
 
-def fit_table(X: TableLike, options: Options) -> Fit:
-    table, options = table_for(X, options)
+def fit_table(X: TableLike, given: Options) -> Fit:
+    original = _read_for_fit(X, given)
+    table, options = diagnose(original, given)
     need, memory = dense_need(table, options), Memory()
     if need is None and (solver := wide_solver(table, options, memory)):
         with suppress(TooDenseError):
-            return _fit_checked(_model(table, solver))
-    return _fit_checked(model_of(table, options, 0, need or DENSE_GRAPH, memory))
+            return _fit_checked(_model(table, solver), None)
+    model = model_of(table, options, 0, need or DENSE_GRAPH, memory)
+    return _fit_checked(model, _sample_to_adapt(original, given) if given.adaptive else None)
+
+
+def _sample_to_adapt(table: Table, options: Options) -> EvidenceSample:
+    """As `discover` has it. Only a fit that may transform its columns may also weigh its rows."""
+    require_room_for_evidence(table.n_features)
+    is_open = options.model == "gslope" and options.correlation != "pearson"
+    null = "normal" if options.null == "permutation" else options.null
+    own = replace(options, model="auto" if is_open else options.model, null=null)
+    with muted():  # the fit's own diagnosis has said it
+        return sample_of_table(table, own).sample
 
 
 def _dense_budget(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> float:
@@ -99,9 +121,9 @@ def _model(table: Table, solver: Solver) -> TableModel[Any]:
     return kind_of(table, solver.options).of(table, solver)
 
 
-def _fit_checked(model: TableModel[Any]) -> Fit:
+def _fit_checked(model: TableModel[Any], sample: EvidenceSample | None) -> Fit:
     weights = weights_for(model)
-    fit = _fit_once(model, weights)
+    fit = _fit_once(model, weights, sample)
     if not (model.fills_gaps and weights.is_zero):
         _warn_if_biased(model)
     return fit
@@ -114,7 +136,8 @@ def _warn_if_biased(model: TableModel[Any]) -> None:
 
 def fit_covariance(S: TableLike, options: Options) -> Fit:
     model = covariance_model(S, options, "adaptive=True" if options.adaptive else None)
-    return _fit_once(model, weights_by_formula(model))
+    sample = EvidenceSample(model.sample.correlation, model.n_samples) if options.adaptive else None
+    return _fit_once(model, weights_by_formula(model), sample)
 
 
 def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -> CovarianceModel:
@@ -122,6 +145,8 @@ def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -
     n = check_effective_rows(options.n_samples)
     correlation, deviations, labels = read_covariance(S)
     p = len(deviations)
+    if evidence_for:
+        require_room_for_evidence(p)
     if evidence_for and not _core.cholesky(correlation + _ROUNDED * np.eye(p, order="F")):
         raise ValueError(
             f"{evidence_for} needs a likelihood, so S must be positive semidefinite. Pairwise, "
@@ -130,16 +155,17 @@ def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -
         )
     need = Need("a covariance", "use fewer variables, or fit the table itself")
     budget = dense_budget(p, -1, need, Memory())
-    solver = Solver(options, _read_prior(options, labels, p), budget)
+    solver = Solver(options, prior_of(options, labels, p), budget)
     sample = Sample(correlation, deviations, np.zeros(p))
     return CovarianceModel(solver, names_of(labels), n, 1.0, sample)
 
 
-def _fit_once(model: Model[Any], weights: Weights) -> Fit:
-    options, settled = model.solver.options, True
-    if options.adaptive:
-        evidence = weigh_evidence(model)
-        model, settled = adapted(model, evidence), evidence.converged
+def _fit_once(model: Model[Any], weights: Weights, sample: EvidenceSample | None) -> Fit:
+    """The penalty is adapted to the evidence of any `sample`."""
+    options, prior, settled = model.solver.options, model.solver.prior, True
+    if sample is not None:
+        evidence = weigh_evidence(sample, prior, options, model.names)
+        model, settled = model.knowing(adapted(prior, evidence)), evidence.converged
         del evidence
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
     with progress_bar(options.progress, options.model, model.progress_measure) as advance:
@@ -160,5 +186,5 @@ def _aligned_start(model: Model[Any]) -> Fit:
     return replace(fit, location=fit.location[order], _scale=fit._scale[order], _solution=solution)
 
 
-def _read_prior(options: Options, labels: Labels, p: int) -> Prior:
+def prior_of(options: Options, labels: Labels, p: int) -> Prior:
     return read_prior(options.forbidden, options.unpenalized, options.penalty_factors, labels, p)

@@ -1,38 +1,35 @@
 """Edges with a false discovery rate over all of them."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._diagnosis.untreated import warn_if_untreated
-from .._evidence.weighing import Evidence, weigh_evidence
+from .._copula.sampling import sample_of_population, sample_of_table
+from .._evidence.sample import EvidenceSample
+from .._evidence.weighing import Evidence, require_room_for_evidence, weigh_evidence
 from .._fitting.estimators import gslope, gslope_from_covariance, tslope
-from .._fitting.setup import covariance_model, model_of, table_for
+from .._fitting.setup import covariance_model, prior_of, warn_if_overcounted
+from .._input.grouping import read_labelled
 from .._input.prior import PENALIZED, UNPENALIZED, Prior
-from .._likelihoods.model import Model
+from .._input.tables import read_table
 from .._options import Options
-from .._penalty.weights import explicit_weights
 from .._results.discovery import Discovery
 from .._results.fit import Fit
-from .._solving.forms import Need
-from .._solving.solver import NoSolutionError
 from .._support.checks import check_keywords, check_number
 from .._support.diagnostics import warn
-from .._support.memory import Memory
-from .._support.types import Floats, Indices, TableLike
+from .._support.types import Floats, Names, TableLike
+from .graph_fit import Graph, fit_of_table, fit_on_graph
 
 _OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
-_SHRINKAGES = (1e-4, 1e-3, 1e-2, 1e-1)  # tried in turn, so that the fit is shrunk least
 _DUPLICATE = 1 - 1e-6  # a correlation beyond which rounding keeps a fit from being certified
 # With fewer rows, and a lower mean probability of the true edges, dense clusters exceed the rate.
 _FEW_ROWS, _RESOLVED = 150, 0.6
 
 
 def discover(
-    X: TableLike, *, fdr: float = 0.05, model: str = "gslope", **options: Any
+    X: TableLike, *, fdr: float = 0.05, subjects: Any = None, model: str = "auto", **options: Any
 ) -> Discovery:
     """Find the edges that can be trusted, with a probability and an interval for each.
 
@@ -40,47 +37,54 @@ def discover(
     The probabilities are empirical Bayes, so that control is shown by simulation, not proved.
     Near-duplicate columns, and totals beside their items, are set aside with a warning.
 
+    The table is diagnosed first. Skewed and tied columns are modelled by rank, uneven rows get
+    Student weights, and dependent rows count as fewer. Tied and missing values are drawn, under
+    `random_state`. The result's `treatment` says what was done.
+
     Parameters
     ----------
     X : array, data frame, or another kind of table
         One row for each observation and one column for each variable. Never changed.
     fdr : float
         The expected share of false edges among all that are found.
-    model : {"gslope", "tslope"}
-        Normal rows, or Student ones.
+    subjects : a label for each row, or the name of a column of X, optional
+        Marks each person's rows, in any order. The network is then that of the population, within
+        its subjects, and the errors come from the differences between them. It takes five subjects.
+    model : {"auto", "gslope", "tslope"}
+        Whether the latent rows are normal or Student. "auto" asks the table.
     **options
-        Those of `gslope` or `tslope` that do not describe the penalty. Unpenalized pairs count as
-        known edges, and are left out of the rate. The table is not treated as a fit's is, so these
-        two suit the evidence to it:
-
-        correlation="spearman" or "kendall"
-            For ratings, binary items, counts or many zeros. Either gives the network of the latent
-            normal variables, as polychoric correlations do.
-        null="phase"
-            For time series.
-
-        Tied and missing values are drawn, under `random_state`, until two chains agree. Values must
-        be missing at random, given the observed ones.
+        Those of `gslope` or `tslope` that do not describe the penalty. Any that is given overrules
+        the diagnosis, and `model="gslope", correlation="pearson", null="normal"` treats nothing.
+        Unpenalized pairs count as known edges, and are left out of the rate.
     """
     fdr = check_number("fdr", fdr, above=0, below=1)
-    if model == "tslope" and options.get("correlation", "pearson") != "pearson":
-        raise TypeError(
-            "discover() takes no correlation with model='tslope', whose weights need the values "
-            "themselves; ranks resist outliers too, so use one of the two"
-        )
-    _check_names("discover", options, tslope if model == "tslope" else gslope, model)
-    checked = Options.among(options, model=model)
-    checked.refuse_auto("discover")
-    if checked.null == "permutation":
-        raise ValueError(
-            "discover shuffles nothing, so leave out null='permutation'; for counts, rare values "
-            "or many zeros pass correlation='spearman'"
-        )
-    table, checked = table_for(X, checked)
-    found = _discover(model_of(table, checked, 0, Need("discover"), Memory()), fdr)
-    if found.fit._n_candidates:
-        warn_if_untreated(table, checked, fdr / found.fit._n_candidates)
-    return found
+    _check_names("discover", options, gslope if model == "gslope" else tslope, model)
+    checked = _checked(
+        Options.among({"correlation": "auto", "null": "auto"} | options, model=model)
+    )
+    codes = None
+    if subjects is not None:
+        if checked.null != "auto" or checked.n_samples is not None:
+            raise ValueError(
+                "with subjects, the errors come from the differences between them, whatever each "
+                "one's rows are worth; leave out null and n_samples"
+            )
+        X, labellings = read_labelled(X, subjects=subjects)
+        codes = labellings["subjects"].codes
+    table = read_table(X, checked.nan_policy)
+    require_room_for_evidence(table.n_features)
+    warn_if_overcounted(table, checked)
+    prior = _without_factors(prior_of(checked, table.labels, table.n_features))
+    if codes is None:
+        sampled = sample_of_table(table, checked)
+    else:
+        sampled = sample_of_population(table, codes, checked)
+    prior = prior.within(sampled.table)
+
+    def fit(correlation: Floats, graph: Graph) -> Fit:
+        return fit_of_table(table, sampled, correlation, graph, prior, checked)
+
+    return _discover(sampled.sample, prior, checked, table.names, fdr, fit)
 
 
 def discover_from_covariance(
@@ -94,7 +98,12 @@ def discover_from_covariance(
     """
     fdr = check_number("fdr", fdr, above=0, below=1)
     _check_names(name := "discover_from_covariance", options, gslope_from_covariance, None)
-    return _discover(covariance_model(S, Options.among(options, n_samples=n_samples), name), fdr)
+    model = covariance_model(S, checked := Options.among(options, n_samples=n_samples), name)
+    sample = EvidenceSample(model.sample.correlation, model.n_samples)
+    prior = _without_factors(model.solver.prior)
+    return _discover(
+        sample, prior, checked, model.names, fdr, lambda _, graph: fit_on_graph(model, graph)
+    )
 
 
 def _check_names(
@@ -105,17 +114,34 @@ def _check_names(
     check_keywords(caller, options, like, model)
 
 
-def _discover(likelihood: Model[Any], fdr: float) -> Discovery:
-    prior = likelihood.solver.prior
+def _checked(options: Options) -> Options:
+    if options.null == "permutation":
+        raise ValueError(
+            "discover shuffles nothing, and allows for counts, rare values and many zeros by "
+            "itself; leave out null='permutation'"
+        )
+    return options
+
+
+def _without_factors(prior: Prior) -> Prior:
     if prior.factors is not None and (prior.factors != 1).any():
         raise ValueError("discover has no penalty, so penalty_factors may only be 0, 1 or infinity")
-    evidence = weigh_evidence(likelihood)
+    return prior
+
+
+def _discover(
+    sample: EvidenceSample,
+    prior: Prior,
+    options: Options,
+    names: Names,
+    fdr: float,
+    fit_graph: Callable[[Floats, Graph], Fit],
+) -> Discovery:
+    evidence = weigh_evidence(sample, prior, options, names)
     q_values = _q_values(evidence.probability, prior)
     rows, cols = np.argwhere(np.triu(q_values <= fdr, 1)).astype(np.int32).T
     has_duplicates = (np.abs(evidence.estimate[rows, cols]) > _DUPLICATE).any() and evidence.twins
-    fit = _fit_graph(
-        likelihood.after_evidence(evidence.correlation), rows, cols, bool(has_duplicates)
-    )
+    fit = fit_graph(evidence.correlation, Graph(rows, cols, bool(has_duplicates)))
     fit = replace(fit, _unpenalized=prior.unpenalized, _n_candidates=prior.n_penalized)
     if evidence.converged and fit.n_edges > len(prior.unpenalized):
         _warn_if_mostly_missed(evidence)
@@ -158,23 +184,3 @@ def _q_values(probability: Floats, prior: Prior) -> Floats:
     if prior.roles is not None:
         q_values[prior.roles == UNPENALIZED] = 0
     return np.asarray(np.minimum(q_values, q_values.T))
-
-
-def _fit_graph(model: Model[Any], rows: Indices, cols: Indices, has_duplicates: bool) -> Fit:
-    if not has_duplicates:
-        with suppress(NoSolutionError):
-            return model.on_graph(rows, cols).fit(explicit_weights("penalty", 0.0, len(rows)))[0]
-    # Unlike a maximum-likelihood fit, this one may hold the Student location.
-    relaxed = model.knowing(model.solver.prior.only(rows, cols))
-    for shrinkage in _SHRINKAGES:
-        try:
-            fit, _ = relaxed.fit(explicit_weights("penalty", shrinkage, len(rows)))
-            break
-        except NoSolutionError:
-            if shrinkage == _SHRINKAGES[-1]:
-                raise
-    warn(
-        "no maximum-likelihood estimate can be computed on the discovered graph, as the rows are "
-        f"too few or columns are collinear, so the fit has a penalty of {shrinkage:g}"
-    )
-    return fit

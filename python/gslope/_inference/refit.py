@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._diagnosis.diagnose import treat_again
+from .._diagnosis.diagnose import diagnose, treat_again
 from .._fitting.setup import build_model, warn_if_no_em
 from .._input.labels import column_label, require_same_columns
 from .._input.prior import Prior
@@ -108,7 +108,19 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
         own |= {"model": "tslope", "nu": fit.nu}
     options = Options.among(arguments, **own)
     warn_if_no_em(table, options)
-    table, options = treat_again(table, options, fit.treatment, fit._row_share)
+    if fit.treatment._has_subjects:
+        raise ValueError(
+            "this fit describes a population of subjects, whom X does not mark; call discover with "
+            "the subjects of the new rows"
+        )
+    if fit.treatment._is_of_copula and (fit.treatment.drawn or fit.treatment.nu):
+        # No fit draws ties or weighs ranks, so the table gets the treatment that a fit would.
+        correlation = (
+            options.correlation if options.uses_ranks or not fit.treatment.transformed else "auto"
+        )
+        table, options = diagnose(table, replace(options, correlation=correlation, null="auto"))
+    else:
+        table, options = treat_again(table, options, fit.treatment, fit._row_share)
     no_knowledge = Prior.of(table.n_features, None, None)
     return table, build_model(table, options, no_knowledge, 0)
 

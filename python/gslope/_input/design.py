@@ -26,6 +26,7 @@ class Design:
     n_factors: int = 0
     tied_columns: tuple[int, ...] = ()  # whose many ties the regression has broken, worst first
     most_tied: float = 0  # about the share of the worst column that had one value
+    ties: Floats | None = None  # the tied columns as they were given
 
     @cached_property
     def complete(self) -> Regression:
@@ -49,7 +50,15 @@ class Design:
 
     def among(self, rows: Positions) -> Self:
         groups, covariates, weights = self.groups[rows], self.covariates[rows], self.weights[rows]
-        return replace(self, groups=groups, covariates=covariates, weights=weights)
+        ties = None if self.ties is None else self.ties[rows]
+        return replace(self, groups=groups, covariates=covariates, weights=weights, ties=ties)
+
+    def of_columns(self, columns: Positions) -> Self:
+        """For a table of just these, which are in order."""
+        is_kept = np.isin(self.tied_columns, columns)
+        places = np.searchsorted(columns, np.compress(is_kept, self.tied_columns))
+        ties = self.ties[:, is_kept] if self.ties is not None and is_kept.any() else None
+        return replace(self, tied_columns=tuple(places.tolist()), ties=ties)
 
     def with_scores(self, scores: Floats) -> Self:
         """Those of hidden factors, as covariates that now account for the rows they cost."""

@@ -12,6 +12,7 @@ _CLIPPED = 0.01  # of each tail, which is more than the gross errors of most tab
 
 _FARTHEST = 3  # robust deviations, in root mean square over a row
 APART = 2  # a row so many times as far out as the next, which long tails hardly ever give
+_FARTHEST_CELL = 1e6  # units; one beyond it has no weight, and single precision holds its square
 
 
 class RobustScale(NamedTuple):
@@ -38,6 +39,17 @@ def median_and_scale(values: Floats, has_gaps: bool) -> RobustScale:
         for row in np.flatnonzero(spread[span] == 0):
             spread[first + row] = np.median(block[row][block[row] > 0])
     return RobustScale(median, _MAD_TO_DEVIATION * spread, tied)
+
+
+def in_units(values: Floats, origin: Floats, unit: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.clip((values - origin) / unit, -_FARTHEST_CELL, _FARTHEST_CELL))
+
+
+def in_robust_units(values: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        median, unit, _ = median_and_scale(values, bool(np.isnan(values).any()))
+    return in_units(values, median, unit)
 
 
 def reining_weights(rows: Floats) -> Floats:

@@ -96,6 +96,17 @@ class Table:
         low, high = _extremes(values, skip_gaps=self.has_gaps)
         return replace(self, values=values, span=high - low, design=design or self.design)
 
+    @property
+    def own_values(self) -> Floats:
+        return self.values if self.unscored is None else self.unscored
+
+    def without_scores(self) -> Self:
+        return (
+            self
+            if self.unscored is None
+            else replace(self.with_values(self.unscored), unscored=None)
+        )
+
     def without(self, is_left_out: NDArray[np.bool_]) -> Self:
         """Itself, if too few rows would remain, or a column would vary no more."""
         if not is_left_out.any() or (~is_left_out).sum() < FEWEST_ROWS:
@@ -124,20 +135,25 @@ class Table:
             values, seen = values[:, columns], seen[:, columns]
         filled = seen.any(axis=1)
         return columns, replace(
-            self._with_places_of(rows[filled]),
+            self.with_places_of(rows[filled]),
             values=values if filled.all() else values[filled],
             labels=labels,
             span=(high - low)[columns],
             has_gaps=not seen[filled].all(),
         )
 
-    def _with_places_of(self, rows: Positions) -> Self:
+    def with_places_of(self, rows: Positions) -> Self:
         """What is known of each row, for these alone."""
         kept = np.zeros(self.n_samples if self.kept is None else len(self.kept), dtype=np.bool_)
         kept[rows if self.kept is None else np.flatnonzero(self.kept)[rows]] = True
         places = rows if self.places is None else self.places[rows]
         design = self.design and self.design.among(rows)
         return replace(self, places=places, kept=kept, design=design, unscored=None)
+
+
+def stacked(groups: list[Floats], like: Table) -> Table:
+    values = np.vstack(groups)
+    return Table(values, like.labels, like.span, bool(np.isnan(values).any())).with_values(values)
 
 
 def read_table(X: TableLike, nan_policy: str) -> Table:

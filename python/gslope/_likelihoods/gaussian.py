@@ -13,8 +13,7 @@ from .._solving.solver import Solver
 from .._solving.states import Iterate, Problem
 from .._support.diagnostics import Progress
 from .._support.types import Floats
-from .evidence_sample import EvidenceSample
-from .model import Model, Scores, TableModel
+from .model import Model, TableModel
 
 
 class Sample(NamedTuple):
@@ -56,9 +55,6 @@ class CovarianceModel(Model[Iterate[Floats]]):
     def correlation_at(self, fit: Fit) -> Floats:
         return self.sample.correlation
 
-    def evidence_sample(self) -> EvidenceSample:
-        return EvidenceSample(self.sample.correlation, self.n_samples)
-
 
 @dataclass(frozen=True)
 class GaussianModel(CovarianceModel, TableModel[Iterate[Floats]]):
@@ -73,10 +69,6 @@ class GaussianModel(CovarianceModel, TableModel[Iterate[Floats]]):
         )
         sample = Sample(matrix, deviation * table.span, anchor + mean * table.span)
         return cls(*cls._basics(table, solver), sample)
-
-    def evidence_sample(self) -> EvidenceSample:
-        scores = Scores(self.table.values, self.sample.location, self.deviations)
-        return self._under_null(super().evidence_sample(), scores)
 
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         scores = (self.table.values - self.table.values.mean(axis=0)) / self.deviations

@@ -1,4 +1,6 @@
-"""Columns on the latent normal scale that a fit of ranks describes."""
+"""Columns on the latent scale that their ranks describe."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -8,22 +10,40 @@ from .._support.types import Floats
 from .ranks import Ranks
 
 _MOST_KNOTS = 500  # interpolating between them is as good as exact, and keeps a pickle small
+_NORMAL_GRID = np.linspace(-6, 6, 385, dtype=np.float64)  # as the core's Margin has it
+
+
+def student_quantiles(nu: float) -> Floats:
+    """At the normal ones of a fine grid; none if nu is infinite."""
+    return special.stdtrit(nu, special.ndtr(_NORMAL_GRID)) if np.isfinite(nu) else np.empty(0)
+
+
+def latent_scores(values: Floats, nu: float) -> Floats:
+    """Each column's ranks as Student's quantiles, or as normal scores if nu is infinite."""
+    if np.isinf(nu):
+        return normal_scores(values)
+    grid = student_quantiles(nu)
+    return _of_ranks(values, lambda shares: np.interp(special.ndtri(shares), _NORMAL_GRID, grid))
 
 
 def normal_scores(values: Floats) -> Floats:
     """Each column's ranks as normal quantiles of unit variance. Missing values stay so."""
-    ranks, (n, p) = Ranks.of("spearman", values).centred, values.shape
-    if (counts := n - np.isnan(ranks).sum(axis=0)).min() < n:
-        scores = special.ndtri(0.5 + ranks / (counts + 1))
-    else:  # all columns draw on the same whole and half ranks, so each quantile is computed once
-        ranks *= 2
-        ranks += n - 1
-        quantiles = special.ndtri(0.5 + np.arange(1 - n, n) / 2 / (n + 1))
-        scores = quantiles.take(ranks.T.astype(np.intp), out=ranks.T, mode="clip").T
+    scores, p = _of_ranks(values, special.ndtri), values.shape[1]
     _, mean, deviation = _core.column_shapes(scores, np.zeros(p), np.ones(p), np.empty(0))[:3]
     scores -= mean
     scores /= deviation
-    return np.asarray(scores)
+    return scores
+
+
+def _of_ranks(values: Floats, quantile: Callable[[Floats], Floats]) -> Floats:
+    ranks, n = Ranks.of("spearman", values).centred, len(values)
+    if (counts := n - np.isnan(ranks).sum(axis=0)).min() < n:
+        return quantile(0.5 + ranks / (counts + 1))
+    # All columns draw on the same whole and half ranks, so each quantile is computed once.
+    ranks *= 2
+    ranks += n - 1
+    quantiles = quantile(0.5 + np.arange(1 - n, n) / 2 / (n + 1))
+    return np.asarray(quantiles.take(ranks.T.astype(np.intp), out=ranks.T, mode="clip").T)
 
 
 def normal_margins(values: Floats) -> list[Floats]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._input.prior import Prior
 from .._input.tables import Table
+from .._options import Options
 from .._penalty.nulls import Copies
 from .._penalty.sequences import normal_weights
 from .._penalty.weights import Weights
@@ -22,7 +23,6 @@ from .._solving.solver import Solver
 from .._solving.states import Solution
 from .._support.diagnostics import Progress
 from .._support.types import Floats, Indices, Names, Positions
-from .evidence_sample import EvidenceSample
 
 _PROHIBITIVE = 1e50  # beyond any correlation over any factor, with a square that is finite
 
@@ -85,19 +85,6 @@ class Model(ABC, Generic[_State]):
     def correlation_at(self, fit: Fit) -> Floats:
         """The correlation matrix that the model sees in its data, given a fit of it."""
 
-    @abstractmethod
-    def evidence_sample(self) -> EvidenceSample:
-        """That matrix before any penalty is chosen, and what it is worth."""
-
-    @property
-    def unscored(self) -> Floats | None:
-        """The table's values, if the model sees normal scores in their place."""
-        return None
-
-    def after_evidence(self, correlation: Floats) -> Self:
-        """The model in which to fit a discovered graph, given the correlations behind it."""
-        return self
-
     @property
     def is_adjusted(self) -> bool:
         return False
@@ -106,6 +93,9 @@ class Model(ABC, Generic[_State]):
         """A named sequence for independent, roughly normal rows."""
         prior = self.solver.prior
         return normal_weights(name, alpha, self.n_samples, prior.n_features, prior.n_penalized)
+
+    def default_fit(self) -> Fit:
+        return self.fit(self.formula_weights("bh", Options.alpha))[0]
 
     def knowing(self, prior: Prior) -> Self:
         return replace(self, solver=replace(self.solver, prior=prior))
@@ -176,10 +166,6 @@ class TableModel(Model[_State]):
         return self.table.design is not None
 
     @property
-    def unscored(self) -> Floats | None:
-        return self.table.unscored
-
-    @property
     def fills_gaps(self) -> bool:
         """Whether the correlation matrix holds values that a fit has filled in."""
         return False
@@ -194,9 +180,6 @@ class TableModel(Model[_State]):
         treated = self.solver.options.noise
         more = treated if isinstance(treated, float) else treated[rows, cols]
         return self.n_samples / table.n_samples * counts / (noise * more) ** 2
-
-    def _under_null(self, sample: EvidenceSample, scores: Scores) -> EvidenceSample:
-        return sample.in_series(scores.of()) if self.solver.options.null == "phase" else sample
 
     @abstractmethod
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:

@@ -11,7 +11,7 @@ from scipy import linalg
 from .._input.labels import column_label
 from .._input.pairs import pair_label
 from .._input.tables import Table
-from .._penalty.nulls import Copies, correlation_of, independent_copies, permuted
+from .._penalty.nulls import Copies, independent_copies, permuted
 from .._penalty.sequences import named_weights
 from .._penalty.weights import Weights
 from .._results.fit import Fit
@@ -20,18 +20,14 @@ from .._solving.states import Iterate
 from .._support.algebra import cross
 from .._support.diagnostics import Progress, warn
 from .._support.types import Floats, Indices
-from .evidence_sample import EvidenceSample, Latent
 from .gaussian import CovarianceModel, Sample
-from .margins import normal_scores
-from .model import Scores, TableModel
+from .model import TableModel
 from .ranks import Ranks
 from .selection_bias import grave_shift
 
 _ROUNDING = 1e-9  # of an eigenvalue
 # Times the residual variance that the fit claims. Small penalties on wide tables give less.
 _IMPOSSIBLE = 3
-_FEW_TIES = 0.01  # of the rows at one value; fewer hide under 0.3% of a latent variance
-_FEWEST_TELLING = 20  # shared rows; fewer can have the same ranks by chance
 
 
 @dataclass(frozen=True)
@@ -90,23 +86,6 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         sample = self.sample._replace(correlation=np.asfortranarray((matrix + matrix.T) / 2))
         return CovarianceModel(self.solver, self.names, self.n_samples, self.row_share, sample)
 
-    def evidence_sample(self) -> EvidenceSample:
-        """Of the latent variables themselves, and so the same for either rank correlation."""
-        table, scores = self.table, normal_scores(self.table.values)
-        latent = latent_of_ranks(self.ranks.levels, scores)
-        if latent.are_levels.any():
-            seen = telling(self.sample.correlation, table)
-            sample = EvidenceSample(seen, self.n_samples, table.regression_variances, latent)
-        else:
-            sample = EvidenceSample(correlation_of(scores), self.n_samples)
-        sample = sample.beside(table.values)
-        return self._under_null(sample, Scores(scores, self.sample.location, self.deviations))
-
-    def after_evidence(self, correlation: Floats) -> Self:
-        """Ties weaken a rank correlation, but not those."""
-        latent = np.asfortranarray(correlation)
-        return replace(self, sample=self.sample._replace(correlation=latent, factors=None))
-
     def pair_rows(self, fit: Fit, rows: Indices, cols: Indices) -> Floats:
         return super().pair_rows(fit, rows, cols) / self.ranks.variance_ratios(rows, cols)
 
@@ -142,20 +121,3 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         shuffles = permuted(np.where(ranks.levels < 0, np.nan, ranks.levels), rng)
         levels = (np.nan_to_num(each, nan=-1).astype(np.int32) for each in shuffles)
         return (replace(ranks, levels=each).latent_correlation() for each in levels)
-
-
-def latent_of_ranks(levels: Indices, scores: Floats) -> Latent:
-    """Columns with ties or gaps as their levels, and the others as their normal scores."""
-    commonest = np.array([np.bincount(each[each >= 0]).max() for each in levels.T])
-    are_levels = (commonest > max(_FEW_TIES * len(levels), 1)) | (levels.min(axis=0) < 0)
-    cells = np.where(are_levels & (levels >= 0), levels, scores).astype(np.float32, "F")
-    return Latent(cells, are_levels)
-
-
-def telling(correlation: Floats, table: Table) -> Floats:
-    """Rank correlations, with zero for the pairs that share too few rows to show a copy."""
-    return (
-        np.where(table.overlap >= _FEWEST_TELLING, correlation, 0)
-        if table.has_gaps
-        else correlation
-    )

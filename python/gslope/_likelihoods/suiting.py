@@ -30,7 +30,7 @@ def regressed_again(table: Table, options: Options) -> Table:
     if table.design is not None and options.uses_ranks:
         return _ranks_regressed(table, table.design)
     if table.design is not None and options.model == "tslope":
-        return _student_regressed(table, table.design, options.first_nu)
+        return student_regressed(table, table.design, options.first_nu)
     return table
 
 
@@ -55,7 +55,7 @@ def student_design(design: Design, values: Floats, nu: float) -> Design:
     return design
 
 
-def _student_regressed(table: Table, design: Design, nu: float) -> Table:
+def student_regressed(table: Table, design: Design, nu: float) -> Table:
     design = student_design(design, table.values, nu)
     # The fit's weights bring all rows to one size, which costs rows where their leverages differ.
     cost = table.n_samples - design.complete.ranks[0] - design.complete.rescaled_rank()

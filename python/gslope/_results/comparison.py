@@ -10,10 +10,11 @@ from .._support.types import Floats, GroupLabel, Names
 from .discovery import Z_95
 from .export import column_frame
 from .saved import Record
+from .treatment import Treated, Treatment
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Record):
+class Comparison(Record, Treated):
     """How the networks of groups differ: as a whole, at each node, and in each pair. Immutable.
 
     Attributes
@@ -33,6 +34,8 @@ class Comparison(Record):
         False if the evidence that chose each node's neighbours did not settle, or failed its check.
     twins : tuple of tuples
         The sets of near-duplicate columns. Only the first of each was compared.
+    treatment : Treatment
+        What was done to the table, and how its rows were shuffled.
     """
 
     __module__ = "gslope"
@@ -50,6 +53,7 @@ class Comparison(Record):
     node_q_values: Floats
     converged: bool
     twins: tuple[tuple[str | int, ...], ...]
+    treatment: Treatment
     _difference_error: Floats | None  # for two groups
     _probability: Floats  # of each edge, in the pooled rows
 
@@ -82,11 +86,16 @@ class Comparison(Record):
     def _labels(self) -> tuple[str | int, ...]:
         return self.feature_names or tuple(range(len(self.q_values)))
 
-    def __repr__(self) -> str:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        text = "The table was compared as the call's options said, with no diagnosis."
+        undiagnosed = Treatment(n_samples=sum(state["group_sizes"]), text=text)  # before format 4
+        super().__setstate__({"treatment": undiagnosed} | state)
+
+    def _summary(self) -> tuple[str, Treatment]:
         count = np.count_nonzero(self.q_values <= self.fdr) // 2
         outcome = "" if self.converged else "; NOT converged"
         return (
             f"<Comparison of {len(self.groups)} groups on {len(self.q_values)} variables: p-value "
             f"{self.p_value:.3g}; {count} pairs differ at a false discovery rate of {self.fdr:g}"
             f"{outcome}>"
-        )
+        ), self.treatment

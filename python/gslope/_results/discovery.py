@@ -10,12 +10,13 @@ from .._support.types import Floats
 from .export import column_frame
 from .fit import Fit
 from .saved import Record
+from .treatment import Treated, Treatment
 
 Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Discovery(Record):
+class Discovery(Record, Treated):
     """The evidence for every pair, and a `fit` on those that are discoveries at the rate `fdr`.
 
     The arrays are p x p. `probability` is that of being an edge. `q_values` has the lowest rate at
@@ -24,7 +25,7 @@ class Discovery(Record):
     if the probabilities did not settle in `n_iter` steps, or two chains did not agree in as many
     draws, or they failed their check, or the fit was not proved optimal. `twins` has the groups of
     near-duplicate columns: the first of each stands for all, and each other one has a single edge,
-    to the closest before it.
+    to the closest before it. `treatment` says what was done to the table.
     """
 
     __module__ = "gslope"
@@ -38,6 +39,10 @@ class Discovery(Record):
     converged: bool
     n_iter: int
     twins: tuple[tuple[str | int, ...], ...] = ()
+
+    @property
+    def treatment(self) -> Treatment:
+        return self.fit.treatment
 
     def to_frame(self, *, fdr: float | None = None) -> Any:
         """The discoveries, at this or another rate, as a pandas frame, strongest first.
@@ -63,10 +68,10 @@ class Discovery(Record):
             "upper": np.minimum(estimate + Z_95 * error, 1),
         }
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, Treatment]:
         count = np.count_nonzero(self.q_values <= self.fdr) // 2
         outcome = "" if self.converged else "; NOT converged"
         return (
             f"<Discovery: {count} edges among {len(self.q_values)} variables, at a false discovery "
             f"rate of {self.fdr:g}{outcome}>"
-        )
+        ), self.treatment

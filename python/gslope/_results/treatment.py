@@ -25,9 +25,13 @@ class Treatment(Record):
     Attributes
     ----------
     transformed : tuple
-        The columns that were replaced by their normal scores, by name or else by position.
+        The columns of which only the ranks were used, by name or else by position.
     n_samples : float
-        The effective number of rows, for which the penalty was set.
+        The effective number of rows.
+    drawn : tuple
+        In `discover` and `compare`, the columns whose tied values were drawn.
+    nu : float or None
+        In those two, the degrees of freedom of the latent rows, unless they were taken for normal.
     text : str
         One sentence for each step, each on its own line.
     """
@@ -37,6 +41,8 @@ class Treatment(Record):
     transformed: tuple[str | int, ...] = ()
     n_samples: float
     text: str
+    drawn: tuple[str | int, ...] = ()
+    nu: float | None = None
     _columns: tuple[int, ...] = ()  # the places of the transformed ones
     _drops_repeats: bool = False
     _drops_outlying: bool = False
@@ -45,6 +51,8 @@ class Treatment(Record):
     # What multiplies the penalty, for all pairs or for each.
     _noise: float | Floats = field(default=1.0, compare=False)
     _is_needed: bool = False  # whether the diagnosis found anything to treat
+    _is_of_copula: bool = False  # and so has no steps that a fit could take again
+    _has_subjects: bool = False
 
     @classmethod
     def as_given(cls, correlation: str, null: str, n_samples: float) -> Self:

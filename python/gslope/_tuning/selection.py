@@ -74,6 +74,7 @@ def select(
     seed = 0 if random_state is None else random_state  # of a null model, as in any other fit
     check_keywords("select", options, tslope_path if model == "tslope" else gslope_path, model)
     options = {"correlation": "auto", "null": "auto"} | options
+    check_choice("model", model, ("gslope", "tslope"))
     checked = Options.among(options, model=model, progress=progress, random_state=seed)
     grid = check_grid(options.get("multipliers"), options.get("n_points", 50))
     table, checked = table_for(X, checked)

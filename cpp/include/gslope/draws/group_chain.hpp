@@ -6,17 +6,23 @@
 namespace gslope {
 
 struct CompletedGroup {
-  /// Centred, and each times the root of its weight.
-  Matrix rows;
+  /// Of each draw that was kept. They are centred, and each is times the root of its weight.
+  std::vector<Matrix> rows;
   /// See Doubt.
   Matrix information;
 };
 
-/// The last of so many draws of each group's latent rows, as if the groups shared one network. Each
-/// keeps its own means, scales and cuts, and its own value at any unpenalized pair.
-/// Progress is reported after each draw.
+/// The first table is kept after so many draws, and the others at this spacing.
+struct Schedule {
+  int burn_in, tables, spacing;
+};
+
+/// Draws of each group's latent rows, as if the groups shared one network. Each keeps its own
+/// means, scales and cuts, and its own value at any unpenalized pair. Progress is reported after
+/// each draw.
 std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observed,
                                             const Premises& premises, double faintest_candidate,
-                                            int draws, std::uint64_t seed, const Context& context);
+                                            const Schedule& schedule, std::uint64_t seed,
+                                            const Context& context);
 
 }  // namespace gslope

@@ -19,6 +19,8 @@ struct Observed {
   std::vector<bool> are_levels;
   /// Of Student rows. Infinite for normal ones.
   double nu = infinity;
+  /// Of that law. See Margin.
+  Eigen::ArrayXf quantiles = {};
 
   [[nodiscard]] bool has_levels() const {
     return std::find(are_levels.begin(), are_levels.end(), true) != are_levels.end();
@@ -66,7 +68,7 @@ class LatentTable {
   }
   [[nodiscard]] Block predicted(Index number, const Conditional& law) const;
 
-  void read(Index col, const Eigen::ArrayXf& given, bool has_levels);
+  void read(Index col, const Observed& observed);
   void redraw_weights(Index number, const std::vector<Conditional>& laws, Random& random);
   void redraw_cells(Index number, const std::vector<Conditional>& laws, Random& random);
 

@@ -4,11 +4,14 @@
 
 namespace gslope {
 
-/// Where a column's levels cut its standard normal latent variable.
+/// Where a column's levels cut its latent variable, which is standard normal or Student.
 class Margin {
  public:
   /// From how many cells were seen at each level. The level past the last is that of a gap.
-  explicit Margin(Eigen::ArrayXi counts);
+  /// `quantiles` are Student's, at evenly spaced normal ones from -reach to reach, or else empty.
+  Margin(Eigen::ArrayXi counts, Eigen::ArrayXf quantiles);
+
+  static constexpr float reach = 6.0F;
 
   /// Also counts each missing cell, at the level of its latent value. The observed cells alone give
   /// the wrong cuts if the gaps depend on other columns.
@@ -21,7 +24,7 @@ class Margin {
   void cut(const Eigen::ArrayXi& counts);
 
   Eigen::ArrayXi counts_;
-  Eigen::ArrayXf lows_, highs_;
+  Eigen::ArrayXf quantiles_, lows_, highs_;
 };
 
 }  // namespace gslope

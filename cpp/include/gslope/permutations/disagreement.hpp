@@ -16,20 +16,33 @@ class Disagreement {
   Disagreement(const GroupedRows& rows, const std::vector<Variables>& neighbours)
       : rows_(rows), partials_(neighbours) {}
 
-  const Eigen::ArrayXd& under(const Variables& labels, const Watcher& watcher = {}) {
+  /// In one of the completed tables.
+  const Eigen::ArrayXd& under(const Variables& labels, Index table) {
     const Variables& groups = rows_.groups_by_size();
-    rest_ = rows_.total();
-    for (Eigen::ArrayXd* each : {&mean_, &information_, &q_, &strongest_})
-      each->setZero(partials_.estimate().size());
+    rest_ = rows_.total(table);
+    restart();
     for (const std::int32_t group : groups) {
       // The largest group's products are what the others leave.
       if (group != groups.back()) {
-        rows_.products(labels, group, tile_, own_);
+        rows_.products(table, labels, group, tile_, own_);
         rest_ -= own_;
       }
-      partials_.estimate_from(group == groups.back() ? rest_ : own_);
+      add_group(group == groups.back() ? rest_ : own_);
+    }
+    return q_;
+  }
+
+  /// Under the observed labels, from each group's mean products over the tables.
+  const Eigen::ArrayXd& observed(const Watcher& watcher = {}) {
+    restart();
+    for (const std::int32_t group : rows_.groups_by_size()) {
+      rest_.setZero(rows_.total(0).rows(), rows_.total(0).cols());
+      for (Index table = 0; table < rows_.tables(); ++table) {
+        rows_.products(table, rows_.observed(), group, tile_, own_);
+        rest_ += own_;
+      }
+      add_group(rest_ / static_cast<double>(rows_.tables()));
       if (watcher) watcher(group, partials_);
-      add_group();
     }
     return q_;
   }
@@ -40,7 +53,13 @@ class Disagreement {
   [[nodiscard]] auto beside_strongest() const { return q_ + common() - strongest_; }
 
  private:
-  void add_group() {
+  void restart() {
+    for (Eigen::ArrayXd* each : {&mean_, &information_, &q_, &strongest_})
+      each->setZero(partials_.estimate().size());
+  }
+
+  void add_group(const Matrix& products) {
+    partials_.estimate_from(products);
     value_ = fisher(partials_.estimate());
     weight_ = partials_.information() / fisher_slope(partials_.estimate()).square();
     strongest_ = strongest_.max(weight_ * value_.square());

@@ -12,12 +12,14 @@ struct Units {
   Variables blocks;  // the size of each, in units
 };
 
-/// The sums of products of rows, for any labels of their units.
+/// The sums of products of rows, for any labels of their units. The rows may be those of several
+/// completions of one table, one after another.
 class GroupedRows {
  public:
   GroupedRows(const ConstMatrixRef& rows, Units units, const LinearAlgebra& algebra);
 
   [[nodiscard]] Index variables() const { return columns_.rows() - 1; }
+  [[nodiscard]] Index tables() const { return length(totals_); }
   [[nodiscard]] const Variables& observed() const { return units_.groups; }
 
   /// From the fewest rows to the most, as observed.
@@ -28,17 +30,17 @@ class GroupedRows {
 
   /// In its upper triangle, the products of the variables and of a last one that is constant. So
   /// the last column holds the sums and the count.
-  [[nodiscard]] const Matrix& total() const { return total_; }
+  [[nodiscard]] const Matrix& total(Index table) const { return totals_[table]; }
 
   /// The same for one group. `tile` is scratch space.
-  void products(const Variables& labels, std::int32_t group, Matrix& tile, Matrix& out) const;
+  void products(Index table, const Variables& labels, std::int32_t group, Matrix& tile, Matrix& out) const;
 
  private:
   const LinearAlgebra& algebra_;
   Units units_;
   Matrix columns_;                // one for each row, with the constant
   std::vector<Matrix> of_units_;  // their products, if units are long enough for that to pay
-  Matrix total_;
+  std::vector<Matrix> totals_;
   Variables by_size_;
 };
 

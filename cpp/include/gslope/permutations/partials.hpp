@@ -15,6 +15,9 @@ auto fisher_slope(const Values& r) {
   return 1.0 + r * r * (1.0 + r * r);
 }
 
+/// Throws unless these are lists of variables, one for each of p, which is at least two.
+void check_neighbours(const std::vector<Variables>& neighbours, Index p);
+
 /// Every partial correlation of one group, from each node's regression on given neighbours. Any
 /// other column is judged as if it alone were added to them. See docs/method.md.
 class Partials {

@@ -13,7 +13,7 @@ struct Yardstick {
   Vector weights;
   /// What Cochran's Q is divided by, to give the pair's statistic.
   Vector scales;
-  /// The observed Q is divided by this too, where it is noisier than a shuffled one.
+  /// The observed Q is divided by this too, which is its variance over a shuffled one's.
   Vector excess;
 };
 
@@ -33,9 +33,14 @@ struct Permuted {
   Index sum_reaching = 0, largest_reaching = 0;
 };
 
-/// The result does not depend on the number of threads, and the memory not on `count`. Progress is
-/// reported once for each permutation. The threads call the algebra side by side.
+/// Permutations take the completed tables in turn. The result does not depend on the number of
+/// threads, and the memory not on `count`. Progress is reported once for each permutation. The
+/// threads call the algebra side by side.
 Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index count,
                  std::uint64_t seed, const Context& context);
+
+/// For each pair, by how much the observed Q of one completed table exceeds that of their mean.
+Vector draw_noise(const GroupedRows& rows, const std::vector<Variables>& neighbours,
+ const Interrupt& interrupt);
 
 }  // namespace gslope

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from ... import _core
 from ..._input.labels import column_label
 from ..._penalty.nulls import Copies, correlation_of, independent_copies
 from ..._penalty.weights import Weights
-from ..._results.fit import Fit, TslopeFit
+from ..._results.fit import Fit
 from ..._support.types import Floats, Positions
-from ..evidence_sample import EvidenceSample, Latent, in_units
 from ..overlaps import extra_information, standardised
 from ..selection_bias import Margins, margins_of
 from .filling import Filling, noise_factors
@@ -37,12 +35,6 @@ class IncompleteModel(EMModel):
         assert moments is not None
         return moments.correlation
 
-    def evidence_sample(self) -> EvidenceSample:
-        cells, p = in_units(self.table.values, *self._frame), self.table.n_features
-        latent = Latent(cells.astype(np.float32, "F"), np.zeros(p, dtype=np.bool_), self._nu())
-        variances = self.table.regression_variances
-        return EvidenceSample(np.eye(p), self.n_samples, variances, latent, cells)
-
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         return Copies(self._shuffled_correlations(rng))
 
@@ -55,13 +47,6 @@ class IncompleteModel(EMModel):
             "too alike to allow for that, so its mean and variance may hold only for those rows; "
             "fit them alone, or drop the column"
         )
-
-    def _nu(self) -> float:
-        if not self.is_student:
-            return np.inf
-        if not isinstance(nu := self.solver.options.nu, str):
-            return float(nu)
-        return cast(TslopeFit, self._default_fit()).nu
 
     def _shuffled_correlations(self, rng: np.random.Generator) -> Iterator[Floats]:
         """As EM sees them while the graph is empty, over their factors."""

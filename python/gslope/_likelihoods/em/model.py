@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from ..._input.tables import check_scales
-from ..._options import Options
 from ..._penalty.weights import Weights
 from ..._results.fit import Fit, TslopeFit
 from ..._results.sparse import SparseSymmetric
@@ -84,9 +83,6 @@ class EMModel(TableModel[Estimate]):
     def on_graph(self, rows: Indices, cols: Indices) -> Self:
         """A fit on a given graph is meant to be the maximum, which a held location is not."""
         return replace(super().on_graph(rows, cols), may_hold_location=False)
-
-    def _default_fit(self) -> Fit:
-        return self.fit(self.formula_weights("bh", Options.alpha))[0]
 
     def _null_scores(self) -> Floats:
         """Under the weights that the model gives its rows when there is no edge."""

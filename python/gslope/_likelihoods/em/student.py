@@ -13,7 +13,6 @@ from ..._results.fit import Fit, TslopeFit
 from ..._results.likelihood import squared_distances
 from ..._solving.states import Accuracy, Iterate, Problem, Solution
 from ..._support.types import Floats
-from ..evidence_sample import EvidenceSample
 from .anderson import relative_size
 from .collapse import check_not_collapsed
 from .estimate import Estimate
@@ -53,11 +52,6 @@ class StudentModel(EMModel):
         assert isinstance(fit, TslopeFit)
         self._moments(1 / (fit.nu + squared_distances(fit, self.table.values)), True)
         return self._correlation
-
-    def evidence_sample(self) -> EvidenceSample:
-        fit = self._default_fit()
-        sample = EvidenceSample(self.correlation_at(fit), self.n_samples * fit._row_worth)
-        return self._under_null(sample, self.scores(fit))
 
     def null_copies(self, null: str, rng: np.random.Generator) -> Copies:
         scores = self._null_scores()

@@ -32,7 +32,7 @@ def weigh_rows(
     nu = options.nu
     if isinstance(nu, str):
         nu = estimate_nu(distances, cells)
-        nu = max(nu, _least_for_ties(table), _least_for_variances(distances, cells, nu))
+        nu = max(nu, least_for_ties(table), _least_for_variances(distances, cells, nu))
     return student_weights(distances, cells, nu), float(nu)
 
 
@@ -50,7 +50,7 @@ def _least_for_variances(distances: Floats, cells: Floats | int, nu: float) -> f
     return float(2 / (1 - min(dispersion / squares.mean(), 1) / _MOST_INFLATED))
 
 
-def _least_for_ties(table: Table) -> float:
+def least_for_ties(table: Table) -> float:
     tied, p = table.robust.tied, table.n_features
     most = max(float(tied.max()), 0 if table.design is None else table.design.most_tied)
     if most <= _MOSTLY_TIED:

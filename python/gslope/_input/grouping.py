@@ -1,27 +1,30 @@
-"""The arguments of `compare` as a numeric table, and a group and a subject for each row."""
+"""A numeric table, and labels that sort its rows into groups or subjects."""
 
 from collections.abc import Mapping, Set
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._input.beside import RawColumn, is_name, read_beside, split_off, with_row_labels
-from .._input.containers import LabelledMatrix, OwnTable, to_matrix
-from .._input.labels import plain_label
 from .._support.types import GroupLabel, Positions, TableLike
+from .beside import RawColumn, is_name, read_beside, split_off, with_row_labels
+from .containers import LabelledMatrix, OwnTable, to_matrix
+from .labels import plain_label
 
 
 class Labelling(NamedTuple):
     labels: tuple[GroupLabel, ...]
     codes: Positions  # each row's place among them
 
+    def by_appearance(self) -> Self:
+        """In the order of their first rows, on which no renaming has any effect."""
+        order = np.argsort(np.unique(self.codes, return_index=True)[1])
+        return type(self)(tuple(self.labels[each] for each in order), order.argsort()[self.codes])
 
-def read_arguments(
-    X: TableLike, groups: Any, subjects: Any
-) -> tuple[LabelledMatrix, Labelling, Labelling | None]:
+
+def read_labelled(X: TableLike, **given: Any) -> tuple[LabelledMatrix, dict[str, Labelling]]:
+    """Each of `given` is a label for each row, or the name of a column."""
     table, row_labels = with_row_labels(X, "X")
-    given = {"groups": groups} | ({} if subjects is None else {"subjects": subjects})
     found = {}
     if named := {argument: name for argument, name in given.items() if is_name(name)}:
         if isinstance(X, OwnTable):
@@ -43,7 +46,7 @@ def read_arguments(
             raise ValueError(f"{argument} has {len(columns)} columns; give one label for each row")
         found[argument] = _coded(argument, columns[0], order)
     matrix = to_matrix(X) if isinstance(X, OwnTable) else table.stacked()
-    return matrix, found["groups"], found.get("subjects")
+    return matrix, found
 
 
 def _coded(argument: str, column: RawColumn, order: Positions | None) -> Labelling:

@@ -1,0 +1,80 @@
+"""Weights and errors that come from the differences between subjects."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .. import _core
+from .._input.gaps import FEWEST_ROWS
+from .._support.algebra import cross
+from .._support.types import Floats, Positions
+from .subjects import Runs
+
+_WEIGHING_STEPS = 3
+_WORK, _PARTS = 4e6, (50, 1000)  # pairs times parts; more subjects are left out several at a time
+_LEAST_RATIO = 1e-3  # of a variance, which is zero only where subjects are copies
+_T_RANGE = 0.1, 30  # outside it, Student's tail is rounding, or decides nothing
+_INTERVAL = 0.975
+
+
+class Errors(NamedTuple):
+    n: float
+    variances: Floats  # over those of n normal rows, and raised to stand for Student's tail
+    factors: Floats  # that turn those errors into the ones of a 95% interval
+
+
+def subject_weights(rows: Floats, codes: Positions) -> Floats:
+    """For each row, with a mean of one.
+
+    A subject counts by the inverse variance of its correlations. One part of that is the same for
+    all, and the other falls with its rows.
+    """
+    from scipy.optimize import nnls
+
+    runs = Runs(codes)
+    freedom = np.maximum(runs.sizes - 1, 1)
+    if freedom.min() == freedom.max():
+        return np.ones(len(rows))
+    evenly = rows / np.sqrt(runs.spread(freedom))[:, None]
+    mean = cross(evenly, evenly) / len(freedom)
+    distances = np.array(
+        [
+            np.square(np.triu(cross(own, own) - mean, 1)).sum()
+            for own in np.split(evenly, runs.starts[1:])
+        ]
+    )
+    terms = np.column_stack((np.ones(len(freedom)), 1 / freedom))
+    variances = terms[:, 1] + terms[:, 1].mean()
+    for _ in range(_WEIGHING_STEPS):  # each distance is as noisy as it is large
+        parts = nnls(terms / variances[:, None], distances / variances)[0]
+        variances = np.maximum((terms * parts).sum(axis=1), np.finfo(float).eps)
+    weights = runs.spread(1 / (variances * freedom))
+    return np.asarray(weights / weights.mean())
+
+
+def jackknifed(
+    cells: Floats, weights: Floats, codes: Positions, neighbours: list[list[int]]
+) -> Errors:
+    """From leaving out each subject in turn. The cells carry the weights."""
+    (n, p), runs = cells.shape, Runs(codes)
+    parts = np.arange(len(runs.sizes)) % int(np.clip(_WORK / p**2, *_PARTS))
+    rows = np.asfortranarray(np.nan_to_num(cells))
+    grouped = _core.GroupedRows(rows, runs.sizes.tolist(), parts.tolist(), [len(parts)])
+    estimate, variance, information = grouped.jackknife(neighbours)
+    pairs, ratios = np.tril_indices(p, -1), variance * information
+    if np.isnan(cells).any():  # the draws allow for the rows that a pair lacks
+        overlap = np.maximum(_core.Gaps(cells).overlap(), 1)
+        ratios *= (np.outer(overlap.diagonal(), overlap.diagonal()) / (n * overlap))[pairs]
+    ratios = np.maximum(ratios, _LEAST_RATIO)
+    effective = max(min(n / ratios.mean(), n - len(parts) + 1), FEWEST_ROWS)
+
+    shares = np.bincount(parts, weights[runs.starts] * (runs.sizes - 1))
+    freedom = max(shares.sum() ** 2 / np.square(shares).sum() - 1, 1)
+    t = np.clip(np.abs(estimate) / np.sqrt(np.maximum(variance, np.finfo(float).tiny)), *_T_RANGE)
+    tails = t / -special.ndtri(special.stdtr(freedom, -t))
+    widening = special.stdtrit(freedom, _INTERVAL) / special.ndtri(_INTERVAL)
+    variances, factors = np.ones((2, p, p))
+    variances[pairs] = variances.T[pairs] = ratios * effective / n * tails**2
+    factors[pairs] = factors.T[pairs] = widening / tails
+    return Errors(float(effective), variances, factors)

@@ -1,0 +1,45 @@
+"""What the rows of one table are worth to the evidence, and which pairs are noisier than that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._diagnosis import sentences
+from .._diagnosis.columns import TOLERATED, tail_inflation
+from .._diagnosis.design_effect import DesignEffect, sample_of
+from .._diagnosis.diagnose import Examined, effective_rows, usual_tail
+from .._diagnosis.pair_noise import pair_noise
+from .._diagnosis.rows import Rows
+from .._options import Options
+from .._results.treatment import given_null
+from .._support.types import Floats
+
+
+class Noise(NamedTuple):
+    n: float
+    variances: Floats | None  # over those of n normal rows
+    steps: list[str]
+
+
+def noise_of_rows(found: Examined, options: Options, are_ties_drawn: bool) -> Noise:
+    table, (n_rows, p) = found.table, found.table.values.shape
+    n, rows = options.effective_rows(table.worth), Rows()
+    steps = [given_null("phase" if options.null == "phase" else "normal", n)]
+    if p < 2:
+        return Noise(n, None, steps)
+    if options.null == "phase":
+        rows = Rows(DesignEffect(serial=sample_of(found.cells).bartlett_effect), True)
+        n = rows.effect.worth_of(n)
+    elif options.counts_rows:
+        rows, n = found.rows, effective_rows(found)
+        steps = list(sentences.of_rows(rows, table.worth, n))
+    tail = usual_tail(p) * p / 2  # at which a sparse graph's last edge is found
+    by_shape = options.null == "auto" and not are_ties_drawn
+    by_shape = by_shape and tail_inflation(found.shapes, n_rows, tail, n / n_rows) > TOLERATED
+    variances = table.regression_variances
+    if by_shape or rows.columns_differ:
+        size = rows.effect.size if rows.columns_differ else None
+        factors = pair_noise(found.cells, found.shapes, n, tail, by_shape=by_shape, size=size)
+        variances = np.square(factors) * (np.ones((p, p)) if variances is None else variances)
+        steps.append(sentences.of_noise("error", factors, by_shape, rows.columns_differ))
+    return Noise(n, variances, steps)

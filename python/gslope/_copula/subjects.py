@@ -1,0 +1,146 @@
+"""Rows without their subjects' own means and scales."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from .._diagnosis.columns import Shapes, far_from_normal
+from .._diagnosis.diagnose import usual_tail
+from .._input.labels import column_label
+from .._input.robust import in_robust_units
+from .._input.tables import Table
+from .._likelihoods.margins import normal_scores
+from .._likelihoods.model import Scores
+from .._options import Options
+from .._support.algebra import cross, product
+from .._support.types import Floats, Positions
+from .ties import hidden_in, hidden_shares
+
+_FEWEST_SUBJECTS = 5  # with fewer, an edge would have to lie some fifty errors from zero
+_LONG = 10  # rows; the scales of fewer would be mostly noise, which weakens every correlation
+_SCALING_STEPS = 6  # each leaves at most about a third of the error
+# Over a subject's rows, the share of a column's variance that its noisy scale, or its ranks, hide.
+_HIDDEN_BY_SCALES, _HIDDEN_BY_RANKS = 0.5, 1.5
+_EXPLAINED = 1e-12  # of a value; what a subject's mean leaves of a constant
+
+
+class Population(NamedTuple):
+    table: Table  # within its subjects, and sorted by them
+    ranked: Positions  # the columns that became normal scores on the way
+    ties: Floats  # the share of each column's variance that ties hide
+    hidden: Floats  # that, and what the subjects' scales and ranks hide
+    unscaled: Floats  # the rows less their subjects' means, in which a total is still a sum
+
+
+def within_subjects(table: Table, subjects: Positions, options: Options) -> Population:
+    """`subjects` has a code for each of the caller's rows."""
+    codes = subjects[table.row_places]
+    usable = np.flatnonzero(np.bincount(codes)[codes] > 1)
+    require_subjects(codes[usable])
+    rows = usable[codes[usable].argsort(kind="stable")]
+    runs = Runs(codes[rows])
+    given, p = table.values[rows] / table.span, table.n_features
+    unscaled, ties = runs.centred(given), np.zeros(p)
+    if options.correlation != "pearson":
+        ties = hidden_in(hidden_shares(table), table, unscaled * table.span)
+    values, ranked = _standardised(given, runs, table), np.arange(p * options.uses_ranks)
+    if options.correlation == "auto" and p > 1:
+        shapes = Shapes.of(Scores(values, np.zeros(p), np.ones(p)))
+        ranked = far_from_normal(shapes, len(rows), usual_tail(p))
+    if len(ranked):
+        given[:, ranked] = _scores(given[:, ranked], runs)
+        values = _standardised(given, runs, table)
+    noise = np.where(np.isin(np.arange(p), ranked), _HIDDEN_BY_RANKS, _HIDDEN_BY_SCALES)
+    is_filled = ~np.isnan(values).all(axis=1)
+    within = replace(
+        table.with_places_of(rows[is_filled]), design=None, has_gaps=bool(np.isnan(values).any())
+    ).with_values(values[is_filled])
+    hidden = ties + noise * np.mean((runs.sizes >= _LONG) / runs.sizes)
+    return Population(within, ranked, ties, hidden, in_robust_units(unscaled))
+
+
+def require_subjects(codes: Positions) -> int:
+    if (count := len(np.unique(codes))) < _FEWEST_SUBJECTS:
+        raise ValueError(
+            f"too few subjects: {count} have two or more usable rows, and the errors come from the "
+            f"differences between at least {_FEWEST_SUBJECTS}. If each row is its own subject, "
+            "leave out subjects. For the network of just these few, pass adjust(X, covariates=...) "
+            "with their labels as text"
+        )
+    return count
+
+
+class Runs:
+    """Of sorted codes."""
+
+    def __init__(self, codes: Positions) -> None:
+        _, self.starts, self.sizes = np.unique(codes, return_index=True, return_counts=True)
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From one for each run to one for each row."""
+        return np.repeat(values, self.sizes, axis=0)
+
+    def sums(self, values: Floats) -> Floats:
+        """In each row, that of its run."""
+        return self.spread(np.add.reduceat(values, self.starts))
+
+    def counts(self, values: Floats) -> Floats:
+        return self.sums(1.0 - np.isnan(values))
+
+    def centred(self, values: Floats) -> Floats:
+        return values - self.sums(np.nan_to_num(values)) / np.maximum(self.counts(values), 1)
+
+    @property
+    def are_long(self) -> NDArray[np.bool_]:
+        return self.spread(self.sizes >= _LONG)
+
+
+def _standardised(values: Floats, runs: Runs, table: Table) -> Floats:
+    """A cell that shows no variation within its subject says nothing, and becomes missing."""
+    counts, centred, is_long = runs.counts(values), runs.centred(values), runs.are_long
+    centred[counts < 2] = np.nan
+    deviations = np.sqrt(runs.sums(np.nan_to_num(centred) ** 2) / np.maximum(counts - 1, 1))
+    varies = deviations > _EXPLAINED * np.abs(values)
+    for column in np.flatnonzero(~varies.any(axis=0))[:1]:
+        raise ValueError(
+            f"{column_label(table.names, column)} does not vary within any subject, so it has no "
+            "place in their networks; drop it"
+        )
+    centred[~varies] *= 0
+    centred[is_long] /= np.where(varies, deviations, np.nan)[is_long]
+    if not is_long.all():
+        _scale_short_subjects(centred, runs)
+    return np.asarray(centred)
+
+
+def _scale_short_subjects(values: Floats, runs: Runs) -> None:
+    """Each gets one scale for all columns, by Tyler's iteration, which keeps the correlations."""
+    is_short, cells = ~runs.are_long, np.nan_to_num(values)
+    (n, p), seen = cells.shape, ~np.isnan(values)
+    freedom = seen * runs.spread(1 - 1 / runs.sizes)[:, None]
+    precision = np.eye(p)
+    for _ in range(_SCALING_STEPS):
+        distances = (product(cells, precision) * cells).sum(axis=1)
+        sizes = (runs.sums(distances) / np.maximum(runs.sums(freedom.sum(axis=1)), 0.5))[is_short]
+        short = cells[is_short] / np.sqrt(np.where(sizes > 0, sizes, 1))[:, None]
+        variances = np.square(short).sum(axis=0) / np.maximum(freedom[is_short].sum(axis=0), 0.5)
+        cells[is_short] = short / np.sqrt(np.where(variances > 0, variances, 1))
+        # With p imagined independent rows, so that there is an inverse.
+        precision = linalg.inv((cross(cells, cells) + p * np.eye(p)) / (n - len(runs.sizes) + p))
+    np.copyto(values, cells, where=seen)
+
+
+def _scores(values: Floats, runs: Runs) -> Floats:
+    """Within each long subject, and of all short ones together."""
+    parts = [
+        rows for rows in np.split(np.arange(len(values)), runs.starts[1:]) if len(rows) >= _LONG
+    ]
+    scores = values.copy()
+    for rows in filter(len, (*parts, np.flatnonzero(~runs.are_long))):
+        varying = np.flatnonzero(np.fmin.reduce(values[rows]) < np.fmax.reduce(values[rows]))
+        if len(varying):
+            scores[np.ix_(rows, varying)] = normal_scores(values[np.ix_(rows, varying)])
+    return scores

@@ -1,0 +1,78 @@
+"""Tied values, which show only between which cuts their latent values lie."""
+
+import numpy as np
+from scipy import special
+
+from .._input.tables import Table
+from .._likelihoods.ranks import Ranks
+from .._support.types import Floats, Positions
+
+# Over the root of the rows. A smaller hidden share makes an indirect link look direct by under a
+# tenth of a standard error.
+_NEGLIGIBLE = 0.3
+_GLANCE = 1024  # rows, in which any ties that matter show
+_MOST_COLUMNS = 300  # whose draws take about a minute; the time grows faster than their square
+_MOST_COVARIATES, _ROWS_A_COVARIATE = 30, 20  # each is a further column in the draws
+_MOST_HIDDEN = 0.9
+_FEWEST_TELLING = 20  # shared rows; fewer can have the same ranks by chance
+
+
+def levels_of(table: Table) -> Floats:
+    """The values, with the ties that an adjustment has broken."""
+    if table.design is None or table.design.ties is None:
+        return table.values
+    values = table.values.copy()
+    values[:, table.design.tied_columns] = table.design.ties
+    return values
+
+
+def hidden_shares(table: Table) -> Floats:
+    """Of each column's latent variance, the share that its ties hide; zero if that is harmless."""
+    values, (n, p) = levels_of(table), table.values.shape
+    glance = np.sort(values[:: -(-n // _GLANCE)].T, axis=1)
+    suspects = np.flatnonzero((glance[:, 1:] == glance[:, :-1]).any(axis=1))
+    shares = np.zeros(p)
+    if len(suspects):
+        levels = Ranks.of("spearman", values[:, suspects]).levels.T
+        shares[suspects] = [_hidden_share(np.bincount(each[each >= 0])) for each in levels]
+    return np.where(shares > _NEGLIGIBLE / np.sqrt(n), shares, 0)
+
+
+def _hidden_share(counts: Positions) -> float:
+    """One less the variance of the levels' latent means."""
+    cuts = special.ndtri(np.append(0, counts.cumsum()) / counts.sum())
+    rises = np.diff(np.exp(-(cuts**2) / 2)) / np.sqrt(2 * np.pi)
+    return float(1 - (rises**2 / counts).sum() * counts.sum())
+
+
+def hidden_in(shares: Floats, table: Table, residuals: Floats | None = None) -> Floats:
+    """The same shares, of the variance that is left in its own residuals, or in these."""
+    tied, relative = np.flatnonzero(shares), np.zeros(len(shares))
+    if len(tied):
+        left = np.nanvar((table.values if residuals is None else residuals)[:, tied], axis=0)
+        whole = np.nanvar(levels_of(table)[:, tied], axis=0) * shares[tied]
+        relative[tied] = whole / np.maximum(left, whole / _MOST_HIDDEN)
+    return relative
+
+
+def copies_among(table: Table) -> Floats:
+    """Rank correlations, with zero for the pairs that share too few rows to show a copy."""
+    correlation = Ranks.of("spearman", levels_of(table)).latent_correlation()
+    return correlation * (table.overlap >= _FEWEST_TELLING) if table.has_gaps else correlation
+
+
+def obstacle_to_draws(table: Table) -> str | None:
+    """Why its tied values cannot be drawn until two chains agree, if they cannot."""
+    is_wide = table.n_features > _MOST_COLUMNS and not table.has_gaps  # those are drawn in any case
+    return obstacle_of_design(table) or ("The table was too wide for draws" if is_wide else None)
+
+
+def obstacle_of_design(table: Table) -> str | None:
+    if (design := table.design) is None:
+        return None
+    if design.n_factors or (design.tied_columns and design.ties is None):
+        return "The adjustment had broken the ties"
+    count = table.n_samples - design.worth
+    if count > min(_MOST_COVARIATES, table.n_samples / _ROWS_A_COVARIATE):
+        return "The covariates were too many for draws"
+    return None

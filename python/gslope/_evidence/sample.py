@@ -1,0 +1,44 @@
+"""What the evidence is given."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input.prior import FORBIDDEN, PENALIZED, UNPENALIZED
+from .._support.types import Floats, Positions
+
+
+class Latent(NamedTuple):
+    """A table whose latent values are not all known, and so must be drawn."""
+
+    cells: NDArray[np.float32]  # values on a scale of about one, or levels; NaN where missing
+    are_levels: NDArray[np.bool_]  # for each column
+    nu: float
+    covariates: Floats  # that have not been taken out of the levels; standardised
+
+    def among(self, columns: Positions) -> Self:
+        return self._replace(cells=self.cells[:, columns], are_levels=self.are_levels[columns])
+
+    def for_core(self) -> tuple[NDArray[np.float32], list[bool]]:
+        """The covariates are further columns there."""
+        cells = np.asfortranarray(np.hstack((self.cells, self.covariates), dtype=np.float32))
+        return cells, self.are_levels.tolist() + [False] * self.covariates.shape[1]
+
+    def roles_for_core(self, roles: NDArray[np.uint8] | None) -> NDArray[np.uint8] | None:
+        """Every column may depend on each covariate."""
+        p, q = self.cells.shape[1], self.covariates.shape[1]
+        if not q:
+            return roles
+        whole = np.full((p + q, p + q), UNPENALIZED, dtype=np.uint8)
+        whole[:p, :p], whole[p:, p:] = PENALIZED if roles is None else roles, FORBIDDEN
+        return whole
+
+
+class EvidenceSample(NamedTuple):
+    correlation: Floats  # if there are latent values, it only shows which columns are copies
+    n: float  # how many normal rows it is worth, with those values known
+    variances: Floats | None = None  # by which each pair is noisier than that
+    latent: Latent | None = None
+    values: Floats | None = None  # in robust units, if the correlations blur their linear relations
+    error_factors: Floats | None = None  # for the standard errors, if variances stand for a tail
