@@ -99,7 +99,7 @@ def compare(
         _require_room(tables, threads)
         if isinstance(X, AdjustedTable):
             tables = without_factors(tables, X, rng, progress)
-        choice = choose_copula(tables, options, obstacle_of_design)
+        choice = choose_copula(tables, options, lambda table, _: obstacle_of_design(table))
         pool, evidence = pooled(choice.tables, choice.copula, options, rng)
         blocks = blocks_of(pool) if owners is None else _of_subjects(owners[pool.places])
         units = Arrangements.of(pool.groups, blocks.codes)

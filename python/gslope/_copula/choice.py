@@ -74,7 +74,7 @@ class Choice(NamedTuple):
 
 
 def choose_copula(
-    tables: list[Table], options: Options, obstacle_in: Callable[[Table], str | None]
+    tables: list[Table], options: Options, obstacle_in: Callable[[Table, Floats], str | None]
 ) -> Choice:
     """By the diagnosis of the fits, where the options leave it open."""
     every, may_rank = np.arange(tables[0].n_features), options.correlation != "pearson"
@@ -98,7 +98,7 @@ def choose_copula(
             tables = active
 
     hidden = np.max([hidden_shares(each) for each in tables], axis=0) * may_rank
-    obstacle = next(filter(None, map(obstacle_in, tables)), None)
+    obstacle = next(filter(None, (obstacle_in(each, hidden) for each in tables)), None)
     tied = np.flatnonzero(hidden)
     columns = np.unique(np.concatenate([tied, *(each.columns for each in examined)]))
     if options.uses_ranks or (may_rank and nu < _AS_GOOD_AS_NORMAL):

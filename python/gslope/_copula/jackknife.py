@@ -11,11 +11,13 @@ from .._support.algebra import cross
 from .._support.types import Floats, Positions
 from .subjects import Runs
 
-_WEIGHING_STEPS = 3
+_WEIGHING_STEPS, _CAPPING_STEPS = 3, 10
+_LARGEST_SHARE = 0.1  # of the weight; a few heavy subjects would leave none to measure errors by
+_MOST_BORROWED = 20  # degrees of freedom; a few pairs may vary far more than the spread of all shows
 _WORK, _PARTS = 4e6, (50, 1000)  # pairs times parts; more subjects are left out several at a time
 _LEAST_RATIO = 1e-3  # of a variance, which is zero only where subjects are copies
 _T_RANGE = 0.1, 30  # outside it, Student's tail is rounding, or decides nothing
-_INTERVAL = 0.975
+_INTERVAL, _TINY = 0.975, 1e-300
 
 
 class Errors(NamedTuple):
@@ -49,7 +51,10 @@ def subject_weights(rows: Floats, codes: Positions) -> Floats:
     for _ in range(_WEIGHING_STEPS):  # each distance is as noisy as it is large
         parts = nnls(terms / variances[:, None], distances / variances)[0]
         variances = np.maximum((terms * parts).sum(axis=1), np.finfo(float).eps)
-    weights = runs.spread(1 / (variances * freedom))
+    shares = 1 / variances
+    for _ in range(_CAPPING_STEPS):
+        shares = np.minimum(shares, max(_LARGEST_SHARE, 2 / len(shares)) * shares.sum())
+    weights = runs.spread(shares / freedom)
     return np.asarray(weights / weights.mean())
 
 
@@ -71,10 +76,22 @@ def jackknifed(
 
     shares = np.bincount(parts, weights[runs.starts] * (runs.sizes - 1))
     freedom = max(shares.sum() ** 2 / np.square(shares).sum() - 1, 1)
-    t = np.clip(np.abs(estimate) / np.sqrt(np.maximum(variance, np.finfo(float).tiny)), *_T_RANGE)
+    moderated, freedom = _moderated(ratios, freedom)
+    t = np.clip(np.abs(estimate) * np.sqrt(ratios / moderated / np.maximum(variance, _TINY)), *_T_RANGE)
     tails = t / -special.ndtri(special.stdtr(freedom, -t))
     widening = special.stdtrit(freedom, _INTERVAL) / special.ndtri(_INTERVAL)
     variances, factors = np.ones((2, p, p))
-    variances[pairs] = variances.T[pairs] = ratios * effective / n * tails**2
+    variances[pairs] = variances.T[pairs] = moderated * effective / n * tails**2
     factors[pairs] = factors.T[pairs] = widening / tails
     return Errors(float(effective), variances, factors)
+
+
+def _moderated(ratios: Floats, freedom: float) -> tuple[Floats, float]:
+    """Small variances are raised towards the mean, as far as the pairs' variances are alike.
+
+    That is Smyth's moderated t, except that a large variance is not lowered.
+    """
+    spread = np.log(ratios).var() - special.polygamma(1, freedom / 2)
+    borrowed = min(1 + 2 / max(spread, _TINY), _MOST_BORROWED, (len(ratios) - 1) * freedom)
+    pooled = (freedom * ratios + borrowed * ratios.mean()) / (freedom + borrowed)
+    return np.maximum(pooled, ratios), float(freedom + borrowed)

@@ -6,10 +6,12 @@ import numpy as np
 
 from .._diagnosis import sentences
 from .._diagnosis.columns import TOLERATED, tail_inflation
-from .._diagnosis.design_effect import DesignEffect, sample_of
+from .._diagnosis.design_effect import DesignEffect, Standardised, sample_of
 from .._diagnosis.diagnose import Examined, effective_rows, usual_tail
 from .._diagnosis.pair_noise import pair_noise
 from .._diagnosis.rows import Rows
+from .._likelihoods.model import Scores
+from .._support.algebra import cross
 from .._options import Options
 from .._results.treatment import given_null
 from .._support.types import Floats
@@ -33,7 +35,7 @@ def noise_of_rows(found: Examined, options: Options, are_ties_drawn: bool) -> No
     elif options.counts_rows:
         rows, n = found.rows, effective_rows(found)
         steps = list(sentences.of_rows(rows, table.worth, n))
-    tail = usual_tail(p) * p / 2  # at which a sparse graph's last edge is found
+    tail = usual_tail(p)
     by_shape = options.null == "auto" and not are_ties_drawn
     by_shape = by_shape and tail_inflation(found.shapes, n_rows, tail, n / n_rows) > TOLERATED
     variances = table.regression_variances
@@ -43,3 +45,12 @@ def noise_of_rows(found: Examined, options: Options, are_ties_drawn: bool) -> No
         variances = np.square(factors) * (np.ones((p, p)) if variances is None else variances)
         steps.append(sentences.of_noise("error", factors, by_shape, rows.columns_differ))
     return Noise(n, variances, steps)
+
+
+def noise_of_products(cells: Scores, correlation: Floats) -> Floats:
+    """Each pair's own variance over a normal pair's, where that is larger.
+
+    Weights even out the rows as a whole, but not in the sparse columns, which vary more in some.
+    """
+    squares = np.square(Standardised.of(cells.of()).values)
+    return np.asarray(np.maximum(cross(squares, squares) / (len(squares) * (1 + 2 * correlation**2)), 1))

@@ -13,10 +13,10 @@ from .._support.algebra import cross
 from .._support.types import Floats, Names
 
 _MOST_NEIGHBOURS, _ROWS_A_NEIGHBOUR = 30, 5
-_MOST_HIDDEN = 0.8  # of a residual variance; an estimate near all of it is noise
+_MOST_HIDDEN = 0.4  # of a residual variance; beyond that the formula would bury the true edges too
 # Times the squared bias. At one, a pair would pass a far threshold about as often as an unbiased
 # one; the rest is for the edges that the first graph lacks.
-_ALLOWANCE = 3
+_ALLOWANCE = 4
 
 
 def first_neighbours(correlation: Floats, n: float, names: Names) -> list[list[int]]:

@@ -1,6 +1,7 @@
 """From one table to what the evidence is given, and to the record of how."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._evidence.sample import EvidenceSample
 from .._input.robust import in_robust_units
 from .._input.tables import Table
 from .._likelihoods.model import Scores
+from .._likelihoods.overlaps import standardised
 from .._options import Options
 from .._results.fit import student_worth
 from .._results.treatment import Treatment
@@ -22,7 +24,7 @@ from .._support.types import Floats, Positions
 from . import recording
 from .choice import Choice, Copula, choose_copula
 from .jackknife import jackknifed, subject_weights
-from .noise import noise_of_rows
+from .noise import noise_of_products, noise_of_rows
 from .pilot import allowing_for_bias, first_neighbours
 from .student import student_fit
 from .subjects import require_subjects, within_subjects
@@ -35,20 +37,22 @@ class Sampled(NamedTuple):
     sample: EvidenceSample
     treatment: Treatment
     table: Table  # scored, and without the rows that were left out
+    choice: Choice
 
 
 def sample_of_table(original: Table, options: Options) -> Sampled:
-    choice = choose_copula([original], options, obstacle_to_draws)
+    choice = choose_copula([original], options, partial(obstacle_to_draws, uses_ranks=options.uses_ranks))
     copula, (table,), found = choice.copula, choice.tables, _examined(choice, options)
     scored, noise = found.table, noise_of_rows(found, options, bool(len(copula.drawn)))
     is_drawn, hidden = scored.has_gaps or len(copula.drawn) > 0, hidden_in(choice.hidden, table)
     n, variances = noise.n * student_worth(copula.nu, table.n_features), noise.variances
     if hidden.any() or not is_drawn:
-        sample = EvidenceSample(_correlation(_weighted(scored, copula, options)), n)
+        sample = EvidenceSample(_correlation(cells := _weighted(scored, copula, options)), n)
     if hidden.any():
         neighbours = first_neighbours(sample.correlation, n, table.names)
         bias = allowing_for_bias(sample.correlation, n, neighbours, hidden)
-        variances = bias + (1 if variances is None else variances)
+        own = noise_of_products(cells, sample.correlation) * n / noise.n
+        variances = bias + own * (1 if variances is None else variances)
     if is_drawn:
         sample = _to_draw(table, scored.values, copula, noise.n)
     # Ranks and draws blur a linear relation. In no more rows than columns, none stands out.
@@ -58,18 +62,18 @@ def sample_of_table(original: Table, options: Options) -> Sampled:
     treatment = recording.treatment_of(choice, options, steps, noise.steps, noise.n)
     if noise.n < table.worth or noise.variances is not None:
         treatment = replace(treatment, _is_needed=True)
-    return Sampled(sample._replace(variances=variances), treatment, scored)
+    return Sampled(sample._replace(variances=variances), treatment, scored, choice)
 
 
 def sample_of_population(original: Table, subjects: Positions, options: Options) -> Sampled:
     """`subjects` has a code for each of the caller's rows."""
     options = replace(options, null="normal")  # the jackknife sees any dependence
     population = within_subjects(original, subjects, options)
-    choice = choose_copula([population.table], options, lambda _: recording.OWN_CUTS)
+    choice = choose_copula([population.table], options, lambda *_: recording.OWN_CUTS)
     copula, (table,) = choice.copula, choice.tables
     scored, codes, p = copula.scored(table), subjects[table.row_places], table.n_features
     count = require_subjects(codes)
-    cells = _weighted(scored, copula, options).of()
+    cells = standardised(_weighted(scored, copula, options).of(), np.ones(len(codes)))
     weights = subject_weights(np.nan_to_num(cells), codes)
     cells *= np.sqrt(weights)[:, None]
     correlation = _correlation(Scores(cells, np.zeros(p), np.ones(p)))
@@ -81,6 +85,8 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
         rough = jackknifed(cells, weights, codes, [[]] * p)
         neighbours = first_neighbours(correlation, rough.n, table.names)
         n, variances, factors = jackknifed(cells, weights, codes, neighbours)
+        # Weights follow the estimate, which the jackknife, holding them fixed, does not see.
+        variances /= (population.row_worth * student_worth(copula.nu, p)) ** 2
         variances += allowing_for_bias(correlation, n, neighbours, population.hidden)
         sample = sample._replace(n=n, variances=variances, error_factors=factors)
     if sample.n > p:
@@ -90,7 +96,7 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
     ranked = replace(copula, columns=np.union1d(copula.columns, population.ranked))
     told = choice._replace(copula=ranked, hidden=population.ties)
     treatment = recording.treatment_of(told, options, steps, recording.of_subjects(count, n), n)
-    return Sampled(sample, replace(treatment, _is_needed=True, _has_subjects=True), scored)
+    return Sampled(sample, replace(treatment, _is_needed=True, _has_subjects=True), scored, told)
 
 
 def _examined(choice: Choice, options: Options) -> Examined:

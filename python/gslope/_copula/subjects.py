@@ -32,6 +32,7 @@ class Population(NamedTuple):
     ranked: Positions  # the columns that became normal scores on the way
     ties: Floats  # the share of each column's variance that ties hide
     hidden: Floats  # that, and what the subjects' scales and ranks hide
+    row_worth: float  # what is left of a row once its subject's scale is estimated
     unscaled: Floats  # the rows less their subjects' means, in which a total is still a sum
 
 
@@ -48,18 +49,32 @@ def within_subjects(table: Table, subjects: Positions, options: Options) -> Popu
         ties = hidden_in(hidden_shares(table), table, unscaled * table.span)
     values, ranked = _standardised(given, runs, table), np.arange(p * options.uses_ranks)
     if options.correlation == "auto" and p > 1:
-        shapes = Shapes.of(Scores(values, np.zeros(p), np.ones(p)))
-        ranked = far_from_normal(shapes, len(rows), usual_tail(p))
+        ranked = far_from_normal(_shapes(values), len(rows), usual_tail(p))
     if len(ranked):
         given[:, ranked] = _scores(given[:, ranked], runs)
-        values = _standardised(given, runs, table)
-    noise = np.where(np.isin(np.arange(p), ranked), _HIDDEN_BY_RANKS, _HIDDEN_BY_SCALES)
+        scored = _standardised(given, runs, table)
+        # Ranks across short subjects do harm where it is their means that are far from normal.
+        helps = options.uses_ranks | (_shapes(scored).kurtosis < _shapes(values).kurtosis)
+        ranked = ranked[helps[ranked] | runs.are_long.all()]
+        values[:, ranked] = scored[:, ranked]
     is_filled = ~np.isnan(values).all(axis=1)
     within = replace(
         table.with_places_of(rows[is_filled]), design=None, has_gaps=bool(np.isnan(values).any())
     ).with_values(values[is_filled])
+    noise = np.where(np.isin(np.arange(p), ranked), _HIDDEN_BY_RANKS, _HIDDEN_BY_SCALES)
     hidden = ties + noise * np.mean((runs.sizes >= _LONG) / runs.sizes)
-    return Population(within, ranked, ties, hidden, in_robust_units(unscaled))
+    if not runs.are_long.all():
+        # A log scale that varies by t between subjects multiplies the kurtosis by exp(4 t²), and
+        # every correlation by exp(-t²). Their common scales take up about half of that kurtosis.
+        peak = 1 + 2 * np.nan_to_num(_shapes(values[~runs.are_long]).kurtosis).clip(0) / 3
+        hidden += (1 - peak**-0.25) * np.mean(runs.sizes < _LONG)
+    cells = p * (runs.sizes - 1)
+    worth = float(np.mean(np.where(runs.sizes < _LONG, cells / (cells + 2), 1)))
+    return Population(within, ranked, ties, hidden, worth, in_robust_units(unscaled))
+
+
+def _shapes(values: Floats) -> Shapes:
+    return Shapes.of(Scores(values, np.zeros(values.shape[1]), np.ones(values.shape[1])))
 
 
 def require_subjects(codes: Positions) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from .._diagnosis.design_effect import sampled_columns
 from .._input.tables import Table
 from .._likelihoods.ranks import Ranks
 from .._support.types import Floats, Positions
@@ -11,10 +12,15 @@ from .._support.types import Floats, Positions
 # tenth of a standard error.
 _NEGLIGIBLE = 0.3
 _GLANCE = 1024  # rows, in which any ties that matter show
-_MOST_COLUMNS = 300  # whose draws take about a minute; the time grows faster than their square
+_MOST_COLUMNS = 600  # whose draws take up to a minute or two; the time grows with their square
+_FAINT = 0.1  # of a typical pair's information, below which neither draws nor scores keep the rate
 _MOST_COVARIATES, _ROWS_A_COVARIATE = 30, 20  # each is a further column in the draws
 _MOST_HIDDEN = 0.9
 _FEWEST_TELLING = 20  # shared rows; fewer can have the same ranks by chance
+
+_DISTINCT, _SURELY = 0.1, 4  # of the values above a floor; and standard errors
+
+RARE_EVENTS = "The events were too rare for draws"
 
 
 def levels_of(table: Table) -> Floats:
@@ -61,10 +67,35 @@ def copies_among(table: Table) -> Floats:
     return correlation * (table.overlap >= _FEWEST_TELLING) if table.has_gaps else correlation
 
 
-def obstacle_to_draws(table: Table) -> str | None:
+def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> str | None:
     """Why its tied values cannot be drawn until two chains agree, if they cannot."""
+    if not hidden.any():
+        return None
+    if np.square(1 - hidden.mean()) < _FAINT and table.n_features > 2 and not uses_ranks:
+        levels = Ranks.of("spearman", levels_of(table)).levels.max(axis=0) + 1
+        if np.median(levels) <= 2:
+            return RARE_EVENTS
+    if _zeros_follow_depth(levels_of(table)[:, hidden > 0]):
+        return "The zeros followed each row's depth, as in normalised counts"
     is_wide = table.n_features > _MOST_COLUMNS and not table.has_gaps  # those are drawn in any case
     return obstacle_of_design(table) or ("The table was too wide for draws" if is_wide else None)
+
+
+def _zeros_follow_depth(values: Floats) -> bool:
+    """Whether columns tie only at their floor, and rows with more such zeros have higher others.
+
+    Each row then has a cut of its own, and draws below a common one would link all columns.
+    """
+    if values.shape[1] < 2:
+        return False
+    levels = Ranks.of("spearman", values[:, sampled_columns(*values.shape)]).levels
+    above, tops = levels > 0, levels.max(axis=0)
+    if np.median(tops / above.sum(axis=0)) < _DISTINCT:
+        return False
+    zeros = (levels == 0) - (levels == 0).mean(axis=0)
+    heights = np.where(above, (levels - 0.5) / tops - 0.5, 0)
+    across = zeros.sum(axis=1) * heights.sum(axis=1) - (zeros * heights).sum(axis=1)
+    return bool(across.sum() > _SURELY * np.sqrt(np.square(across).sum()))
 
 
 def obstacle_of_design(table: Table) -> str | None:

@@ -13,6 +13,7 @@ _GROWTH = 0.15  # of the draws so far, in each later round
 # Beyond so many draws the tolerance widens in proportion. Tables that need more have few and weak
 # edges, which another sample would change far more than another seed.
 _STRICT_DRAWS = 1500
+_STRICT_COLUMNS = 100  # on more, it widens as much sooner as each draw takes longer
 
 
 class Drawing:
@@ -27,6 +28,7 @@ class Drawing:
     def run(self, most_draws: int) -> bool:
         """Whether the chains agree within so many more draws."""
         limit = self.draws + most_draws
+        strict = _STRICT_DRAWS * min(_STRICT_COLUMNS / len(self.columns), 1) ** 2
         self._chains.restart_evidence(self.tally.observed_share)
         self._draw(_ROUND // 2)
         self.tally = self._draw(_ROUND)
@@ -37,7 +39,7 @@ class Drawing:
                 self.tally = fresh
                 continue
             self.tally = self.tally.joined(fresh)
-            self._disagreement = self.tally.disagreement() / max(self.draws / _STRICT_DRAWS, 1)
+            self._disagreement = self.tally.disagreement() / max(self.draws / strict, 1)
             if self._disagreement <= 1:
                 return True
         return False

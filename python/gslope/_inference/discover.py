@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._copula.choice import Choice
+from .._copula.ties import RARE_EVENTS
 from .._copula.sampling import sample_of_population, sample_of_table
 from .._evidence.sample import EvidenceSample
 from .._evidence.weighing import Evidence, require_room_for_evidence, weigh_evidence
@@ -26,6 +28,7 @@ _OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
 _DUPLICATE = 1 - 1e-6  # a correlation beyond which rounding keeps a fit from being certified
 # With fewer rows, and a lower mean probability of the true edges, dense clusters exceed the rate.
 _FEW_ROWS, _RESOLVED = 150, 0.6
+_MOSTLY_TIED = 0.4  # of a latent variance, which ties hide in a column of three quarters zeros
 
 
 def discover(
@@ -79,6 +82,7 @@ def discover(
         sampled = sample_of_table(table, checked)
     else:
         sampled = sample_of_population(table, codes, checked)
+    _check_ties(sampled.choice)
     prior = prior.within(sampled.table)
 
     def fit(correlation: Floats, graph: Graph) -> Fit:
@@ -121,6 +125,20 @@ def _checked(options: Options) -> Options:
             "itself; leave out null='permutation'"
         )
     return options
+
+
+def _check_ties(choice: Choice) -> None:
+    if choice.obstacle == RARE_EVENTS:
+        raise ValueError(
+            "most columns are binary with one rare value, so the rows show too little to tell direct "
+            "links from indirect ones at any fdr. Drop or merge the rarest columns, or use "
+            "gslope(X), which finds the columns that are linked at all"
+        )
+    if choice.hidden.mean() > _MOSTLY_TIED:
+        warn(
+            f"{str(choice.obstacle).lower()}, and most columns are mostly one value, so indirect "
+            "links can make the true rate several times fdr. Keep the columns that vary most"
+        )
 
 
 def _without_factors(prior: Prior) -> Prior:
