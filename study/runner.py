@@ -44,6 +44,11 @@ class Truth:
     def of_precision(cls, precision: np.ndarray) -> "Truth":
         return cls((precision != 0) & ~np.eye(len(precision), dtype=bool), np.linalg.inv(precision))
 
+    @property
+    def correlation(self) -> np.ndarray:
+        deviations = np.sqrt(self.sigma.diagonal())
+        return self.sigma / np.outer(deviations, deviations)
+
     def score(self, precision: np.ndarray) -> Row:
         return {
             "F1": metrics.f1_score(precision, self.adjacency),

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from .._support.types import Positions
+from .. import _core
+from .._support.types import Floats, Positions
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Arrangements:
         blocks, by_block = np.unique(blocks, return_inverse=True)[1], blocks.argsort(kind="stable")
         order = np.argsort(by_block.argsort()[units], kind="stable")
         return cls(order, sizes[by_block], labels[by_block], blocks[by_block])
+
+    def grouped(self, tables: Floats) -> _core.GroupedRows:
+        """Of completed tables, by rows, by columns."""
+        runs = self.sizes.tolist(), self.groups.tolist(), np.bincount(self.blocks).tolist()
+        return _core.GroupedRows(np.asfortranarray(np.vstack(list(tables[:, self.order]))), *runs)
 
     @property
     def log_count(self) -> float:

@@ -8,10 +8,12 @@ from .._diagnosis import sentences
 from .._diagnosis.columns import Shapes
 from .._diagnosis.design_effect import sampled_columns
 from .._diagnosis.diagnose import worth_of_rows
-from .._diagnosis.rows import Rows, examine_rows
+from .._diagnosis.filtering import within_its_span
+from .._diagnosis.rows import examine_rows
 from .._likelihoods.model import Scores
 from .._support.algebra import cross
 from .._support.types import Floats, Positions
+from .arrangements import Arrangements
 from .pool import Pool
 
 _MEMORIES = 12  # design effects in a block, which then holds 97% of an autoregression's variance
@@ -20,49 +22,65 @@ _HIGHEST = 0.99  # an autocorrelation
 
 
 class Blocks(NamedTuple):
-    codes: Positions  # for each row of the pool
+    codes: Positions  # for each of the caller's rows
     excess: float  # the variance of the groups' differences, over that under shuffled blocks
-    n_samples: float
+    row_share: float  # what a row is worth
     steps: list[str]
 
+    def arrangements(self, pool: Pool) -> Arrangements:
+        return Arrangements.of(pool.groups, self.codes[pool.places])
 
-def examined(rows: Floats) -> tuple[Rows, Shapes]:
-    """Only their order counts here, since shuffles keep their sizes."""
-    cells = Scores(rows, np.zeros(rows.shape[1]), np.ones(rows.shape[1]))
-    found = examine_rows(cells, shapes := Shapes.of(cells), None)
-    return found._replace(effect=found.effect._replace(size=1.0)), shapes
+
+def blocks_of_subjects(pool: Pool, codes: Positions) -> Blocks:
+    count = len(np.unique(codes[pool.places]))
+    return Blocks(codes, 1, 1, [f"The rows of each of the {count:,} subjects were moved as one."])
 
 
 def blocks_of(pool: Pool) -> Blocks:
     """Each row is one, unless the rows of a group depend on each other."""
-    sizes, n = np.bincount(pool.groups), len(pool.groups)
-    rows, shapes = examined(pool.expected_rows)
+    sizes, (_, n, p) = np.bincount(pool.groups), pool.rows.shape
+    cells = Scores(pool.expected_rows, np.zeros(p), np.ones(p))
+    rows = examine_rows(cells, shapes := Shapes.of(cells), None)
+    rows = rows._replace(effect=rows.effect._replace(size=1.0))  # which shuffles keep
     steps = sentences.of_order(rows)
     if rows.effect.serial == 1 and not rows.columns_differ:
-        return Blocks(np.arange(n), 1.0, n, [*steps, "The rows were shuffled one by one."])
-    n_samples = worth_of_rows(rows, shapes, n, n)
+        steps.append("The rows were shuffled one by one.")
+        return Blocks(_numbered(pool, [each.n_samples for each in pool.tables]), 1, 1, steps)
+    share = worth_of_rows(rows, shapes, n, n) / n
+    if rows.smoothness:
+        share = min(
+            within_its_span(each.values, share * each.n_samples) / each.n_samples
+            for each in pool.tables
+        )
     slowest = min(np.sort(np.abs(shapes.autocorrelation))[-2], _HIGHEST) ** 2
     memory = max(rows.effect.serial, (1 + slowest) / (1 - slowest))
     length = min(_MEMORIES * memory, n / _FEWEST, sizes.min() / _FEWEST_OF_A_GROUP)
     counts = np.round(sizes / length).astype(np.intp)
-    codes = [np.arange(size) * count // size for size, count in zip(sizes, counts, strict=True)]
-    groups = np.split(pool.rows[0][:, sampled_columns(*pool.rows[0].shape)], sizes.cumsum()[:-1])
-    within, whole = np.transpose(list(map(_variances, groups, codes)))
+    codes, ends = _numbered(pool, counts.tolist()), sizes.cumsum()[:-1]
+    groups = np.split(pool.rows[0][:, sampled_columns(n, p)], ends)
+    within, whole = np.transpose(list(map(_variances, groups, np.split(codes[pool.places], ends))))
     excess = np.average(whole, weights=n - sizes) / np.average(within, weights=sizes)
     steps.append(
         f"The rows depend on each other (a design effect of {rows.effect.serial:.2f}), so they "
         f"were shuffled in {counts.sum():,} blocks of about {length:.0f}."
     )
-    numbered = np.concatenate(codes) + np.repeat(counts.cumsum() - counts, sizes)
-    return Blocks(numbered, max(float(excess), 1), n_samples, steps)
+    return Blocks(codes, max(float(excess), 1), share, steps)
+
+
+def _numbered(pool: Pool, counts: list[int]) -> Positions:
+    """So many runs of each group's rows."""
+    codes = np.zeros(max(each.row_places.max() for each in pool.tables) + 1, dtype=np.intp)
+    for table, count, end in zip(pool.tables, counts, np.cumsum(counts), strict=True):
+        codes[table.row_places] = end - count + np.arange(table.n_samples) * count // table.n_samples
+    return codes
 
 
 def _variances(rows: Floats, codes: Positions) -> tuple[float, float]:
     """Of a row's products: as its block shows it, and with what neighbouring blocks share."""
-    pairs, count = np.triu_indices(rows.shape[1], 1), codes[-1] + 1
     blocks = np.split(rows, np.flatnonzero(np.diff(codes)) + 1)
+    pairs, count = np.triu_indices(rows.shape[1], 1), len(blocks)
     sums = np.array([cross(each, each)[pairs] for each in blocks])
-    sums -= np.outer(np.bincount(codes), sums.sum(axis=0) / len(rows))
+    sums -= np.outer(list(map(len, blocks)), sums.sum(axis=0) / len(rows))
     squares = np.square(sums).sum() + np.finfo(float).tiny
     # Centring alone gives neighbours a correlation of minus one over their count.
     shared = (sums[1:] * sums[:-1]).sum() / squares + 1 / count

@@ -17,18 +17,17 @@ from .._options import Options
 from .._results.adjusted import AdjustedTable
 from .._results.comparison import Comparison
 from .._support.checks import check_count, check_flag, check_number
-from .._support.diagnostics import progress_bar
+from .._support.diagnostics import Progress, progress_bar
 from .._support.memory import require_memory
 from .._support.threads import one_thread, thread_count
-from .._support.types import Names, Positions, Seed, TableLike
-from .arrangements import Arrangements
-from .blocks import Blocks, blocks_of
+from .._support.types import Names, Seed, TableLike
+from .blocks import Blocks, blocks_of, blocks_of_subjects
 from .doubts import warn_of_doubts
 from .estimates import Estimates, as_matrices, estimates_of, leaning_of
 from .factors import without_factors
 from .groups import tables_of
 from .permuting import Permuter, Tests, total_permutations
-from .pool import Pool, pooled
+from .pool import Pool, weighed
 
 # Of p x p: for the evidence and the runs' results, for each thread, and for each group.
 _MATRICES, _THREAD_MATRICES, _GROUP_MATRICES = 20, 10, 8
@@ -100,27 +99,23 @@ def compare(
         if isinstance(X, AdjustedTable):
             tables = without_factors(tables, X, rng, progress)
         choice = choose_copula(tables, options, lambda table, _: obstacle_of_design(table))
-        pool, evidence = pooled(choice.tables, choice.copula, options, rng)
-        blocks = blocks_of(pool) if owners is None else _of_subjects(owners[pool.places])
-        units = Arrangements.of(pool.groups, blocks.codes)
-        warn_of_doubts(pool, units, owners is not None, count, fdr)
+        pool = Pool.of(choice.tables, choice.copula, options, rng)
+        blocks = blocks_of(pool) if owners is None else blocks_of_subjects(pool, owners)
+        pool, evidence = weighed(pool, blocks.row_share, options, rng)
+        warn_of_doubts(pool, blocks.arrangements(pool), owners is not None, count, fdr)
         total = total_permutations(count)
         with progress_bar(progress, "permutations", "in this run", total) as advance:
-            running = rng, threads, advance
-            permuter = Permuter.of(pool.rows, leaning_of(pool, blocks.excess), units, *running)
+            permuter = _permuter(pool, blocks, rng, threads, advance)
             probability = among(evidence.probability, evidence.kept)
             survey = permuter.survey(probability, pool.is_seen, count)
             # Draws that deny a large difference would spread it to the pairs around.
             if pool.observed_shares is not None and survey.is_plain.any():
                 pool = Pool.of(pool.tables, pool.copula, options, rng, survey.is_plain)
-                units = Arrangements.of(
-                    pool.groups, blocks.codes if owners is None else owners[pool.places]
-                )
-                permuter = Permuter.of(pool.rows, leaning_of(pool, blocks.excess), units, *running)
+                permuter = _permuter(pool, blocks, rng, threads, advance)
             tests = permuter.test(survey, count)
     order = [labelling.labels.index(each) for each in labellings["groups"].labels]
     steps = of_the_table(whole, nan_policy == "omit")
-    treatment = treatment_of(choice, options, steps, blocks.steps, blocks.n_samples)
+    treatment = treatment_of(choice, options, steps, blocks.steps, blocks.row_share * len(pool.groups))
     estimates = estimates_of(tests, pool, blocks.excess)
     return Comparison(
         groups=labellings["groups"].labels,
@@ -141,9 +136,12 @@ def _checked(options: Options) -> Options:
     return options
 
 
-def _of_subjects(codes: Positions) -> Blocks:
-    step = f"The rows of each of the {len(np.unique(codes)):,} subjects were moved as one."
-    return Blocks(codes, 1.0, len(codes), [step])
+def _permuter(
+    pool: Pool, blocks: Blocks, rng: np.random.Generator, threads: int, progress: Progress
+) -> Permuter:
+    rows = blocks.arrangements(pool).grouped(pool.rows)
+    fewest = int(blocks.row_share * np.bincount(pool.groups).min())
+    return Permuter(rows, leaning_of(pool, blocks.excess), fewest, rng, threads, progress)
 
 
 def _require_room(tables: list[Table], threads: int) -> None:

@@ -1,7 +1,7 @@
 """The tests, from three runs of permutations. docs/method.md has the reasons."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,6 @@ from scipy import special
 from .. import _core
 from .._support.diagnostics import Progress
 from .._support.types import Floats
-from .arrangements import Arrangements
 
 _ROWS_A_NEIGHBOUR = 5  # in the smallest group, which then keeps most of its degrees of freedom
 _POSSIBLE, _LIKELY = 0.1, 0.5  # probabilities of an edge in the pooled rows
@@ -67,31 +66,10 @@ def _pilots(count: int) -> int:
 class Permuter:
     rows: _core.GroupedRows
     leaning: Leaning
-    fewest_rows: int  # of any group
+    fewest_rows: int  # that any group is worth
     rng: np.random.Generator
     threads: int
     progress: Progress
-
-    @classmethod
-    def of(
-        cls,
-        rows: Floats,
-        leaning: Leaning,
-        units: Arrangements,
-        rng: np.random.Generator,
-        threads: int,
-        progress: Progress,
-    ) -> Self:
-        runs = units.sizes.tolist(), units.groups.tolist(), np.bincount(units.blocks).tolist()
-        grouped = _core.GroupedRows(np.asfortranarray(np.vstack(list(rows[:, units.order]))), *runs)
-        return cls(
-            grouped,
-            leaning,
-            int(np.bincount(units.groups, units.sizes).min()),
-            rng,
-            threads,
-            progress,
-        )
 
     def survey(self, probability: Floats, is_tested: NDArray[np.bool_], count: int) -> Survey:
         """From each edge's probability in the pooled rows, so nothing has the labels in view."""

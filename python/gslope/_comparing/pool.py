@@ -86,18 +86,20 @@ def _exchangeable(rows: Floats, table: Table) -> tuple[Floats, Positions]:
     return np.array(np.hsplit(rotated, len(rows))), table.row_places[is_left]
 
 
-def pooled(
-    tables: list[Table], copula: Copula, options: Options, rng: np.random.Generator
+def weighed(
+    pool: Pool, row_share: float, options: Options, rng: np.random.Generator
 ) -> tuple[Pool, Evidence]:
-    """The pool lacks the columns that the evidence has set aside."""
-    pool, p = Pool.of(tables, copula, options, rng), tables[0].n_features
+    """The pool without the columns that its evidence sets aside. Each row is worth that share."""
+    tables, copula, p = pool.tables, pool.copula, pool.rows.shape[2]
     correlation = sum(map(_correlation, pool.rows), np.zeros((p, p), order="F")) / len(pool.rows)
     if len(copula.columns) and pool.observed_shares is not None:
         scores = stacked([normal_scores(levels_of(each)) for each in tables], tables[0])
         restore_copies(correlation, copies_among(scores))
-    n, prior = len(pool.groups) - len(tables) + 1, _within(Prior.of(p, None, None), tables)
+    n = row_share * (len(pool.groups) - len(tables) + 1)
     sample = EvidenceSample(correlation, n, values=_unscaled(tables))
-    evidence = weigh_evidence(sample, prior, options, tables[0].names)
+    evidence = weigh_evidence(
+        sample, _within(Prior.of(p, None, None), tables), options, tables[0].names
+    )
     if len(kept := evidence.kept) < 2:
         raise ValueError("the columns are all near-duplicates of one, so there is no network")
     if len(kept) < p:

@@ -55,8 +55,7 @@ def sample_of_table(original: Table, options: Options) -> Sampled:
         variances = bias + own * (1 if variances is None else variances)
     if is_drawn:
         sample = _to_draw(table, scored.values, copula, noise.n)
-    # Ranks and draws blur a linear relation. In no more rows than columns, none stands out.
-    if (len(copula.columns) or is_drawn) and sample.n > table.n_features:
+    if len(copula.columns) or is_drawn:  # which blur a linear relation
         sample = sample._replace(values=in_robust_units(table.values))
     steps = sentences.of_the_table(original, options.nan_policy == "omit")
     treatment = recording.treatment_of(choice, options, steps, noise.steps, noise.n)
@@ -89,8 +88,7 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
         variances /= (population.row_worth * student_worth(copula.nu, p)) ** 2
         variances += allowing_for_bias(correlation, n, neighbours, population.hidden)
         sample = sample._replace(n=n, variances=variances, error_factors=factors)
-    if sample.n > p:
-        sample = sample._replace(values=population.unscaled)
+    sample = sample._replace(values=population.unscaled)
     steps = sentences.of_the_table(original, options.nan_policy == "omit")
     steps += sentences.of_rows_left_out([original], [population.table], recording.UNPAIRED)
     ranked = replace(copula, columns=np.union1d(copula.columns, population.ranked))

@@ -164,7 +164,7 @@ class Standardised:
         null = np.triu(np.abs(self.correlation) < _PLAUSIBLY_NULL * np.sqrt(expected / n), 1)
         if not (count := int(null.sum())) or n < 8:
             return Estimate()
-        chosen = _spread_out(count, max(_PRODUCT_CELLS // n, _FEWEST_PAIRS))
+        chosen = spread_out(count, max(_PRODUCT_CELLS // n, _FEWEST_PAIRS))
         left, right = (each[chosen] for each in np.nonzero(null))
         columns = np.ascontiguousarray(self.values.T)
         products = columns[left] * columns[right]
@@ -205,10 +205,10 @@ def _mean_product(columns: Floats) -> float:
 
 
 def sampled_columns(n: int, p: int) -> Positions:
-    return _spread_out(p, min(max(_CELLS // n, _COLUMNS[0]), _COLUMNS[1]))
+    return spread_out(p, min(max(_CELLS // n, _COLUMNS[0]), _COLUMNS[1]))
 
 
-def _spread_out(size: int, count: int) -> Positions:
+def spread_out(size: int, count: int) -> Positions:
     """About so many places. Steps of the golden ratio fall in with no period of a table's."""
     if size <= count:
         return np.arange(size)

@@ -24,6 +24,7 @@ from .columns import (
     tail_inflation,
     with_scores,
 )
+from .filtering import within_its_span
 from .idle_rows import without_idle_rows
 from .outlying import outlying_rows
 from .pair_noise import coarseness, pair_noise
@@ -33,7 +34,7 @@ from .rows import Rows, examine_rows
 _UNEVEN_ROWS = 1.1  # a design effect of their sizes, from which every column's tails need scores
 # A random walk of any length is worth about seven rows.
 _FEWEST_EFFECTIVE, _LONG_MEMORY = 15, 5
-_UNIT_ROOT = 20  # n (1 - autocorrelation), which is below this in 95% of random walks
+_UNIT_ROOT = 20  # the augmented Dickey-Fuller statistic, which is smaller in 95% of random walks
 
 
 class Examined(NamedTuple):
@@ -163,7 +164,9 @@ def _in_units(table: Table, original: Table, treatment: Treatment, options: Opti
 
 
 def effective_rows(found: Examined) -> float:
-    return worth_of_rows(found.rows, found.shapes, found.table.n_samples, found.table.worth)
+    table = found.table
+    n_samples = worth_of_rows(found.rows, found.shapes, table.n_samples, table.worth)
+    return within_its_span(table.own_values, n_samples) if found.rows.smoothness else n_samples
 
 
 def worth_of_rows(rows: Rows, shapes: Shapes, n_rows: int, if_independent: float) -> float:
@@ -171,7 +174,8 @@ def worth_of_rows(rows: Rows, shapes: Shapes, n_rows: int, if_independent: float
     if rows.effect.total == 1:
         return if_independent
     n_samples = rows.effect.worth_of(if_independent)
-    is_a_walk = n_rows * (1 - np.median(shapes.autocorrelation)) < _UNIT_ROOT
+    return_to_mean = n_rows * (1 - np.median(shapes.autocorrelation)) * (1 + rows.smoothness)
+    is_a_walk = return_to_mean < _UNIT_ROOT * (1 - rows.smoothness)
     if rows.effect.serial > _LONG_MEMORY and (is_a_walk or n_samples < _FEWEST_EFFECTIVE):
         raise ValueError(
             "each row depends on the earlier ones for most of the table's length, as with prices "

@@ -15,6 +15,7 @@ from .design_effect import (
     is_plain_at_a_glance,
     sample_of,
 )
+from .filtering import smoothness_of
 from .order import sorting_of, unsorted
 from .pair_noise import autocorrelations_differ
 
@@ -26,6 +27,7 @@ class Rows(NamedTuple):
     effect: DesignEffect = DesignEffect()
     columns_differ: bool = False  # in their autocorrelation
     sorted_by: str | None = None  # "groups" or "one quantity"
+    smoothness: float = 0.0  # above zero in a filtered series
 
 
 def examine_rows(cells: Scores, shapes: Shapes, design: Design | None) -> Rows:
@@ -49,6 +51,7 @@ def examine_rows(cells: Scores, shapes: Shapes, design: Design | None) -> Rows:
             serial = min(1 + rest.estimates[1].shown, effect.serial)
             key = "one quantity" if is_trend or _has_key(telling.values) else "groups"
             return Rows(effect._replace(serial=serial), False, key)
+        return Rows(effect, columns_differ, None, smoothness_of(sample))
     return Rows(effect, columns_differ)
 
 

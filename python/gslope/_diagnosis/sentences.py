@@ -76,11 +76,12 @@ def of_rows(rows: Rows, n_rows: float, n_samples: float) -> Iterator[str]:
     yield from of_order(rows)
     causes = ["differ in scale"] * (rows.effect.size > 1)
     causes += ["depend on each other"] * (rows.effect.serial > 1)
+    causes += ["span few directions"] * (n_samples < min(rows.effect.worth_of(n_rows), n_rows) - 0.5)
     if causes:
+        effect = max(rows.effect.total, (n_rows - 1) / (n_samples - 1))
         yield (
-            f"The rows {' and '.join(causes)} (a design effect of {rows.effect.total:.2f}), so they "
-            f"count as an effective sample size of {rounded(n_samples)}, not "
-            f"{rounded(n_rows)}."
+            f"The rows {' and '.join(causes)} (a design effect of {effect:.2f}), so they count as "
+            f"an effective sample size of {rounded(n_samples)}, not {rounded(n_rows)}."
         )
     elif not rows.columns_differ:
         yield f"The table was counted as {rounded(n_samples)} independent rows."

@@ -76,7 +76,9 @@ def _try_twins(
     source: Known | Drawn, sample: EvidenceSample, names: Names
 ) -> tuple[Redundancy, Weighed, str | None]:
     """With as few columns set aside as lets the evidence pass; and what went wrong, if any."""
-    n, rows = sample.n, None if sample.values is None else CompleteRows(sample.values)
+    n, rows = sample.n, None
+    if sample.values is not None and n > len(sample.correlation):  # or no relation stands out
+        rows = CompleteRows(sample.values)
     choices = twin_choices(source.correlation, n)
     for twins in choices:
         redundancy = set_aside(source.correlation, n, twins, names, source.usable, rows)
