@@ -5,12 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._diagnosis import sentences
-from .._diagnosis.columns import Shapes
 from .._diagnosis.design_effect import sampled_columns
-from .._diagnosis.diagnose import worth_of_rows
-from .._diagnosis.filtering import within_its_span
-from .._diagnosis.rows import examine_rows
-from .._likelihoods.model import Scores
+from .._diagnosis.diagnose import Examined, effective_rows
 from .._support.algebra import cross
 from .._support.types import Floats, Positions
 from .arrangements import Arrangements
@@ -36,35 +32,37 @@ def blocks_of_subjects(pool: Pool, codes: Positions) -> Blocks:
     return Blocks(codes, 1, 1, [f"The rows of each of the {count:,} subjects were moved as one."])
 
 
-def blocks_of(pool: Pool) -> Blocks:
-    """Each row is one, unless the rows of a group depend on each other."""
+def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
+    """Each row is one, unless the rows of a group depend on each other.
+
+    Each group is judged on its own, since a difference between them would pass for memory.
+    """
     sizes, (_, n, p) = np.bincount(pool.groups), pool.rows.shape
-    cells = Scores(pool.expected_rows, np.zeros(p), np.ones(p))
-    rows = examine_rows(cells, shapes := Shapes.of(cells), None)
-    rows = rows._replace(effect=rows.effect._replace(size=1.0))  # which shuffles keep
-    steps = sentences.of_order(rows)
-    if rows.effect.serial == 1 and not rows.columns_differ:
+    steps = list(dict.fromkeys(step for each in groups for step in sentences.of_order(each.rows)))
+    series = [each for each in groups if each.rows.effect.serial > 1 or each.rows.columns_differ]
+    if not series:
         steps.append("The rows were shuffled one by one.")
         return Blocks(_numbered(pool, [each.n_samples for each in pool.tables]), 1, 1, steps)
-    share = worth_of_rows(rows, shapes, n, n) / n
-    if rows.smoothness:
-        share = min(
-            within_its_span(each.values, share * each.n_samples) / each.n_samples
-            for each in pool.tables
-        )
-    slowest = min(np.sort(np.abs(shapes.autocorrelation))[-2], _HIGHEST) ** 2
-    memory = max(rows.effect.serial, (1 + slowest) / (1 - slowest))
+    # Rows that differ in size keep their sizes when they are shuffled.
+    share = min(1, *(effective_rows(e) * e.rows.effect.size / e.table.worth for e in series))
+    memory = max(map(_memory, series))
     length = min(_MEMORIES * memory, n / _FEWEST, sizes.min() / _FEWEST_OF_A_GROUP)
     counts = np.round(sizes / length).astype(np.intp)
     codes, ends = _numbered(pool, counts.tolist()), sizes.cumsum()[:-1]
-    groups = np.split(pool.rows[0][:, sampled_columns(n, p)], ends)
-    within, whole = np.transpose(list(map(_variances, groups, np.split(codes[pool.places], ends))))
+    rows = np.split(pool.rows[0][:, sampled_columns(n, p)], ends)
+    within, whole = np.transpose(list(map(_variances, rows, np.split(codes[pool.places], ends))))
     excess = np.average(whole, weights=n - sizes) / np.average(within, weights=sizes)
     steps.append(
-        f"The rows depend on each other (a design effect of {rows.effect.serial:.2f}), so they "
+        f"The rows depend on each other (a design effect of {1 / share:.2f}), so they "
         f"were shuffled in {counts.sum():,} blocks of about {length:.0f}."
     )
     return Blocks(codes, max(float(excess), 1), share, steps)
+
+
+def _memory(found: Examined) -> float:
+    """The design effect of a typical pair, or of the slowest one if that is larger."""
+    slowest = min(np.sort(np.abs(found.shapes.autocorrelation))[-2], _HIGHEST) ** 2
+    return float(max(found.rows.effect.serial, (1 + slowest) / (1 - slowest)))
 
 
 def _numbered(pool: Pool, counts: list[int]) -> Positions:

@@ -100,7 +100,10 @@ def compare(
             tables = without_factors(tables, X, rng, progress)
         choice = choose_copula(tables, options, lambda table, _: obstacle_of_design(table))
         pool = Pool.of(choice.tables, choice.copula, options, rng)
-        blocks = blocks_of(pool) if owners is None else blocks_of_subjects(pool, owners)
+        if owners is None:
+            blocks = blocks_of(pool, choice.examined)
+        else:
+            blocks = blocks_of_subjects(pool, owners)
         pool, evidence = weighed(pool, blocks.row_share, options, rng)
         warn_of_doubts(pool, blocks.arrangements(pool), owners is not None, count, fdr)
         total = total_permutations(count)

@@ -118,7 +118,8 @@ class Permuter:
             return excess
         noise = self.rows.draw_noise(neighbours_of(probability, self.fewest_rows))[is_drawn]
         added = drawn * noise.clip(-_MOST_NOISE, _MOST_NOISE).sum() / drawn[is_drawn].sum()
-        return np.asarray(excess * np.clip(1 - added / scales, _LEAST_EXCESS, 1))
+        whole = scales[is_drawn].mean()  # each pair's own is so noisy that it would bias their sum
+        return np.asarray(excess * np.clip(1 - added / whole, _LEAST_EXCESS, 1))
 
     def _run(
         self, probability: Floats, weights: Floats, scales: Floats, excess: Floats, count: int

@@ -164,16 +164,11 @@ def _in_units(table: Table, original: Table, treatment: Treatment, options: Opti
 
 
 def effective_rows(found: Examined) -> float:
-    table = found.table
-    n_samples = worth_of_rows(found.rows, found.shapes, table.n_samples, table.worth)
-    return within_its_span(table.own_values, n_samples) if found.rows.smoothness else n_samples
-
-
-def worth_of_rows(rows: Rows, shapes: Shapes, n_rows: int, if_independent: float) -> float:
     """Refuses a table whose memory is too long to be measured."""
+    table, rows, shapes, n_rows = found.table, found.rows, found.shapes, found.table.n_samples
     if rows.effect.total == 1:
-        return if_independent
-    n_samples = rows.effect.worth_of(if_independent)
+        return table.worth
+    n_samples = rows.effect.worth_of(table.worth)
     return_to_mean = n_rows * (1 - np.median(shapes.autocorrelation)) * (1 + rows.smoothness)
     is_a_walk = return_to_mean < _UNIT_ROOT * (1 - rows.smoothness)
     if rows.effect.serial > _LONG_MEMORY and (is_a_walk or n_samples < _FEWEST_EFFECTIVE):
@@ -184,7 +179,7 @@ def worth_of_rows(rows: Rows, shapes: Shapes, n_rows: int, if_independent: float
             "the rows are sorted by group, use adjust(X, covariates=groups) with the groups as "
             "text; if their order means nothing, shuffle them"
         )
-    return n_samples
+    return within_its_span(table.own_values, n_samples) if rows.smoothness else n_samples
 
 
 def _null_model(found: Examined, options: Options) -> tuple[Options, float | Floats, list[str]]:
