@@ -77,13 +77,13 @@ class Permuter:
         weights = _weights(probability[pairs], is_tested[pairs])
         ones = np.ones(len(weights))
         pilot = self._run(probability, weights, ones, ones, _pilots(count))
-        scales = np.maximum(pilot.mean_statistic, _LEAST_SCALE)
+        freedom = pilot.estimate.shape[1] - 1
+        scales = _steadied(pilot.mean_statistic, freedom * _pilots(count))
         excess = self._excess(probability, weights, scales)
         found = self._run(probability, weights, scales, excess, count)
         ranks = sorted((found.sum_reaching + 1, found.largest_reaching + 1))
         p_value = min(2 * ranks[0], ranks[1]) / (count + 1)  # by Simes's rule
 
-        freedom = found.estimate.shape[1] - 1
         sharper = 1 + (found.mean_statistic - 1) * count / (count + _pilots(count))
         tails = np.ones(probability.shape)
         tails[pairs] = special.chdtrc(freedom, freedom * found.statistic / sharper)
@@ -127,6 +127,16 @@ class Permuter:
         yardstick = neighbours_of(probability, self.fewest_rows), weights, scales, excess
         seed = int(self.rng.integers(2**63))
         return self.rows.permute(*yardstick, count, seed, self.threads, self.progress)
+
+
+def _steadied(means: Floats, freedom: int) -> Floats:
+    """Of chi-squared statistics, drawn together as far as their spread is the pilot's own noise.
+
+    That noise would move a p-value severalfold from one seed to the next.
+    """
+    logs, noise = np.log(np.maximum(means, _LEAST_SCALE)), 2 / freedom
+    kept = 1 - noise / max(logs.var(), noise)
+    return np.asarray(np.exp(kept * logs + (1 - kept) * (logs.mean() + noise / 2)))
 
 
 def neighbours_of(probability: Floats, fewest_rows: int) -> list[list[int]]:

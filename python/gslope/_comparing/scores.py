@@ -13,7 +13,7 @@ from .._evidence.sources import FAINTEST_CANDIDATE
 from .._input.prior import Prior
 from .._input.robust import clipped_moments, in_robust_units, in_units
 from .._input.tables import Table, check_scales, stacked
-from .._likelihoods.em.tails import student_weights
+from .._likelihoods.em.tails import least_for_ties, student_weights
 from .._likelihoods.margins import latent_scores, student_quantiles
 from .._likelihoods.overlaps import standardised
 from .._options import Options
@@ -51,6 +51,9 @@ def scored(
         cells = _standardised(latent)
     worth = student_worth(nu, prior.n_features)
     if len(copula.drawn) or any(each.has_gaps for each in tables):
+        for table in tables:
+            if not len(copula.columns) and nu < least_for_ties(table):
+                student_fit(table, nu, options)  # which names a column whose scale would collapse
         latents = list(map(copula.latent, tables, cells))
         return _drawn(latents, prior, options, rng)._replace(row_worth=worth)
     if np.isfinite(nu):  # each row times the root of its weight under the pooled rows' fit

@@ -17,10 +17,11 @@ from .._likelihoods.model import Scores
 from .._options import Options
 from .._support.algebra import cross, product
 from .._support.types import Floats, Positions
-from .ties import hidden_in, hidden_shares
+from .ties import hidden_by_ties, hidden_in, hidden_shares, unless_harmless
 
 _FEWEST_SUBJECTS = 5  # with fewer, an edge would have to lie some fifty errors from zero
 _LONG = 10  # rows; the scales of fewer would be mostly noise, which weakens every correlation
+_TELLING_SUBJECTS = 30
 _SCALING_STEPS = 6  # each leaves at most about a third of the error
 # Over a subject's rows, the share of a column's variance that its noisy scale, or its ranks, hide.
 _HIDDEN_BY_SCALES, _HIDDEN_BY_RANKS = 0.5, 1.5
@@ -47,6 +48,9 @@ def within_subjects(table: Table, subjects: Positions, options: Options) -> Popu
     unscaled, ties = runs.centred(given), np.zeros(p)
     if options.correlation != "pearson":
         ties = hidden_in(hidden_shares(table), table, unscaled * table.span)
+        # Ratings that were standardised within each subject tie only there.
+        if own := [hidden_by_ties(given[each]) for each in runs.long_ones()[:_TELLING_SUBJECTS]]:
+            ties = np.maximum(ties, unless_harmless(np.median(own, axis=0), len(rows)))
     values, ranked = _standardised(given, runs, table), np.arange(p * options.uses_ranks)
     if options.correlation == "auto" and p > 1:
         ranked = far_from_normal(_shapes(values), len(rows), usual_tail(p))
@@ -108,6 +112,10 @@ class Runs:
     def centred(self, values: Floats) -> Floats:
         return values - self.sums(np.nan_to_num(values)) / np.maximum(self.counts(values), 1)
 
+    def long_ones(self) -> list[Positions]:
+        runs = zip(self.starts, self.sizes, strict=True)
+        return [np.arange(start, start + size) for start, size in runs if size >= _LONG]
+
     @property
     def are_long(self) -> NDArray[np.bool_]:
         return self.spread(self.sizes >= _LONG)
@@ -150,11 +158,8 @@ def _scale_short_subjects(values: Floats, runs: Runs) -> None:
 
 def _scores(values: Floats, runs: Runs) -> Floats:
     """Within each long subject, and of all short ones together."""
-    parts = [
-        rows for rows in np.split(np.arange(len(values)), runs.starts[1:]) if len(rows) >= _LONG
-    ]
     scores = values.copy()
-    for rows in filter(len, (*parts, np.flatnonzero(~runs.are_long))):
+    for rows in filter(len, (*runs.long_ones(), np.flatnonzero(~runs.are_long))):
         varying = np.flatnonzero(np.fmin.reduce(values[rows]) < np.fmax.reduce(values[rows]))
         if len(varying):
             scores[np.ix_(rows, varying)] = normal_scores(values[np.ix_(rows, varying)])

@@ -34,14 +34,21 @@ def levels_of(table: Table) -> Floats:
 
 def hidden_shares(table: Table) -> Floats:
     """Of each column's latent variance, the share that its ties hide; zero if that is harmless."""
-    values, (n, p) = levels_of(table), table.values.shape
-    glance = np.sort(values[:: -(-n // _GLANCE)].T, axis=1)
+    return unless_harmless(hidden_by_ties(levels_of(table)), table.n_samples)
+
+
+def unless_harmless(shares: Floats, n: int) -> Floats:
+    return np.where(shares > _NEGLIGIBLE / np.sqrt(n), shares, 0)
+
+
+def hidden_by_ties(values: Floats) -> Floats:
+    glance = np.sort(values[:: -(-len(values) // _GLANCE)].T, axis=1)
     suspects = np.flatnonzero((glance[:, 1:] == glance[:, :-1]).any(axis=1))
-    shares = np.zeros(p)
+    shares = np.zeros(values.shape[1])
     if len(suspects):
         levels = Ranks.of("spearman", values[:, suspects]).levels.T
         shares[suspects] = [_hidden_share(np.bincount(each[each >= 0])) for each in levels]
-    return np.where(shares > _NEGLIGIBLE / np.sqrt(n), shares, 0)
+    return shares
 
 
 def _hidden_share(counts: Positions) -> float:
