@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 
 import samples
 from gslope import adjust, discover, gslope, metrics, simulate
-from gslope._penalty.serial import serial_variances
 from study.series import remembering
 
 RESEMBLE = "neighbouring rows resemble"

@@ -14,6 +14,7 @@ from .pool import Pool
 
 _MEMORIES = 12  # design effects in a block, which then holds 97% of an autoregression's variance
 _FEWEST, _FEWEST_OF_A_GROUP = 12, 4  # blocks, which have hundreds of arrangements
+_TOLERATED = 1.15  # a ratio of variances; beyond it, as in subjects' runs, memory outlasts a block
 _HIGHEST = 0.99  # an autocorrelation
 
 
@@ -37,7 +38,7 @@ def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
 
     Each group is judged on its own, since a difference between them would pass for memory.
     """
-    sizes, (_, n, p) = np.bincount(pool.groups), pool.rows.shape
+    sizes, n = np.bincount(pool.groups), len(pool.groups)
     steps = list(dict.fromkeys(step for each in groups for step in sentences.of_order(each.rows)))
     series = [each for each in groups if each.rows.effect.serial > 1 or each.rows.columns_differ]
     if not series:
@@ -45,12 +46,16 @@ def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
         return Blocks(_numbered(pool, [each.n_samples for each in pool.tables]), 1, 1, steps)
     # Rows that differ in size keep their sizes when they are shuffled.
     share = min(1, *(effective_rows(e) * e.rows.effect.size / e.table.worth for e in series))
-    memory = max(map(_memory, series))
-    length = min(_MEMORIES * memory, n / _FEWEST, sizes.min() / _FEWEST_OF_A_GROUP)
-    counts = np.round(sizes / length).astype(np.intp)
-    codes, ends = _numbered(pool, counts.tolist()), sizes.cumsum()[:-1]
-    rows = np.split(pool.rows[0][:, sampled_columns(n, p)], ends)
-    within, whole = np.transpose(list(map(_variances, rows, np.split(codes[pool.places], ends))))
+    longest = min(n / _FEWEST, sizes.min() / _FEWEST_OF_A_GROUP)
+    length = min(_MEMORIES * max(map(_memory, series)), longest)
+    while True:
+        counts = np.round(sizes / length).astype(np.intp)
+        single, within, nearby = _variances(pool, codes := _numbered(pool, counts.tolist()))
+        if (nearby < _TOLERATED * within).all() or length == longest:
+            break
+        length = min(2 * length, longest)
+    # The design effect also sees rows that lie far apart, like the waves of a panel.
+    whole = np.maximum(nearby, single * [each.rows.effect.serial for each in groups])
     excess = np.average(whole, weights=n - sizes) / np.average(within, weights=sizes)
     steps.append(
         f"The rows depend on each other (a design effect of {1 / share:.2f}), so they "
@@ -73,14 +78,22 @@ def _numbered(pool: Pool, counts: list[int]) -> Positions:
     return codes
 
 
-def _variances(rows: Floats, codes: Positions) -> tuple[float, float]:
-    """Of a row's products: as its block shows it, and with what neighbouring blocks share."""
+def _variances(pool: Pool, codes: Positions) -> Floats:
+    """Of a row's products, in each group: alone, in its block, and with the next blocks too."""
+    ends, (_, n, p) = np.bincount(pool.groups).cumsum()[:-1], pool.rows.shape
+    groups = np.split(pool.rows[0][:, sampled_columns(n, p)], ends)
+    return np.transpose(list(map(_variances_in, groups, np.split(codes[pool.places], ends))))
+
+
+def _variances_in(rows: Floats, codes: Positions) -> tuple[float, float, float]:
     blocks = np.split(rows, np.flatnonzero(np.diff(codes)) + 1)
     pairs, count = np.triu_indices(rows.shape[1], 1), len(blocks)
     sums = np.array([cross(each, each)[pairs] for each in blocks])
-    sums -= np.outer(list(map(len, blocks)), sums.sum(axis=0) / len(rows))
+    means = sums.sum(axis=0) / len(rows)
+    single = cross(rows**2, rows**2)[pairs].sum() / len(rows) - np.square(means).sum()
+    sums -= np.outer(list(map(len, blocks)), means)
     squares = np.square(sums).sum() + np.finfo(float).tiny
     # Centring alone gives neighbours a correlation of minus one over their count.
     shared = (sums[1:] * sums[:-1]).sum() / squares + 1 / count
-    variance = squares / (len(rows) * (1 - 1 / count))
-    return variance, variance * (1 + 2 * max(shared, 0))
+    within = squares / (len(rows) * (1 - 1 / count))
+    return single, within, within * (1 + 2 * max(shared, 0))

@@ -105,7 +105,7 @@ def compare(
         else:
             blocks = blocks_of_subjects(pool, owners)
         pool, evidence = weighed(pool, blocks.row_share, options, rng)
-        warn_of_doubts(pool, blocks.arrangements(pool), owners is not None, count, fdr)
+        warn_of_doubts(pool, blocks, owners is not None, count, fdr)
         total = total_permutations(count)
         with progress_bar(progress, "permutations", "in this run", total) as advance:
             permuter = _permuter(pool, blocks, rng, threads, advance)
@@ -118,7 +118,8 @@ def compare(
             tests = permuter.test(survey, count)
     order = [labelling.labels.index(each) for each in labellings["groups"].labels]
     steps = of_the_table(whole, nan_policy == "omit")
-    treatment = treatment_of(choice, options, steps, blocks.steps, blocks.row_share * len(pool.groups))
+    n_samples = blocks.row_share * sum(each.worth for each in choice.tables)
+    treatment = treatment_of(choice, options, steps, blocks.steps, n_samples)
     estimates = estimates_of(tests, pool, blocks.excess)
     return Comparison(
         groups=labellings["groups"].labels,

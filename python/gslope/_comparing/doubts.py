@@ -6,6 +6,7 @@ import numpy as np
 
 from .._support.diagnostics import warn
 from .arrangements import Arrangements
+from .blocks import Blocks
 from .pool import Pool
 
 _UNEVEN = 2  # the ratio between groups' rows a subject from which false alarms show
@@ -13,13 +14,13 @@ _PAIRED = 5  # standard errors
 
 
 def warn_of_doubts(
-    pool: Pool, units: Arrangements, has_subjects: bool, count: int, fdr: float
+    pool: Pool, blocks: Blocks, has_subjects: bool, count: int, fdr: float
 ) -> None:
-    _warn_if_too_few(units, count, fdr)
+    _warn_if_too_few(units := blocks.arrangements(pool), count, fdr)
     if has_subjects:
         _warn_if_uneven(units)
     else:
-        _warn_if_paired(pool)
+        _warn_if_paired(pool, blocks.row_share)
 
 
 def _warn_if_too_few(arrangements: Arrangements, n_permutations: int, fdr: float) -> None:
@@ -50,14 +51,14 @@ def _warn_if_uneven(units: Arrangements) -> None:
         )
 
 
-def _warn_if_paired(pool: Pool) -> None:
+def _warn_if_paired(pool: Pool, row_share: float) -> None:
     """Shuffling such rows apart raises no false alarm, but hides differences."""
     sizes = np.bincount(pool.groups)
     if sizes.min() < sizes.max():
         return
     first, second, *_ = np.split(pool.expected_rows, len(sizes))
     products = np.einsum("ij,ij->i", first, second)
-    if products.sum() > _PAIRED * np.sqrt(np.square(products).sum()):
+    if products.sum() > _PAIRED * np.sqrt(np.square(products).sum() / row_share):
         warn(
             "each row of one group resembles the same row of the next, as in visits of the same "
             "people, and shuffling them apart hides differences; pass those people as subjects"

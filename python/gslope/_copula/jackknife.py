@@ -75,7 +75,9 @@ def jackknifed(
     effective = max(min(n / ratios.mean(), n - len(parts) + 1), FEWEST_ROWS)
 
     shares = np.bincount(parts, weights[runs.starts] * (runs.sizes - 1))
-    freedom = max(shares.sum() ** 2 / np.square(shares).sum() - 1, 1)
+    # A sum of few products has long tails, which make its square noisier.
+    kurtosis = 6 / np.bincount(parts, runs.sizes - 1).clip(1)
+    freedom = max(shares.sum() ** 2 / (np.square(shares) * (1 + kurtosis / 2)).sum() - 1, 1)
     moderated, freedom = _moderated(ratios, freedom)
     t = np.clip(np.abs(estimate) * np.sqrt(ratios / moderated / np.maximum(variance, _TINY)), *_T_RANGE)
     tails = t / -special.ndtri(special.stdtr(freedom, -t))

@@ -45,6 +45,7 @@ def treatment_of(
         steps.append(
             f"The rows were weighted as Student rows with {copula.nu:.3g} degrees of freedom."
         )
+    has_fewer_rows = n_samples < options.effective_rows(sum(each.worth for each in choice.tables))
     return Treatment(
         transformed=labels(copula.columns),
         drawn=labels(copula.drawn),
@@ -52,12 +53,7 @@ def treatment_of(
         n_samples=n_samples,
         text="\n".join(steps + after),
         _columns=tuple(copula.columns.tolist()),
-        _is_needed=bool(len(copula.columns) or is_student or choice.left_out)
-        or n_samples
-        < min(
-            sum(each.worth for each in choice.tables) - len(choice.tables),
-            options.n_samples or np.inf,
-        ),
+        _is_needed=bool(len(copula.columns) or is_student or choice.left_out or has_fewer_rows),
         _is_of_copula=True,
     )
 

@@ -59,7 +59,7 @@ def sample_of_table(original: Table, options: Options) -> Sampled:
         sample = sample._replace(values=in_robust_units(table.values))
     steps = sentences.of_the_table(original, options.nan_policy == "omit")
     treatment = recording.treatment_of(choice, options, steps, noise.steps, noise.n)
-    if noise.n < table.worth or noise.variances is not None:
+    if noise.variances is not None:
         treatment = replace(treatment, _is_needed=True)
     return Sampled(sample._replace(variances=variances), treatment, scored, choice)
 
