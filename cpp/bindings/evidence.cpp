@@ -24,8 +24,9 @@ Premises premises_of(Index p, double n_samples, const Roles& roles, const Varian
 /// Chains that keep their premises alive.
 struct HeldChains {
   HeldChains(const Eigen::Ref<const Eigen::MatrixXf>& cells, std::vector<bool> are_levels,
-             double nu, Eigen::ArrayXf quantiles, double n_samples, Roles given_roles, Variances given_variances,
-             double faintest_candidate, const std::array<std::uint64_t, 2>& seeds)
+             double nu, Eigen::ArrayXf quantiles, double n_samples, Roles given_roles,
+             Variances given_variances, double faintest_candidate,
+             const std::array<std::uint64_t, 2>& seeds)
       : roles(std::move(given_roles)),
         variances(std::move(given_variances)),
         chains({cells, std::move(are_levels), nu, std::move(quantiles)},
@@ -38,8 +39,9 @@ struct HeldChains {
 
 void bind_chains(py::module_& module) {
   py::class_<HeldChains>(module, "Chains")
-      .def(py::init<const Eigen::Ref<const Eigen::MatrixXf>&, std::vector<bool>, double, Eigen::ArrayXf, double,
-                    Roles, Variances, double, const std::array<std::uint64_t, 2>&>())
+      .def(py::init<const Eigen::Ref<const Eigen::MatrixXf>&, std::vector<bool>, double,
+                    Eigen::ArrayXf, double, Roles, Variances, double,
+                    const std::array<std::uint64_t, 2>&>())
       .def("restart_evidence",
            [](HeldChains& held, double share) { held.chains.restart_evidence(share); })
       .def("draw", [](HeldChains& held, int draws, int threads, const py::object& progress) {
@@ -58,25 +60,27 @@ void bind_chains(py::module_& module) {
 }
 
 void bind_group_chain(py::module_& module) {
-  module.def("complete_groups", [](const std::vector<Eigen::MatrixXf>& cells,
-                                   const std::vector<std::vector<bool>>& are_levels, double nu,
- const Eigen::ArrayXf& quantiles, double n_samples, const Roles& roles, double faintest_candidate,
-                                   const std::array<int, 3>& draws, std::uint64_t seed, const py::object& progress) {
-    std::vector<Observed> groups;
-    groups.reserve(cells.size());
-    for (const Eigen::MatrixXf& each : cells)
-      groups.push_back({each, are_levels.at(groups.size()), nu, quantiles});
-    const Premises premises = premises_of(cells.at(0).cols(), n_samples, roles, std::nullopt);
-    const Context context{algebra(), 1, signal_watch(), reporter(progress)};
-    const ReleasedGil released;
-    const Schedule schedule{draws[0], draws[1], draws[2]};
- std::vector<std::pair<std::vector<Matrix>, Matrix>> completed;
-    for (CompletedGroup& each :
-         complete_groups(groups, premises, faintest_candidate, schedule, seed, context)) {
-      completed.emplace_back(std::move(each.rows), std::move(each.information));
-    }
-    return completed;
-  });
+  module.def(
+      "complete_groups", [](const std::vector<Eigen::MatrixXf>& cells,
+                            const std::vector<std::vector<bool>>& are_levels, double nu,
+                            const Eigen::ArrayXf& quantiles, double n_samples, const Roles& roles,
+                            double faintest_candidate, const std::array<int, 3>& draws,
+                            std::uint64_t seed, const py::object& progress) {
+        std::vector<Observed> groups;
+        groups.reserve(cells.size());
+        for (const Eigen::MatrixXf& each : cells)
+          groups.push_back({each, are_levels.at(groups.size()), nu, quantiles});
+        const Premises premises = premises_of(cells.at(0).cols(), n_samples, roles, std::nullopt);
+        const Context context{algebra(), 1, signal_watch(), reporter(progress)};
+        const ReleasedGil released;
+        const Schedule schedule{draws[0], draws[1], draws[2]};
+        std::vector<std::pair<std::vector<Matrix>, Matrix>> completed;
+        for (CompletedGroup& each :
+             complete_groups(groups, premises, faintest_candidate, schedule, seed, context)) {
+          completed.emplace_back(std::move(each.rows), std::move(each.information));
+        }
+        return completed;
+      });
 }
 
 }  // namespace

@@ -21,17 +21,20 @@ void bind_permutations(py::module_& module) {
             return GroupedRows(rows, {std::move(sizes), std::move(groups), std::move(blocks)},
                                algebra());
           }))
-      .def("draw_noise", [](const GroupedRows& rows, const std::vector<Variables>& neighbours) {
-        const Interrupt interrupt = signal_watch();
-        const ReleasedGil released;
-        return draw_noise(rows, neighbours, interrupt);
-      })
-      .def("jackknife", [](const GroupedRows& rows, const std::vector<Variables>& neighbours) {
-        const Interrupt interrupt = signal_watch();
-        const ReleasedGil released;
-        Jackknifed found = jackknife(rows, neighbours, interrupt);
-        return std::tuple(std::move(found.estimate), std::move(found.variance), std::move(found.information));
-      })
+      .def("draw_noise",
+           [](const GroupedRows& rows, const std::vector<Variables>& neighbours) {
+             const Interrupt interrupt = signal_watch();
+             const ReleasedGil released;
+             return draw_noise(rows, neighbours, interrupt);
+           })
+      .def("jackknife",
+           [](const GroupedRows& rows, const std::vector<Variables>& neighbours) {
+             const Interrupt interrupt = signal_watch();
+             const ReleasedGil released;
+             Jackknifed found = jackknife(rows, neighbours, interrupt);
+             return std::tuple(std::move(found.estimate), std::move(found.variance),
+                               std::move(found.information));
+           })
       .def("permute", [](const GroupedRows& rows, std::vector<Variables> neighbours, Vector weights,
                          Vector scales, Vector excess, Index count, std::uint64_t seed, int threads,
                          const py::object& progress) {

@@ -59,7 +59,8 @@ Vector blankness_of(const std::vector<Group>& groups, const Vector& rows) {
 
 std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observed,
                                             const Premises& premises, double faintest_candidate,
-                                            const Schedule& schedule, std::uint64_t seed, const Context& context) {
+                                            const Schedule& schedule, std::uint64_t seed,
+                                            const Context& context) {
   const Index p = observed.front().cells.cols(), count = length(observed);
   std::vector<Group> groups(observed.begin(), observed.end());
   Vector rows(count);
@@ -83,8 +84,8 @@ std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observe
       groups[k].moments = groups[k].table.moments(correlations[k], context);
       sampler.correlation() += rows[k] / rows.sum() * correlations[k];
       if (left <= later && left % schedule.spacing == 0) {
- completed[k].rows.push_back(groups[k].table.weighted_rows(groups[k].moments.mean));
-}
+        completed[k].rows.push_back(groups[k].table.weighted_rows(groups[k].moments.mean));
+      }
     }
     context.progress(left);
     if (left <= 0) break;
@@ -99,8 +100,8 @@ std::vector<CompletedGroup> complete_groups(const std::vector<Observed>& observe
     }
   }
   for (Index k = 0; k < count; ++k) {
- completed[k].information = groups[k].doubt.information(context.algebra);
-}
+    completed[k].information = groups[k].doubt.information(context.algebra);
+  }
   return completed;
 }
 

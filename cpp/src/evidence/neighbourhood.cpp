@@ -67,6 +67,7 @@ Pairs describe(const Matrix& probability, const PairRole* roles, const Interrupt
   Index count = 0;
   for_penalized(p, roles, [&](Index, Index) { ++count; });
   Pairs pairs(count, 4);
+  if (count == 0) return pairs;
   count = 0;
   for_penalized(p, roles, [&](Index row, Index col) {
     const double own = probability(row, col);

@@ -29,15 +29,17 @@ bool are_positive(const Variables& sizes) {
 GroupedRows::GroupedRows(const ConstMatrixRef& rows, Units units, const LinearAlgebra& algebra)
     : algebra_(algebra), units_(std::move(units)), columns_(rows.cols() + 1, rows.rows()) {
   const Index n = sum_of(units_.sizes), side = columns_.rows(), count = length(units_.sizes);
-  if (!are_positive(units_.sizes) || !are_positive(units_.blocks) || rows.rows() < n || rows.rows() % n != 0 ||
-      sum_of(units_.blocks) != count || length(units_.groups) != count) {
+  if (!are_positive(units_.sizes) || !are_positive(units_.blocks) || rows.rows() < n ||
+      rows.rows() % n != 0 || sum_of(units_.blocks) != count || length(units_.groups) != count) {
     throw std::invalid_argument("the units must divide the rows, and the blocks the units");
   }
   columns_ << rows.transpose(), Vector::Ones(rows.rows()).transpose();
   const bool keeps_products = n >= long_unit * count && side * count <= most_tables * n;
   for (Index top = 0; top < rows.rows(); top += n) {
-    algebra.outer_product(columns_.middleCols(top, n), totals_.emplace_back(Matrix::Zero(side, side)));
-    for (Index unit = 0, first = top; keeps_products && unit < count; first += units_.sizes[unit++]) {
+    algebra.outer_product(columns_.middleCols(top, n),
+                          totals_.emplace_back(Matrix::Zero(side, side)));
+    for (Index unit = 0, first = top; keeps_products && unit < count;
+         first += units_.sizes[unit++]) {
       algebra.outer_product(columns_.middleCols(first, units_.sizes[unit]),
                             of_units_.emplace_back(Matrix::Zero(side, side)));
     }
@@ -69,7 +71,7 @@ void GroupedRows::products(Index table, const Variables& labels, std::int32_t gr
   if (!of_units_.empty()) {
     for (Index unit = 0; unit < length(labels); ++unit) {
       if (labels[unit] != group) continue;
- out.triangularView<Eigen::Upper>() += of_units_[table * length(labels) + unit];
+      out.triangularView<Eigen::Upper>() += of_units_[table * length(labels) + unit];
     }
     return;
   }

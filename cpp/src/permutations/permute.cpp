@@ -95,8 +95,7 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
     found.information.col(group) = partials.information();
   };
   Statistics observed;
-  observed.measure(leader.disagreement.observed(keep) / yardstick.excess.array(),
-                   yardstick);
+  observed.measure(leader.disagreement.observed(keep) / yardstick.excess.array(), yardstick);
   const Ranking ranking(yardstick.weights, yardstick.scales, found.estimate.cols());
   Eigen::ArrayXd places;
   ranking.place(observed.pairs, leader.disagreement, places);
@@ -109,7 +108,8 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
   team.run(count, [&](Index number, int member) {
     Worker& worker = workers[member];
     rows.shuffle_labels(Random(seed + static_cast<std::uint64_t>(number))(), worker.labels);
-    worker.shuffled.measure(worker.disagreement.under(worker.labels, number % rows.tables()), yardstick);
+    worker.shuffled.measure(worker.disagreement.under(worker.labels, number % rows.tables()),
+                            yardstick);
     worker.count(observed, ranking);
     ++done;
     if (member == 0) report();

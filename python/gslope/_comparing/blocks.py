@@ -74,7 +74,9 @@ def _numbered(pool: Pool, counts: list[int]) -> Positions:
     """So many runs of each group's rows."""
     codes = np.zeros(max(each.row_places.max() for each in pool.tables) + 1, dtype=np.intp)
     for table, count, end in zip(pool.tables, counts, np.cumsum(counts), strict=True):
-        codes[table.row_places] = end - count + np.arange(table.n_samples) * count // table.n_samples
+        codes[table.row_places] = (
+            end - count + np.arange(table.n_samples) * count // table.n_samples
+        )
     return codes
 
 

@@ -89,12 +89,14 @@ def compare(
         raise ValueError(f"n_permutations must be at most {_MOST_PERMUTATIONS:,}, not {count:,}")
     given = {"groups": groups} | ({} if subjects is None else {"subjects": subjects})
     matrix, labellings = read_labelled(X, **given)
-    labelling = labellings["groups"].by_appearance()
-    owners = None if subjects is None else labellings["subjects"].by_appearance().codes
+    owners = None if subjects is None else labellings["subjects"].codes_by_appearance
     rng, threads = np.random.default_rng(random_state), thread_count()
     # Our threads call BLAS side by side, and its own would make the rounding depend on their count.
     with one_thread():
-        whole, tables = tables_of(matrix, labelling, options)
+        whole, tables = tables_of(matrix, labellings["groups"], options)
+        # In the order of their first rows, on which their names have no effect.
+        by_appearance = np.argsort([each.row_places[0] for each in tables])
+        tables, order = [tables[each] for each in by_appearance], by_appearance.argsort().tolist()
         _require_room(tables, threads)
         if isinstance(X, AdjustedTable):
             tables = without_factors(tables, X, rng, progress)
@@ -116,7 +118,6 @@ def compare(
                 pool = Pool.of(pool.tables, pool.copula, options, rng, survey.is_plain)
                 permuter = _permuter(pool, blocks, rng, threads, advance)
             tests = permuter.test(survey, count)
-    order = [labelling.labels.index(each) for each in labellings["groups"].labels]
     steps = of_the_table(whole, nan_policy == "omit")
     n_samples = blocks.row_share * sum(each.worth for each in choice.tables)
     treatment = treatment_of(choice, options, steps, blocks.steps, n_samples)

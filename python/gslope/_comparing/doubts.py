@@ -13,9 +13,7 @@ _UNEVEN = 2  # the ratio between groups' rows a subject from which false alarms 
 _PAIRED = 5  # standard errors
 
 
-def warn_of_doubts(
-    pool: Pool, blocks: Blocks, has_subjects: bool, count: int, fdr: float
-) -> None:
+def warn_of_doubts(pool: Pool, blocks: Blocks, has_subjects: bool, count: int, fdr: float) -> None:
     _warn_if_too_few(units := blocks.arrangements(pool), count, fdr)
     if has_subjects:
         _warn_if_uneven(units)

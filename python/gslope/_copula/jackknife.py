@@ -13,7 +13,9 @@ from .subjects import Runs
 
 _WEIGHING_STEPS, _CAPPING_STEPS = 3, 10
 _LARGEST_SHARE = 0.1  # of the weight; a few heavy subjects would leave none to measure errors by
-_MOST_BORROWED = 20  # degrees of freedom; a few pairs may vary far more than the spread of all shows
+_MOST_BORROWED = (
+    20  # degrees of freedom; a few pairs may vary far more than the spread of all shows
+)
 _WORK, _PARTS = 4e6, (50, 1000)  # pairs times parts; more subjects are left out several at a time
 _LEAST_RATIO = 1e-3  # of a variance, which is zero only where subjects are copies
 _T_RANGE = 0.1, 30  # outside it, Student's tail is rounding, or decides nothing
@@ -79,7 +81,9 @@ def jackknifed(
     kurtosis = 6 / np.bincount(parts, runs.sizes - 1).clip(1)
     freedom = max(shares.sum() ** 2 / (np.square(shares) * (1 + kurtosis / 2)).sum() - 1, 1)
     moderated, freedom = _moderated(ratios, freedom)
-    t = np.clip(np.abs(estimate) * np.sqrt(ratios / moderated / np.maximum(variance, _TINY)), *_T_RANGE)
+    t = np.clip(
+        np.abs(estimate) * np.sqrt(ratios / moderated / np.maximum(variance, _TINY)), *_T_RANGE
+    )
     tails = t / -special.ndtri(special.stdtr(freedom, -t))
     widening = special.stdtrit(freedom, _INTERVAL) / special.ndtri(_INTERVAL)
     variances, factors = np.ones((2, p, p))

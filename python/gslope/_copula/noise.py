@@ -11,9 +11,9 @@ from .._diagnosis.diagnose import Examined, effective_rows, usual_tail
 from .._diagnosis.pair_noise import pair_noise
 from .._diagnosis.rows import Rows
 from .._likelihoods.model import Scores
-from .._support.algebra import cross
 from .._options import Options
 from .._results.treatment import given_null
+from .._support.algebra import cross
 from .._support.types import Floats
 
 
@@ -53,4 +53,6 @@ def noise_of_products(cells: Scores, correlation: Floats) -> Floats:
     Weights even out the rows as a whole, but not in the sparse columns, which vary more in some.
     """
     squares = np.square(Standardised.of(cells.of()).values)
-    return np.asarray(np.maximum(cross(squares, squares) / (len(squares) * (1 + 2 * correlation**2)), 1))
+    return np.asarray(
+        np.maximum(cross(squares, squares) / (len(squares) * (1 + 2 * correlation**2)), 1)
+    )

@@ -1,5 +1,6 @@
 """From one table to what the evidence is given, and to the record of how."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -28,7 +29,7 @@ from .noise import noise_of_products, noise_of_rows
 from .pilot import allowing_for_bias, first_neighbours
 from .student import student_fit
 from .subjects import require_subjects, within_subjects
-from .ties import copies_among, hidden_in, obstacle_to_draws
+from .ties import FAILED_DRAWS, copies_among, hidden_in, obstacle_to_draws
 
 _NO_COLUMNS = np.arange(0)
 
@@ -38,10 +39,16 @@ class Sampled(NamedTuple):
     treatment: Treatment
     table: Table  # scored, and without the rows that were left out
     choice: Choice
+    without_draws: Callable[[], "Sampled"] | None = (
+        None  # of its ties, if the caller left that open
+    )
 
 
-def sample_of_table(original: Table, options: Options) -> Sampled:
-    choice = choose_copula([original], options, partial(obstacle_to_draws, uses_ranks=options.uses_ranks))
+def sample_of_table(original: Table, options: Options, may_draw: bool = True) -> Sampled:
+    def obstacle_in(table: Table, hidden: Floats) -> str | None:
+        return obstacle_to_draws(table, hidden, options.uses_ranks) if may_draw else FAILED_DRAWS
+
+    choice = choose_copula([original], options, obstacle_in)
     copula, (table,), found = choice.copula, choice.tables, _examined(choice, options)
     scored, noise = found.table, noise_of_rows(found, options, bool(len(copula.drawn)))
     is_drawn, hidden = scored.has_gaps or len(copula.drawn) > 0, hidden_in(choice.hidden, table)
@@ -61,7 +68,9 @@ def sample_of_table(original: Table, options: Options) -> Sampled:
     treatment = recording.treatment_of(choice, options, steps, noise.steps, noise.n)
     if noise.variances is not None:
         treatment = replace(treatment, _is_needed=True)
-    return Sampled(sample._replace(variances=variances), treatment, scored, choice)
+    is_open = len(copula.drawn) and not options.uses_ranks
+    again = partial(sample_of_table, original, options, False) if is_open else None
+    return Sampled(sample._replace(variances=variances), treatment, scored, choice, again)
 
 
 def sample_of_population(original: Table, subjects: Positions, options: Options) -> Sampled:

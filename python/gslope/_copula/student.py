@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from .._diagnosis.design_effect import Standardised, design_effect, sampled_columns
+from .._diagnosis.design_effect import Standardised, estimates_of, sampled_columns
 from .._input.prior import Prior
 from .._input.tables import Table
 from .._likelihoods.em.tails import HIGHEST_NU, LOWEST_NU
@@ -37,7 +37,7 @@ def nu_of_ranks(table: Table) -> float:
     skewness = np.nanmean(scores * scores * scores, axis=0)
     moments = np.column_stack((np.square(slices).mean(axis=1), (slices * skewness).mean(axis=1)))
     implied = np.maximum.accumulate([_design_effect_under(nu, moments) for nu in _NUS])
-    observed = design_effect(Standardised.of(scores), table.design).size
+    observed = 1 + estimates_of(Standardised.of(scores), table.design)[0].value
     return float(1 / np.interp(observed, implied, 1 / _NUS))
 
 
@@ -52,7 +52,9 @@ def _design_effect_under(nu: float, moments: Floats) -> float:
 
 def student_fit(table: Table, nu: float | str, options: Options) -> TslopeFit:
     """The default one, which is there for its weights, or for its estimate of nu."""
-    own = replace(options, model="tslope", nu=nu, correlation="pearson", null="normal", treatment=None)
+    own = replace(
+        options, model="tslope", nu=nu, correlation="pearson", null="normal", treatment=None
+    )
     solver = Solver(own, Prior.of(table.n_features, None, None).within(table), np.inf)
     with muted():
         return cast(TslopeFit, kind_of(table, own).of(table, solver).default_fit())

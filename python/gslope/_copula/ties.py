@@ -21,6 +21,7 @@ _FEWEST_TELLING = 20  # shared rows; fewer can have the same ranks by chance
 _DISTINCT, _SURELY = 0.1, 4  # of the values above a floor; and standard errors
 
 RARE_EVENTS = "The events were too rare for draws"
+FAILED_DRAWS = "Two chains of draws did not agree"
 
 
 def levels_of(table: Table) -> Floats:
@@ -89,9 +90,10 @@ def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> str | N
 
 
 def _zeros_follow_depth(values: Floats) -> bool:
-    """Whether columns tie only at their floor, and rows with more such zeros have higher others.
+    """Whether columns tie only at their floor, and rows with a zero have more, yet higher others.
 
-    Each row then has a cut of its own, and draws below a common one would link all columns.
+    Each row then has a cut of its own, and draws below a common one would link all columns. Under
+    common cuts, zeros that go together also go with low values.
     """
     if values.shape[1] < 2:
         return False
@@ -101,8 +103,9 @@ def _zeros_follow_depth(values: Floats) -> bool:
         return False
     zeros = (levels == 0) - (levels == 0).mean(axis=0)
     heights = np.where(above, (levels - 0.5) / tops - 0.5, 0)
-    across = zeros.sum(axis=1) * heights.sum(axis=1) - (zeros * heights).sum(axis=1)
-    return bool(across.sum() > _SURELY * np.sqrt(np.square(across).sum()))
+    counts = zeros.sum(axis=1)
+    sums = (counts * each.sum(axis=1) - (zeros * each).sum(axis=1) for each in (zeros, heights))
+    return all(each.sum() > _SURELY * np.sqrt(np.square(each).sum()) for each in sums)
 
 
 def obstacle_of_design(table: Table) -> str | None:

@@ -229,16 +229,20 @@ def is_plain_at_a_glance(cells: Scores) -> bool:
     return design_effect(Standardised.of(np.vstack(stretches))).total == 1
 
 
-def design_effect(sample: Standardised, design: Design | None = None) -> DesignEffect:
+def estimates_of(sample: Standardised, design: Design | None) -> tuple[Estimate, ...]:
     """For residuals, beyond what their regression does to normal rows."""
-    size, serial, lag_one, added = sample.estimates
-    if design is not None:
-        noise = np.random.default_rng(0).standard_normal((len(sample.values), 2 * _COLUMNS[0]))
-        plain = Standardised.of(design.complete.residuals(noise)).estimates
-        size, serial, lag_one, added = map(Estimate.less, sample.estimates, plain)
-        serial, added = (Estimate(*np.divide(each, 1 + plain[1].value)) for each in (serial, added))
-        # A regression spreads a large row over others, and so hides part of that effect.
-        size = Estimate(*np.multiply(size, len(sample.values) / design.worth))
+    if design is None:
+        return sample.estimates
+    noise = np.random.default_rng(0).standard_normal((len(sample.values), 2 * _COLUMNS[0]))
+    plain = Standardised.of(design.complete.residuals(noise)).estimates
+    size, serial, lag_one, added = map(Estimate.less, sample.estimates, plain)
+    serial, added = (Estimate(*np.divide(each, 1 + plain[1].value)) for each in (serial, added))
+    # A regression spreads a large row over others, and so hides part of that effect.
+    return Estimate(*np.multiply(size, len(sample.values) / design.worth)), serial, lag_one, added
+
+
+def design_effect(sample: Standardised, design: Design | None = None) -> DesignEffect:
+    size, serial, lag_one, added = estimates_of(sample, design)
     # Few columns show a short memory far better at lag one than in their whole spectra.
     is_serial = abs(lag_one.value) > _BEYOND_CHANCE * lag_one.error
     memory = max(serial.value, 2 * lag_one.value**2) if is_serial else serial.shown

@@ -34,6 +34,7 @@ from .rows import Rows, examine_rows
 _UNEVEN_ROWS = 1.1  # a design effect of their sizes, from which every column's tails need scores
 # A random walk of any length is worth about seven rows.
 _FEWEST_EFFECTIVE, _LONG_MEMORY = 15, 5
+_SOME_MEMORY = 0.1  # an autocorrelation; without it, such an effect is the noise of a few pairs
 _UNIT_ROOT = 20  # the augmented Dickey-Fuller statistic, which is smaller in 95% of random walks
 
 
@@ -169,9 +170,10 @@ def effective_rows(found: Examined) -> float:
     if rows.effect.total == 1:
         return table.worth
     n_samples = rows.effect.worth_of(table.worth)
-    return_to_mean = n_rows * (1 - np.median(shapes.autocorrelation)) * (1 + rows.smoothness)
-    is_a_walk = return_to_mean < _UNIT_ROOT * (1 - rows.smoothness)
-    if rows.effect.serial > _LONG_MEMORY and (is_a_walk or n_samples < _FEWEST_EFFECTIVE):
+    memory = np.median(shapes.autocorrelation)
+    is_a_walk = n_rows * (1 - memory) * (1 + rows.smoothness) < _UNIT_ROOT * (1 - rows.smoothness)
+    is_long = rows.effect.serial > _LONG_MEMORY and memory > _SOME_MEMORY
+    if is_long and (is_a_walk or n_samples < _FEWEST_EFFECTIVE):
         raise ValueError(
             "each row depends on the earlier ones for most of the table's length, as with prices "
             f"or running totals, so its {n_rows:,} rows are worth only about {n_samples:.0f} and "

@@ -83,7 +83,11 @@ def _originals(cells: Floats) -> Positions:
     ends = np.hstack(links)
     graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n, n))
     labels = connected_components(graph, directed=False)[1]
-    return np.asarray(np.unique(labels, return_index=True)[1][labels])
+    firsts = np.unique(labels, return_index=True)[1][labels]
+    if not missing.any():
+        return np.asarray(firsts)
+    # On a short scale, rows with gaps chain together rows that differ.
+    return np.where((np.abs(cells - cells[firsts]) > _SAME).any(axis=1), np.arange(n), firsts)
 
 
 def _agree(rows: Floats, others: Floats) -> NDArray[np.bool_]:

@@ -76,7 +76,9 @@ def of_rows(rows: Rows, n_rows: float, n_samples: float) -> Iterator[str]:
     yield from of_order(rows)
     causes = ["differ in scale"] * (rows.effect.size > 1)
     causes += ["depend on each other"] * (rows.effect.serial > 1)
-    causes += ["span few directions"] * (n_samples < min(rows.effect.worth_of(n_rows), n_rows) - 0.5)
+    causes += ["span few directions"] * (
+        n_samples < min(rows.effect.worth_of(n_rows), n_rows) - 0.5
+    )
     if causes:
         effect = max(rows.effect.total, (n_rows - 1) / (n_samples - 1))
         yield (

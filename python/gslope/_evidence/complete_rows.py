@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._input.robust import reining_weights
 from .._support.types import Floats, Positions
-from .relations import Relation, partners_of_best_explained, tightest_relation
+from .relations import Relation, constrained_columns, partners_of_best_explained, tightest_relation
 
 _SPARE_ROWS = 20  # beyond two for each column; fewer could fit a relation by chance
 
@@ -33,22 +33,30 @@ class CompleteRows:
             return None
         return found
 
+    def constrained(self, kept: Positions) -> Positions:
+        """Those of these columns whose sum is constant but for noise."""
+        correlation, columns, n = self._correlation_among(kept)
+        return columns[constrained_columns(correlation, n)]
+
     def _relation_among(self, columns: Positions) -> Relation | None:
-        rows = self.values[np.ix_(self._seen[:, columns].all(axis=1), columns)]
-        varies = (rows != rows[:1]).any(axis=0)
-        rows, columns = rows[:, varies], columns[varies]
-        if (count := len(columns)) < 3:  # two would be twins
+        correlation, columns, n = self._correlation_among(columns)
+        if len(columns) < 3:  # two would be twins
             return None
-        # Weights keep a relation, and keep an outlying row from passing for one.
-        weights = reining_weights(rows)
-        correlation = np.empty((count, count), order="F")
-        _core.weighted_correlation(
-            rows, np.zeros(count), np.ones(count), weights, True, correlation
-        )
-        found = tightest_relation(correlation, np.arange(count), len(rows))
-        if found is None:
+        if (found := tightest_relation(correlation, np.arange(len(columns)), n)) is None:
             return None
         return Relation(found.kind, int(columns[found.column]), columns[found.members].tolist())
+
+    def _correlation_among(self, columns: Positions) -> tuple[Floats, Positions, int]:
+        """Of the columns that vary in the rows that have them all; those, and how many rows."""
+        rows = self.values[np.ix_(self._seen[:, columns].all(axis=1), columns)]
+        varies = (rows != rows[:1]).any(axis=0)
+        rows, count = rows[:, varies], int(varies.sum())
+        correlation = np.eye(count, order="F")
+        if count > 1:
+            # Weights keep a relation, and keep an outlying row from passing for one.
+            units = np.zeros(count), np.ones(count)
+            _core.weighted_correlation(rows, *units, reining_weights(rows), True, correlation)
+        return correlation, columns[varies], len(rows)
 
     @cached_property
     def _seen(self) -> NDArray[np.bool_]:

@@ -79,6 +79,8 @@ def set_aside(
         totals.append((column, members))
         kept = kept[kept != column]
     parts = kept[constrained_columns(among(correlation, kept), n)].tolist()
+    if rows and not parts:
+        parts = rows.constrained(kept).tolist()
     flaw = f"{listed(names, parts)} are all but {_SUM_CONSTRAINT}" if parts else None
     return Redundancy(kept, twins, totals, flaw)
 

@@ -28,6 +28,10 @@ _COPY = 1 - 1e-6  # an observed correlation, which the draws of tied columns wou
 _MOST_BLAMED = 3
 
 
+class BreakdownError(ValueError):
+    """The evidence ran away, or did not settle where it had to."""
+
+
 class Weighed(NamedTuple):
     """Of the columns that were kept."""
 
@@ -131,4 +135,4 @@ def _blaming(flaw: str | None) -> Iterator[None]:
     try:
         yield
     except ValueError as error:  # it ran so far that rounding made the correlations indefinite
-        raise ValueError(f"the evidence broke down: {flaw or _USUAL_CAUSE}") from error
+        raise BreakdownError(f"the evidence broke down: {flaw or _USUAL_CAUSE}") from error

@@ -14,7 +14,7 @@ from .check import clique_columns, runaway_columns
 from .complete_rows import CompleteRows
 from .redundancy import Redundancy, listed, set_aside
 from .sample import EvidenceSample
-from .sources import Drawn, Known, Weighed
+from .sources import BreakdownError, Drawn, Known, Weighed
 from .twins import Twins, ties, twin_choices
 
 _MATRICES = 15  # of p x p, most of them the nodes' views and the likelihoods in the core
@@ -40,7 +40,7 @@ def require_room_for_evidence(p: int) -> None:
 
 
 def weigh_evidence(
-    sample: EvidenceSample, prior: Prior, options: Options, names: Names
+    sample: EvidenceSample, prior: Prior, options: Options, names: Names, must_settle: bool = False
 ) -> Evidence:
     p = prior.n_features
     if sample.latent is not None:
@@ -52,6 +52,8 @@ def weigh_evidence(
         if sample.latent is not None:
             source = Drawn(sample, prior, options.random_state, names, advance)
         redundancy, weighed, failure = _try_twins(source, sample, names)
+    if must_settle and weighed.unsettled:
+        raise BreakdownError(weighed.unsettled)
     redundancy.warn(names)
     if failure is not None:
         warn(failure, ConvergenceWarning)

@@ -8,10 +8,11 @@ import numpy as np
 
 from .. import _core
 from .._calibration.weights import weights_by_formula, weights_for
+from .._copula.evidence import evidence_of
 from .._copula.sampling import sample_of_table
 from .._diagnosis.diagnose import diagnose
 from .._evidence.sample import EvidenceSample
-from .._evidence.weighing import adapted, require_room_for_evidence, weigh_evidence
+from .._evidence.weighing import Evidence, adapted, require_room_for_evidence, weigh_evidence
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
@@ -98,17 +99,20 @@ def fit_table(X: TableLike, given: Options) -> Fit:
         with suppress(TooDenseError):
             return _fit_checked(_model(table, solver), None)
     model = model_of(table, options, 0, need or DENSE_GRAPH, memory)
-    return _fit_checked(model, _sample_to_adapt(original, given) if given.adaptive else None)
+    return _fit_checked(
+        model, _evidence_to_adapt(original, given, model) if given.adaptive else None
+    )
 
 
-def _sample_to_adapt(table: Table, options: Options) -> EvidenceSample:
+def _evidence_to_adapt(table: Table, options: Options, model: Model[Any]) -> Evidence:
     """As `discover` has it. Only a fit that may transform its columns may also weigh its rows."""
     require_room_for_evidence(table.n_features)
     is_open = options.model == "gslope" and options.correlation != "pearson"
     null = "normal" if options.null == "permutation" else options.null
     own = replace(options, model="auto" if is_open else options.model, null=null)
     with muted():  # the fit's own diagnosis has said it
-        return sample_of_table(table, own).sample
+        sampled = sample_of_table(table, own)
+    return evidence_of(sampled, model.solver.prior, options)[1]
 
 
 def _dense_budget(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> float:
@@ -121,9 +125,9 @@ def _model(table: Table, solver: Solver) -> TableModel[Any]:
     return kind_of(table, solver.options).of(table, solver)
 
 
-def _fit_checked(model: TableModel[Any], sample: EvidenceSample | None) -> Fit:
+def _fit_checked(model: TableModel[Any], evidence: Evidence | None) -> Fit:
     weights = weights_for(model)
-    fit = _fit_once(model, weights, sample)
+    fit = _fit_once(model, weights, evidence)
     if not (model.fills_gaps and weights.is_zero):
         _warn_if_biased(model)
     return fit
@@ -136,8 +140,13 @@ def _warn_if_biased(model: TableModel[Any]) -> None:
 
 def fit_covariance(S: TableLike, options: Options) -> Fit:
     model = covariance_model(S, options, "adaptive=True" if options.adaptive else None)
-    sample = EvidenceSample(model.sample.correlation, model.n_samples) if options.adaptive else None
-    return _fit_once(model, weights_by_formula(model), sample)
+    evidence = evidence_of_covariance(model, model.solver.prior) if options.adaptive else None
+    return _fit_once(model, weights_by_formula(model), evidence)
+
+
+def evidence_of_covariance(model: CovarianceModel, prior: Prior) -> Evidence:
+    sample = EvidenceSample(model.sample.correlation, model.n_samples)
+    return weigh_evidence(sample, prior, model.solver.options, model.names)
 
 
 def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -> CovarianceModel:
@@ -160,13 +169,11 @@ def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -
     return CovarianceModel(solver, names_of(labels), n, 1.0, sample)
 
 
-def _fit_once(model: Model[Any], weights: Weights, sample: EvidenceSample | None) -> Fit:
-    """The penalty is adapted to the evidence of any `sample`."""
+def _fit_once(model: Model[Any], weights: Weights, evidence: Evidence | None) -> Fit:
+    """The penalty is adapted to any evidence."""
     options, prior, settled = model.solver.options, model.solver.prior, True
-    if sample is not None:
-        evidence = weigh_evidence(sample, prior, options, model.names)
+    if evidence is not None:
         model, settled = model.knowing(adapted(prior, evidence)), evidence.converged
-        del evidence
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
     with progress_bar(options.progress, options.model, model.progress_measure) as advance:
         fit = model.fit_last(weights, start, advance)

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._copula.choice import Choice
-from .._copula.ties import RARE_EVENTS
+from .._copula.evidence import evidence_of
 from .._copula.sampling import sample_of_population, sample_of_table
-from .._evidence.sample import EvidenceSample
-from .._evidence.weighing import Evidence, require_room_for_evidence, weigh_evidence
+from .._copula.ties import RARE_EVENTS
+from .._evidence.weighing import Evidence, require_room_for_evidence
 from .._fitting.estimators import gslope, gslope_from_covariance, tslope
-from .._fitting.setup import covariance_model, prior_of, warn_if_overcounted
+from .._fitting.setup import covariance_model, evidence_of_covariance, prior_of, warn_if_overcounted
 from .._input.grouping import read_labelled
 from .._input.prior import PENALIZED, UNPENALIZED, Prior
 from .._input.tables import read_table
@@ -21,7 +22,7 @@ from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .._support.checks import check_keywords, check_number
 from .._support.diagnostics import warn
-from .._support.types import Floats, Names, TableLike
+from .._support.types import Floats, TableLike
 from .graph_fit import Graph, fit_of_table, fit_on_graph
 
 _OF_THE_PENALTY = ("alpha", "penalty", "standardize", "adaptive", "warm_start")
@@ -82,13 +83,12 @@ def discover(
         sampled = sample_of_table(table, checked)
     else:
         sampled = sample_of_population(table, codes, checked)
-    _check_ties(sampled.choice)
+    _refuse_rare_events(sampled.choice)
     prior = prior.within(sampled.table)
-
-    def fit(correlation: Floats, graph: Graph) -> Fit:
-        return fit_of_table(table, sampled, correlation, graph, prior, checked)
-
-    return _discover(sampled.sample, prior, checked, table.names, fdr, fit)
+    sampled, evidence = evidence_of(sampled, prior, checked)
+    _warn_if_mostly_tied(sampled.choice)
+    fit = partial(fit_of_table, table, sampled, evidence.correlation, prior, checked)
+    return _discovery(evidence, prior, fdr, fit)
 
 
 def discover_from_covariance(
@@ -102,12 +102,10 @@ def discover_from_covariance(
     """
     fdr = check_number("fdr", fdr, above=0, below=1)
     _check_names(name := "discover_from_covariance", options, gslope_from_covariance, None)
-    model = covariance_model(S, checked := Options.among(options, n_samples=n_samples), name)
-    sample = EvidenceSample(model.sample.correlation, model.n_samples)
+    model = covariance_model(S, Options.among(options, n_samples=n_samples), name)
     prior = _without_factors(model.solver.prior)
-    return _discover(
-        sample, prior, checked, model.names, fdr, lambda _, graph: fit_on_graph(model, graph)
-    )
+    evidence = evidence_of_covariance(model, prior)
+    return _discovery(evidence, prior, fdr, partial(fit_on_graph, model))
 
 
 def _check_names(
@@ -127,13 +125,16 @@ def _checked(options: Options) -> Options:
     return options
 
 
-def _check_ties(choice: Choice) -> None:
+def _refuse_rare_events(choice: Choice) -> None:
     if choice.obstacle == RARE_EVENTS:
         raise ValueError(
             "most columns are binary with one rare value, so the rows show too little to tell direct "
             "links from indirect ones at any fdr. Drop or merge the rarest columns, or use "
             "gslope(X), which finds the columns that are linked at all"
         )
+
+
+def _warn_if_mostly_tied(choice: Choice) -> None:
     if choice.hidden.mean() > _MOSTLY_TIED:
         warn(
             f"{str(choice.obstacle).lower()}, and most columns are mostly one value, so indirect "
@@ -147,19 +148,13 @@ def _without_factors(prior: Prior) -> Prior:
     return prior
 
 
-def _discover(
-    sample: EvidenceSample,
-    prior: Prior,
-    options: Options,
-    names: Names,
-    fdr: float,
-    fit_graph: Callable[[Floats, Graph], Fit],
+def _discovery(
+    evidence: Evidence, prior: Prior, fdr: float, fit_graph: Callable[[Graph], Fit]
 ) -> Discovery:
-    evidence = weigh_evidence(sample, prior, options, names)
     q_values = _q_values(evidence.probability, prior)
     rows, cols = np.argwhere(np.triu(q_values <= fdr, 1)).astype(np.int32).T
     has_duplicates = (np.abs(evidence.estimate[rows, cols]) > _DUPLICATE).any() and evidence.twins
-    fit = fit_graph(evidence.correlation, Graph(rows, cols, bool(has_duplicates)))
+    fit = fit_graph(Graph(rows, cols, bool(has_duplicates)))
     fit = replace(fit, _unpenalized=prior.unpenalized, _n_candidates=prior.n_penalized)
     if evidence.converged and fit.n_edges > len(prior.unpenalized):
         _warn_if_mostly_missed(evidence)

@@ -37,9 +37,9 @@ def fit_of_table(
     original: Table,
     sampled: Sampled,
     correlation: Floats,
-    graph: Graph,
     prior: Prior,
     given: Options,
+    graph: Graph,
 ) -> Fit:
     """To the latent correlations, with the data's means and variances.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Set
 from contextlib import suppress
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,10 @@ class Labelling(NamedTuple):
     labels: tuple[GroupLabel, ...]
     codes: Positions  # each row's place among them
 
-    def by_appearance(self) -> Self:
-        """In the order of their first rows, on which no renaming has any effect."""
-        order = np.argsort(np.unique(self.codes, return_index=True)[1])
-        return type(self)(tuple(self.labels[each] for each in order), order.argsort()[self.codes])
+    @property
+    def codes_by_appearance(self) -> Positions:
+        """Numbered by their first rows, on which no renaming has any effect."""
+        return np.unique(self.codes, return_index=True)[1].argsort().argsort()[self.codes]
 
 
 def read_labelled(X: TableLike, **given: Any) -> tuple[LabelledMatrix, dict[str, Labelling]]:

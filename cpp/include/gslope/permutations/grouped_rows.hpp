@@ -33,7 +33,8 @@ class GroupedRows {
   [[nodiscard]] const Matrix& total(Index table) const { return totals_[table]; }
 
   /// The same for one group. `tile` is scratch space.
-  void products(Index table, const Variables& labels, std::int32_t group, Matrix& tile, Matrix& out) const;
+  void products(Index table, const Variables& labels, std::int32_t group, Matrix& tile,
+                Matrix& out) const;
 
  private:
   const LinearAlgebra& algebra_;

@@ -41,6 +41,6 @@ Permuted permute(const GroupedRows& rows, const Yardstick& yardstick, Index coun
 
 /// For each pair, by how much the observed Q of one completed table exceeds that of their mean.
 Vector draw_noise(const GroupedRows& rows, const std::vector<Variables>& neighbours,
- const Interrupt& interrupt);
+                  const Interrupt& interrupt);
 
 }  // namespace gslope
