@@ -18,7 +18,7 @@ def main() -> None:
     arguments = parser.parse_args()
     table, groups = read_labelled(arguments.table, arguments.groups)
 
-    result = compare(table, groups, model="tslope")
+    result = compare(table, groups)
     print(result, result.to_frame().round(3).to_string(index=False), sep="\n")
     print("nodes that differ:", *table.columns[result.node_q_values <= result.fdr])
     if arguments.figure:

@@ -13,14 +13,16 @@ from . import (
     error_control,
     extensions,
     latent,
+    plain_edges,
+    populations,
     series,
     twins,
     untidy,
 )
 
 PARTS = (
-    *("paper", "errors", "defaults", "extensions", "untidy", "discoveries", "latent", "series"),
-    *("twins", "adaptive", "adjust", "compare"),
+    *("paper", "errors", "defaults", "extensions", "untidy", "discoveries", "kinds", "latent"),
+    *("series", "subjects", "twins", "adaptive", "adjust", "compare", "compare-kinds"),
 )
 
 
@@ -44,12 +46,15 @@ def main() -> None:
         "extensions": extensions.report(repeats, jobs),
         "untidy": untidy.report(repeats, jobs),
         "discoveries": discoveries.report(repeats, jobs, arguments.data),
+        "kinds": plain_edges.report_edges(repeats, jobs, arguments.data),
         "latent": latent.report(repeats, jobs, arguments.data),
         "series": series.report(repeats, jobs, arguments.data),
+        "subjects": populations.report(repeats, jobs, arguments.data),
         "twins": twins.report(repeats, jobs),
         "adaptive": accuracy.report_adaptive(repeats, jobs, arguments.data / "paper_f1.csv"),
         "adjust": adjusting.report(repeats, jobs, arguments.data),
         "compare": comparing.report(repeats, jobs, arguments.data),
+        "compare-kinds": plain_edges.report_differences(repeats, jobs, arguments.data),
     }
     sections = [section for part in arguments.only for section in reports[part]]
     (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")

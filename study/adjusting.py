@@ -13,7 +13,7 @@ import pandas as pd
 from gslope import adjust, discover, metrics, simulate, tslope
 
 from . import suite
-from .runner import STUDENT, Row, Truth, markdown, run, with_error
+from .runner import Row, Truth, markdown, run, with_error
 from .untidy import ALPHA, PHASE, SHUFFLE, Case, as_drawn, at_random, lognormal
 
 ROWS, COLUMNS = 150, 30
@@ -57,20 +57,15 @@ def batches(rng: np.random.Generator, table: str) -> Iterator[Row]:
     }
 
 
-def _standardised(truth: Truth) -> np.ndarray:
-    deviations = np.sqrt(truth.sigma.diagonal())
-    return truth.sigma / np.outer(deviations, deviations)
-
-
 def _without_components(X: np.ndarray, count: int) -> np.ndarray:
     Z = (X - X.mean(axis=0)) / X.std(axis=0)
     leading = np.linalg.svd(Z, full_matrices=False)[0][:, :count]
     return Z - leading @ (leading.T @ Z)
 
 
-def _judged(table: Any, truth: Truth, **options: Any) -> Row:
+def _judged(table: Any, truth: Truth) -> Row:
     with warnings.catch_warnings(action="ignore"):  # tables that were left unadjusted earn them
-        graph = discover(table, **options).q_values <= 0.05
+        graph = discover(table).q_values <= 0.05
     return {
         "F1": metrics.f1_score(graph, truth.adjacency),
         "FDR": metrics.fdr(graph, truth.adjacency),
@@ -81,12 +76,12 @@ def factors(data: Path, rng: np.random.Generator, setup: str, truth: str) -> Ite
     n, p, k, distribution = SETUPS[setup]
     known = suite.draw(truth, data, rng, p)
     loadings = LOADING * rng.standard_normal((len(known.sigma), k))
-    clean = simulate.sample(_standardised(known), n, random_state=rng)
+    clean = simulate.sample(known.correlation, n, random_state=rng)
     X = clean + rng.standard_normal((n, k)) @ loadings.T
     judge = partial(_judged, truth=known)
     if distribution == "t":
         sizes = np.sqrt(4 / rng.chisquare(4, (n, 1)))
-        clean, X, judge = sizes * clean, sizes * X, partial(judge, **STUDENT)
+        clean, X = sizes * clean, sizes * X
     yield {"method": "no factors"} | judge(clean)
     for method, table, right in (("no factors, auto", clean, 0), ("auto", X, k)):
         with warnings.catch_warnings(record=True, action="always") as said:
@@ -102,7 +97,7 @@ def factors(data: Path, rng: np.random.Generator, setup: str, truth: str) -> Ite
 def shares(rng: np.random.Generator, truth: str) -> Iterator[Row]:
     """The last of 41 lognormal amounts is the reference. Only their shares are seen."""
     known = suite.draw(truth, Path(), rng, 40)
-    logs = simulate.sample(_standardised(known), 1000, random_state=rng)
+    logs = simulate.sample(known.correlation, 1000, random_state=rng)
     reference = rng.standard_normal((1000, 1))
     tables = {
         "the amounts themselves": logs,

@@ -12,13 +12,11 @@ from gslope import Comparison, compare
 
 from . import suite
 from .group_designs import CHANGES, DESIGNS, UNEQUAL, independent, planted
-from .latent import RANKS
-from .runner import STUDENT, Row, markdown, run, with_error
+from .runner import Row, markdown, run, with_error
 
 
 class Real(NamedTuple):
     file: str
-    options: Row
     share: float  # of the repeats, by what it costs
     columns: int | None = None
 
@@ -28,13 +26,11 @@ FEW_PERMUTATIONS = 99  # outside the table of power; fewer make no error rate ea
 ALARMS = ("global", "any edge", "a given node")
 SPLITS = {"equal": 1 / 2, "1 to 6": 1 / 7}
 REAL = {
-    "bfi": Real("bfi", {}, 4),
-    "bfi, ranks": Real("bfi", RANKS, 2),
-    "msq": Real("msq", {}, 1),
-    "luminal tumours": Real("breast_tumours", {}, 2),
-    "stocks": Real("sp500_returns", {}, 0.5),
-    "60 random stocks": Real("sp500_returns", {}, 4, 60),
-    "60 random stocks, `tslope`": Real("sp500_returns", STUDENT, 2, 60),
+    "bfi": Real("bfi", 1),
+    "msq": Real("msq", 0.1),
+    "luminal tumours": Real("breast_tumours", 1),
+    "stocks": Real("sp500_returns", 0.2),
+    "60 random stocks": Real("sp500_returns", 4, 60),
 }
 
 
@@ -72,11 +68,11 @@ def scores(found: Comparison, difference: np.ndarray) -> Row:
 
 
 def random_split(data: Path, rng: np.random.Generator, table: str, split: str) -> Iterator[Row]:
-    file, options, _, columns = REAL[table]
+    file, _, columns = REAL[table]
     X = real_table(data / f"{file}.csv")
     X = X if columns is None else X[:, rng.choice(X.shape[1], columns, replace=False)]
     groups = rng.permutation(len(X)) < SPLITS[split] * len(X)
-    yield alarms(compare(X, groups, n_permutations=FEW_PERMUTATIONS, random_state=rng, **options))
+    yield alarms(compare(X, groups, n_permutations=FEW_PERMUTATIONS, random_state=rng))
 
 
 def in_design(data: Path, rng: np.random.Generator, design: str, differ: bool) -> Iterator[Row]:

@@ -24,19 +24,19 @@ def separate_pairs(p: int, correlation: float) -> Truth:
     return Truth(graph > 0, np.eye(p) + correlation * graph)
 
 
-def draw(kind: str, truth: Truth, n: int, gaps: float, rng: np.random.Generator) -> np.ndarray:
+def draw(kind: str, sigma: np.ndarray, n: int, gaps: float, rng: np.random.Generator) -> np.ndarray:
     """Without the columns that are constant, which would be refused."""
-    X = (KINDS | MORE_KINDS)[kind](truth.sigma, n, rng)
+    X = (KINDS | MORE_KINDS)[kind](sigma, n, rng)
     X[rng.random(X.shape) < gaps] = np.nan
     while (is_constant := np.nanmin(X, axis=0) == np.nanmax(X, axis=0)).any():
-        X[:, is_constant] = (KINDS | MORE_KINDS)[kind](truth.sigma, n, rng)[:, is_constant]
+        X[:, is_constant] = (KINDS | MORE_KINDS)[kind](sigma, n, rng)[:, is_constant]
     return X
 
 
 def rates(rng: np.random.Generator, kind: str, size: str, gaps: float, model: str) -> Iterator[Row]:
     n, p, correlation = SIZES[size]
     truth = separate_pairs(p, correlation)
-    X = draw(kind, truth, n, gaps, rng)
+    X = draw(kind, truth.sigma, n, gaps, rng)
     with warnings.catch_warnings(record=True, action="always") as said:
         try:
             holm, bh = (ESTIMATORS[model](X, penalty=name) for name in ("holm", "bh"))

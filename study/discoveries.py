@@ -11,7 +11,7 @@ import pandas as pd
 from gslope import Discovery, discover, metrics, prune, simulate
 
 from . import suite
-from .runner import STUDENT, Row, Truth, markdown, paper_gslope, run, with_error
+from .runner import AS_NORMAL, Row, Truth, markdown, paper_gslope, run, with_error
 
 SIZES = (50, 250, 1000)
 REAL = {"bfi": 25, "msq": 75, "sp500_returns": 100}  # and how many of their columns
@@ -56,7 +56,7 @@ def _table(data: Path, name: str) -> np.ndarray:
 
 
 def beyond_the_suite(data: Path, rng: np.random.Generator, case: str) -> Iterator[Row]:
-    kind, n, options = case.partition(",")[0], int(case.rpartition(" ")[2]), {}
+    kind, n = case.partition(",")[0], int(case.rpartition(" ")[2])
     if kind == "independent":
         known = Truth.of_precision(np.eye(int(case.split()[3].rstrip(","))))
     elif kind.startswith("Gslope fit of"):
@@ -64,9 +64,9 @@ def beyond_the_suite(data: Path, rng: np.random.Generator, case: str) -> Iterato
     else:
         name = str(rng.choice(suite.DRAWN))
         known = suite.draw(name, data, rng, 500 if kind == "p = 500" else 100)
-        options = STUDENT if kind == "t(4) rows" else {}
-    X = simulate.sample(known.sigma, n, distribution="t" if options else "normal", random_state=rng)
-    graph = discover(X, **options).q_values <= 0.05
+    distribution = "t" if kind == "t(4) rows" else "normal"
+    X = simulate.sample(known.sigma, n, distribution=distribution, random_state=rng)
+    graph = discover(X).q_values <= 0.05
     yield {
         "FDR": metrics.fdr(graph, known.adjacency),
         "power": metrics.power(graph, known.adjacency),
@@ -78,7 +78,7 @@ def sign_changes(data: Path, rng: np.random.Generator, table: str) -> Iterator[R
     X, others = rows[:300], -np.linalg.inv(np.corrcoef(rows[300:].T))
     plain = paper_gslope(X)
     fits = {"gslope": plain, "prune": prune(plain, X), "discover": discover(X).fit}
-    fits["discover, Tslope"] = discover(X, **STUDENT).fit
+    fits["discover, untreated"] = discover(X, **AS_NORMAL).fit
     for method, fit in (fits | {"adaptive": paper_gslope(X, adaptive=True)}).items():
         changed = (fit.partial_correlation * others < 0)[fit.adjacency]
         yield {"method": method, "edges": fit.n_edges, "changed": changed.mean()}

@@ -7,8 +7,7 @@ import numpy as np
 
 from gslope import adjust, simulate
 
-from .latent import RANKS
-from .runner import STUDENT, Truth
+from .runner import Truth
 from .series import remembering
 
 Arguments = dict[str, Any]  # of compare
@@ -42,7 +41,7 @@ def planted(truth: Truth, change: str, rng: np.random.Generator) -> tuple[np.nda
     return (first + lift * identity) / (1 + lift), (second + lift * identity) / (1 + lift)
 
 
-def independent(*sizes: int, distribution: str = "normal", **options: Any) -> Design:
+def independent(*sizes: int, distribution: str = "normal") -> Design:
     """The last group has the second network."""
 
     def design(first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> Arguments:
@@ -51,7 +50,7 @@ def independent(*sizes: int, distribution: str = "normal", **options: Any) -> De
             simulate.sample(sigma, n, distribution=distribution, random_state=rng)
             for sigma, n in zip(sigmas, sizes, strict=True)
         ]
-        return {"X": np.vstack(groups), "groups": np.repeat(range(len(sizes)), sizes)} | options
+        return {"X": np.vstack(groups), "groups": np.repeat(range(len(sizes)), sizes)}
 
     return design
 
@@ -150,10 +149,8 @@ DESIGNS: dict[str, Design] = {
     "15 and 15 rows": independent(15, 15),
     "other means and scales": spoiled(independent(*UNEQUAL), other_margins),
     "gross outliers": spoiled(independent(*UNEQUAL), with_jumps),
-    "t(4)": independent(*UNEQUAL, distribution="t"),
-    "t(4), `tslope`": spoiled(independent(*UNEQUAL, distribution="t", **STUDENT), other_margins),
+    "t(4)": spoiled(independent(*UNEQUAL, distribution="t"), other_margins),
     "ratings, one group at the floor": spoiled(independent(500, 1000), at_the_floor),
-    "the same, ranks": spoiled(independent(500, 1000, **RANKS), at_the_floor),
     "gaps in one group": spoiled(independent(200, 1000), uneven_gaps),
     "the same, 3000 and 3000 rows": spoiled(independent(3000, 3000), uneven_gaps),
     "adjusted for batches of three": spoiled(independent(150, 600), in_batches),

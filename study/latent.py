@@ -12,11 +12,10 @@ from gslope._likelihoods.margins import normal_scores
 
 from . import suite, untidy
 from .discoveries import coverage
-from .runner import STUDENT, Row, Truth, markdown, run, with_error
+from .runner import AS_NORMAL, Row, Truth, markdown, run, with_error
 from .untidy import Case, Spoil
 
 SIZES, P = (300, 2000), 40
-RANKS = {"correlation": "spearman"}
 FIVE = untidy.LEVELS["five levels"]
 
 
@@ -47,25 +46,24 @@ def mixed(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 TABLES = {
-    "five levels": Case(FIVE, RANKS),
-    "binary": Case(untidy.LEVELS["binary"], RANKS),
-    "half zeros": Case(half_zeros, RANKS),
+    "five levels": Case(FIVE),
+    "binary": Case(untidy.LEVELS["binary"]),
+    "half zeros": Case(half_zeros),
     "20% missing": Case(lacking(0.2)),
     "staggered starts": Case(untidy.staggered),
-    "five levels, 10% missing": Case(lacking(0.1, FIVE), RANKS),
+    "five levels, 10% missing": Case(lacking(0.1, FIVE)),
     "a skip pattern": Case(untidy.skipped),
-    "a skip pattern, five levels": Case(skipped_ratings, RANKS),
-    "t(4), 20% missing": Case(lacking(0.2), STUDENT, distribution="t"),
+    "a skip pattern, five levels": Case(skipped_ratings),
+    "t(4), 20% missing": Case(lacking(0.2), distribution="t"),
 }
 # With fewer repeats, since they check the limits and set no target.
 FURTHER = {
-    "lognormal": Case(untidy.lognormal, RANKS),
-    "four kinds of column": Case(mixed, RANKS),
-    "a skip after yes or no": Case(gated, RANKS),
+    "four kinds of column": Case(mixed),
+    "a skip after yes or no": Case(gated),
     "three forms": Case(untidy.by_design),
     "batches of ten, 20% missing": Case(lacking(0.2)),
-    "counts": Case(untidy.counts, RANKS),
-    "binary, 7% ones": Case(untidy.cut_at(1.5), RANKS),
+    "counts": Case(untidy.counts),
+    "binary, 16% ones": Case(untidy.cut_at(1)),
 }
 
 
@@ -73,19 +71,17 @@ def sample(
     data: Path, rng: np.random.Generator, table: str, truth: str, n: int
 ) -> tuple[Truth, np.ndarray]:
     known = suite.draw(truth, data, rng, P)
-    deviations = np.sqrt(known.sigma.diagonal())
-    sigma = known.sigma / np.outer(deviations, deviations)
-    return known, (TABLES | FURTHER)[table].draw(sigma, n, rng)
+    return known, (TABLES | FURTHER)[table].draw(known.correlation, n, rng)
 
 
 def drawn(data: Path, rng: np.random.Generator, table: str, truth: str, n: int) -> Iterator[Row]:
-    (known, X), options = sample(data, rng, table, truth, n), (TABLES | FURTHER)[table].options
-    plain = discover(np.nan_to_num(normal_scores(X)), **({} if options == RANKS else options)).fit
+    known, X = sample(data, rng, table, truth, n)
+    plain = discover(np.nan_to_num(normal_scores(X)), **AS_NORMAL).fit
     if table.startswith("batches"):
         batches = np.arange(n) // 10
         shifts = rng.standard_normal((n // 10, P))[batches]
         X = adjust(X + shifts, covariates=batches.astype(str))
-    found = discover(X, random_state=rng, **options)
+    found = discover(X, random_state=rng)
     yield (
         known.score(found.fit.precision)
         | coverage(found, known)

@@ -20,14 +20,13 @@ Row = dict[str, Any]
 MAGNITUDE_RATIOS = {0.0: {"v": -1.0, "u": 1.0}, 1.43: {"v": 0.7, "u": 0.3}}
 # Warnings of what the study itself measures.
 MEASURED = (
-    "far from normal|outlying rows|the gaps in|near-duplicates|like a total|no maximum|too few to|"
-    "all but identical|worth only|neighbouring rows|still disagree|hardly varies"
+    "the gaps in|near-duplicates|like a total|no maximum|too few to|all but identical|worth only|"
+    "still disagree|hardly varies|mostly one value"
 )
 # The paper's estimators, which treat no table.
 UNTREATED = {"correlation": "pearson", "null": "normal"}
 paper_gslope, paper_tslope = partial(gslope, **UNTREATED), partial(tslope, nu=4, **UNTREATED)
-# The Student model of `discover` and `compare`, given the tails that the study draws.
-STUDENT = {"model": "tslope", "nu": 4}
+AS_NORMAL = UNTREATED | {"model": "gslope"}  # the same for `discover`
 
 
 @dataclass(frozen=True)

@@ -182,7 +182,7 @@ def test_the_student_entry_points():
     assert 90 < fit.n_samples <= 101
     for other in (tslope_path(ADJUSTED, multipliers=[1])[0], StudentSlope().fit(ADJUSTED).fit_):
         assert_allclose(other.precision, fit.precision, atol=1e-3)
-    for other in (prune(fit, ADJUSTED), discover(ADJUSTED, model="tslope").fit):
+    for other in (prune(fit, ADJUSTED), discover(ADJUSTED, model="tslope", nu=fit.nu).fit):
         assert other.n_samples == fit.n_samples
         assert other.n_edges == np.diag(other.adjacency, 1).sum() >= 6
 

@@ -18,9 +18,12 @@ from gslope._comparing.arrangements import Arrangements
 from gslope._comparing.permuting import pairs_of
 from gslope._comparing.rotation import uncorrelated
 from gslope._input.design import Design
+from study.kinds import KINDS, MORE_KINDS
+from study.series import ideal_band
 
 P = 8
 RANKS, KEEP, STUDENT = {"correlation": "spearman"}, {"nan_policy": "keep"}, {"model": "tslope"}
+AS_IT_IS = {"model": "gslope", "correlation": "pearson"}
 
 
 def differing(sizes=(300, 300), p=P, seed=0, nu=None):
@@ -59,7 +62,6 @@ def test_a_changed_edge_is_found_with_its_values_and_its_nodes():
     assert_array_equal(result.q_values, result.q_values.T)
 
 
-@pytest.mark.filterwarnings("ignore:there are outlying rows")
 @pytest.mark.parametrize("nu", [None, 9])
 def test_the_errors_are_the_spread_of_the_estimates(nu):
     tables = (differing((100, 300), 5, seed, nu) for seed in range(100))
@@ -163,12 +165,12 @@ def with_outlier(X, groups):
 
 TABLES = {
     "normal": (lambda X, _: X, {}),
-    "skewed in one group": (lambda X, g: np.where(g[:, None], np.exp(X), X), RANKS),
-    "ratings at the floor": (floored, RANKS),
-    "gaps in one group": (lacking, KEEP),
-    "gaps, Student": (lacking, KEEP | STUDENT | {"nu": "estimate"}),
+    "skewed in one group": (lambda X, g: np.where(g[:, None], np.exp(X), X), {}),
+    "ratings at the floor": (floored, {}),
+    "gaps in one group": (lacking, {}),
+    "gaps, Student": (lacking, STUDENT),
     "batches of two": (batched, {}),
-    "an outlier, Student": (with_outlier, STUDENT),
+    "an outlier": (with_outlier, {}),
 }
 
 
@@ -190,7 +192,7 @@ def test_an_adjusted_table_keeps_each_groups_correlations():
         np.exp(X / 2), covariates=(np.arange(1800) // (2 + groups) + 1e4 * groups).astype(str)
     )
     exact = [np.corrcoef(adjusted.values[groups == g].T)[0, 1] for g in (0, 1)]
-    assert_allclose(compare(adjusted, groups).estimate[:, 0, 1], exact, atol=0.01)
+    assert_allclose(compare(adjusted, groups, **AS_IT_IS).estimate[:, 0, 1], exact, atol=0.01)
 
 
 @pytest.mark.parametrize("options", [RANKS, STUDENT, KEEP])
@@ -266,19 +268,34 @@ def assert_honest(results):
     assert 0.35 < p_values.mean() < 0.75
 
 
-def test_an_outlying_row_is_named():
+def test_an_outlying_row_or_cell_hides_no_difference():
     X, groups = differing()
-    with pytest.warns(UserWarning, match=r"row \d+ outweighs .* model='tslope'"):
-        assert compare(with_outlier(X, groups), groups, n_permutations=19).twins == ()
+    result = compare(with_outlier(X, groups), groups)
+    assert "far beyond all others" in result.treatment.text
     X[7, 1] = 999
-    with pytest.warns(UserWarning, match="row 7 outweighs much of its group in column 1"):
-        compare(X, groups, n_permutations=19)
-    assert different_pairs(compare(X, groups, **STUDENT)) == [[0, 1]]
+    assert different_pairs(result) == different_pairs(compare(X, groups)) == [[0, 1]]
 
 
-def test_the_ranks_of_a_small_group_are_warned_of():
-    with pytest.warns(UserWarning, match="only 12 rows are coarse"):
-        compare(*differing((12, 300)), n_permutations=19, **RANKS)
+def test_the_coarse_ranks_of_a_small_group_are_no_difference():
+    tables = (samples.chain(312, P, seed, correlation=0.9) for seed in range(60))
+    assert_honest([compare(X, np.arange(312) < 12, n_permutations=49, **RANKS) for X in tables])
+
+
+def test_ratings_near_the_floor_in_one_group_are_no_difference():
+    is_low, alarms = np.arange(1013) < 175, 0
+    for seed in range(20):
+        X = np.digitize(samples.chain(1013, 15, seed) - is_low[:, None], [0, 0.7, 1.3, 1.9])
+        alarms += compare(X, is_low, n_permutations=99).p_value <= 0.05
+    assert alarms <= 3
+
+
+def test_the_verdict_does_not_hang_on_one_draw():
+    rng, is_first = np.random.default_rng(7), np.arange(300) < 150
+    X = rng.standard_normal((300, 10))
+    X[is_first, 1] = 0.5 * X[is_first, 0] + np.sqrt(0.75) * X[is_first, 1]
+    X[rng.random(X.shape) < 0.1] = np.nan
+    p_values = [compare(X, is_first, random_state=seed).p_value for seed in range(20)]
+    assert 0.01 < min(p_values) < max(p_values) < 3 * min(p_values)
 
 
 def test_subjects_of_unlike_sizes_are_warned_of():
@@ -287,12 +304,11 @@ def test_subjects_of_unlike_sizes_are_warned_of():
         compare(*differing((100, 120)), subjects=subjects, n_permutations=19)
 
 
-@pytest.mark.filterwarnings("ignore:there are outlying rows")
 @pytest.mark.parametrize(
     "name", ["normal", "ratings at the floor", "gaps in one group", "batches of two", "an outlier"]
 )
 def test_alike_groups_raise_few_alarms(name):
-    spoil, options = TABLES.get(name, (with_outlier, {}))
+    spoil, options = TABLES[name]
     groups = np.repeat((0, 1), (100, 300))
     tables = (spoil(samples.chain(400, 6, seed), groups) for seed in range(60))
     assert_honest([compare(X, groups, n_permutations=49, **options) for X in tables])
@@ -306,8 +322,42 @@ def test_subjects_move_as_one():
     subjects = np.arange(20).repeat(60)
     given = {"groups": subjects % 2, "n_permutations": 99}
     assert_honest([compare(series(seed), subjects=subjects, **given) for seed in range(60)])
-    with pytest.warns(UserWarning, match="neighbouring rows.*Pass as subjects"):
-        assert compare(series(0), **given).p_value <= 0.02
+
+
+@pytest.mark.parametrize("kind", ["AR 0.6", "band-passed", "AR and t", "own networks"])
+def test_a_series_moves_in_blocks(kind):
+    make, groups, results = (KINDS | MORE_KINDS)[kind], np.repeat((0, 1), 400), []
+    for rng in map(np.random.default_rng, range(60)):
+        X = np.vstack([make(samples.chain_covariance(P, 0.4), 400, rng) for _ in range(2)])
+        results.append(compare(X, groups, n_permutations=49))
+    assert_honest(results)
+    X[400:, 0] *= -1
+    assert [0, 1] in different_pairs(found := compare(X, groups), 0.05)
+    assert "blocks of about" in found.treatment.text
+
+
+def test_waves_that_no_block_holds_raise_few_alarms():
+    make, S = MORE_KINDS["panel by wave"], samples.chain_covariance(15, 0.3)
+    rngs = map(np.random.default_rng, range(20))
+    tables = (np.vstack([make(S, 300, rng) for _ in range(2)]) for rng in rngs)
+    assert (
+        sum(compare(X, np.arange(600) < 300, n_permutations=49).p_value <= 0.05 for X in tables)
+        <= 3
+    )
+
+
+def test_a_difference_between_groups_is_no_memory():
+    X = np.vstack(
+        [samples.chain(1000, P, seed, correlation=r) for seed, r in enumerate((-0.4, 0.4))]
+    )
+    assert "one by one" in compare(X, np.repeat((0, 1), 1000), n_permutations=19).treatment.text
+
+
+def test_filtered_scans_with_fewer_directions_than_columns():
+    X = np.vstack([ideal_band(samples.chain(156, 70, seed), None, 0.06) for seed in range(2)])
+    result = compare(X, np.repeat((0, 1), 156), n_permutations=99)
+    assert result.converged
+    assert result.p_value > 0.05
 
 
 def test_labels_are_swapped_within_a_subject():
@@ -317,7 +367,7 @@ def test_labels_are_swapped_within_a_subject():
     after[:, 0] += 0.1 * before[:, 1]
     X, groups = np.vstack((before, after)), np.repeat((0, 1), 200)
     assert compare(X, groups, subjects=np.tile(range(200), 2)).q_values[0, 1] < 0.005
-    with pytest.warns(UserWarning, match="neighbouring rows"):
+    with pytest.warns(UserWarning, match="pass those people as subjects"):
         assert compare(X, groups).p_value > 0.5
 
 
@@ -419,6 +469,6 @@ def test_progress_counts_every_permutation(capsys):
 
 def test_the_subtypes_of_tumours_differ(data):
     genes = pd.read_csv(data / "breast_tumours.csv")
-    result = compare(genes, "group", n_permutations=99, **STUDENT)
+    result = compare(genes, "group", n_permutations=99)
     assert (result.groups, result.group_sizes) == (("Basal-like", "Luminal A"), (95, 231))
     assert result.p_value <= 0.02

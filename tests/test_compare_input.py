@@ -112,6 +112,7 @@ def test_rare_values_that_a_shuffle_leaves_out_of_a_group():
 
 
 SHARES = np.exp(FRAME).div(np.exp(FRAME).sum(axis=1), axis=0)
+RARE = FRAME.mask(np.eye(300, 6)[:, ::-1] * np.eye(1, 6) > 0).assign(g=np.arange(300) % 25 == 3)
 PAIRED = adjust(FRAME, covariates=np.tile(np.arange(150), 2).astype(str))
 
 
@@ -141,7 +142,7 @@ PAIRED = adjust(FRAME, covariates=np.tile(np.arange(150), 2).astype(str))
         (FRAME, GROUPS, {"fdr": 5}, "fdr must be"),
         (FRAME, GROUPS, {"n_permutations": 0}, "at least 1"),
         (FRAME, GROUPS, {"n_permutations": 10**7}, "at most"),
-        (FRAME, GROUPS, {"model": "tslope", "correlation": "kendall"}, "one of the two"),
+        (RARE, GROUPS, {"nu": 4, "correlation": "pearson"}, "'g' collapses.*raise nu"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(X, groups, options, message):
@@ -151,4 +152,18 @@ def test_bad_input_is_refused_with_its_cause(X, groups, options, message):
 
 def test_nu_is_not_silently_ignored():
     with pytest.warns(UserWarning, match="nu has no effect"):
-        compare(FRAME, GROUPS, nu=4, **FEW)
+        compare(FRAME, GROUPS, model="gslope", nu=4, **FEW)
+
+
+@pytest.mark.parametrize("options", [{}, {"nu": 4}, {"correlation": "kendall"}], ids=str)
+def test_student_rows_with_a_gap_and_a_rare_value(options):
+    result = compare(RARE, GROUPS, model="tslope", **options, **FEW)
+    assert result.to_frame(fdr=0.02)[["source", "target"]].to_numpy().tolist() == [["a", "b"]]
+
+
+@pytest.mark.parametrize("X", [FRAME, RARE], ids=["normal", "drawn"])
+def test_what_the_groups_are_called_changes_nothing(X):
+    one, other = (compare(X, np.repeat(names, 150), **FEW) for names in (["a", "b"], ["z", "b"]))
+    assert one.p_value == other.p_value
+    assert_array_equal(one.q_values, other.q_values)
+    assert_array_equal(one.estimate, other.estimate[::-1])

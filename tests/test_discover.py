@@ -179,20 +179,23 @@ def test_unsettled_evidence_says_so(monkeypatch):
         assert not gslope(FRAME, adaptive=True).converged
 
 
-def test_progress_and_the_warning_about_shapes(capsys):
-    with pytest.warns(UserWarning, match="far above fdr.*tslope"):
-        discover(np.exp(2 * FRAME), progress=True)
+def test_progress(capsys):
+    discover(FRAME, progress=True)
     assert "evidence" in capsys.readouterr().err
 
 
 def test_a_shuffled_null_is_refused_with_a_remedy_that_works():
     counts = np.floor(np.exp(FRAME))
-    with pytest.raises(ValueError, match="leave out null='permutation'.*correlation='spearman'"):
+    with pytest.raises(ValueError, match="leave out null='permutation'"):
         discover(counts, null="permutation")
-    with pytest.raises(ValueError, match="correlation='spearman' as well"):
-        gslope(counts, null="permutation", adaptive=True)
-    assert discover(counts, correlation="spearman").converged
-    assert gslope(counts, null="permutation", adaptive=True, correlation="spearman").converged
+    assert discover(counts).converged
+    assert gslope(counts, null="permutation", adaptive=True).converged
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_table_with_no_pair_to_test(gaps):
+    found = discover(FRAME.mask(np.eye(200, 12) * gaps > 0), forbidden=~np.eye(12, dtype=bool))
+    assert (found.fit.n_edges, found.probability.max()) == (0, 0)
 
 
 def test_a_covariance_gives_the_discoveries_of_its_table():
@@ -244,8 +247,7 @@ def test_few_rows_keep_the_rate_or_warn():
         {"fdr": 1},
         {"alpha": 0.1},
         {"model": "t"},
-        {"nu": 5},
-        {"correlation": "spearman", "model": "tslope"},
+        {"nu": 5, "model": "gslope"},
         {"penalty_factors": np.full((12, 12), 2)},
     ],
 )

@@ -87,7 +87,7 @@ def test_the_rate_holds_with_power_and_intervals_cover(table):
     for seed in range(4):
         rng = np.random.default_rng(seed)
         truth = Truth.draw(("cluster", "hub")[seed % 2], 1.43, 20, rng)
-        found = discover(case.draw(truth.sigma, 2000, rng), **case.options)
+        found = discover(case.draw(truth.sigma, 2000, rng))
         assert found.converged
         rows.append(truth.score(found.fit.precision) | discoveries.coverage(found, truth))
     scores = pd.DataFrame(rows).mean()
@@ -98,8 +98,8 @@ def test_the_rate_holds_with_power_and_intervals_cover(table):
 
 def test_binary_items_lose_the_indirect_links_that_their_scores_show():
     X = samples.chain(5000, 8) > 0
-    assert (likely(discover(X)) & ~CHAIN).sum() > 6
-    assert_array_equal(likely(discover(X, **RANKS)), CHAIN)
+    assert (likely(discover(X, correlation="pearson")) & ~CHAIN).sum() > 6
+    assert_array_equal(likely(discover(X)), CHAIN)
 
 
 def test_untied_columns_need_no_draws(monkeypatch):

@@ -63,7 +63,6 @@ def test_idle_rows_give_the_fit_without_them(X, step, value, nu):
         lambda X: tslope_path(X, multipliers=[1])[0],
         lambda X: select(X, model="tslope", multipliers=[1], n_subsamples=2, **UNTREATED).fit,
         lambda X: refit(tslope(RETURNS[:, :30]), X),
-        lambda X: discover(X, model="tslope").fit,
         lambda X: tslope(X, null="permutation"),
     ],
 )
@@ -72,6 +71,13 @@ def test_so_does_every_student_fit(call):
     with pytest.warns(UserWarning, match="100 row"):
         fit = call(pd.DataFrame(X))
     assert_allclose(fit.precision, call(X[~idle]).precision)
+
+
+def test_and_discover():
+    X, idle = with_rows(RETURNS[:, :30], 10, 0)
+    found = discover(X)
+    assert "100 rows were left out" in found.treatment.text
+    assert_allclose(found.probability, discover(X[~idle]).probability, atol=1e-6)
 
 
 def test_idle_rows_may_have_gaps():
@@ -128,13 +134,11 @@ def test_outlying_rows_among_gaps_in_any_units_and_in_discover():
     X = NOISE * np.where(np.arange(300) == 7, 30, 1)[:, None] * 100
     for fit in (
         gslope(X, standardize=False),
+        discover(X).fit,
         gslope(untidy.at_random(X, np.random.default_rng(0))),
     ):
         assert "far beyond all others (7," in fit.treatment.text
         assert fit.n_edges == 0
-    with pytest.warns(UserWarning, match="outlying rows: row 7.*tslope"):
-        discover(X)
-    assert discover(X, model="tslope").fit.n_edges == 0
 
 
 @pytest.mark.parametrize("row", [0, 5000, 9999])

@@ -188,7 +188,6 @@ def test_the_clique_of_a_hidden_factor_passes_the_check():
 def test_a_sum_that_is_constant_but_for_rounding_fails_the_check(blocks):
     sizes = np.exp(chain(1000, 10 * blocks)).reshape(1000, blocks, 10)
     shares = (100 * sizes / sizes.sum(axis=2, keepdims=True)).reshape(1000, -1).round()
-    warnings.filterwarnings("ignore", "the columns are far")
     with pytest.warns(ConvergenceWarning, match="column 0, .* more are all but linearly dependent"):
         assert not discover(shares).converged
 
@@ -240,8 +239,9 @@ def test_repeated_rows_are_not_blamed_on_the_columns(n, p, copies):
     X = chain(n, p)
     X = np.r_[X, X[:copies]]
     warnings.filterwarnings("ignore", "no maximum-likelihood")
+    assert_array_equal(discover(X).probability, discover(X[:n]).probability)
     with pytest.warns(ConvergenceWarning, match="If rows are repeated.*n_samples"):
-        assert not discover(X).converged
+        assert not discover(X, null="normal").converged
     assert discover(X, n_samples=n).converged
 
 
@@ -251,7 +251,7 @@ def test_evidence_that_breaks_down_names_the_cause(monkeypatch):
 
     monkeypatch.setattr(sources._core, "weigh_evidence", break_down)
     with pytest.raises(ValueError, match="broke down.*If rows are repeated"):
-        discover(np.tile(chain(70, 80), (3, 1)))
+        discover(np.tile(chain(70, 80), (3, 1)), null="normal")
 
 
 def test_a_removed_component_is_named_as_a_cause():

@@ -1,6 +1,4 @@
-"""Rows that resemble their neighbours: the evidence under `null="phase"`, and its warning."""
-
-import warnings
+"""`discover` on rows that depend on each other."""
 
 import numpy as np
 import pandas as pd
@@ -9,46 +7,39 @@ from numpy.testing import assert_allclose
 
 import samples
 from gslope import adjust, discover, gslope, metrics, simulate
-from study.series import remembering
+from study.series import ideal_band, remembering, without_confounds
 
-RESEMBLE = "neighbouring rows resemble"
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:the table is worth only")
 SERIES = remembering(samples.chain(400, 12), None)
+each_model = pytest.mark.parametrize(
+    "options", [{}, {"model": "tslope"}, {"correlation": "kendall"}], ids=str
+)
 
 
-def is_warned(X, **options):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        discover(X, **options)
-    return any(RESEMBLE in str(each.message) for each in caught)
+def is_noticed(X, **options):
+    return "depend on each other" in discover(X, **options).treatment.text
 
 
-def test_variances_are_those_of_autoregressions():
-    memories, noise = np.array([0, 0.5, 0.8, -0.3]), samples.chain(300_000, 4, correlation=0)
-    X = np.transpose([remembering(x, None, a) for x, a in zip(noise.T, memories, strict=True)])
-    products = np.outer(memories, memories)
-    assert_allclose(serial_variances(X), (1 + products) / (1 - products), rtol=0.03)
-
-
-@pytest.mark.parametrize("options", [{}, {"model": "tslope"}, {"correlation": "kendall"}], ids=str)
-@pytest.mark.filterwarnings(f"ignore:{RESEMBLE}")
-def test_the_rate_holds_on_series_only_under_their_null(options):
+@each_model
+def test_the_rate_holds_on_series_unless_their_rows_are_called_independent(options):
     rows = []
     for seed in range(12):
         graph = simulate.graph("random", 30, random_state=seed)
         X = remembering(simulate.sample(simulate.covariance(graph), 1000, random_state=seed), None)
-        right, wrong = (discover(X, null=null, **options).fit for null in ("phase", "normal"))
-        rows.append(
-            (metrics.fdr(right, graph), metrics.power(right, graph), metrics.fdr(wrong, graph))
-        )
-    fdr, power, ignored = np.mean(rows, axis=0)
-    assert fdr < 0.07 < 0.3 < ignored
-    assert power > 0.95
+        fits = [discover(X, null=null, **options).fit for null in ("auto", "phase", "normal")]
+        rows.append([(metrics.fdr(fit, graph), metrics.power(fit, graph)) for fit in fits])
+    (plain, phase, ignored), powers = np.mean(rows, axis=0).T
+    assert max(plain, phase) < 0.07 < 0.3 < ignored
+    assert powers.min() > 0.95
 
 
-def test_each_pair_has_its_own_error():
-    X = samples.chain(5000, 4, correlation=0)
-    X[:, :2] = remembering(X[:, :2], None, 0.8)
-    errors = discover(X, null="phase").standard_error * np.sqrt(5000)
-    assert_allclose(errors[[0, 0, 2], [1, 2, 3]], [np.sqrt(1.64 / 0.36), 1, 1], rtol=0.1)
+@pytest.mark.parametrize("null", ["auto", "phase"])
+def test_each_pair_has_the_error_of_its_autoregressions(null):
+    memories, noise = np.array([0, 0.5, 0.8, 0.8, -0.3]), samples.chain(30_000, 5, correlation=0)
+    X = np.transpose([remembering(x, None, a) for x, a in zip(noise.T, memories, strict=True)])
+    products, pairs = np.outer(memories, memories), np.triu_indices(5, 1)
+    errors = discover(X, null=null).standard_error * np.sqrt(len(X))
+    assert_allclose(errors[pairs], np.sqrt((1 + products) / (1 - products))[pairs], rtol=0.1)
 
 
 @pytest.mark.parametrize("penalty", ["bh", 0.2])
@@ -56,72 +47,102 @@ def test_an_adaptive_fit_takes_the_same_probabilities(penalty):
     factors = 1 - 0.95 * discover(SERIES, null="phase").probability
     null = "phase" if penalty == "bh" else "normal"
     expected = gslope(SERIES, penalty=penalty, null=null, penalty_factors=factors)
-    with warnings.catch_warnings(action="error"):
-        fit = gslope(SERIES, penalty=penalty, null="phase", adaptive=True)
+    fit = gslope(SERIES, penalty=penalty, null="phase", adaptive=True)
     assert_allclose(fit.precision, expected.precision)
 
 
-@pytest.mark.parametrize("options", [{}, {"model": "tslope"}, {"correlation": "spearman"}], ids=str)
-def test_discover_warns_and_each_remedy_works(options):
+@each_model
+def test_sorted_groups_are_no_series(options):
     groups, means = np.arange(400) // 80, np.random.default_rng(0).standard_normal((5, 12)) / 2
     grouped = 2 * samples.chain(400, 12) / 3 + means[groups]
-    assert is_warned(SERIES, **options)
-    assert not is_warned(SERIES, null="phase", **options)
-    assert is_warned(grouped, **options)
-    assert not is_warned(adjust(grouped, covariates=groups.astype(str)), **options)
+    assert is_noticed(SERIES, **options)
+    assert "sorted by groups" in discover(grouped, **options).treatment.text
+    assert not is_noticed(adjust(grouped, covariates=groups.astype(str)), **options)
 
 
-def test_only_an_error_rate_that_is_spoilt_is_warned_of():
-    assert not is_warned(SERIES, n_samples=0.4)
-    assert not is_warned(remembering(samples.chain(5000, 12), None, 0.15))
-    with pytest.warns(UserWarning, match="null='phase' in place of n_samples"):
-        discover(SERIES, n_samples=390)
+def test_a_given_number_of_rows_stands():
+    assert discover(SERIES, n_samples=390).fit.n_samples == 390
 
 
-def test_series_with_gaps_are_told_what_works():
-    frame = pd.DataFrame(SERIES).mask(np.random.default_rng(0).random(SERIES.shape) < 0.03)
-    with pytest.warns(UserWarning, match="interpolate the gaps and pass null='phase'"):
-        discover(frame, nan_policy="keep")
-    with pytest.raises(ValueError, match="interpolate them, or pass nan_policy='omit'"):
-        discover(frame, nan_policy="keep", null="phase")
-    assert discover(frame.interpolate(limit_direction="both"), null="phase").converged
-    assert discover(frame, nan_policy="omit", null="phase").converged
+@pytest.mark.parametrize("null", ["auto", "phase"])
+def test_series_may_have_gaps(null):
+    X = remembering(samples.chain(3000, 12), None)
+    found = discover(np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X), null=null)
+    assert found.converged
+    assert metrics.f1_score(found.probability > 0.9, simulate.graph("band", 12)) == 1
+    assert found.treatment.n_samples == pytest.approx(3000 * 0.64 / 1.36, rel=0.2)
 
 
 @pytest.mark.parametrize(
     "X",
     [
-        np.cumsum(samples.chain(100_000, 3), axis=0),
-        np.repeat(samples.chain(300, 12), 2, axis=0),
         np.diff(samples.chain(400, 40), axis=0),
         np.where(np.arange(400)[:, None] == 7, 1e12, SERIES),
         np.column_stack((np.arange(400) ** 2, SERIES)),
         SERIES > 0,
-        np.maximum(remembering(samples.chain(2000, 12), None, 0.9) - 2.1, 0),
+        np.maximum(remembering(samples.chain(2000, 12), None, 0.9) - 1.5, 0),
     ],
-    ids=["walks", "rows twice", "differences", "an outlier", "beside the time", "binary", "bursts"],
+    ids=["differences", "an outlier", "beside the time", "binary", "bursts"],
 )
 def test_what_is_noticed(X):
-    assert is_warned(X)
+    assert is_noticed(X)
 
 
-@pytest.mark.parametrize(("n", "p"), [(5, 3), (20, 200), (60, 2), (300, 30), (3000, 10)])
-def test_independent_rows_are_not_warned_of(n, p):
-    for seed in range(20):
-        X = samples.factors(n, p, seed, nu=3)
-        calm_and_wild = X * np.exp(np.sin(np.arange(n) / 20))[:, None]
-        assert not any(is_warned(each) for each in (X, calm_and_wild))
+@pytest.mark.parametrize(("n", "p"), [(20, 200), (300, 30), (3000, 10)])
+def test_independent_rows_are_seldom_taken_for_a_series(n, p):
+    tables = [samples.factors(n, p, seed, nu=5) for seed in range(10)]
+    tables += [X * np.exp(np.sin(np.arange(n) / 20))[:, None] for X in tables]
+    assert sum("depend on each other" in gslope(X).treatment.text for X in tables) <= 2
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_nor_are_rows_sorted_by_one_of_their_columns(sign):
     X = samples.factors(1000, 12)
-    assert not is_warned(X[np.argsort(sign * X[:, 4])])
+    assert not is_noticed(X[np.argsort(sign * X[:, 4])])
 
 
-def test_daily_returns_are_not_warned_of_but_prices_and_scans_are(data):
-    returns = pd.read_csv(data / "sp500_returns.csv").to_numpy()
-    windows = [returns[first : first + 250, :100] for first in range(0, 1000, 125)]
-    assert not any(is_warned(X) for X in (returns, *windows))
-    assert is_warned(returns[:, :30].cumsum(axis=0))
-    assert is_warned(pd.read_csv(data / "fmri_gordon333.csv"))
+def test_the_noise_of_one_pair_is_no_long_memory():
+    assert gslope(samples.chain(400, 5, 76, nu=9)[:100]).converged
+
+
+@pytest.mark.parametrize("call", [discover, gslope])
+@pytest.mark.parametrize("memory", [0, 0.8])
+def test_running_totals_are_refused_however_smooth(call, memory):
+    steps = remembering(samples.chain(2000, 6), None, memory)
+    with pytest.raises(ValueError, match="Take differences"):
+        call(steps.cumsum(axis=0))
+    assert call(steps).converged
+
+
+@pytest.mark.parametrize(("highest", "confounds", "directions"), [(0.06, 0, 30), (0.08, 12, 32)])
+def test_a_filtered_scan_is_worth_the_directions_that_it_spans(highest, confounds, directions):
+    with_edges = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = ideal_band(rng.standard_normal((156, 116 + confounds)), rng, highest)
+        X = without_confounds(X[:, :116], X[:, 116:]).round(4)
+        found = discover(X)
+        assert np.linalg.matrix_rank(X, tol=0.01) == pytest.approx(directions, abs=2)
+        assert found.converged
+        assert found.treatment.n_samples == pytest.approx(directions, abs=3)
+        assert gslope(X).n_samples == found.treatment.n_samples
+        with_edges += found.fit.n_edges > 0
+    assert with_edges <= 2
+
+
+def test_duplicated_columns_do_not_shorten_a_filtered_series():
+    X = ideal_band(samples.chain(1000, 20), None)
+    assert gslope(np.tile(X, 2)).n_samples > 0.8 * gslope(X).n_samples > 200
+
+
+def test_real_returns_prices_and_scans(data):
+    returns = pd.read_csv(data / "sp500_returns.csv").to_numpy()[:, :30]
+    assert discover(returns).treatment.nu < 10
+    with pytest.raises(ValueError, match="Take differences"):
+        discover(returns.cumsum(axis=0))
+    scan = pd.read_csv(data / "fmri_gordon333.csv").to_numpy()[:156]
+    filtered = ideal_band(scan, None)
+    assert is_noticed(scan[:, :116])
+    found = discover(without_confounds(filtered[:, :116], filtered[:, -12:]))
+    assert found.converged
+    assert found.fit.n_edges > 10

@@ -33,7 +33,7 @@ SKEWED = pd.DataFrame(NORMAL, columns=list("abcdefgh")).assign(
 
 
 def table(kind, seed=0, gaps=0.0, n=300):
-    return draw(kind, TRUTH, n, gaps, np.random.default_rng(seed))
+    return draw(kind, TRUTH.sigma, n, gaps, np.random.default_rng(seed))
 
 
 UNTIDY = pd.DataFrame(np.tile(table("AR lognormal", gaps=0.05), (2, 1))).add_prefix("x")
@@ -116,7 +116,9 @@ def test_a_series_is_worth_what_bartletts_formula_says(memory, n):
 def test_only_the_pairs_of_slow_columns_pay_for_their_memory():
     found = np.zeros((20, 20))
     for seed in range(30):
-        found += gslope(draw("AR 0 and 0.8", TRUTH, 300, 0, np.random.default_rng(seed))).adjacency
+        found += gslope(
+            draw("AR 0 and 0.8", TRUTH.sigma, 300, 0, np.random.default_rng(seed))
+        ).adjacency
     assert np.diag(found, 1)[::4].mean() > 0.9 * 30
     assert found[~TRUTH.adjacency].sum() < 0.1 * found.sum()
 
@@ -328,3 +330,9 @@ def test_the_text_is_true_of_other_rows_and_idle_options():
     assert "other rows" not in refit(gslope(holed), holed).treatment.text
     with pytest.warns(UserWarning, match="null has no effect"):
         assert "shuffling" not in gslope(NORMAL, penalty=0.1, null="permutation").treatment.text
+
+
+def test_gaps_do_not_chain_short_ratings_into_repeats():
+    X = np.digitize(samples.chain(20_000, 3), [-1.2, -0.4, 0.4, 1.2])
+    fit = gslope(np.where(np.random.default_rng(1).random(X.shape) < 0.2, np.nan, X))
+    assert fit.n_samples > 19_000

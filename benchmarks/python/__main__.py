@@ -17,10 +17,7 @@ PARTS = (
     *("peers", "small", "rows", "paths", "untidy", "evidence", "draws", "adjust", "compare"),
     *("treating", "releases", "callers", "sparse", "dense", "tslope"),
 )
-EXPECTED_WARNINGS = (
-    "the columns are far from normal|there are outlying rows|.* are near-duplicates|"
-    "neighbouring rows|the table is worth only|.* hardly varies"
-)
+EXPECTED_WARNINGS = ".* are near-duplicates|the table is worth only|.* hardly varies"
 
 
 def parse_arguments() -> argparse.Namespace:

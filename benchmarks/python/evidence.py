@@ -28,10 +28,10 @@ def sparse_graph(p: int) -> Iterator[Target]:
 
 
 def with_draws(name: str, X: np.ndarray) -> Iterator[Target]:
-    """Whole, under ranks, with one seed on one thread and another on two."""
+    """Whole, with one seed on one thread and another on two."""
     runs = []
     for threads in (1, 2):
-        call = partial(discover, X, correlation="spearman", random_state=threads)
+        call = partial(discover, X, random_state=threads)
         with threadpool_limits(threads):
             runs.append(timed(call))
     (alone, one), (together, other) = runs

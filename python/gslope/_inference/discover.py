@@ -128,8 +128,8 @@ def _checked(options: Options) -> Options:
 def _refuse_rare_events(choice: Choice) -> None:
     if choice.obstacle == RARE_EVENTS:
         raise ValueError(
-            "most columns are binary with one rare value, so the rows show too little to tell direct "
-            "links from indirect ones at any fdr. Drop or merge the rarest columns, or use "
+            "most columns are binary with one rare value, so the rows show too little to tell "
+            "direct links from indirect ones at any fdr. Drop or merge the rarest columns, or use "
             "gslope(X), which finds the columns that are linked at all"
         )
 

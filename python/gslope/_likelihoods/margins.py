@@ -15,7 +15,8 @@ _NORMAL_GRID = np.linspace(-6, 6, 385, dtype=np.float64)  # as the core's Margin
 
 def student_quantiles(nu: float) -> Floats:
     """At the normal ones of a fine grid; none if nu is infinite."""
-    return special.stdtrit(nu, special.ndtr(_NORMAL_GRID)) if np.isfinite(nu) else np.empty(0)
+    shares = special.ndtr(_NORMAL_GRID)
+    return np.asarray(special.stdtrit(nu, shares) if np.isfinite(nu) else [], dtype=np.float64)
 
 
 def latent_scores(values: Floats, nu: float) -> Floats:
