@@ -182,8 +182,10 @@ def test_the_student_entry_points():
     assert 90 < fit.n_samples <= 101
     for other in (tslope_path(ADJUSTED, multipliers=[1])[0], StudentSlope().fit(ADJUSTED).fit_):
         assert_allclose(other.precision, fit.precision, atol=1e-3)
-    for other in (prune(fit, ADJUSTED), discover(ADJUSTED, model="tslope", nu=fit.nu).fit):
-        assert other.n_samples == fit.n_samples
+    pruned, found = prune(fit, ADJUSTED), discover(ADJUSTED, model="tslope").fit
+    assert pruned.n_samples == fit.n_samples
+    assert found.n_samples == pytest.approx(101, abs=0.01)  # the ranks show that the rows are normal
+    for other in (pruned, found):
         assert other.n_edges == np.diag(other.adjacency, 1).sum() >= 6
 
 

@@ -331,8 +331,13 @@ def test_a_series_moves_in_blocks(kind):
         X = np.vstack([make(samples.chain_covariance(P, 0.4), 400, rng) for _ in range(2)])
         results.append(compare(X, groups, n_permutations=49))
     assert_honest(results)
+
+
+def test_and_still_shows_a_difference():
+    X = np.vstack([KINDS["AR 0.6"](samples.chain_covariance(P, 0.4), 400, rng) for rng in (0, 1)])
     X[400:, 0] *= -1
-    assert [0, 1] in different_pairs(found := compare(X, groups), 0.05)
+    found = compare(X, np.repeat((0, 1), 400))
+    assert different_pairs(found, 0.05) == [[0, 1]]
     assert "blocks of about" in found.treatment.text
 
 

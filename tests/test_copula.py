@@ -103,7 +103,7 @@ def test_ratings_are_drawn_beside_their_covariates(options):
     assert_allclose(found.estimate.diagonal(1)[1:-1].mean(), 0.6 / 1.36, atol=0.02)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 def test_independent_genes_in_cells_of_unlike_depths_give_no_edge(seed):
     rng = np.random.default_rng(seed)
     depths = rng.lognormal(0, 0.6, (2000, 1))
@@ -111,6 +111,15 @@ def test_independent_genes_in_cells_of_unlike_depths_give_no_edge(seed):
     found = discover(np.log1p(counts / depths))
     assert found.fit.n_edges == 0
     assert "scored and not drawn" in found.treatment.text
+
+
+def test_and_linked_genes_are_still_found():
+    rng, chain = np.random.default_rng(0), simulate.graph("band", 60)
+    depths = rng.lognormal(0, 0.6, (2000, 1))
+    counts = rng.poisson(depths * np.exp(samples.chain(2000, 60, 1, correlation=0.4)))
+    found = discover(np.log1p(counts / depths))
+    assert metrics.power(found.fit, chain) > 0.9
+    assert metrics.fdr(found.fit, chain) < 0.1
 
 
 def test_zeros_of_opposed_columns_are_not_put_down_to_depth():
@@ -133,8 +142,8 @@ def test_counts_that_are_too_wide_for_draws_keep_the_rate_by_their_scores(monkey
     assert scores.power > 0.9
 
 
-def test_indicators_that_no_draws_fit_are_scored(monkeypatch):
-    monkeypatch.setattr(sources, "_MOST_DRAWS", 200)
+def test_ties_whose_draws_do_not_agree_are_scored(monkeypatch):
+    monkeypatch.setattr(sources, "_MOST_DRAWS", 1)
     levels = stats.randint(0, 8).rvs(2000, random_state=0)
     found = discover(np.c_[NORMAL, np.eye(8)[levels, 1:]])
     assert found.converged

@@ -164,7 +164,8 @@ def test_a_loose_relation_that_links_every_pair_fails_the_check(call, rounded):
         "mean": (np.c_[ratings, ratings.mean(axis=1).round(1)], ratings),
         "shares": ((100 * sizes / sizes.sum(axis=1, keepdims=True)).round(), sizes),
     }[rounded]
-    with pytest.warns(ConvergenceWarning, match="column 0, .* nearly all linked to each other"):
+    cause = {"mean": "like a total beside", "shares": "nearly all linked to each other"}[rounded]
+    with pytest.warns(ConvergenceWarning, match=f"column 0, .* {cause}"):
         assert not call(X).converged
     assert call(remedied).converged
 

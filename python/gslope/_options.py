@@ -72,11 +72,6 @@ class Options:
                 "combined with n_samples; use one of the two"
             )
         check_choice("correlation", self.correlation, ("auto", "pearson", "spearman", "kendall"))
-        if self.adaptive and self.null == "permutation" and self.correlation == "pearson":
-            raise ValueError(
-                "adaptive=True with correlation='pearson' weighs the evidence of normal or Student "
-                "rows, so null='permutation' cannot apply; pass correlation='auto'"
-            )
         if not check_flag("standardize", self.standardize) and self.uses_ranks:
             raise ValueError("ranks have no units, so a rank correlation needs standardize=True")
         check_choice("nan_policy", self.nan_policy, ("raise", "omit", "keep"))

@@ -12,7 +12,7 @@ from .._support.types import Floats, Positions
 from .arrangements import Arrangements
 from .pool import Pool
 
-_MEMORIES = 12  # design effects in a block, which then holds 97% of an autoregression's variance
+_MEMORIES = 5  # design effects in a block; a pair's statistic cannot exceed the count of blocks
 _FEWEST, _FEWEST_OF_A_GROUP = 12, 4  # blocks, which have hundreds of arrangements
 _TOLERATED = 1.15  # a ratio of variances; beyond it, as in subjects' runs, memory outlasts a block
 _HIGHEST = 0.99  # an autocorrelation

@@ -10,11 +10,13 @@ from .._diagnosis.design_effect import DesignEffect, Standardised, sample_of
 from .._diagnosis.diagnose import Examined, effective_rows, usual_tail
 from .._diagnosis.pair_noise import pair_noise
 from .._diagnosis.rows import Rows
+from .._input.tables import Table
 from .._likelihoods.model import Scores
 from .._options import Options
 from .._results.treatment import given_null
 from .._support.algebra import cross
 from .._support.types import Floats
+from .ties import levels_of
 
 
 class Noise(NamedTuple):
@@ -56,3 +58,12 @@ def noise_of_products(cells: Scores, correlation: Floats) -> Floats:
     return np.asarray(
         np.maximum(cross(squares, squares) / (len(squares) * (1 + 2 * correlation**2)), 1)
     )
+
+
+def allowing_for_depth(table: Table, cells: Scores, n: float) -> Floats:
+    """What to add to each pair's relative variance, for the link that shallow rows' zeros make."""
+    values = levels_of(table)
+    zeros = 1.0 * (values == np.nanmin(values, axis=0))
+    of_others = Standardised.of(zeros.sum(axis=1, keepdims=True) - zeros).values
+    loadings = (of_others * Standardised.of(cells.of()).values).mean(axis=0)
+    return np.asarray(n * np.square(np.outer(loadings, loadings)))

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._evidence.neighbours import neighbourhoods
 from .._evidence.redundancy import among, set_aside
+from .._evidence.sample import EvidenceSample
 from .._evidence.twins import twin_choices
 from .._input.prior import Prior
 from .._likelihoods.gaussian import CovarianceModel, Sample
@@ -19,10 +20,11 @@ _MOST_HIDDEN = 0.4  # of a residual variance; beyond that the formula would bury
 _ALLOWANCE = 4
 
 
-def first_neighbours(correlation: Floats, n: float, names: Names) -> list[list[int]]:
+def first_neighbours(given: EvidenceSample, names: Names) -> list[list[int]]:
     """Each node's strongest in the default fit. Redundant columns have none, and are nobody's."""
-    every = np.arange(len(correlation))
-    kept = set_aside(correlation, n, twin_choices(correlation, n)[0], names, every, None).kept
+    correlation, n, every = given.correlation, given.n, np.arange(len(given.correlation))
+    twins = twin_choices(correlation, n)[0]
+    kept = set_aside(correlation, n, twins, names, every, given.complete_rows).kept
     p, most = len(kept), min(int(n / _ROWS_A_NEIGHBOUR), _MOST_NEIGHBOURS)
     sample = Sample(among(correlation, kept), np.ones(p), np.zeros(p))
     solver = Solver(Options(tol=1e-4), Prior.of(p, None, None), np.inf)

@@ -25,11 +25,11 @@ from .._support.types import Floats, Positions
 from . import recording
 from .choice import Choice, Copula, choose_copula
 from .jackknife import jackknifed, subject_weights
-from .noise import noise_of_products, noise_of_rows
+from .noise import allowing_for_depth, noise_of_products, noise_of_rows
 from .pilot import allowing_for_bias, first_neighbours
 from .student import student_fit
 from .subjects import require_subjects, within_subjects
-from .ties import FAILED_DRAWS, copies_among, hidden_in, obstacle_to_draws
+from .ties import DEPTHS, FAILED_DRAWS, copies_among, hidden_in, obstacle_to_draws
 
 _NO_COLUMNS = np.arange(0)
 
@@ -53,24 +53,29 @@ def sample_of_table(original: Table, options: Options, may_draw: bool = True) ->
     scored, noise = found.table, noise_of_rows(found, options, bool(len(copula.drawn)))
     is_drawn, hidden = scored.has_gaps or len(copula.drawn) > 0, hidden_in(choice.hidden, table)
     n, variances = noise.n * student_worth(copula.nu, table.n_features), noise.variances
+    # Ranks and draws blur a linear relation.
+    values = in_robust_units(table.values) if len(copula.columns) or is_drawn else None
     if hidden.any() or not is_drawn:
-        sample = EvidenceSample(_correlation(cells := _weighted(scored, copula, options)), n)
+        cells = _weighted(scored, copula, options)
+        sample = EvidenceSample(_correlation(cells), n, values=values)
     if hidden.any():
-        neighbours = first_neighbours(sample.correlation, n, table.names)
+        neighbours = first_neighbours(sample, table.names)
         bias = allowing_for_bias(sample.correlation, n, neighbours, hidden)
+        if choice.obstacle == DEPTHS:
+            bias += allowing_for_depth(table, cells, n)
         own = noise_of_products(cells, sample.correlation) * n / noise.n
         variances = bias + own * (1 if variances is None else variances)
     if is_drawn:
         sample = _to_draw(table, scored.values, copula, noise.n)
-    if len(copula.columns) or is_drawn:  # which blur a linear relation
-        sample = sample._replace(values=in_robust_units(table.values))
     steps = sentences.of_the_table(original, options.nan_policy == "omit")
     treatment = recording.treatment_of(choice, options, steps, noise.steps, noise.n)
     if noise.variances is not None:
         treatment = replace(treatment, _is_needed=True)
     is_open = len(copula.drawn) and not options.uses_ranks
     again = partial(sample_of_table, original, options, False) if is_open else None
-    return Sampled(sample._replace(variances=variances), treatment, scored, choice, again)
+    return Sampled(
+        sample._replace(variances=variances, values=values), treatment, scored, choice, again
+    )
 
 
 def sample_of_population(original: Table, subjects: Positions, options: Options) -> Sampled:
@@ -91,7 +96,9 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
         sample = _to_draw(table, cells, Copula(_NO_COLUMNS, _NO_COLUMNS, np.inf), n)
     if p > 1:
         rough = jackknifed(cells, weights, codes, [[]] * p)
-        neighbours = first_neighbours(correlation, rough.n, table.names)
+        neighbours = first_neighbours(
+            EvidenceSample(correlation, rough.n, values=population.unscaled), table.names
+        )
         n, variances, factors = jackknifed(cells, weights, codes, neighbours)
         # Weights follow the estimate, which the jackknife, holding them fixed, does not see.
         variances /= (population.row_worth * student_worth(copula.nu, p)) ** 2

@@ -21,6 +21,7 @@ _FEWEST_TELLING = 20  # shared rows; fewer can have the same ranks by chance
 _DISTINCT, _SURELY = 0.1, 4  # of the values above a floor; and standard errors
 
 RARE_EVENTS = "The events were too rare for draws"
+DEPTHS = "The zeros followed each row's depth, as in normalised counts"
 FAILED_DRAWS = "Two chains of draws did not agree"
 
 
@@ -84,7 +85,7 @@ def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> str | N
         if np.median(levels) <= 2:
             return RARE_EVENTS
     if _zeros_follow_depth(levels_of(table)[:, hidden > 0]):
-        return "The zeros followed each row's depth, as in normalised counts"
+        return DEPTHS
     is_wide = table.n_features > _MOST_COLUMNS and not table.has_gaps  # those are drawn in any case
     return obstacle_of_design(table) or ("The table was too wide for draws" if is_wide else None)
 

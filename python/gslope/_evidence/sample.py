@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._input.prior import FORBIDDEN, PENALIZED, UNPENALIZED
 from .._support.types import Floats, Positions
+from .complete_rows import CompleteRows
 
 
 class Latent(NamedTuple):
@@ -42,3 +43,9 @@ class EvidenceSample(NamedTuple):
     latent: Latent | None = None
     values: Floats | None = None  # in robust units, if the correlations blur their linear relations
     error_factors: Floats | None = None  # for the standard errors, if variances stand for a tail
+
+    @property
+    def complete_rows(self) -> CompleteRows | None:
+        """In a table that is worth no more rows than columns, no relation stands out."""
+        is_long = self.n > len(self.correlation)
+        return CompleteRows(self.values) if is_long and self.values is not None else None

@@ -11,7 +11,6 @@ from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Names, Positions
 from .blind_spots import allow_for_unseen_links
 from .check import clique_columns, runaway_columns
-from .complete_rows import CompleteRows
 from .redundancy import Redundancy, listed, set_aside
 from .sample import EvidenceSample
 from .sources import BreakdownError, Drawn, Known, Weighed
@@ -78,9 +77,7 @@ def _try_twins(
     source: Known | Drawn, sample: EvidenceSample, names: Names
 ) -> tuple[Redundancy, Weighed, str | None]:
     """With as few columns set aside as lets the evidence pass; and what went wrong, if any."""
-    n, rows = sample.n, None
-    if sample.values is not None and n > len(sample.correlation):  # or no relation stands out
-        rows = CompleteRows(sample.values)
+    n, rows = sample.n, sample.complete_rows
     choices = twin_choices(source.correlation, n)
     for twins in choices:
         redundancy = set_aside(source.correlation, n, twins, names, source.usable, rows)

@@ -107,6 +107,11 @@ def fit_table(X: TableLike, given: Options) -> Fit:
 def _evidence_to_adapt(table: Table, options: Options, model: Model[Any]) -> Evidence:
     """As `discover` has it. Only a fit that may transform its columns may also weigh its rows."""
     require_room_for_evidence(table.n_features)
+    if options.null == "permutation" and options.correlation == "pearson":
+        raise ValueError(
+            "adaptive=True with correlation='pearson' weighs the evidence of normal or Student "
+            "rows, so null='permutation' cannot apply; pass correlation='auto'"
+        )
     is_open = options.model == "gslope" and options.correlation != "pearson"
     null = "normal" if options.null == "permutation" else options.null
     own = replace(options, model="auto" if is_open else options.model, null=null)
