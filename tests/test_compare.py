@@ -351,6 +351,23 @@ def test_waves_that_no_block_holds_raise_few_alarms():
     )
 
 
+@pytest.mark.parametrize("people", [10, 20])
+def test_the_runs_of_a_few_people_raise_few_alarms(people):
+    alarms = 0
+    for seed in range(30):
+        means = np.random.default_rng(seed + 77).standard_normal((people, P)) / 2
+        X = samples.chain(1200, P, seed) + means.repeat(1200 // people, axis=0)
+        alarms += compare(X, np.arange(1200) < 600, n_permutations=49).p_value <= 0.05
+    assert alarms <= 5
+
+
+def test_labels_at_random_need_blocks_only_if_each_has_its_own_series():
+    groups, X = np.random.default_rng(0).permutation(1200) % 2, series(0)
+    assert "one by one" in compare(X, groups, n_permutations=19).treatment.text
+    X[groups == 0], X[groups == 1] = series(1)[:600], series(2)[:600]
+    assert "blocks" in compare(X, groups, n_permutations=19).treatment.text
+
+
 def test_a_difference_between_groups_is_no_memory():
     X = np.vstack(
         [samples.chain(1000, P, seed, correlation=r) for seed, r in enumerate((-0.4, 0.4))]

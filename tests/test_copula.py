@@ -82,6 +82,11 @@ def test_a_discovered_graph_can_be_refitted(call):
     assert call(fit, X).adjacency[CHAIN].all()
 
 
+def test_and_keeps_the_rows_that_it_was_given():
+    fit = discover(X := rated(NORMAL), n_samples=500).fit
+    assert prune(fit, X).n_samples == 500
+
+
 def test_given_options_stand():
     X = np.exp(STUDENT / 2)
     assert discover(X, model="gslope").treatment.nu is None
@@ -110,7 +115,7 @@ def test_independent_genes_in_cells_of_unlike_depths_give_no_edge(seed):
     counts = rng.poisson(depths * rng.lognormal(0, 1, 200))
     found = discover(np.log1p(counts / depths))
     assert found.fit.n_edges == 0
-    assert "scored and not drawn" in found.treatment.text
+    assert "depth, as in normalised counts, so tied values were not" in found.treatment.text
 
 
 def test_and_linked_genes_are_still_found():
@@ -147,7 +152,7 @@ def test_ties_whose_draws_do_not_agree_are_scored(monkeypatch):
     levels = stats.randint(0, 8).rvs(2000, random_state=0)
     found = discover(np.c_[NORMAL, np.eye(8)[levels, 1:]])
     assert found.converged
-    assert "did not agree, so tied values were scored" in found.treatment.text
+    assert "did not agree, so tied values were not drawn" in found.treatment.text
     assert_array_equal(likely(found)[:8], np.pad(CHAIN, ((0, 0), (0, 7))))
 
 

@@ -91,6 +91,7 @@ def test_single_rows_gaps_and_a_constant_stretch_do_no_harm():
     table[3::11, 2], table[:40, 5] = np.nan, 1
     found = discover(table, subjects=who)
     assert "5 rows were left out" in found.treatment.text
+    assert "40 cells that did not vary" in found.treatment.text
     assert_array_equal(likely(found), CHAIN)
     assert_array_equal(likely(discover(table, subjects=who, nan_policy="omit")), CHAIN)
 
@@ -99,6 +100,26 @@ def test_a_total_is_left_out():
     with pytest.warns(UserWarning, match="column 8 is linearly dependent"):
         found = discover(np.c_[X, X[:, :4].sum(axis=1)], subjects=WHO)
     assert_array_equal(likely(found), np.pad(CHAIN, (0, 1)))
+
+
+@pytest.mark.filterwarnings("ignore:no maximum-likelihood")
+def test_a_duplicate_costs_the_others_nothing():
+    with pytest.warns(UserWarning, match="near-duplicates"):
+        found = discover(np.c_[X, X[:, 3]], subjects=WHO)
+    assert_array_equal(likely(found)[:8, :8], CHAIN)
+    assert found.treatment.n_samples > FOUND.treatment.n_samples / 2
+
+
+def test_skewed_columns_that_were_adjusted():
+    age = np.random.default_rng(1).standard_normal(3000)
+    table = adjust(np.exp(samples.chain(3000, 8) + 0.7 * age[:, None]), covariates=age)
+    assert_array_equal(likely(discover(table, subjects=np.arange(3000) // 30)), CHAIN)
+
+
+def test_weights_are_in_the_order_of_the_rows():
+    table, who = samples.chain(800, 8, nu=4), np.arange(800) % 20
+    weights = discover(table, subjects=who, model="tslope").fit.weights
+    assert stats.spearmanr(weights, np.square(table).sum(axis=1)).statistic < -0.7
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._diagnosis import sentences
 from .._diagnosis.design_effect import sampled_columns
 from .._diagnosis.diagnose import Examined, effective_rows
+from .._diagnosis.rows import Rows
 from .._support.algebra import cross
 from .._support.types import Floats, Positions
 from .arrangements import Arrangements
@@ -15,6 +15,8 @@ from .pool import Pool
 _MEMORIES = 5  # design effects in a block; a pair's statistic cannot exceed the count of blocks
 _FEWEST, _FEWEST_OF_A_GROUP = 12, 4  # blocks, which have hundreds of arrangements
 _TOLERATED = 1.15  # a ratio of variances; beyond it, as in subjects' runs, memory outlasts a block
+_IN_NO_ORDER = 0.2  # by this share, the changes of label may be more or fewer than by chance
+_SURELY = 3  # standard errors
 _HIGHEST = 0.99  # an autocorrelation
 
 
@@ -39,13 +41,10 @@ def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
     Each group is judged on its own, since a difference between them would pass for memory.
     """
     sizes, n = np.bincount(pool.groups), len(pool.groups)
-    steps = list(dict.fromkeys(step for each in groups for step in sentences.of_order(each.rows)))
-    series = [each for each in groups if each.rows.effect.serial > 1 or each.rows.columns_differ]
-    if not series:
-        steps.append("The rows were shuffled one by one.")
-        return Blocks(_numbered(pool, [each.n_samples for each in pool.tables]), 1, 1, steps)
-    # Rows that differ in size keep their sizes when they are shuffled.
-    share = min(1, *(effective_rows(e) * e.rows.effect.size / e.table.worth for e in series))
+    series = [each for each in groups if _is_in_runs(each.rows)]
+    if not series or _are_mixed_in_one_series(pool):
+        codes = _numbered(pool, [each.n_samples for each in pool.tables])
+        return Blocks(codes, 1, 1, ["The rows were shuffled one by one."])
     longest = min(n / _FEWEST, sizes.min() / _FEWEST_OF_A_GROUP)
     length = min(_MEMORIES * max(map(_memory, series)), longest)
     while True:
@@ -57,11 +56,38 @@ def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
     # The design effect also sees rows that lie far apart, like the waves of a panel.
     whole = np.maximum(nearby, single * [each.rows.effect.serial for each in groups])
     excess = np.average(whole, weights=n - sizes) / np.average(within, weights=sizes)
-    steps.append(
-        f"The rows depend on each other (a design effect of {1 / share:.2f}), so they "
+    step = (
+        f"The rows depend on each other (a design effect of {np.max(whole / single):.2f}), so they "
         f"were shuffled in {counts.sum():,} blocks of about {length:.0f}."
     )
-    return Blocks(codes, max(float(excess), 1), share, steps)
+    return Blocks(codes, max(float(excess), 1), min(map(_row_share, series)), [step])
+
+
+def _is_in_runs(rows: Rows) -> bool:
+    """Sorted runs, of people or batches, give a group links of its own by chance."""
+    return rows.effect.serial > 1 or rows.columns_differ or rows.sorted_by == "groups"
+
+
+def _are_mixed_in_one_series(pool: Pool) -> bool:
+    """Whether the labels lie in no order, and neighbouring rows are as alike across groups as
+    within them. Any shuffle then gives groups like the true ones, as in a survey sorted by site."""
+    order, shares = pool.places.argsort(), np.bincount(pool.groups) / len(pool.groups)
+    crosses, rows = np.diff(pool.groups[order]) != 0, pool.expected_rows[order]
+    if abs(crosses.mean() / (1 - np.square(shares).sum()) - 1) > _IN_NO_ORDER or crosses.all():
+        return False
+    likeness = np.einsum("ij,ij->i", rows[1:], rows[:-1])
+    error = likeness.std() * np.sqrt(1 / crosses.sum() + 1 / (~crosses).sum())
+    return bool(abs(likeness[~crosses].mean() - likeness[crosses].mean()) < _SURELY * error)
+
+
+def _row_share(found: Examined) -> float:
+    """Rows that differ in size keep their sizes when they are shuffled."""
+    try:
+        return min(effective_rows(found) * found.rows.effect.size / found.table.worth, 1)
+    except ValueError as error:
+        raise ValueError(
+            f"in one group, {error}; if they are many people's, pass subjects"
+        ) from None
 
 
 def _memory(found: Examined) -> float:

@@ -18,6 +18,7 @@ _MOST_BORROWED = (
 )
 _WORK, _PARTS = 4e6, (50, 1000)  # pairs times parts; more subjects are left out several at a time
 _LEAST_RATIO = 1e-3  # of a variance, which is zero only where subjects are copies
+_MOST_TYPICAL = 20  # times the median; the ratios of a duplicated column can be any size
 _T_RANGE = 0.1, 30  # outside it, Student's tail is rounding, or decides nothing
 _INTERVAL, _TINY = 0.975, 1e-300
 
@@ -74,13 +75,14 @@ def jackknifed(
         overlap = np.maximum(_core.Gaps(cells).overlap(), 1)
         ratios *= (np.outer(overlap.diagonal(), overlap.diagonal()) / (n * overlap))[pairs]
     ratios = np.maximum(ratios, _LEAST_RATIO)
-    effective = max(min(n / ratios.mean(), n - len(parts) + 1), FEWEST_ROWS)
+    typical = np.minimum(ratios, _MOST_TYPICAL * np.median(ratios))
+    effective = max(min(n / typical.mean(), n - len(parts) + 1), FEWEST_ROWS)
 
     shares = np.bincount(parts, weights[runs.starts] * (runs.sizes - 1))
     # A sum of few products has long tails, which make its square noisier.
     kurtosis = 6 / np.bincount(parts, runs.sizes - 1).clip(1)
     freedom = max(shares.sum() ** 2 / (np.square(shares) * (1 + kurtosis / 2)).sum() - 1, 1)
-    moderated, freedom = _moderated(ratios, freedom)
+    moderated, freedom = _moderated(ratios, typical, freedom)
     t = np.clip(
         np.abs(estimate) * np.sqrt(ratios / moderated / np.maximum(variance, _TINY)), *_T_RANGE
     )
@@ -92,12 +94,12 @@ def jackknifed(
     return Errors(float(effective), variances, factors)
 
 
-def _moderated(ratios: Floats, freedom: float) -> tuple[Floats, float]:
+def _moderated(ratios: Floats, typical: Floats, freedom: float) -> tuple[Floats, float]:
     """Small variances are raised towards the mean, as far as the pairs' variances are alike.
 
     That is Smyth's moderated t, except that a large variance is not lowered.
     """
-    spread = np.log(ratios).var() - special.polygamma(1, freedom / 2)
+    spread = np.log(typical).var() - special.polygamma(1, freedom / 2)
     borrowed = min(1 + 2 / max(spread, _TINY), _MOST_BORROWED, (len(ratios) - 1) * freedom)
-    pooled = (freedom * ratios + borrowed * ratios.mean()) / (freedom + borrowed)
+    pooled = (freedom * ratios + borrowed * typical.mean()) / (freedom + borrowed)
     return np.maximum(pooled, ratios), float(freedom + borrowed)

@@ -8,7 +8,7 @@ from .._results.treatment import Treatment, given_correlation, rounded
 from .._support.types import Positions
 from .choice import Choice
 
-OWN_CUTS = "Each subject may use a scale in their own way"
+OWN_CUTS = "Subjects may differ in their cuts"
 UNPAIRED = "showing no variation within a subject"
 
 
@@ -38,12 +38,12 @@ def treatment_of(
         )
     if choice.hidden.any():
         steps.append(
-            f"{choice.obstacle}, so tied values were scored and not drawn, which makes the "
-            "estimates weaker than the latent ones."
+            f"{choice.obstacle}, so tied values were not drawn. That makes the estimates weaker "
+            "than the latent ones, and the errors were widened for it."
         )
     if is_student:
         steps.append(
-            f"The rows were weighted as Student rows with {copula.nu:.3g} degrees of freedom."
+            f"The rows were weighted as Student rows with {round(copula.nu, 1):,g} degrees of freedom."
         )
     has_fewer_rows = n_samples < options.effective_rows(sum(each.worth for each in choice.tables))
     return Treatment(
@@ -58,8 +58,9 @@ def treatment_of(
     )
 
 
-def of_subjects(count: int, n_samples: float) -> list[str]:
-    return [
+def of_subjects(count: int, n_samples: float, flat_cells: int) -> list[str]:
+    flat = f"{flat_cells:,} cells that did not vary within their subject counted as missing."
+    return [flat] * (flat_cells > 0) + [
         f"Each of the {count:,} subjects was centred and scaled, and their correlations averaged.",
         "Each pair's error came from a jackknife over the subjects, which made a typical pair "
         f"worth {rounded(n_samples)} independent rows.",

@@ -81,8 +81,12 @@ def sample_of_table(original: Table, options: Options, may_draw: bool = True) ->
 def sample_of_population(original: Table, subjects: Positions, options: Options) -> Sampled:
     """`subjects` has a code for each of the caller's rows."""
     options = replace(options, null="normal")  # the jackknife sees any dependence
-    population = within_subjects(original, subjects, options)
-    choice = choose_copula([population.table], options, lambda *_: recording.OWN_CUTS)
+    given, columns = original, _NO_COLUMNS
+    if original.design is not None:  # its skew is that of all rows' errors, which are scored first
+        first = choose_copula([original], replace(options, model="gslope"), _own_cuts)
+        given, columns = first.copula.scored(first.tables[0]), first.copula.columns
+    population = within_subjects(given, subjects, options)
+    choice = choose_copula([population.table], options, _own_cuts)
     copula, (table,) = choice.copula, choice.tables
     scored, codes, p = copula.scored(table), subjects[table.row_places], table.n_features
     count = require_subjects(codes)
@@ -106,11 +110,18 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
         sample = sample._replace(n=n, variances=variances, error_factors=factors)
     sample = sample._replace(values=population.unscaled)
     steps = sentences.of_the_table(original, options.nan_policy == "omit")
-    steps += sentences.of_rows_left_out([original], [population.table], recording.UNPAIRED)
-    ranked = replace(copula, columns=np.union1d(copula.columns, population.ranked))
+    steps += sentences.of_rows_left_out([original], [given], sentences.OUTLYING)
+    steps += sentences.of_rows_left_out([given], [population.table], recording.UNPAIRED)
+    ranked = replace(copula, columns=np.unique(np.r_[columns, copula.columns, population.ranked]))
     told = choice._replace(copula=ranked, hidden=population.ties)
-    treatment = recording.treatment_of(told, options, steps, recording.of_subjects(count, n), n)
+    treatment = recording.treatment_of(
+        told, options, steps, recording.of_subjects(count, n, population.flat_cells), n
+    )
     return Sampled(sample, replace(treatment, _is_needed=True, _has_subjects=True), scored, told)
+
+
+def _own_cuts(table: Table, hidden: Floats) -> str:
+    return recording.OWN_CUTS
 
 
 def _examined(choice: Choice, options: Options) -> Examined:

@@ -34,6 +34,7 @@ class Population(NamedTuple):
     ties: Floats  # the share of each column's variance that ties hide
     hidden: Floats  # that, and what the subjects' scales and ranks hide
     row_worth: float  # what is left of a row once its subject's scale is estimated
+    flat_cells: int  # that became missing
     unscaled: Floats  # the rows less their subjects' means, in which a total is still a sum
 
 
@@ -45,12 +46,13 @@ def within_subjects(table: Table, subjects: Positions, options: Options) -> Popu
     rows = usable[codes[usable].argsort(kind="stable")]
     runs = Runs(codes[rows])
     given, p = table.values[rows] / table.span, table.n_features
-    unscaled, ties = runs.centred(given), np.zeros(p)
+    own = table.without_scores()
+    unscaled, ties = runs.centred(own.values[rows] / own.span), np.zeros(p)
     if options.correlation != "pearson":
-        ties = hidden_in(hidden_shares(table), table, unscaled * table.span)
+        ties = hidden_in(hidden_shares(own), own, unscaled * own.span)
         # Ratings that were standardised within each subject tie only there.
-        if own := [hidden_by_ties(given[each]) for each in runs.long_ones()[:_TELLING_SUBJECTS]]:
-            ties = np.maximum(ties, unless_harmless(np.median(own, axis=0), len(rows)))
+        if shares := [hidden_by_ties(given[each]) for each in runs.long_ones()[:_TELLING_SUBJECTS]]:
+            ties = np.maximum(ties, unless_harmless(np.median(shares, axis=0), len(rows)))
     values, ranked = _standardised(given, runs, table), np.arange(p * options.uses_ranks)
     if options.correlation == "auto" and p > 1:
         ranked = far_from_normal(_shapes(values), len(rows), usual_tail(p))
@@ -74,7 +76,8 @@ def within_subjects(table: Table, subjects: Positions, options: Options) -> Popu
         hidden += (1 - peak**-0.25) * np.mean(runs.sizes < _LONG)
     cells = p * (runs.sizes - 1)
     worth = float(np.mean(np.where(runs.sizes < _LONG, cells / (cells + 2), 1)))
-    return Population(within, ranked, ties, hidden, worth, in_robust_units(unscaled))
+    flat = int((np.isnan(values) & ~np.isnan(given))[is_filled].sum())
+    return Population(within, ranked, ties, hidden, worth, flat, in_robust_units(unscaled))
 
 
 def _shapes(values: Floats) -> Shapes:

@@ -62,18 +62,13 @@ def of_scores(labels: Sequence[str | int], p: int) -> str:
     )
 
 
-def of_order(rows: Rows) -> list[str]:
-    if rows.sorted_by is None:
-        return []
-    order = rows.sorted_by + " or to follow a trend" * (rows.sorted_by != "groups")
-    return [
-        f"The rows appear to be sorted by {order}, which was not counted as autocorrelation, so "
-        "the edges include its effect."
-    ]
-
-
 def of_rows(rows: Rows, n_rows: float, n_samples: float) -> Iterator[str]:
-    yield from of_order(rows)
+    if rows.sorted_by is not None:
+        order = rows.sorted_by + " or to follow a trend" * (rows.sorted_by != "groups")
+        yield (
+            f"The rows appear to be sorted by {order}, which was not counted as autocorrelation, "
+            "so the edges include its effect."
+        )
     causes = ["differ in scale"] * (rows.effect.size > 1)
     causes += ["depend on each other"] * (rows.effect.serial > 1)
     causes += ["span few directions"] * (

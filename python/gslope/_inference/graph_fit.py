@@ -41,7 +41,7 @@ def fit_of_table(
     given: Options,
     graph: Graph,
 ) -> Fit:
-    """To the latent correlations, with the data's means and variances.
+    """To the latent correlations, with the data's means and variances unless ranks were asked for.
 
     Where the model is that of the values themselves, it is the fit that `refit` gives.
     """
@@ -86,7 +86,9 @@ def _as_student(fit: Fit, scored: Table, nu: float) -> TslopeFit:
     cells = np.count_nonzero(~np.isnan(scored.values), axis=1).astype(np.float64)
     own = student_weights(squared_distances(of_scores, scored.values), cells, nu)
     weights = np.zeros(len(own if scored.kept is None else scored.kept))
-    weights[slice(None) if scored.kept is None else scored.kept] = own / own.mean()
+    weights[slice(None) if scored.kept is None else scored.kept] = (
+        own[scored.row_places.argsort()] / own.mean()
+    )
     return TslopeFit(
         **vars(replace(fit, _scale=fit._scale * np.sqrt(1 - 2 / nu))), weights=weights, nu=nu
     )

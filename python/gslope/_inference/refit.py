@@ -118,7 +118,14 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
         correlation = (
             options.correlation if options.uses_ranks or not fit.treatment.transformed else "auto"
         )
-        table, options = diagnose(table, replace(options, correlation=correlation, null="auto"))
+        given, most = (
+            replace(options, correlation=correlation, null="auto"),
+            fit._row_share * table.worth,
+        )
+        treated, options = diagnose(table, given)
+        if options.effective_rows(treated.worth) > most + 1:  # the caller had said so
+            treated, options = diagnose(table, replace(given, n_samples=most))
+        table = treated
     else:
         table, options = treat_again(table, options, fit.treatment, fit._row_share)
     no_knowledge = Prior.of(table.n_features, None, None)
