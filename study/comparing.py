@@ -11,7 +11,7 @@ import pandas as pd
 from gslope import Comparison, compare
 
 from . import suite
-from .group_designs import CHANGES, DESIGNS, UNEQUAL, independent, planted
+from .group_designs import CHANGES, DESIGNS, UNEQUAL, WITH_DRAWS, independent, planted
 from .runner import Row, markdown, run, with_error
 
 
@@ -23,6 +23,7 @@ class Real(NamedTuple):
 
 RATE, PLANTED_P, DESIGN_P = 0.05, 60, 30
 FEW_PERMUTATIONS = 99  # outside the table of power; fewer make no error rate easier to keep
+SLOW = 3  # times fewer repeats of the designs that need draws
 ALARMS = ("global", "any edge", "a given node")
 SPLITS = {"equal": 1 / 2, "1 to 6": 1 / 7}
 REAL = {
@@ -113,8 +114,10 @@ def report(repeats: int, jobs: int, data: Path) -> Iterator[str]:
         table = summary(splits, ["table", "split"], *ALARMS)
         yield markdown(table.assign(splits=splits.groupby(["table", "split"], sort=False).size()))
     runs = [
-        run(design, {"design": list(DESIGNS), "differ": [differ]}, share * repeats, jobs)
+        run(design, {"design": [name], "differ": [differ]}, count, jobs)
+        for name in DESIGNS
         for differ, share in ((False, 4), (True, 2))
+        if (count := share * repeats // (SLOW if name in WITH_DRAWS else 1))
     ]
     yield f"p = {DESIGN_P}. First with one network, and then with planted differences."
     yield markdown(summary(pd.concat(runs), ["design"], *ALARMS, "power", "FDR", "coverage"))

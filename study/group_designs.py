@@ -139,6 +139,11 @@ def with_a_factor(X: np.ndarray, is_first: np.ndarray, rng: np.random.Generator)
 
 
 UNEQUAL = (100, 600)
+WITH_DRAWS: dict[str, Design] = {
+    "ratings, one group at the floor": spoiled(independent(500, 1000), at_the_floor),
+    "gaps in one group": spoiled(independent(200, 1000), uneven_gaps),
+    "the same, 3000 and 3000 rows": spoiled(independent(3000, 3000), uneven_gaps),
+}
 DESIGNS: dict[str, Design] = {
     "30 subjects' series": series(30),
     "30 subjects' series, no `subjects`": series(30, named=False),
@@ -150,9 +155,7 @@ DESIGNS: dict[str, Design] = {
     "other means and scales": spoiled(independent(*UNEQUAL), other_margins),
     "gross outliers": spoiled(independent(*UNEQUAL), with_jumps),
     "t(4)": spoiled(independent(*UNEQUAL, distribution="t"), other_margins),
-    "ratings, one group at the floor": spoiled(independent(500, 1000), at_the_floor),
-    "gaps in one group": spoiled(independent(200, 1000), uneven_gaps),
-    "the same, 3000 and 3000 rows": spoiled(independent(3000, 3000), uneven_gaps),
+    **WITH_DRAWS,
     "adjusted for batches of three": spoiled(independent(150, 600), in_batches),
     "adjusted for a hidden factor": spoiled(independent(150, 600), with_a_factor),
 }

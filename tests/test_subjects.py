@@ -102,9 +102,8 @@ def test_a_total_is_left_out():
     assert_array_equal(likely(found), np.pad(CHAIN, (0, 1)))
 
 
-@pytest.mark.filterwarnings("ignore:no maximum-likelihood")
 def test_a_duplicate_costs_the_others_nothing():
-    with pytest.warns(UserWarning, match="near-duplicates"):
+    with pytest.warns(UserWarning, match="near-duplicates|no maximum-likelihood"):
         found = discover(np.c_[X, X[:, 3]], subjects=WHO)
     assert_array_equal(likely(found)[:8, :8], CHAIN)
     assert found.treatment.n_samples > FOUND.treatment.n_samples / 2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._diagnosis.design_effect import sampled_columns
+from .._diagnosis.design_effect import sample_of, sampled_columns
 from .._diagnosis.diagnose import Examined, effective_rows
 from .._diagnosis.rows import Rows
 from .._support.algebra import cross
@@ -54,7 +54,7 @@ def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
             break
         length = min(2 * length, longest)
     # The design effect also sees rows that lie far apart, like the waves of a panel.
-    whole = np.maximum(nearby, single * [each.rows.effect.serial for each in groups])
+    whole = np.maximum(nearby, single * list(map(_design_effect, groups)))
     excess = np.average(whole, weights=n - sizes) / np.average(within, weights=sizes)
     step = (
         f"The rows depend on each other (a design effect of {np.max(whole / single):.2f}), so they "
@@ -90,10 +90,16 @@ def _row_share(found: Examined) -> float:
         ) from None
 
 
+def _design_effect(found: Examined) -> float:
+    """Of the order of its rows. The diagnosis leaves out that of sorted runs."""
+    of_runs = sample_of(found.cells).bartlett_effect if found.rows.sorted_by == "groups" else 1
+    return max(found.rows.effect.serial, of_runs)
+
+
 def _memory(found: Examined) -> float:
     """The design effect of a typical pair, or of the slowest one if that is larger."""
     slowest = min(np.sort(np.abs(found.shapes.autocorrelation))[-2], _HIGHEST) ** 2
-    return float(max(found.rows.effect.serial, (1 + slowest) / (1 - slowest)))
+    return float(max(_design_effect(found), (1 + slowest) / (1 - slowest)))
 
 
 def _numbered(pool: Pool, counts: list[int]) -> Positions:

@@ -17,9 +17,9 @@ _MOST_POSSIBLE = 30  # neighbours, unless more are likely; time grows with the s
 _PLAIN = 0.01  # how many pairs are expected to look so different by chance
 _PILOT_SHARE, _FEWEST_PILOTS = 0.2, 50  # its scales only sharpen the global test
 _LEAST_SCALE = 1e-4  # a pair that no shuffle moves has a statistic of rounding errors
-# Of a shuffled statistic's variance. What the rows show is then mostly a few coincidences, whose
-# tails are longer than those of completed tables.
-_LEAST_EXCESS = 0.25
+# Pairs count as showing what so many known rows would, within these shares of them. Less is mostly
+# a few coincidences, whose tails are longer than those of completed tables.
+_FEWEST_SHOWN, _LEAST_EXCESS = 100, (0.1, 0.25)
 _MOST_NOISE = 3  # that draws add to Q; any more is the curvature of a large difference
 
 
@@ -119,7 +119,8 @@ class Permuter:
         noise = self.rows.draw_noise(neighbours_of(probability, self.fewest_rows))[is_drawn]
         added = drawn * noise.clip(-_MOST_NOISE, _MOST_NOISE).sum() / drawn[is_drawn].sum()
         whole = scales[is_drawn].mean()  # each pair's own is so noisy that it would bias their sum
-        return np.asarray(excess * np.clip(1 - added / whole, _LEAST_EXCESS, 1))
+        least = np.clip(_FEWEST_SHOWN / self.fewest_rows, *_LEAST_EXCESS)
+        return np.asarray(excess * np.clip(1 - added / whole, least, 1))
 
     def _run(
         self, probability: Floats, weights: Floats, scales: Floats, excess: Floats, count: int

@@ -42,9 +42,8 @@ def treatment_of(
             "than the latent ones, and the errors were widened for it."
         )
     if is_student:
-        steps.append(
-            f"The rows were weighted as Student rows with {round(copula.nu, 1):,g} degrees of freedom."
-        )
+        freedom = f"{round(copula.nu, 1):,g} degrees of freedom"
+        steps.append(f"The rows were weighted as Student rows with {freedom}.")
     has_fewer_rows = n_samples < options.effective_rows(sum(each.worth for each in choice.tables))
     return Treatment(
         transformed=labels(copula.columns),

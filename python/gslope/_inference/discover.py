@@ -137,8 +137,9 @@ def _refuse_rare_events(choice: Choice) -> None:
 def _warn_if_mostly_tied(choice: Choice) -> None:
     if choice.hidden.mean() > _MOSTLY_TIED:
         warn(
-            "ties hide much of most columns and were not drawn, as the treatment explains. So many "
-            "edges are missed, and indirect links can raise the rate; keep the columns that vary most"
+            "ties hide much of most columns and were not drawn, as the treatment explains. So "
+            "edges are missed, and indirect links can raise the rate; keep the columns that vary "
+            "most"
         )
 
 
