@@ -73,6 +73,15 @@ def test_a_discovery(saved):
     assert_allclose(found.q_values, q_values)
     assert (repr(found), len(found.to_frame())) == (summary, found.fit.n_edges)
     assert found.twins == ()
+    assert found.treatment.n_samples == 60
+
+
+@pytest.mark.parametrize("saved", range(4, FORMAT + 1), indirect=True)
+def test_a_discovery_of_subjects(saved):
+    found, printed = saved["population"]
+    assert str(found) == printed
+    with pytest.raises(ValueError, match="subjects"):
+        refit(found.fit, saved["X"])
 
 
 @pytest.mark.parametrize("saved", range(3, FORMAT + 1), indirect=True)
@@ -95,6 +104,7 @@ def test_a_comparison(saved):
     result, summary, pairs = saved["comparison"]
     assert (repr(result), result.to_frame().to_dict("list")) == (summary, pairs)
     assert (pairs["source"], pairs["target"]) == (["a"], ["b"])
+    assert result.treatment.n_samples == 120
 
 
 @pytest.mark.parametrize("saved", [3], indirect=True)

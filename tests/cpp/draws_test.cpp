@@ -50,6 +50,16 @@ void test_cut_normals() {
   require((draw(50.0, infinity) == 50.0F).all(), "a far interval gives its near end");
 }
 
+void test_student_cuts() {
+  const Eigen::ArrayXi counts = (Eigen::ArrayXi(3) << 1587, 8185, 228).finished();
+  const Eigen::ArrayXf grid = Eigen::ArrayXf::LinSpaced(385, -Margin::reach, Margin::reach);
+  const std::int32_t level = 1;
+  float low = 0.0F, high = 0.0F;
+  Margin(counts, grid.cube()).bound(&level, 1, &low, &high);
+  require(std::abs(low + 1.0F) < 0.01F && std::abs(high - 8.0F) < 0.05F,
+          "cuts at the normal -1 and 2 move to the given quantiles");
+}
+
 void test_conditionals() {
   constexpr Index n = 200, p = 6;
   const LinearAlgebra algebra;
@@ -134,6 +144,7 @@ void test_groups_keep_their_own_pairs() {
 
 void test_draws() {
   test_cut_normals();
+  test_student_cuts();
   test_conditionals();
   test_chains(true, infinity);
   test_chains(false, 4.0);

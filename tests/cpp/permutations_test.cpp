@@ -1,6 +1,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "gslope/permutations/jackknife.hpp"
 #include "gslope/permutations/partials.hpp"
 #include "gslope/permutations/permute.hpp"
 #include "support.hpp"
@@ -87,6 +88,42 @@ void test_permute() {
           "threads do not change the counts");
 }
 
+void test_jackknife() {
+  constexpr Index count = 12, size = 15, n = count * size;
+  const LinearAlgebra algebra;
+  const Matrix rows = chain_columns(n, 2);
+  Units units{Variables(count, size), Variables(count), {count}};
+  std::iota(units.groups.begin(), units.groups.end(), 0);
+  Eigen::ArrayXd estimates(count);
+  for (Index unit = 0; unit < count; ++unit) {
+    Matrix rest(n - size, 2);
+    rest << rows.topRows(unit * size), rows.bottomRows(n - (unit + 1) * size);
+    rest = (rest.rowwise() - rest.colwise().mean()).eval();
+    estimates[unit] = rest.col(0).normalized().dot(rest.col(1).normalized());
+  }
+  const double expected = (count - 1) * (estimates - estimates.mean()).square().mean();
+  const Jackknifed found = jackknife(GroupedRows(rows, units, algebra), {{}, {}}, [] {});
+  require(std::abs(found.variance[0] / expected - 1.0) < 1e-3, "the jackknife's variance");
+}
+
+void test_completed_tables() {
+  constexpr Index n = 90, p = 4;
+  const LinearAlgebra algebra;
+  const Matrix one = normal_matrix(n, p);
+  Matrix other = one, both(2 * n, p);
+  other.col(0) *= -1.0;
+  both << one, other;
+  const std::vector<Variables> none(p);
+  const Vector ones = Vector::Ones(triangle_size(p - 1));
+  const GroupedRows first(one, alternating(n, 1), algebra),
+      grouped(both, alternating(n, 1), algebra);
+  const Permuted alone = permute(first, {none, ones, ones, ones}, 1, 1, {algebra});
+  const Vector noise = draw_noise(grouped, none, [] {});
+  require(std::abs(noise[0] / alone.statistic[0] - 1.0) < 1e-4,
+          "a pair whose draws cancel is all noise");
+  require(std::abs(noise[2]) < 1e-4, "and one that was observed has none");
+}
+
 }  // namespace
 
 void test_permutations() {
@@ -94,6 +131,8 @@ void test_permutations() {
   test_products(1);
   test_products(10);
   test_permute();
+  test_jackknife();
+  test_completed_tables();
 }
 
 }  // namespace gslope

@@ -30,6 +30,7 @@ saved = {
     "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
     "treated": (untidy, (treated := gslope(untidy)), str(treated), refit(treated, untidy)),
     "discovery": (found := discover(frame), found.q_values, repr(found)),
+    "population": (found := discover(frame.round(), subjects=np.arange(60) % 6), str(found)),
     "twins": discover(frame.assign(g=frame.a + frame.f / 100)),
     "adjusted": (adjusted, repr(adjusted), tslope(adjusted)),
     "comparison": (compared, repr(compared), compared.to_frame().to_dict("list")),

@@ -39,6 +39,7 @@ def refit(
     The model is that of `fit`, with its treatment, and its `nu` or its rank correlation. `X` is the
     table it was fitted to, or new rows of the same columns. Raises ValueError if the graph is too
     dense for the rows to determine an estimate. The options are those of `gslope` and `tslope`.
+    If `fit` is that of a discovery with drawn ties or Student weights, X is treated as for a fit.
     """
     _, model = _model_of(fit, X, locals())
     _, rows, cols, _ = fit._solution
