@@ -10,6 +10,7 @@ import samples
 from gslope import adjust, discover, prune, refit, simulate
 from study import discoveries, suite
 from study.populations import POPULATIONS, Population
+from study.series import ideal_band
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 X, WHO = Population(20, 40).draw(samples.chain_covariance(8, 0.5), np.random.default_rng(0))
@@ -58,6 +59,14 @@ def test_networks_that_cancel_in_the_population_give_no_edge():
         table = samples.factors(3000, 12, seed) * signs
         with_edges += discover(table, subjects=np.arange(3000) // 100).fit.n_edges > 0
     assert with_edges <= 3
+
+
+def test_and_so_do_stacked_scans_whose_filter_hides_that():
+    signs = np.random.default_rng(0).choice([-1, 1], (30, 40))
+    scans = [ideal_band(samples.chain(156, 40, seed), None, 0.06) for seed in range(30)]
+    found = discover(np.vstack(scans * signs[:, None]))
+    assert "correlations changed along the table" in found.treatment.text
+    assert found.fit.n_edges == 0
 
 
 def test_two_columns_give_the_mean_correlation_and_its_error():

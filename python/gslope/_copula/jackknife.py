@@ -17,6 +17,7 @@ _MOST_BORROWED = (
     20  # degrees of freedom; a few pairs may vary far more than the spread of all shows
 )
 _WORK, _PARTS = 4e6, (50, 1000)  # pairs times parts; more subjects are left out several at a time
+_STRETCHES = 20  # each of which holds whole subjects, unless there are few
 _LEAST_RATIO = 1e-3  # of a variance, which is zero only where subjects are copies
 _MOST_TYPICAL = 20  # times the median; the ratios of a duplicated column can be any size
 _T_RANGE = 0.1, 30  # outside it, Student's tail is rounding, or decides nothing
@@ -67,9 +68,7 @@ def jackknifed(
     """From leaving out each subject in turn. The cells carry the weights."""
     (n, p), runs = cells.shape, Runs(codes)
     parts = np.arange(len(runs.sizes)) % int(np.clip(_WORK / p**2, *_PARTS))
-    rows = np.asfortranarray(np.nan_to_num(cells))
-    grouped = _core.GroupedRows(rows, runs.sizes.tolist(), parts.tolist(), [len(parts)])
-    estimate, variance, information = grouped.jackknife(neighbours)
+    estimate, variance, information = _left_out(np.nan_to_num(cells), runs.sizes, parts, neighbours)
     pairs, ratios = np.tril_indices(p, -1), variance * information
     if np.isnan(cells).any():  # the draws allow for the rows that a pair lacks
         overlap = np.maximum(_core.Gaps(cells).overlap(), 1)
@@ -92,6 +91,31 @@ def jackknifed(
     variances[pairs] = variances.T[pairs] = moderated * effective / n * tails**2
     factors[pairs] = factors.T[pairs] = widening / tails
     return Errors(float(effective), variances, factors)
+
+
+def over_stretches(cells: Floats, neighbours: list[list[int]], n: float) -> Floats:
+    """Each pair's variance over that of n rows, with stretches of the table for its subjects."""
+    errors = jackknifed(cells, np.ones(len(cells)), _stretches(len(cells)), neighbours)
+    return errors.variances * (n / errors.n)
+
+
+def worth_of_stretches(cells: Floats) -> float:
+    """How many independent rows a typical correlation of these complete columns is worth."""
+    parts = _stretches(len(cells))
+    _, variance, information = _left_out(cells, np.bincount(parts), np.unique(parts), [])
+    return float(len(cells) / max((variance * information).mean(), _LEAST_RATIO))
+
+
+def _stretches(n: int) -> Positions:
+    return np.arange(n) * min(_STRETCHES, n // 2) // n
+
+
+def _left_out(
+    cells: Floats, sizes: Positions, parts: Positions, neighbours: list[list[int]]
+) -> tuple[Floats, Floats, Floats]:
+    """Each pair's estimate, its jackknife variance, and the information of normal rows."""
+    rows = _core.GroupedRows(np.asfortranarray(cells), sizes.tolist(), parts.tolist(), [len(parts)])
+    return rows.jackknife(neighbours or [[]] * cells.shape[1])
 
 
 def _moderated(ratios: Floats, typical: Floats, freedom: float) -> tuple[Floats, float]:

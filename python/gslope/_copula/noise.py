@@ -16,13 +16,21 @@ from .._options import Options
 from .._results.treatment import given_null
 from .._support.algebra import cross
 from .._support.types import Floats
+from .jackknife import worth_of_stretches
 from .ties import levels_of
+
+_CHANGING = 1.3  # times the variance that the diagnosis found, from stretch to stretch
+_BY_STRETCHES = (
+    "The correlations changed along the table, so each pair's error was at least that of a "
+    "jackknife over stretches of it."
+)
 
 
 class Noise(NamedTuple):
     n: float
     variances: Floats | None  # over those of n normal rows
     steps: list[str]
+    has_changing_links: bool = False  # as the stacked rows of many people have
 
 
 def noise_of_rows(found: Examined, options: Options, are_ties_drawn: bool) -> Noise:
@@ -46,7 +54,9 @@ def noise_of_rows(found: Examined, options: Options, are_ties_drawn: bool) -> No
         factors = pair_noise(found.cells, found.shapes, n, tail, by_shape=by_shape, size=size)
         variances = np.square(factors) * (np.ones((p, p)) if variances is None else variances)
         steps.append(sentences.of_noise("error", factors, by_shape, rows.columns_differ))
-    return Noise(n, variances, steps)
+    is_changing = options.counts_rows and rows.effect.serial > 1
+    is_changing = is_changing and _CHANGING * worth_of_stretches(sample_of(found.cells).values) < n
+    return Noise(n, variances, steps + [_BY_STRETCHES] * is_changing, is_changing)
 
 
 def noise_of_products(cells: Scores, correlation: Floats) -> Floats:

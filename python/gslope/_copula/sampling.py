@@ -24,7 +24,7 @@ from .._results.treatment import Treatment
 from .._support.types import Floats, Positions
 from . import recording
 from .choice import Choice, Copula, choose_copula
-from .jackknife import jackknifed, subject_weights
+from .jackknife import jackknifed, over_stretches, subject_weights
 from .noise import allowing_for_depth, noise_of_products, noise_of_rows
 from .pilot import allowing_for_bias, first_neighbours
 from .student import student_fit
@@ -39,9 +39,7 @@ class Sampled(NamedTuple):
     treatment: Treatment
     table: Table  # scored, and without the rows that were left out
     choice: Choice
-    without_draws: Callable[[], "Sampled"] | None = (
-        None  # of its ties, if the caller left that open
-    )
+    without_draws: Callable[[], "Sampled"] | None = None  # unless the caller asked for ranks
 
 
 def sample_of_table(original: Table, options: Options, may_draw: bool = True) -> Sampled:
@@ -55,11 +53,15 @@ def sample_of_table(original: Table, options: Options, may_draw: bool = True) ->
     n, variances = noise.n * student_worth(copula.nu, table.n_features), noise.variances
     # Ranks and draws blur a linear relation.
     values = in_robust_units(table.values) if len(copula.columns) or is_drawn else None
-    if hidden.any() or not is_drawn:
+    needs_a_graph = hidden.any() or noise.has_changing_links
+    if needs_a_graph or not is_drawn:
         cells = _weighted(scored, copula, options)
         sample = EvidenceSample(_correlation(cells), n, values=values)
+    neighbours = first_neighbours(sample, table.names) if needs_a_graph else []
+    if noise.has_changing_links:
+        own = over_stretches(standardised(cells.of(), np.ones(table.n_samples)), neighbours, n)
+        variances = np.maximum(own, 1 if variances is None else variances)
     if hidden.any():
-        neighbours = first_neighbours(sample, table.names)
         bias = allowing_for_bias(sample.correlation, n, neighbours, hidden)
         if choice.obstacle == DEPTHS:
             bias += allowing_for_depth(table, cells, n)
@@ -99,7 +101,7 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
     if table.has_gaps:
         sample = _to_draw(table, cells, Copula(_NO_COLUMNS, _NO_COLUMNS, np.inf), n)
     if p > 1:
-        rough = jackknifed(cells, weights, codes, [[]] * p)
+        rough = jackknifed(cells, weights, codes, [])
         neighbours = first_neighbours(
             EvidenceSample(correlation, rough.n, values=population.unscaled), table.names
         )
@@ -127,7 +129,8 @@ def _own_cuts(table: Table, hidden: Floats) -> str:
 def _examined(choice: Choice, options: Options) -> Examined:
     """The scored table, whose rows are judged under their weights."""
     copula, (table,), (found,) = choice.copula, choice.tables, choice.examined
-    if np.isinf(copula.nu) and not len(copula.columns):
+    is_as_examined = np.array_equal(copula.columns, found.columns) or not len(copula.columns)
+    if np.isinf(copula.nu) and is_as_examined:
         return found
     scored = copula.scored(table)
     law = Options(model="tslope", nu=copula.nu) if np.isfinite(copula.nu) else Options()
