@@ -96,6 +96,8 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
             yield from treating.normal_table(*size)
         for name, X in present(*treating.REAL[: 1 if quick else None]).items():
             yield from treating.real_table(name, X)
+        for kind in treating.NEEDED:
+            yield from treating.discovery(kind, 1000, 20 if quick else 100)
     if "compare" in arguments.only:
         yield from measure_groups(arguments, sections)
     wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)

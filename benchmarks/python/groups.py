@@ -31,8 +31,9 @@ def load(folder: Path) -> dict[str, tuple[np.ndarray, np.ndarray]]:
 
 
 def beside_numpy(name: str, X: np.ndarray, first: np.ndarray, count: int) -> Iterator[Target]:
-    """Ours is the whole call. NumPy's is only the regressions, of the two runs of tests."""
-    call, rng = partial(compare, X, first, n_permutations=count), np.random.default_rng(0)
+    """Ours is a whole call with no draws. NumPy's is only the regressions of the two tests."""
+    plain, rng = partial(compare, X, first, n_permutations=count), np.random.default_rng(0)
+    call = partial(plain, model="gslope", correlation="pearson")
     neighbours = neighbours_of(call()._probability, min(first.sum(), (~first).sum()))
 
     def in_numpy() -> None:
@@ -44,8 +45,10 @@ def beside_numpy(name: str, X: np.ndarray, first: np.ndarray, count: int) -> Ite
         with threadpool_limits(2):
             call()
 
-    alone, together, theirs = best_times(call, on_two_threads, in_numpy, rounds=3)
-    title = f"compare, {name} ({alone:.2g} s; {together:.2g} s on two threads)"
+    alone, together, theirs, treated = best_times(call, on_two_threads, in_numpy, plain, rounds=3)
+    title = (
+        f"compare, {name} ({alone:.2g} s; {together:.2g} s on two threads; {treated:.2g} s treated)"
+    )
     costs = f"{1e3 * alone / count:.2g} ms / {1e3 * theirs:.2g} ms"
     yield Target(f"{title}: a permutation / in NumPy ({costs})", alone / count / theirs, most=0.1)
     yield Target(f"{title}: one thread / two", alone / together, least=1.3)

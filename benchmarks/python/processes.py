@@ -24,6 +24,7 @@ warnings.simplefilter("ignore")
 if hasattr(gslope, "Treatment"):  # all solve the paper's problem, as the releases before that do
     options |= {"correlation": "pearson", "null": "normal"}
     options |= {"nu": 4} if name == "tslope" else {}
+    options |= {"model": "gslope"} if name == "discover" else {}
 call = lambda: getattr(gslope, name)(X, **options)
 peak = extra_peak_bytes(lambda: found.extend(timed(call)))
 seconds, result = found
