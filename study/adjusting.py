@@ -63,9 +63,9 @@ def _without_components(X: np.ndarray, count: int) -> np.ndarray:
     return Z - leading @ (leading.T @ Z)
 
 
-def _judged(table: Any, truth: Truth) -> Row:
+def _judged(table: Any, truth: Truth, **options: Any) -> Row:
     with warnings.catch_warnings(action="ignore"):  # tables that were left unadjusted earn them
-        graph = discover(table).q_values <= 0.05
+        graph = discover(table, **options).q_values <= 0.05
     return {
         "F1": metrics.f1_score(graph, truth.adjacency),
         "FDR": metrics.fdr(graph, truth.adjacency),
