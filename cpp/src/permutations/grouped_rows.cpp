@@ -29,7 +29,7 @@ bool are_positive(const Variables& sizes) {
 GroupedRows::GroupedRows(const ConstMatrixRef& rows, Units units, const LinearAlgebra& algebra)
     : algebra_(algebra), units_(std::move(units)), columns_(rows.cols() + 1, rows.rows()) {
   const Index n = sum_of(units_.sizes), side = columns_.rows(), count = length(units_.sizes);
-  if (!are_positive(units_.sizes) || !are_positive(units_.blocks) || rows.rows() < n ||
+  if (!are_positive(units_.sizes) || !are_positive(units_.blocks) || n < 1 || rows.rows() < n ||
       rows.rows() % n != 0 || sum_of(units_.blocks) != count || length(units_.groups) != count) {
     throw std::invalid_argument("the units must divide the rows, and the blocks the units");
   }
