@@ -100,7 +100,9 @@ def compare(
         _require_room(tables, threads)
         if isinstance(X, AdjustedTable):
             tables = without_factors(tables, X, rng, progress)
-        choice = choose_copula(tables, options, lambda table, _: obstacle_of_design(table))
+        choice = choose_copula(tables, options)
+        obstacle = next(filter(None, map(obstacle_of_design, choice.tables)), None)
+        choice = choice.scoring_ties(obstacle, options)
         pool = Pool.of(choice.tables, choice.copula, options, rng)
         if owners is None:
             blocks = blocks_of(pool, choice.examined)

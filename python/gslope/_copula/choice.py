@@ -1,6 +1,5 @@
 """Which copula suits a table, or the tables of several groups."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -22,9 +21,10 @@ from .._likelihoods.suiting import student_regressed
 from .._options import Options
 from .._support.types import Floats, Positions
 from .student import nu_of_ranks, student_fit
-from .ties import hidden_shares, levels_of
+from .ties import Obstacle, hidden_shares, levels_of
 
 _AS_GOOD_AS_NORMAL = 50  # degrees of freedom, which add 3% to a correlation's variance
+NO_COLUMNS = np.arange(0)
 
 
 @dataclass(frozen=True)
@@ -67,15 +67,22 @@ class Copula:
 class Choice(NamedTuple):
     copula: Copula
     tables: list[Table]  # without the rows that were left out
-    hidden: Floats  # of each latent variance, the share that ties hide where they are not drawn
-    obstacle: str | None  # to those draws
+    hidden: Floats  # of each latent variance, the share that ties hide
     left_out: list[str]  # sentences
     examined: list[Examined]  # as normal rows
+    obstacle: Obstacle | None = None  # only if there are ties
+
+    def scoring_ties(self, obstacle: Obstacle | None, options: Options) -> Self:
+        """With no draws of them, if there is an obstacle."""
+        if obstacle is None or not self.hidden.any():
+            return self
+        nu = self.copula.nu
+        if np.isfinite(nu) and isinstance(options.nu, str):
+            nu = max(nu, *map(least_for_ties, self.tables))
+        return self._replace(copula=Copula(self.copula.columns, NO_COLUMNS, nu), obstacle=obstacle)
 
 
-def choose_copula(
-    tables: list[Table], options: Options, obstacle_in: Callable[[Table, Floats], str | None]
-) -> Choice:
+def choose_copula(tables: list[Table], options: Options) -> Choice:
     """By the diagnosis of the fits, where the options leave it open."""
     every, may_rank = np.arange(tables[0].n_features), options.correlation != "pearson"
     as_normal = replace(options, model="gslope")
@@ -98,7 +105,6 @@ def choose_copula(
             tables = active
 
     hidden = np.max([hidden_shares(each) for each in tables], axis=0) * may_rank
-    obstacle = next(filter(None, (obstacle_in(each, hidden) for each in tables)), None)
     tied = np.flatnonzero(hidden)
     columns = np.unique(np.concatenate([tied, *(each.columns for each in examined)]))
     if options.uses_ranks or (may_rank and nu < _AS_GOOD_AS_NORMAL):
@@ -106,11 +112,7 @@ def choose_copula(
     elif len(columns):  # beside any levels, so is each column whose gaps could shift its mean
         has_gaps = [np.isnan(each.values).any(axis=0) for each in tables if each.has_gaps]
         columns = np.union1d(columns, np.flatnonzero(np.any(has_gaps, axis=0)))
-    if obstacle is None or not len(tied):
-        return Choice(Copula(columns, tied, nu), tables, 0 * hidden, obstacle, left_out, examined)
-    if np.isfinite(nu) and isinstance(options.nu, str):
-        nu = max(nu, *map(least_for_ties, tables))
-    return Choice(Copula(columns, tied[:0], nu), tables, hidden, obstacle, left_out, examined)
+    return Choice(Copula(columns, tied, nu), tables, hidden, left_out, examined)
 
 
 def _nu(tables: list[Table], options: Options) -> float:

@@ -13,9 +13,8 @@ from .subjects import Runs
 
 _WEIGHING_STEPS, _CAPPING_STEPS = 3, 10
 _LARGEST_SHARE = 0.1  # of the weight; a few heavy subjects would leave none to measure errors by
-_MOST_BORROWED = (
-    20  # degrees of freedom; a few pairs may vary far more than the spread of all shows
-)
+# Degrees of freedom. A few pairs may vary far more than the spread of all shows.
+_MOST_BORROWED = 20
 _WORK, _PARTS = 4e6, (50, 1000)  # pairs times parts; more subjects are left out several at a time
 _STRETCHES = 20  # each of which holds whole subjects, unless there are few
 _LEAST_RATIO = 1e-3  # of a variance, which is zero only where subjects are copies

@@ -10,14 +10,18 @@ from .._diagnosis.design_effect import DesignEffect, Standardised, sample_of
 from .._diagnosis.diagnose import Examined, effective_rows, usual_tail
 from .._diagnosis.pair_noise import pair_noise
 from .._diagnosis.rows import Rows
+from .._evidence.sample import EvidenceSample
 from .._input.tables import Table
 from .._likelihoods.model import Scores
+from .._likelihoods.overlaps import standardised
 from .._options import Options
 from .._results.treatment import given_null
 from .._support.algebra import cross
 from .._support.types import Floats
-from .jackknife import worth_of_stretches
-from .ties import levels_of
+from .choice import Choice
+from .jackknife import over_stretches, worth_of_stretches
+from .pilot import allowing_for_bias, first_neighbours
+from .ties import Obstacle, hidden_in, levels_of
 
 _CHANGING = 1.3  # times the variance that the diagnosis found, from stretch to stretch
 _BY_STRETCHES = (
@@ -59,7 +63,29 @@ def noise_of_rows(found: Examined, options: Options, are_ties_drawn: bool) -> No
     return Noise(n, variances, steps + [_BY_STRETCHES] * is_changing, is_changing)
 
 
-def noise_of_products(cells: Scores, correlation: Floats) -> Floats:
+def needs_widening(noise: Noise, choice: Choice) -> bool:
+    return noise.has_changing_links or choice.obstacle is not None
+
+
+def widened(noise: Noise, choice: Choice, cells: Scores, sample: EvidenceSample) -> Floats | None:
+    """Its variances, with an allowance for links that change and for ties that are only scored."""
+    if not needs_widening(noise, choice):
+        return noise.variances
+    (table,), n, correlation = choice.tables, sample.n, sample.correlation
+    neighbours = first_neighbours(sample, table.names)
+    variances = np.ones(1) if noise.variances is None else noise.variances
+    if noise.has_changing_links:
+        rows = standardised(cells.of(), np.ones(table.n_samples))
+        variances = np.maximum(over_stretches(rows, neighbours, n), variances)
+    if choice.obstacle is None:
+        return variances
+    bias = allowing_for_bias(correlation, n, neighbours, hidden_in(choice.hidden, table))
+    if choice.obstacle is Obstacle.DEPTHS:
+        bias += _allowing_for_depth(table, cells, n)
+    return bias + _noise_of_products(cells, correlation) * n / noise.n * variances
+
+
+def _noise_of_products(cells: Scores, correlation: Floats) -> Floats:
     """Each pair's own variance over a normal pair's, where that is larger.
 
     Weights even out the rows as a whole, but not in the sparse columns, which vary more in some.
@@ -70,7 +96,7 @@ def noise_of_products(cells: Scores, correlation: Floats) -> Floats:
     )
 
 
-def allowing_for_depth(table: Table, cells: Scores, n: float) -> Floats:
+def _allowing_for_depth(table: Table, cells: Scores, n: float) -> Floats:
     """What to add to each pair's relative variance, for the link that shallow rows' zeros make."""
     values = levels_of(table)
     zeros = 1.0 * (values == np.nanmin(values, axis=0))

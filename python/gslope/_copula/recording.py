@@ -7,9 +7,18 @@ from .._options import Options
 from .._results.treatment import Treatment, given_correlation, rounded
 from .._support.types import Positions
 from .choice import Choice
+from .ties import Obstacle
 
-OWN_CUTS = "Subjects may differ in their cuts"
 UNPAIRED = "showing no variation within a subject"
+_REASONS = {
+    Obstacle.RARE_EVENTS: "The events were too rare for draws",
+    Obstacle.DEPTHS: "The zeros followed each row's depth, as in normalised counts",
+    Obstacle.WIDTH: "The table was too wide for draws",
+    Obstacle.BROKEN_TIES: "The adjustment had broken the ties",
+    Obstacle.COVARIATES: "The covariates were too many for draws",
+    Obstacle.SUBJECTS: "Subjects may differ in their cuts",
+    Obstacle.FAILED_DRAWS: "Two chains of draws did not agree",
+}
 
 
 def treatment_of(
@@ -36,10 +45,10 @@ def treatment_of(
             f"{sentences.which_columns(labels(copula.drawn), p)} tied in many rows, whose latent "
             "values were drawn, as for polychoric correlations."
         )
-    if choice.hidden.any():
+    if choice.obstacle is not None:
         steps.append(
-            f"{choice.obstacle}, so tied values were not drawn. That makes the estimates weaker "
-            "than the latent ones, and the errors were widened for it."
+            f"{_REASONS[choice.obstacle]}, so tied values were not drawn. That makes the estimates "
+            "weaker than the latent ones, and the errors were widened for it."
         )
     if is_student:
         freedom = f"{round(copula.nu, 1):,g} degrees of freedom"

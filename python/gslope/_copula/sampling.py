@@ -23,15 +23,13 @@ from .._results.fit import student_worth
 from .._results.treatment import Treatment
 from .._support.types import Floats, Positions
 from . import recording
-from .choice import Choice, Copula, choose_copula
-from .jackknife import jackknifed, over_stretches, subject_weights
-from .noise import allowing_for_depth, noise_of_products, noise_of_rows
+from .choice import NO_COLUMNS, Choice, Copula, choose_copula
+from .jackknife import jackknifed, subject_weights
+from .noise import Noise, needs_widening, noise_of_rows, widened
 from .pilot import allowing_for_bias, first_neighbours
 from .student import student_fit
 from .subjects import require_subjects, within_subjects
-from .ties import DEPTHS, FAILED_DRAWS, copies_among, hidden_in, obstacle_to_draws
-
-_NO_COLUMNS = np.arange(0)
+from .ties import Obstacle, copies_among, obstacle_to_draws
 
 
 class Sampled(NamedTuple):
@@ -42,53 +40,57 @@ class Sampled(NamedTuple):
     without_draws: Callable[[], "Sampled"] | None = None  # unless the caller asked for ranks
 
 
-def sample_of_table(original: Table, options: Options, may_draw: bool = True) -> Sampled:
-    def obstacle_in(table: Table, hidden: Floats) -> str | None:
-        return obstacle_to_draws(table, hidden, options.uses_ranks) if may_draw else FAILED_DRAWS
+def sample_of_table(original: Table, options: Options) -> Sampled:
+    choice = choose_copula([original], options)
+    obstacle = obstacle_to_draws(choice.tables[0], choice.hidden, options.uses_ranks)
 
-    choice = choose_copula([original], options, obstacle_in)
+    def sample_given(obstacle: Obstacle | None) -> Sampled:
+        return _sampled(original, choice.scoring_ties(obstacle, options), options)
+
+    sampled = sample_given(obstacle)
+    if len(sampled.choice.copula.drawn) and not options.uses_ranks:
+        return sampled._replace(without_draws=partial(sample_given, Obstacle.FAILED_DRAWS))
+    return sampled
+
+
+def _sampled(original: Table, choice: Choice, options: Options) -> Sampled:
     copula, (table,), found = choice.copula, choice.tables, _examined(choice, options)
     scored, noise = found.table, noise_of_rows(found, options, bool(len(copula.drawn)))
-    is_drawn, hidden = scored.has_gaps or len(copula.drawn) > 0, hidden_in(choice.hidden, table)
-    n, variances = noise.n * student_worth(copula.nu, table.n_features), noise.variances
+    is_drawn = scored.has_gaps or len(copula.drawn) > 0
     # Ranks and draws blur a linear relation.
     values = in_robust_units(table.values) if len(copula.columns) or is_drawn else None
-    needs_a_graph = hidden.any() or noise.has_changing_links
-    if needs_a_graph or not is_drawn:
-        cells = _weighted(scored, copula, options)
-        sample = EvidenceSample(_correlation(cells), n, values=values)
-    neighbours = first_neighbours(sample, table.names) if needs_a_graph else []
-    if noise.has_changing_links:
-        own = over_stretches(standardised(cells.of(), np.ones(table.n_samples)), neighbours, n)
-        variances = np.maximum(own, 1 if variances is None else variances)
-    if hidden.any():
-        bias = allowing_for_bias(sample.correlation, n, neighbours, hidden)
-        if choice.obstacle == DEPTHS:
-            bias += allowing_for_depth(table, cells, n)
-        own = noise_of_products(cells, sample.correlation) * n / noise.n
-        variances = bias + own * (1 if variances is None else variances)
+    of_scores = partial(_sample_of_scores, scored, values, noise, choice, options)
     if is_drawn:
+        variances = of_scores().variances if needs_widening(noise, choice) else noise.variances
         sample = _to_draw(table, scored.values, copula, noise.n)
+        sample = sample._replace(variances=variances, values=values)
+    else:
+        sample = of_scores()
     steps = sentences.of_the_table(original, options.nan_policy == "omit")
     treatment = recording.treatment_of(choice, options, steps, noise.steps, noise.n)
     if noise.variances is not None:
         treatment = replace(treatment, _is_needed=True)
-    is_open = len(copula.drawn) and not options.uses_ranks
-    again = partial(sample_of_table, original, options, False) if is_open else None
-    return Sampled(
-        sample._replace(variances=variances, values=values), treatment, scored, choice, again
-    )
+    return Sampled(sample, treatment, scored, choice)
+
+
+def _sample_of_scores(
+    scored: Table, values: Floats | None, noise: Noise, choice: Choice, options: Options
+) -> EvidenceSample:
+    cells = _weighted(scored, choice.copula, options)
+    n = noise.n * student_worth(choice.copula.nu, scored.n_features)
+    sample = EvidenceSample(_correlation(cells), n, values=values)
+    return sample._replace(variances=widened(noise, choice, cells, sample))
 
 
 def sample_of_population(original: Table, subjects: Positions, options: Options) -> Sampled:
     """`subjects` has a code for each of the caller's rows."""
     options = replace(options, null="normal")  # the jackknife sees any dependence
-    given, columns = original, _NO_COLUMNS
+    given, columns = original, NO_COLUMNS
     if original.design is not None:  # its skew is that of all rows' errors, which are scored first
-        first = choose_copula([original], replace(options, model="gslope"), _own_cuts)
+        first = choose_copula([original], replace(options, model="gslope"))
         given, columns = first.copula.scored(first.tables[0]), first.copula.columns
     population = within_subjects(given, subjects, options)
-    choice = choose_copula([population.table], options, _own_cuts)
+    choice = choose_copula([population.table], options).scoring_ties(Obstacle.SUBJECTS, options)
     copula, (table,) = choice.copula, choice.tables
     scored, codes, p = copula.scored(table), subjects[table.row_places], table.n_features
     count = require_subjects(codes)
@@ -99,7 +101,7 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
     n = len(cells) - count + 1.0
     sample = EvidenceSample(correlation, n)
     if table.has_gaps:
-        sample = _to_draw(table, cells, Copula(_NO_COLUMNS, _NO_COLUMNS, np.inf), n)
+        sample = _to_draw(table, cells, Copula(NO_COLUMNS, NO_COLUMNS, np.inf), n)
     if p > 1:
         rough = jackknifed(cells, weights, codes, [])
         neighbours = first_neighbours(
@@ -115,15 +117,12 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
     steps += sentences.of_rows_left_out([original], [given], sentences.OUTLYING)
     steps += sentences.of_rows_left_out([given], [population.table], recording.UNPAIRED)
     ranked = replace(copula, columns=np.unique(np.r_[columns, copula.columns, population.ranked]))
-    told = choice._replace(copula=ranked, hidden=population.ties)
+    obstacle = Obstacle.SUBJECTS if population.ties.any() else None
+    told = choice._replace(copula=ranked, hidden=population.ties, obstacle=obstacle)
     treatment = recording.treatment_of(
         told, options, steps, recording.of_subjects(count, n, population.flat_cells), n
     )
     return Sampled(sample, replace(treatment, _is_needed=True, _has_subjects=True), scored, told)
-
-
-def _own_cuts(table: Table, hidden: Floats) -> str:
-    return recording.OWN_CUTS
 
 
 def _examined(choice: Choice, options: Options) -> Examined:

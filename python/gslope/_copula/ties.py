@@ -1,5 +1,7 @@
 """Tied values, which show only between which cuts their latent values lie."""
 
+from enum import Enum, auto
+
 import numpy as np
 from scipy import special
 
@@ -20,9 +22,17 @@ _FEWEST_TELLING = 20  # shared rows; fewer can have the same ranks by chance
 
 _DISTINCT, _SURELY = 0.1, 4  # of the values above a floor; and standard errors
 
-RARE_EVENTS = "The events were too rare for draws"
-DEPTHS = "The zeros followed each row's depth, as in normalised counts"
-FAILED_DRAWS = "Two chains of draws did not agree"
+
+class Obstacle(Enum):
+    """Why tied values are only scored, and not drawn."""
+
+    RARE_EVENTS = auto()
+    DEPTHS = auto()
+    WIDTH = auto()
+    BROKEN_TIES = auto()
+    COVARIATES = auto()
+    SUBJECTS = auto()
+    FAILED_DRAWS = auto()
 
 
 def levels_of(table: Table) -> Floats:
@@ -76,18 +86,18 @@ def copies_among(table: Table) -> Floats:
     return correlation * (table.overlap >= _FEWEST_TELLING) if table.has_gaps else correlation
 
 
-def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> str | None:
+def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> Obstacle | None:
     """Why its tied values cannot be drawn until two chains agree, if they cannot."""
     if not hidden.any():
         return None
     if np.square(1 - hidden.mean()) < _FAINT and table.n_features > 2 and not uses_ranks:
         levels = Ranks.of("spearman", levels_of(table)).levels.max(axis=0) + 1
         if np.median(levels) <= 2:
-            return RARE_EVENTS
+            return Obstacle.RARE_EVENTS
     if _zeros_follow_depth(levels_of(table)[:, hidden > 0]):
-        return DEPTHS
+        return Obstacle.DEPTHS
     is_wide = table.n_features > _MOST_COLUMNS and not table.has_gaps  # those are drawn in any case
-    return obstacle_of_design(table) or ("The table was too wide for draws" if is_wide else None)
+    return obstacle_of_design(table) or (Obstacle.WIDTH if is_wide else None)
 
 
 def _zeros_follow_depth(values: Floats) -> bool:
@@ -109,12 +119,12 @@ def _zeros_follow_depth(values: Floats) -> bool:
     return all(each.sum() > _SURELY * np.sqrt(np.square(each).sum()) for each in sums)
 
 
-def obstacle_of_design(table: Table) -> str | None:
+def obstacle_of_design(table: Table) -> Obstacle | None:
     if (design := table.design) is None:
         return None
     if design.n_factors or (design.tied_columns and design.ties is None):
-        return "The adjustment had broken the ties"
+        return Obstacle.BROKEN_TIES
     count = table.n_samples - design.worth
     if count > min(_MOST_COVARIATES, table.n_samples / _ROWS_A_COVARIATE):
-        return "The covariates were too many for draws"
+        return Obstacle.COVARIATES
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from .._copula.choice import Choice
 from .._copula.evidence import evidence_of
 from .._copula.sampling import sample_of_population, sample_of_table
-from .._copula.ties import RARE_EVENTS
+from .._copula.ties import Obstacle
 from .._evidence.weighing import Evidence, require_room_for_evidence
 from .._fitting.estimators import gslope, gslope_from_covariance, tslope
 from .._fitting.setup import covariance_model, evidence_of_covariance, prior_of, warn_if_overcounted
@@ -126,7 +126,7 @@ def _checked(options: Options) -> Options:
 
 
 def _refuse_rare_events(choice: Choice) -> None:
-    if choice.obstacle == RARE_EVENTS:
+    if choice.obstacle is Obstacle.RARE_EVENTS:
         raise ValueError(
             "most columns are binary with one rare value, so the rows show too little to tell "
             "direct links from indirect ones at any fdr. Drop or merge the rarest columns, or use "
@@ -135,7 +135,7 @@ def _refuse_rare_events(choice: Choice) -> None:
 
 
 def _warn_if_mostly_tied(choice: Choice) -> None:
-    if choice.hidden.mean() > _MOSTLY_TIED:
+    if choice.obstacle is not None and choice.hidden.mean() > _MOSTLY_TIED:
         warn(
             "ties hide much of most columns and were not drawn, as the treatment explains. So "
             "edges are missed, and indirect links can raise the rate; keep the columns that vary "
