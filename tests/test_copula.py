@@ -84,7 +84,14 @@ def test_a_discovered_graph_can_be_refitted(call):
 
 def test_and_keeps_the_rows_that_it_was_given():
     fit = discover(X := rated(NORMAL), n_samples=500).fit
-    assert prune(fit, X).n_samples == 500
+    pruned = prune(fit, X)
+    assert pruned.n_samples == pruned.treatment.n_samples == 500
+    assert "counted as only 500" in pruned.treatment.text
+
+
+def test_but_claims_no_more_than_its_unweighted_rows_are_worth():
+    fit = discover(STUDENT, n_samples=1900).fit
+    assert prune(fit, STUDENT).n_samples == gslope(STUDENT).n_samples < 1900
 
 
 def test_given_options_stand():

@@ -95,6 +95,10 @@ def of_reuse(n_samples: float) -> str:
     return f"The same steps were then applied to other rows, worth {rounded(n_samples)}."
 
 
+def of_ceiling(n_samples: float) -> str:
+    return f"The rows counted as only {rounded(n_samples)}, as they had for the discovery."
+
+
 def _counted(count: int, noun: str, singular: str, plural: str) -> str:
     return f"1 {noun} {singular}" if count == 1 else f"{count:,} {noun}s {plural}"
 

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from .._diagnosis import sentences
 from .._diagnosis.diagnose import diagnose, treat_again
 from .._fitting.setup import build_model, warn_if_no_em
 from .._input.labels import column_label, require_same_columns
@@ -115,22 +116,24 @@ def _model_of(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table,
             "the subjects of the new rows"
         )
     if fit.treatment._is_of_copula and (fit.treatment.drawn or fit.treatment.nu):
-        # No fit draws ties or weighs ranks, so the table gets the treatment that a fit would.
-        correlation = (
-            options.correlation if options.uses_ranks or not fit.treatment.transformed else "auto"
-        )
-        given, most = (
-            replace(options, correlation=correlation, null="auto"),
-            fit._row_share * table.worth,
-        )
-        treated, options = diagnose(table, given)
-        if options.effective_rows(treated.worth) > most + 1:  # the caller had said so
-            treated, options = diagnose(table, replace(given, n_samples=most))
-        table = treated
+        table, options = _treat_as_for_a_fit(table, options, fit)
     else:
         table, options = treat_again(table, options, fit.treatment, fit._row_share)
     no_knowledge = Prior.of(table.n_features, None, None)
     return table, build_model(table, options, no_knowledge, 0)
+
+
+def _treat_as_for_a_fit(table: Table, options: Options, fit: Fit) -> tuple[Table, Options]:
+    """No fit draws ties or weighs ranks, as the discovery did. The rows gain no worth by that."""
+    most = fit._row_share * table.worth
+    if fit.treatment.transformed and not options.uses_ranks:
+        options = replace(options, correlation="auto")
+    table, options = diagnose(table, replace(options, null="auto"))
+    if (treatment := options.treatment) and treatment.n_samples > most + 1:
+        text = f"{treatment.text}\n{sentences.of_ceiling(most)}"
+        treatment = replace(treatment, n_samples=most, text=text)
+        options = replace(options, n_samples=most, treatment=treatment)
+    return table, options
 
 
 def _fit_graph(model: Model[Any], fit: _Fit, rows: Indices, cols: Indices) -> _Fit:
