@@ -46,7 +46,8 @@ def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
         codes = _numbered(pool, [each.n_samples for each in pool.tables])
         return Blocks(codes, 1, 1, ["The rows were shuffled one by one."])
     longest = min(n / _FEWEST, sizes.min() / _FEWEST_OF_A_GROUP)
-    length = min(_MEMORIES * max(map(_memory, series)), longest)
+    effects = list(map(_design_effect, groups))
+    length = min(_MEMORIES * max(*effects, *map(_slowest_effect, series)), longest)
     while True:
         counts = np.round(sizes / length).astype(np.intp)
         single, within, nearby = _variances(pool, codes := _numbered(pool, counts.tolist()))
@@ -54,7 +55,7 @@ def blocks_of(pool: Pool, groups: list[Examined]) -> Blocks:
             break
         length = min(2 * length, longest)
     # The design effect also sees rows that lie far apart, like the waves of a panel.
-    whole = np.maximum(nearby, single * list(map(_design_effect, groups)))
+    whole = np.maximum(nearby, single * effects)
     excess = np.average(whole, weights=n - sizes) / np.average(within, weights=sizes)
     step = (
         f"The rows depend on each other (a design effect of {np.max(whole / single):.2f}), so they "
@@ -96,10 +97,10 @@ def _design_effect(found: Examined) -> float:
     return max(found.rows.effect.serial, of_runs)
 
 
-def _memory(found: Examined) -> float:
-    """The design effect of a typical pair, or of the slowest one if that is larger."""
+def _slowest_effect(found: Examined) -> float:
+    """The design effect of the pair with the longest memory."""
     slowest = min(np.sort(np.abs(found.shapes.autocorrelation))[-2], _HIGHEST) ** 2
-    return float(max(_design_effect(found), (1 + slowest) / (1 - slowest)))
+    return float((1 + slowest) / (1 - slowest))
 
 
 def _numbered(pool: Pool, counts: list[int]) -> Positions:

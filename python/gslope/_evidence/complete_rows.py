@@ -1,10 +1,8 @@
 """Linear relations in a table's own values, which ranks and drawn values blur."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
 from .._input.robust import reining_weights
@@ -14,16 +12,19 @@ from .relations import Relation, constrained_columns, partners_of_best_explained
 _SPARE_ROWS = 20  # beyond two for each column; fewer could fit a relation by chance
 
 
-@dataclass(frozen=True)
 class CompleteRows:
-    values: Floats  # in robust units, with NaN for gaps
+    def __init__(self, values: Floats) -> None:
+        """In robust units, with NaN for gaps."""
+        self._seen = ~np.isnan(values)
+        # With no gaps, the last search for a relation and that for a sum take the same columns.
+        self._correlation_among = lru_cache(1)(partial(_correlation_among, values))
 
     def relation(self, guide: Floats, kept: Positions) -> Relation | None:
         """Among as many columns as enough rows have, in the order that these correlations suggest.
 
         It must also hold in all rows that have its own columns.
         """
-        if len(self.values) <= len(kept):  # as for any relation
+        if len(self._seen) <= len(kept):  # as for any relation
             return None
         suspects = partners_of_best_explained(guide, kept)
         counts = np.logical_and.accumulate(self._seen[:, suspects], axis=1).sum(axis=0)
@@ -35,29 +36,27 @@ class CompleteRows:
 
     def constrained(self, kept: Positions) -> Positions:
         """Those of these columns whose sum is constant but for noise."""
-        correlation, columns, n = self._correlation_among(kept)
+        correlation, columns, n = self._correlation_among(*kept)
         return columns[constrained_columns(correlation, n)]
 
     def _relation_among(self, columns: Positions) -> Relation | None:
-        correlation, columns, n = self._correlation_among(columns)
+        correlation, columns, n = self._correlation_among(*columns)
         if len(columns) < 3:  # two would be twins
             return None
         if (found := tightest_relation(correlation, np.arange(len(columns)), n)) is None:
             return None
         return Relation(found.kind, int(columns[found.column]), columns[found.members].tolist())
 
-    def _correlation_among(self, columns: Positions) -> tuple[Floats, Positions, int]:
-        """Of the columns that vary in the rows that have them all; those, and how many rows."""
-        rows = self.values[np.ix_(self._seen[:, columns].all(axis=1), columns)]
-        varies = (rows != rows[:1]).any(axis=0)
-        rows, count = rows[:, varies], int(varies.sum())
-        correlation = np.eye(count, order="F")
-        if count > 1:
-            # Weights keep a relation, and keep an outlying row from passing for one.
-            units = np.zeros(count), np.ones(count)
-            _core.weighted_correlation(rows, *units, reining_weights(rows), True, correlation)
-        return correlation, columns[varies], len(rows)
 
-    @cached_property
-    def _seen(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.values)
+def _correlation_among(values: Floats, *columns: int) -> tuple[Floats, Positions, int]:
+    """Of the columns that vary in the rows that have them all; those, and how many rows."""
+    places = np.array(columns, dtype=np.intp)
+    rows = values[np.ix_(~np.isnan(values)[:, places].any(axis=1), places)]
+    varies = (rows != rows[:1]).any(axis=0)
+    rows, count = rows[:, varies], int(varies.sum())
+    correlation = np.eye(count, order="F")
+    if count > 1:
+        # Weights keep a relation, and keep an outlying row from passing for one.
+        units = np.zeros(count), np.ones(count)
+        _core.weighted_correlation(rows, *units, reining_weights(rows), True, correlation)
+    return correlation, places[varies], len(rows)

@@ -1,6 +1,7 @@
 """Each pair's probability of being an edge, by expectation propagation in the core."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,10 +78,10 @@ def _try_twins(
     source: Known | Drawn, sample: EvidenceSample, names: Names
 ) -> tuple[Redundancy, Weighed, str | None]:
     """With as few columns set aside as lets the evidence pass; and what went wrong, if any."""
-    n, rows = sample.n, sample.complete_rows
-    choices = twin_choices(source.correlation, n)
+    n, correlation = sample.n, source.correlation
+    choices = twin_choices(correlation, n)
     for twins in choices:
-        redundancy = set_aside(source.correlation, n, twins, names, source.usable, rows)
+        redundancy = set_aside(correlation, n, twins, names, source.usable, sample.complete_rows)
         is_last = twins == choices[-1]
         if redundancy.flaw is not None and not is_last:
             continue
@@ -130,6 +131,13 @@ def _with_all_columns(
     return whole
 
 
-def adapted(prior: Prior, evidence: Evidence) -> Prior:
+class Adapted(NamedTuple):
+    """All that a fit keeps of the evidence."""
+
+    prior: Prior
+    converged: bool
+
+
+def adapted(prior: Prior, evidence: Evidence) -> Adapted:
     """With less penalty on each pair, the likelier it is to be an edge."""
-    return prior.times(1 - _RELIEF * evidence.probability.T)
+    return Adapted(prior.times(1 - _RELIEF * evidence.probability.T), evidence.converged)

@@ -12,7 +12,13 @@ from .._copula.evidence import evidence_of
 from .._copula.sampling import sample_of_table
 from .._diagnosis.diagnose import diagnose
 from .._evidence.sample import EvidenceSample
-from .._evidence.weighing import Evidence, adapted, require_room_for_evidence, weigh_evidence
+from .._evidence.weighing import (
+    Adapted,
+    Evidence,
+    adapted,
+    require_room_for_evidence,
+    weigh_evidence,
+)
 from .._input.covariance import read_covariance
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
@@ -99,13 +105,11 @@ def fit_table(X: TableLike, given: Options) -> Fit:
         with suppress(TooDenseError):
             return _fit_checked(_model(table, solver), None)
     model = model_of(table, options, 0, need or DENSE_GRAPH, memory)
-    return _fit_checked(
-        model, _evidence_to_adapt(original, given, model) if given.adaptive else None
-    )
+    return _fit_checked(model, _adapted_to(original, given, model) if given.adaptive else None)
 
 
-def _evidence_to_adapt(table: Table, options: Options, model: Model[Any]) -> Evidence:
-    """As `discover` has it. Only a fit that may transform its columns may also weigh its rows."""
+def _adapted_to(table: Table, options: Options, model: Model[Any]) -> Adapted:
+    """By the evidence of `discover`. Only a fit that may transform columns may weigh rows."""
     require_room_for_evidence(table.n_features)
     if options.null == "permutation" and options.correlation == "pearson":
         raise ValueError(
@@ -117,7 +121,7 @@ def _evidence_to_adapt(table: Table, options: Options, model: Model[Any]) -> Evi
     own = replace(options, model="auto" if is_open else options.model, null=null)
     with muted():  # the fit's own diagnosis has said it
         sampled = sample_of_table(table, own)
-    return evidence_of(sampled, model.solver.prior, options)[1]
+    return adapted(prior := model.solver.prior, evidence_of(sampled, prior, options)[1])
 
 
 def _dense_budget(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> float:
@@ -130,9 +134,9 @@ def _model(table: Table, solver: Solver) -> TableModel[Any]:
     return kind_of(table, solver.options).of(table, solver)
 
 
-def _fit_checked(model: TableModel[Any], evidence: Evidence | None) -> Fit:
+def _fit_checked(model: TableModel[Any], adaptation: Adapted | None) -> Fit:
     weights = weights_for(model)
-    fit = _fit_once(model, weights, evidence)
+    fit = _fit_once(model, weights, adaptation)
     if not (model.fills_gaps and weights.is_zero):
         _warn_if_biased(model)
     return fit
@@ -145,8 +149,9 @@ def _warn_if_biased(model: TableModel[Any]) -> None:
 
 def fit_covariance(S: TableLike, options: Options) -> Fit:
     model = covariance_model(S, options, "adaptive=True" if options.adaptive else None)
-    evidence = evidence_of_covariance(model, model.solver.prior) if options.adaptive else None
-    return _fit_once(model, weights_by_formula(model), evidence)
+    prior = model.solver.prior
+    adaptation = adapted(prior, evidence_of_covariance(model, prior)) if options.adaptive else None
+    return _fit_once(model, weights_by_formula(model), adaptation)
 
 
 def evidence_of_covariance(model: CovarianceModel, prior: Prior) -> Evidence:
@@ -174,11 +179,10 @@ def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -
     return CovarianceModel(solver, names_of(labels), n, 1.0, sample)
 
 
-def _fit_once(model: Model[Any], weights: Weights, evidence: Evidence | None) -> Fit:
-    """The penalty is adapted to any evidence."""
-    options, prior, settled = model.solver.options, model.solver.prior, True
-    if evidence is not None:
-        model, settled = model.knowing(adapted(prior, evidence)), evidence.converged
+def _fit_once(model: Model[Any], weights: Weights, adaptation: Adapted | None) -> Fit:
+    options, settled = model.solver.options, True
+    if adaptation is not None:
+        model, settled = model.knowing(adaptation.prior), adaptation.converged
     start = None if options.warm_start is None else model.state_at(_aligned_start(model))
     with progress_bar(options.progress, options.model, model.progress_measure) as advance:
         fit = model.fit_last(weights, start, advance)

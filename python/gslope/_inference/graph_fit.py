@@ -74,9 +74,8 @@ def _moments(table: Table) -> tuple[Floats, Floats]:
     mean, deviation = moments_of(table)
     if not table.has_gaps:
         return mean, deviation
-    shift, stretch = margins_of(in_units(table.values, mean, deviation), np.ones(table.n_samples))[
-        :2
-    ]
+    cells = in_units(table.values, mean, deviation)
+    shift, stretch = margins_of(cells, np.ones(table.n_samples))[:2]
     return mean + shift * deviation, stretch * deviation
 
 
