@@ -72,10 +72,8 @@ def in_series(
 
 def in_a_scan(data: Path, rng: np.random.Generator, confounds: int, truth: str) -> Iterator[Row]:
     known = suite.draw(truth, data, rng, SCAN[1])
-    X, others = (
-        Case(ideal_band).draw(known.sigma, SCAN[0], rng),
-        rng.normal(size=(SCAN[0], confounds)),
-    )
+    X = Case(ideal_band).draw(known.sigma, SCAN[0], rng)
+    others = rng.normal(size=(SCAN[0], confounds))
     found = discover(without_confounds(X, ideal_band(others, rng)))
     outcome = {"converged": float(found.converged), "rows": found.treatment.n_samples}
     yield known.score(found.fit.precision) | outcome

@@ -184,9 +184,7 @@ def test_the_student_entry_points():
         assert_allclose(other.precision, fit.precision, atol=1e-3)
     pruned, found = prune(fit, ADJUSTED), discover(ADJUSTED, model="tslope").fit
     assert pruned.n_samples == fit.n_samples
-    assert found.n_samples == pytest.approx(
-        101, abs=0.01
-    )  # the ranks show that the rows are normal
+    assert found.n_samples == pytest.approx(101, abs=0.01)  # its ranks show normal rows
     for other in (pruned, found):
         assert other.n_edges == np.diag(other.adjacency, 1).sum() >= 6
 

@@ -345,10 +345,8 @@ def test_waves_that_no_block_holds_raise_few_alarms():
     make, S = MORE_KINDS["panel by wave"], samples.chain_covariance(15, 0.3)
     rngs = map(np.random.default_rng, range(20))
     tables = (np.vstack([make(S, 300, rng) for _ in range(2)]) for rng in rngs)
-    assert (
-        sum(compare(X, np.arange(600) < 300, n_permutations=49).p_value <= 0.05 for X in tables)
-        <= 3
-    )
+    results = [compare(X, np.arange(600) < 300, n_permutations=49) for X in tables]
+    assert sum(each.p_value <= 0.05 for each in results) <= 3
 
 
 @pytest.mark.parametrize("people", [10, 20])

@@ -116,9 +116,7 @@ def test_a_series_is_worth_what_bartletts_formula_says(memory, n):
 def test_only_the_pairs_of_slow_columns_pay_for_their_memory():
     found = np.zeros((20, 20))
     for seed in range(30):
-        found += gslope(
-            draw("AR 0 and 0.8", TRUTH.sigma, 300, 0, np.random.default_rng(seed))
-        ).adjacency
+        found += gslope(table("AR 0 and 0.8", seed)).adjacency
     assert np.diag(found, 1)[::4].mean() > 0.9 * 30
     assert found[~TRUTH.adjacency].sum() < 0.1 * found.sum()
 
