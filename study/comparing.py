@@ -28,9 +28,9 @@ ALARMS = ("global", "any edge", "a given node")
 SPLITS = {"equal": 1 / 2, "1 to 6": 1 / 7}
 REAL = {
     "bfi": Real("bfi", 1),
-    "msq": Real("msq", 0.1),
+    "msq": Real("msq", 0.5),
     "luminal tumours": Real("breast_tumours", 1),
-    "stocks": Real("sp500_returns", 0.2),
+    "stocks": Real("sp500_returns", 0.5),
     "60 random stocks": Real("sp500_returns", 4, 60),
 }
 

@@ -148,6 +148,7 @@ DESIGNS: dict[str, Design] = {
     "30 subjects' series": series(30),
     "30 subjects' series, no `subjects`": series(30, named=False),
     "10 subjects' series": series(10),
+    "10 subjects' series, no `subjects`": series(10, named=False),
     "200 pairs": paired(200),
     "200 pairs, half dropped out": paired(200, 100),
     "three groups": independent(100, 200, 300),

@@ -18,6 +18,7 @@ from gslope._comparing.arrangements import Arrangements
 from gslope._comparing.permuting import pairs_of
 from gslope._comparing.rotation import uncorrelated
 from gslope._input.design import Design
+from study import group_designs
 from study.kinds import KINDS, MORE_KINDS
 from study.series import ideal_band
 
@@ -357,6 +358,13 @@ def test_the_runs_of_a_few_people_raise_few_alarms(people):
         X = samples.chain(1200, P, seed) + means.repeat(1200 // people, axis=0)
         alarms += compare(X, np.arange(1200) < 600, n_permutations=49).p_value <= 0.05
     assert alarms <= 5
+
+
+@pytest.mark.parametrize(("people", "length"), [(6, 300), (10, 200)])
+def test_and_so_do_their_series_whose_networks_differ_a_little(people, length):
+    design, S = group_designs.series(people, length, named=False), samples.chain_covariance(15, 0.3)
+    tables = (design(S, S, np.random.default_rng(seed)) for seed in range(60))
+    assert_honest([compare(**given, n_permutations=49) for given in tables])
 
 
 def test_labels_at_random_need_blocks_only_if_each_has_its_own_series():

@@ -1,5 +1,6 @@
 """Rows that depend on each other change places in blocks."""
 
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +115,7 @@ def _numbered(pool: Pool, counts: list[int]) -> Positions:
 
 
 def _variances(pool: Pool, codes: Positions) -> Floats:
-    """Of a row's products, in each group: alone, in its block, and with the next blocks too."""
+    """Of a row's products, in each group: alone, in its block, and with the blocks around."""
     ends, (_, n, p) = np.bincount(pool.groups).cumsum()[:-1], pool.rows.shape
     groups = np.split(pool.rows[0][:, sampled_columns(n, p)], ends)
     return np.transpose(list(map(_variances_in, groups, np.split(codes[pool.places], ends))))
@@ -127,8 +128,21 @@ def _variances_in(rows: Floats, codes: Positions) -> tuple[float, float, float]:
     means = sums.sum(axis=0) / len(rows)
     single = cross(rows**2, rows**2)[pairs].sum() / len(rows) - np.square(means).sum()
     sums -= np.outer(list(map(len, blocks)), means)
-    squares = np.square(sums).sum() + np.finfo(float).tiny
-    # Centring alone gives neighbours a correlation of minus one over their count.
-    shared = (sums[1:] * sums[:-1]).sum() / squares + 1 / count
-    within = squares / (len(rows) * (1 - 1 / count))
-    return single, within, within * (1 + 2 * max(shared, 0))
+    within = np.square(sums).sum() / (len(rows) * (1 - 1 / count)) + np.finfo(float).tiny
+    return single, within, within * (1 + 2 * _shared(sums))
+
+
+def _shared(sums: Floats) -> float:
+    """The sum of the blocks' autocorrelations, until one is not positive, as by Geyer's rule.
+
+    A person's own network adds little at any one lag, but does so at many.
+    """
+    count, squares = len(sums), np.square(sums).sum() + np.finfo(float).tiny
+    # Centring alone gives any two blocks a correlation of minus one over their count.
+    by_lag = (
+        np.vdot(sums[lag:], sums[:-lag]) / squares + (count - lag + 1) / count**2
+        for lag in range(1, count // 2 + 1)
+    )
+    first, *later = list(takewhile(lambda each: each > 0, by_lag)) or [0]
+    is_long = sum(later) > _SURELY * np.sqrt(len(later) / sums.size)
+    return float(first + is_long * sum(later))
