@@ -128,16 +128,17 @@ def _variances_in(rows: Floats, codes: Positions) -> tuple[float, float, float]:
     means = sums.sum(axis=0) / len(rows)
     single = cross(rows**2, rows**2)[pairs].sum() / len(rows) - np.square(means).sum()
     sums -= np.outer(list(map(len, blocks)), means)
-    within = np.square(sums).sum() / (len(rows) * (1 - 1 / count)) + np.finfo(float).tiny
-    return single, within, within * (1 + 2 * _shared(sums))
+    squares = np.square(sums).sum() + np.finfo(float).tiny
+    within = squares / (len(rows) * (1 - 1 / count))
+    return single, within, within * (1 + 2 * _shared(sums, squares))
 
 
-def _shared(sums: Floats) -> float:
+def _shared(sums: Floats, squares: float) -> float:
     """The sum of the blocks' autocorrelations, until one is not positive, as by Geyer's rule.
 
     A person's own network adds little at any one lag, but does so at many.
     """
-    count, squares = len(sums), np.square(sums).sum() + np.finfo(float).tiny
+    count = len(sums)
     # Centring alone gives any two blocks a correlation of minus one over their count.
     by_lag = (
         np.vdot(sums[lag:], sums[:-lag]) / squares + (count - lag + 1) / count**2

@@ -3,6 +3,7 @@
 from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._input.robust import reining_weights
@@ -17,7 +18,7 @@ class CompleteRows:
         """In robust units, with NaN for gaps."""
         self._seen = ~np.isnan(values)
         # With no gaps, the last search for a relation and that for a sum take the same columns.
-        self._correlation_among = lru_cache(1)(partial(_correlation_among, values))
+        self._correlation_among = lru_cache(1)(partial(_correlation_among, values, self._seen))
 
     def relation(self, guide: Floats, kept: Positions) -> Relation | None:
         """Among as many columns as enough rows have, in the order that these correlations suggest.
@@ -48,10 +49,12 @@ class CompleteRows:
         return Relation(found.kind, int(columns[found.column]), columns[found.members].tolist())
 
 
-def _correlation_among(values: Floats, *columns: int) -> tuple[Floats, Positions, int]:
+def _correlation_among(
+    values: Floats, seen: NDArray[np.bool_], *columns: int
+) -> tuple[Floats, Positions, int]:
     """Of the columns that vary in the rows that have them all; those, and how many rows."""
     places = np.array(columns, dtype=np.intp)
-    rows = values[np.ix_(~np.isnan(values)[:, places].any(axis=1), places)]
+    rows = values[np.ix_(seen[:, places].all(axis=1), places)]
     varies = (rows != rows[:1]).any(axis=0)
     rows, count = rows[:, varies], int(varies.sum())
     correlation = np.eye(count, order="F")
