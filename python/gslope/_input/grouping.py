@@ -49,19 +49,26 @@ def read_labelled(X: TableLike, **given: Any) -> tuple[LabelledMatrix, dict[str,
     return matrix, found
 
 
+def read_labels(column: RawColumn, what: str) -> Labelling:
+    """The one way to read a column of labels. A missing one has the code -1."""
+    plain = [None if cell is None else plain_label(cell) for cell in column.cells()]
+    present = {str(label): label for label in plain if label is not None}
+    labels = _in_order(set(present.values()), column.data)
+    places = {str(label): place for place, label in enumerate(labels)}
+    codes = [-1 if label is None else places[str(label)] for label in plain]
+    return Labelling(labels, np.array(codes, dtype=np.intp))
+
+
 def _coded(argument: str, column: RawColumn, order: Positions | None) -> Labelling:
-    """Labels are compared as text, as they are everywhere."""
-    cells = list(column.cells())
-    cells = cells if order is None else [cells[place] for place in order]
-    if missing := [row for row, cell in enumerate(cells) if cell is None]:
+    labels, codes = read_labels(column, argument)
+    codes = codes if order is None else codes[order]
+    if len(missing := np.flatnonzero(codes < 0)):
         raise ValueError(
             f"{argument} has {len(missing)} missing label(s), the first in row {missing[0]}; drop "
             "those rows from X, or label them"
         )
-    plain = list(map(plain_label, cells))
-    labels = _in_order(set({str(label): label for label in plain}.values()), column.data)
-    places = {str(label): place for place, label in enumerate(labels)}
-    return Labelling(labels, np.array([places[str(label)] for label in plain], dtype=np.intp))
+    used, codes = np.unique(codes, return_inverse=True)
+    return Labelling(tuple(labels[place] for place in used), codes)
 
 
 def _in_order(labels: set[GroupLabel], column: Any) -> tuple[GroupLabel, ...]:
