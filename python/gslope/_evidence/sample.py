@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.prior import FORBIDDEN, PENALIZED, UNPENALIZED
+from .._input.prior import PENALIZED, UNPENALIZED
 from .._support.types import Floats, Positions
 from .complete_rows import CompleteRows
 
@@ -27,12 +27,12 @@ class Latent(NamedTuple):
         return cells, self.are_levels.tolist() + [False] * self.covariates.shape[1]
 
     def roles_for_core(self, roles: NDArray[np.uint8] | None) -> NDArray[np.uint8] | None:
-        """Every column may depend on each covariate."""
+        """Every column may depend on each covariate. Given the columns, so do those on each other."""
         p, q = self.cells.shape[1], self.covariates.shape[1]
         if not q:
             return roles
         whole = np.full((p + q, p + q), UNPENALIZED, dtype=np.uint8)
-        whole[:p, :p], whole[p:, p:] = PENALIZED if roles is None else roles, FORBIDDEN
+        whole[:p, :p] = PENALIZED if roles is None else roles
         return whole
 
 
