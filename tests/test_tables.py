@@ -275,6 +275,11 @@ def test_huge_arrow_integers_are_rounded(holder, kind, huge):
     assert_reads(HOLDERS[holder](column), [[float(huge)], [np.nan], [7]], ["a"])
 
 
+def test_polars_integers_that_numpy_lacks_are_rounded():
+    column = pl.Series([2**100 + 1, None], dtype=pl.Int128)
+    assert_reads(pl.DataFrame({"a": column}), [[2.0**100], [np.nan]], ["a"])
+
+
 @pytest.mark.parametrize(
     "name",
     ["collect", "toarray", "var_names", "to_memory", "iloc", "columns", "chunks", "_mask"],

@@ -6,43 +6,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Floats, Labels, Positions, TableLike
-from .columns import is_null, to_column
-from .containers import LooseColumns, OwnTable, Unpacked, unpack
+from .cells import python_value
+from .columns import to_column
+from .containers import LooseColumns, OwnTable, unpack
 from .kinds import comes_from, has_member
-from .labels import as_name, axis_labels, names_of, order_by_label
+from .labels import as_name, axis_labels, comparable, names_of, order_by_label
+from .levels import levels_of
 from .vectors import index_of
 
 
 class RawColumn(NamedTuple):
     name: str
     data: Any  # as its library has it
-    convert: Callable[[Any, str], Floats]
+    convert: Callable[[Any, str], Floats] = to_column
 
     def cells(self) -> Iterator[Any]:
         """As Python has them, with None for each library's missing value and for blank text."""
-        column = self.data.to_numpy() if comes_from(self.data, "xarray") else self.data
-        if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
-            column = list(column)  # or nanoseconds would become integers
-        listers = [name for name in ("to_pylist", "tolist", "to_list") if hasattr(column, name)]
-        for cell in getattr(column, listers[0])() if listers else column:
-            is_missing = is_null(cell) or cell != cell
-            value = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell
-            yield None if is_missing or (isinstance(value, str) and not value.strip()) else value
+        levels = levels_of(self.data, self.name)
+        values = [*map(python_value, levels.values), None]
+        return (values[code] for code in levels.codes.tolist())
 
 
 def with_row_labels(data: TableLike, argument: str) -> tuple[LooseColumns, Labels]:
     if comes_from(data, "pyarrow") and has_member(data, "read_all"):
         data = data.read_all()  # a stream can be read only once
-    table = _loosened(unpack(data, argument))
+    table = unpack(data, argument)
     if isinstance(data, OwnTable):
         return table, data._row_labels
     return table, tuple(data.obs_names) if has_member(data, "obs_names") else axis_labels(data)[0]
-
-
-def _loosened(table: Unpacked) -> LooseColumns:
-    if isinstance(table, LooseColumns):
-        return table
-    return LooseColumns(table.values.T, table.values.shape, table.labels, lambda cells, _: cells)
 
 
 def is_name(given: object) -> bool:
@@ -54,24 +45,24 @@ def split_off(
 ) -> tuple[LooseColumns, list[RawColumn]]:
     """The rest of the table, and those columns. An AnnData `source` may have them in its `obs`."""
     (n, p), columns = table.shape, list(table.columns)
-    annotations = source.obs if has_member(source, "obs_names") else {}
-    own = [as_name(label) for label in table.labels or range(p)]
+    annotations = source.obs if has_member(source, "obs") else {}
     found, taken = [], set()
-    for name in map(as_name, names):
+    own, keys = comparable(table.labels or range(p), names := list(names))
+    for name, key in zip(map(as_name, names), keys, strict=True):
         if name in annotations:
-            found.append(RawColumn(name, annotations[name], to_column))
+            found.append(RawColumn(name, annotations[name]))
             continue
-        if own.count(name) != 1:
+        if own.count(key) != 1:
             raise ValueError(
-                f"X has {own.count(name) or 'no'} columns named {name!r}; {argument} must name one "
+                f"X has {own.count(key) or 'no'} columns named {name!r}; {argument} must name one "
                 f"column each, or have a value for each of the {n} rows"
             )
-        taken.add(place := own.index(name))
-        found.append(RawColumn(name, columns[place], table.convert))
+        taken.add(place := own.index(key))
+        found.append(RawColumn(name, columns[place]))
     if not (rest := [place for place in range(p) if place not in taken]):
         raise ValueError(f"every column of X is named in {argument}, so no variable is left")
     labels = table.labels and tuple(table.labels[place] for place in rest)
-    return LooseColumns([columns[k] for k in rest], (n, len(rest)), labels, table.convert), found
+    return LooseColumns([columns[k] for k in rest], (n, len(rest)), labels), found
 
 
 def read_beside(
@@ -79,8 +70,10 @@ def read_beside(
 ) -> tuple[list[RawColumn], Positions | None]:
     """Its columns, and the order in which their rows match the `wanted` ones, if that differs."""
     unnamed = argument.removesuffix("s")
-    if comes_from(given, "pandas") and has_member(given, "levels"):
-        given = given.to_frame(index=False)  # a MultiIndex
+    if comes_from(given, "narwhals"):
+        given = given.to_native()
+    if is_multi_index(given):
+        given = given.to_frame(index=False)
     elif _is_one_column(given):
         name = getattr(given, "name", None)
         given = {unnamed if name in (None, "") else name: given}
@@ -99,7 +92,11 @@ def read_beside(
         raise ValueError(f"{argument} has {table.shape[0]} rows but X has {n}; give one for each")
     names = names_of(table.labels) or (f"{unnamed} {k}" for k in range(table.shape[1]))
     columns = zip(names, table.columns, strict=True)
-    return [RawColumn(name, column, table.convert) for name, column in columns], order
+    return [RawColumn(name, column) for name, column in columns], order
+
+
+def is_multi_index(data: Any) -> bool:
+    return comes_from(data, "pandas") and has_member(data, "levels")
 
 
 def _is_one_column(data: Any) -> bool:

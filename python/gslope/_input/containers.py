@@ -4,13 +4,14 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.memory import require_memory
 from .._support.types import Floats, Labels, TableLike
-from .columns import REAL_KINDS, from_narwhals, to_column
+from .columns import REAL_KINDS, to_column
 from .design import Design
 from .kinds import comes_from, has_member
 from .labels import axis_labels, column_label, names_of
@@ -44,30 +45,30 @@ class LooseColumns(NamedTuple):
     columns: Iterable[Any]
     shape: tuple[int, ...]
     labels: Labels
-    convert: Callable[[Any, str], Floats]
+    at_once: Callable[[], Floats] | None = None  # converts them all, if that can be done faster
 
     def stacked(self) -> LabelledMatrix:
         values, names = np.empty(self.shape, order="F"), names_of(self.labels)
         for index, column in enumerate(self.columns):
-            values[:, index] = self.convert(column, column_label(names, index))
+            values[:, index] = to_column(column, column_label(names, index))
         return LabelledMatrix(values, self.labels)
 
 
-Unpacked = LabelledMatrix | LooseColumns
-
-
 def to_matrix(data: TableLike, argument: str = "X") -> LabelledMatrix:
-    found = unpack(data, argument)
-    return found.stacked() if isinstance(found, LooseColumns) else found
-
-
-def unpack(data: TableLike, argument: str) -> Unpacked:
     if isinstance(data, LabelledMatrix):
         return data
-    if type(data) is np.ndarray:
-        return _from_dense(data, None, argument)
     if isinstance(data, OwnTable):
         return data._to_matrix()
+    table = unpack(data, argument)
+    return LabelledMatrix(table.at_once(), table.labels) if table.at_once else table.stacked()
+
+
+def unpack(data: TableLike, argument: str) -> LooseColumns:
+    if type(data) is np.ndarray:
+        return _from_dense(data, None, argument)
+    if isinstance(data, LabelledMatrix | OwnTable):
+        matrix = to_matrix(data)
+        return _from_dense(matrix.values, matrix.labels, argument)
     if comes_from(data, "narwhals") and has_member(data, "columns"):
         data = data.to_native()
     if isinstance(data, np.ndarray) or has_member(data, "toarray"):
@@ -106,7 +107,7 @@ def _check_shape(shape: tuple[int, ...], argument: str) -> None:
         )
 
 
-def _from_array(data: Any, labels: Labels, argument: str) -> Unpacked:
+def _from_array(data: Any, labels: Labels, argument: str) -> LooseColumns:
     is_on_disk = comes_from(data, "anndata") and has_member(data, "to_memory")
     if is_on_disk or has_member(data, "toarray"):
         _check_shape(data.shape, argument)
@@ -119,7 +120,7 @@ def _from_array(data: Any, labels: Labels, argument: str) -> Unpacked:
     return _from_dense(data, labels, argument)
 
 
-def _from_dense(data: Any, labels: Labels, argument: str) -> Unpacked:
+def _from_dense(data: Any, labels: Labels, argument: str) -> LooseColumns:
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -127,24 +128,27 @@ def _from_dense(data: Any, labels: Labels, argument: str) -> Unpacked:
     if array.dtype.names:
         return _from_mapping({name: data[name] for name in array.dtype.names}, argument)
     _check_shape(array.shape, argument)
-    if array.dtype.kind in REAL_KINDS:
-        values = array.astype(np.float64, copy=False)
-        masked = np.ma.is_masked(data)
-        return LabelledMatrix(np.where(data.mask, np.nan, values) if masked else values, labels)
-    if not isinstance(data, np.ndarray):
-        array = np.array(data, dtype=object)  # one text cell made NumPy turn them all to text
-    cells = data if np.ma.is_masked(data) else array
-    return LooseColumns(cells.T, array.shape, labels, to_column)
+    if np.ma.is_masked(data):
+        return LooseColumns(data.T, array.shape, labels)
+    # NumPy gives the cells of nested lists one type, which may round them or turn them to text.
+    is_nested = isinstance(data, list | tuple) and any(isinstance(r, list | tuple) for r in data)
+    columns = zip(*data, strict=True) if is_nested else array.T
+    at_once = partial(array.astype, np.float64, copy=False)
+    is_real = array.dtype.kind in REAL_KINDS
+    return LooseColumns(columns, array.shape, labels, at_once if is_real else None)
 
 
-def _from_pandas(frame: Any, argument: str) -> Unpacked:
-    labels = tuple(frame.columns.tolist())
-    if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in frame.dtypes):
-        return _from_dense(frame.to_numpy(dtype=np.float64), labels, argument)
-    return LooseColumns((column for _, column in frame.items()), frame.shape, labels, to_column)
+def _from_pandas(frame: Any, argument: str) -> LooseColumns:
+    dtypes, labels = set(frame.dtypes), tuple(frame.columns.tolist())
+    is_real = all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes)
+    if is_real and len(dtypes) == 1:
+        return _from_dense(frame.to_numpy(), labels, argument)
+    columns = (column for _, column in frame.items())
+    at_once = partial(frame.to_numpy, dtype=np.float64)
+    return LooseColumns(columns, frame.shape, labels, at_once if is_real else None)
 
 
-def _from_other_frame(data: Any, argument: str) -> Unpacked | None:
+def _from_other_frame(data: Any, argument: str) -> LooseColumns | None:
     """polars, Arrow and whatever else narwhals knows."""
     if not has_member(data, "columns") and not has_member(data, "__arrow_c_stream__"):
         return None
@@ -157,10 +161,10 @@ def _from_other_frame(data: Any, argument: str) -> Unpacked | None:
         table = nw.from_arrow(data, backend="pyarrow").to_native()  # batches of records
         frame = nw.from_native(without_index(table), eager_only=True)
     _check_shape(frame.shape, argument)
-    return LooseColumns(frame.iter_columns(), frame.shape, tuple(frame.columns), from_narwhals)
+    return LooseColumns(frame.iter_columns(), frame.shape, tuple(frame.columns))
 
 
-def _from_anndata(data: Any, argument: str) -> Unpacked:
+def _from_anndata(data: Any, argument: str) -> LooseColumns:
     _check_shape(data.shape, argument)
     values = data.X  # a backed view reads the file each time that it is asked
     if values is None:
@@ -168,7 +172,7 @@ def _from_anndata(data: Any, argument: str) -> Unpacked:
     return _from_array(values, tuple(data.var_names), argument)
 
 
-def _from_mapping(given: Mapping[Hashable, Any], argument: str) -> Unpacked:
+def _from_mapping(given: Mapping[Hashable, Any], argument: str) -> LooseColumns:
     columns = {label: column for label, column in given.items() if not is_unnamed_index(label)}
     for label, column in columns.items():
         is_scalar = not hasattr(column, "__len__") or getattr(column, "shape", None) == ()
@@ -180,7 +184,7 @@ def _from_mapping(given: Mapping[Hashable, Any], argument: str) -> Unpacked:
         raise ValueError(f"the columns of {argument} have {lengths[0]} to {lengths[-1]} values")
     shape = (sum(lengths), len(columns))
     _check_shape(shape, argument)
-    return LooseColumns(columns.values(), shape, tuple(columns), to_column)
+    return LooseColumns(columns.values(), shape, tuple(columns))
 
 
 def _require_same_labels(vectors: Collection[Any], argument: str, parts: str, entries: str) -> None:

@@ -1,17 +1,26 @@
 """Labels of variables. Anything labelled is aligned by them or refused, by the rules here."""
 
+import math
+import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
 from itertools import filterfalse
-from typing import Any
+from numbers import Real
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._support.types import GroupLabel, Labels, Names
+from .cells import python_value
 from .kinds import comes_from, has_member
 from .stored_index import is_unnamed_index, stored_row_labels, without_index
 from .vectors import index_of
+
+# What a float adds to a whole number, and a time to a date.
+_PADDING = re.compile(r"(?<![^\s(])([\d-]+)(?:\.0| 00:00:00)(?=$|[,)])")
 
 
 def as_name(label: Hashable) -> str:
@@ -20,11 +29,35 @@ def as_name(label: Hashable) -> str:
 
 
 def plain_label(label: Hashable) -> GroupLabel:
-    """As any later release can unpickle it. A numeric table turns whole numbers into floats."""
-    value = _plain(label)
-    if isinstance(value, float):
-        return int(value) if value.is_integer() else value
-    return value if isinstance(value, int) and type(value) in (int, bool) else as_name(value)
+    """As any later release can unpickle it, and the same from every container."""
+    value = python_value(label)
+    if type(value) in (str, int, bool):
+        return cast(GroupLabel, value)
+    if isinstance(value, float | Decimal):  # a gap turns a column of whole numbers into floats
+        if math.isfinite(value) and value == int(value):
+            return int(value)
+        if Decimal(str(float(value))) == Decimal(str(value)):
+            return float(value)
+    if isinstance(value, tuple):
+        return str(tuple(map(plain_label, value)))
+    if isinstance(value, datetime | np.datetime64):
+        return str(value).replace("T", " ").removesuffix(" 00:00:00")
+    return as_name(label if value is None else value)
+
+
+def loose_name(label: Hashable) -> str:
+    """The same for 1, 1.0 and "1.0", since a fit keeps only the text of its labels."""
+    return _PADDING.sub(r"\1", str(plain_label(label)))
+
+
+def comparable(
+    found: Sequence[Hashable], wanted: Sequence[Hashable]
+) -> tuple[list[str], list[str]]:
+    """Both as text: exactly if that finds each wanted label, and else loosely."""
+    keys, names = list(map(as_name, found)), list(map(as_name, wanted))
+    if set(keys).issuperset(names):
+        return keys, names
+    return list(map(loose_name, found)), list(map(loose_name, wanted))
 
 
 def names_of(labels: Labels) -> Names:
@@ -46,17 +79,17 @@ def order_by_label(
     """
     if found is None:
         return None
-    keys, names = tuple(map(as_name, found)), tuple(map(as_name, wanted or range(p)))
+    keys, names = comparable(found, expected := wanted or range(p))
     if keys == names:
         return None
     counts = Counter(keys)
-    absent = [name for name in names if name not in counts]
+    absent = [label for label, name in zip(expected, names, strict=True) if name not in counts]
     if absent and (wanted is None or _are_positions(found)):
         return None
     if absent and _are_positions(wanted or ()) and len(absent) == p:
         return None
     if absent:
-        raise ValueError(f"{what} has no entry for {absent[0]!r}; {remedy}")
+        raise ValueError(f"{what} has no entry for {as_name(absent[0])!r}; {remedy}")
     if len(set(names)) < p or any(counts[name] > 1 for name in names):
         raise ValueError(f"{what} is in another order, and a label repeats; make the labels unique")
     places = {key: place for place, key in enumerate(keys)}
@@ -70,7 +103,7 @@ def require_same_columns(found: Labels, wanted: Names, p: int) -> None:
             return
     except ValueError:
         pass
-    pairs = zip(map(as_name, found or ()), wanted or map(str, range(p)), strict=True)
+    pairs = zip(*comparable(found or (), wanted or range(p)), strict=True)
     have, expected = next(pair for pair in pairs if pair[0] != pair[1])
     raise ValueError(
         f"X has column {have!r} where the fit has {expected!r}; pass the same columns in the same "
@@ -107,8 +140,8 @@ def align_square(what: str, values: NDArray[Any], source: Any, wanted: Labels) -
         return values
     if rows is not None and columns is not None:
         return values[np.ix_(rows, columns)]
-    in_order = axes[0 if rows is None else 1]
-    if tuple(map(as_name, in_order or ())) != tuple(map(as_name, wanted or range(len(values)))):
+    keys, names = comparable(axes[0 if rows is None else 1] or (), wanted or range(len(values)))
+    if keys != names:
         raise ValueError(
             f"{what} has the variables' labels on one axis only, and not in their order; label "
             "both axes"
@@ -127,4 +160,4 @@ def _plain(label: Hashable) -> Hashable:
 
 
 def _are_positions(labels: tuple[Hashable, ...]) -> bool:
-    return all(not isinstance(label, str) and label == k for k, label in enumerate(labels))
+    return all(isinstance(label, Real) and label == k for k, label in enumerate(labels))

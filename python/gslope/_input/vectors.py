@@ -8,6 +8,8 @@ from .kinds import comes_from, has_member
 
 def index_of(vector: Any) -> Any:
     """Its pandas Index, or None."""
+    if comes_from(vector, "narwhals"):
+        vector = vector.to_native()
     if has_member(vector, "iloc"):
         return vector.index
     if _is_xarray_vector(vector):
@@ -60,4 +62,5 @@ def _can_pair(first: Any, second: Any) -> bool:
         return True
     both = first.tolist(), second.tolist()
     is_made_up = any(labels == list(range(len(labels))) for labels in both)
-    return is_made_up and set(map(str, both[0])).isdisjoint(map(str, both[1]))
+    ours, theirs = ({*labels, *map(str, labels)} for labels in both)
+    return is_made_up and ours.isdisjoint(theirs)

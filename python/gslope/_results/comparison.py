@@ -20,7 +20,8 @@ class Comparison(Record, Treated):
     Attributes
     ----------
     groups, group_sizes : tuples
-        The labels, sorted or in the order of their categories, and the rows used of each.
+        The labels, sorted or in the order of their categories, and the rows used of each. Any that
+        is no number or boolean, such as a date, is given as text.
     p_value : float
         Of the test that all groups have the same network.
     q_values : p x p array

@@ -1,0 +1,86 @@
+"""The cells of one column, exactly, and the same whichever library holds them."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .kinds import comes_from
+
+
+def unwrapped(data: Any, label: str) -> Any:
+    """A NumPy array, a pandas extension array, a narwhals series or a Python sequence."""
+    if len(shape := getattr(data, "shape", ())) > 1:
+        raise ValueError(f"{label} must be one-dimensional, but has shape {shape}")
+    if comes_from(data, "narwhals"):
+        if data.implementation.is_polars():
+            return data
+        data = data.to_native()
+    if isinstance(data, np.ndarray | list | tuple):
+        return data
+    if comes_from(data, "xarray"):
+        data = data.to_numpy() if isinstance(data.dtype, np.dtype) else data.data
+    if comes_from(data, "pandas"):
+        if isinstance(data.dtype, np.dtype):
+            return data.to_numpy()
+        data = getattr(data, "array", data)
+        if not hasattr(data.dtype, "pyarrow_dtype"):
+            return data
+        data = data.__arrow_array__()
+    if comes_from(data, "pyarrow"):
+        import pyarrow
+
+        data = data if isinstance(data, pyarrow.ChunkedArray) else pyarrow.chunked_array([data])
+        if getattr(data.type, "extension_name", "").startswith("pandas."):  # intervals, periods
+            return data.to_pandas().array
+    import narwhals.stable.v2 as nw
+
+    return nw.from_native(data, series_only=True, pass_through=True)
+
+
+def to_cells(column: Any) -> NDArray[Any]:
+    """Of an unwrapped column. Objects, wherever a NumPy type could round or merge values."""
+    if comes_from(column, "narwhals"):
+        dtype = column.dtype
+        is_naive_time = dtype.is_temporal() and not getattr(dtype, "time_zone", None)
+        column = column.to_numpy() if dtype.is_float() or is_naive_time else column.to_list()
+    elif comes_from(column, "pandas"):
+        kind = getattr(column.dtype, "numpy_dtype", float) if column.dtype.kind == "f" else object
+        column = column.to_numpy(dtype=kind, na_value=np.nan)
+    return column if isinstance(column, np.ndarray) else np.fromiter(column, object, len(column))
+
+
+def is_null(cell: object) -> bool:
+    """Whether it is None, or a library's own mark for a missing value."""
+    return cell is None or type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
+def python_value(cell: Any) -> Any:
+    """None for a missing value, for blank text and for a tuple that holds either."""
+    if type(cell) in (int, float, bool):
+        return cell if cell == cell else None
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="backslashreplace")
+    if isinstance(cell, str):
+        return str(cell) if cell.strip() else None
+    if is_null(cell):
+        return None
+    if isinstance(cell, timedelta) and hasattr(cell, "to_numpy"):
+        cell = cell.to_numpy()
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        return None if np.isnat(cell) else _python_time(cell)
+    if isinstance(cell, np.generic | np.ndarray):
+        cell = cell.tolist()
+    if isinstance(cell, tuple | list | dict):  # Arrow and polars have lists and structs for tuples
+        parts = tuple(map(python_value, cell.values() if isinstance(cell, dict) else cell))
+        return None if None in parts else parts
+    return None if cell != cell else cell
+
+
+def _python_time(time: Any) -> Any:
+    """Python has no type for years, months or nanoseconds."""
+    if np.datetime_data(time.dtype)[0] in ("Y", "M"):
+        return time
+    rounded = time.astype(f"{time.dtype.kind}8[us]")
+    return rounded.item() if rounded == time else time
