@@ -4,10 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.beside import RawColumn
-from .._input.columns import to_column
-from .._input.labels import plain_label
-from .._input.nodes import per_node
+from .._input.nodes import node_groups
 from .._support.types import Floats
 from .sparse import SparseSymmetric
 
@@ -31,9 +28,6 @@ def node_measures(
     }
     if groups is None:
         return measures
-    given = list(RawColumn("groups", per_node("groups", groups, labels), to_column).cells())
-    for label in [label for label, group in zip(labels, given, strict=True) if group is None][:1]:
-        raise ValueError(f"groups has no group for {label!r}; give it one, if only its own")
-    codes = np.unique([str(plain_label(each)) for each in given], return_inverse=True)[1]
+    names, codes = node_groups(groups, labels, np.arange(len(labels)))
     bridges = summed(np.abs(values) * (codes[rows] != codes[cols]))
-    return measures | {"bridge_strength": bridges, "group": given}
+    return measures | {"bridge_strength": bridges, "group": [names[code] for code in codes]}

@@ -1,7 +1,7 @@
 """The picture of a comparison."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ _FADED = 0.35  # the opacity of the pairs that do not differ, if any do
 def comparison(
     result: Comparison,
     *,
-    layout: Fit | ArrayLike | None = None,
+    layout: Fit | Mapping[Any, ArrayLike] | ArrayLike | None = None,
     labels: Any = None,
     axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:
@@ -50,7 +50,7 @@ def comparison(
         strengths = np.abs(networks).mean(axis=0) * np.where(differs, _SLACK, 1)
         positions = arrange(sparse.csr_array(strengths))
     else:
-        positions = node_positions(layout, variables)
+        positions = node_positions(layout, variables, np.arange(len(variables)))
     names, named = node_names(labels, variables), np.arange(len(variables))
     if labels is None and not names:
         least = result.q_values.min(axis=0)

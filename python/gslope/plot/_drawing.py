@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from scipy import sparse
 
+from .._input.grouping import Labelling
 from .._support.types import Floats
 from . import _style as style
 
@@ -46,21 +47,20 @@ def draw_edges(
     ]
 
 
-def draw_nodes(ax: Axes, positions: Floats, membership: list[str] | None, room: float) -> Entries:
+def draw_nodes(ax: Axes, positions: Floats, groups: Labelling | None, room: float) -> Entries:
     """`room` is the picture's area, over that of one which fills a figure."""
     size = room * float(np.clip(20_000 / len(positions), 4, 90))
-    listed = membership or [""] * len(positions)
+    labels, codes = groups or (("",), np.zeros(len(positions)))
     entries = []
-    in_order = sorted(set(listed), key=lambda name: name.zfill(20) if name.isdigit() else name)
-    for number, group in enumerate(in_order):
-        x, y = positions[[own == group for own in listed]].T
+    for number, group in enumerate(labels):
+        x, y = positions[codes == number].T
         colour = style.GROUP_COLOURS[number % len(style.GROUP_COLOURS)]
         marker = style.GROUP_MARKERS[number % len(style.GROUP_MARKERS)]
         nodes = ax.scatter(x, y, size, colour, marker=marker, edgecolors="0.2", lw=0.5, zorder=2)
-        entries.append((nodes, group))
+        entries.append((nodes, str(group)))
     ax.margins(0.06)
     ax.set_axis_off()
-    return entries if membership else []
+    return entries if groups else []
 
 
 def draw_labels(ax: Axes, positions: Floats, names: list[str]) -> None:
