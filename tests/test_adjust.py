@@ -138,14 +138,14 @@ def test_a_batch_in_which_a_column_is_never_seen_shows_no_effect():
     assert_allclose(found.coefficients, 0, atol=1)
 
 
-def test_numbered_batches_warn_if_a_slope_will_not_do():
+def test_numbered_batches_get_means_if_a_slope_will_not_do():
     numbers = np.arange(N) % 5
     linear = samples.chain(N, 4) + numbers[:, None]
     assert adjust(linear, covariates=numbers).n_samples == N - 1
     shifted = linear + 5 * np.eye(5, 4)[numbers]
-    with pytest.warns(UserWarning, match="each of its 5 values.*convert it to text"):
-        adjust(shifted, covariates=numbers)
-    assert adjust(shifted, covariates=numbers.astype(str)).n_samples == N - 4
+    found = adjust(shifted, covariates=numbers)
+    assert (found.coding, found.n_samples) == ({"covariate": "levels"}, N - 4)
+    assert_array_equal(found, adjust(shifted, covariates=numbers.astype(str)))
 
 
 def test_rows_without_labels_go_by_position():
@@ -246,5 +246,5 @@ def test_the_result_converts_and_is_immutable():
         adjusted.n_samples = N
     for each in (adjusted, pickle.loads(pickle.dumps(adjusted)), copy.deepcopy(adjusted)):
         arrays = [value for value in vars(each).values() if isinstance(value, np.ndarray)]
-        assert [array.flags.writeable for array in arrays] == [False] * 7
+        assert [array.flags.writeable for array in arrays] == [False] * 8
         assert gslope(each) == gslope(adjusted)

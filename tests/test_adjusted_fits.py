@@ -152,7 +152,8 @@ def test_outliers_do_not_put_a_covariate_into_the_ranks(tails):
 
 def test_skewed_ranks_in_uneven_batches_count_for_the_rows_that_their_noise_shows():
     values = np.exp(1.5 * np.random.default_rng(0).standard_normal((N, 400)))
-    table = adjust(values, covariates=np.minimum(np.arange(N) // 2, N // 4).astype(str))
+    batch = np.minimum(np.arange(N) // 2, N // 4).astype(str)
+    table = adjust(values, covariates=batch, normal_scores=False, rescale=False)
     ranks, _ = table_for(table, Options(correlation="spearman"))
     noise = stats.spearmanr(ranks.values)[0][np.triu_indices(400, 1)].var()
     assert noise * (ranks.worth - 1) < 1.01 < 1.03 < noise * (table.n_samples - 1)
@@ -239,11 +240,6 @@ def test_subsamples_keep_only_small_batches_together(size, drawn):
     assert (len(rows), len(set(batch[rows]))) == (1000, drawn)
 
 
-def test_a_second_look_at_a_plain_table_warns():
-    with pytest.warns(UserWarning, match="pass the result of adjust"):
-        prune(gslope(ADJUSTED), ADJUSTED.to_frame())
-
-
 def test_ranks_of_ratings_are_refused_and_the_remedy_works():
     rng = np.random.default_rng(0)
     age = rng.standard_normal(1000)
@@ -260,7 +256,9 @@ def test_a_questionnaire_with_gaps(data):
     items, people = pd.read_csv(data / "bfi.csv"), pd.read_csv(data / "bfi_people.csv")
     with pytest.raises(ValueError, match="'education' has 223 missing"):
         adjust(items, covariates=people)
-    table = adjust(items, covariates=people.assign(education=people.education.map(str)))
+    table = adjust(
+        items, covariates=people.assign(education=people.education.fillna(0).astype(str))
+    )
     assert (table.n_samples, np.isnan(table.values).sum()) == (2793, 508)
     fit, plain = gslope(table, nan_policy="keep"), gslope(items, nan_policy="keep")
     assert fit.converged

@@ -95,7 +95,7 @@ def test_an_adjusted_table(saved):
     again = (paper.tslope if fit.nu == 4 else tslope)(adjusted)  # the default of its release
     assert (repr(adjusted), again.n_samples) == (summary, pytest.approx(fit.n_samples))
     assert_allclose(again.precision, fit.precision, atol=1e-3)
-    with pytest.warns(UserWarning, match="of an adjusted table"):
+    with pytest.raises(ValueError, match="of an adjusted table"):
         refit(fit, adjusted.values)
 
 

@@ -4,13 +4,13 @@ import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._adjusting.adjust import adjust
+from ._adjusting.table import AdjustedTable
 from ._comparing.compare import compare
 from ._fitting.estimators import gslope, gslope_from_covariance, tslope
 from ._inference.discover import discover, discover_from_covariance
 from ._inference.refit import prune, refit
 from ._penalty.sequences import penalty_sequence
 from ._penalty.sorted_l1 import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
-from ._results.adjusted import AdjustedTable
 from ._results.comparison import Comparison
 from ._results.discovery import Discovery
 from ._results.fit import Edge, Fit, TslopeFit

@@ -1,13 +1,15 @@
 """What the estimators for scikit-learn and skfolio share: how they read tables and score rows."""
 
 import inspect
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from ._input.containers import LabelledMatrix, to_matrix
+from ._input.containers import LabelledMatrix, OwnTable, to_matrix
+from ._input.design import NOT_ADJUSTED
 from ._input.kinds import has_member
 from ._input.labels import require_same_columns
 from ._input.stored_index import without_index
@@ -22,6 +24,7 @@ from ._support.types import Floats, TableLike
 class SlopeMixin:
     fit_: Fit
     nan_policy: str
+    _adjusted_sum: float | None = None  # of the values' sizes, if `fit` had an adjusted table
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("forbidden", "unpenalized") and isinstance(value, Iterator):
@@ -39,6 +42,7 @@ class SlopeMixin:
 
     def _read_to_fit(self, X: TableLike) -> LabelledMatrix:
         matrix = _read(X)
+        self._adjusted_sum = _sum_of(matrix) if isinstance(X, OwnTable) else None
         self.n_features_in_ = p = matrix.values.shape[1]
         what = f"an estimator's dense attributes on {p:,} variables"
         require_memory(4 * 8 * p**2, f"holding {what}", "call gslope or tslope, which stay sparse")
@@ -50,6 +54,7 @@ class SlopeMixin:
     def _read_new_rows(self, X: TableLike, *, allow_missing: bool) -> Floats:
         check_is_fitted(self, "fit_")
         matrix = _read(X)
+        self._require_same_kind(X, matrix)
         is_pandas = has_member(X, "iloc")
         if not _has_names(matrix) or is_pandas or len(matrix.values.T) != self.n_features_in_:
             # scikit-learn's own errors and warnings, for the tables that it understands.
@@ -61,10 +66,24 @@ class SlopeMixin:
             rows = np.where(np.isnan(rows).any(axis=1, keepdims=True), np.nan, rows)
         return rows
 
+    def _require_same_kind(self, X: TableLike, matrix: LabelledMatrix) -> None:
+        """Of plain tables, only the very values that were fitted are known to be adjusted."""
+        if self._adjusted_sum is None and not self.fit_._is_adjusted:
+            if isinstance(X, OwnTable):
+                raise ValueError("X is adjusted but the fit is not; pass the rows as they were")
+        elif not isinstance(X, OwnTable) and not math.isclose(
+            _sum_of(matrix), self._adjusted_sum or -1, rel_tol=1e-12
+        ):
+            raise ValueError(NOT_ADJUSTED)
+
     def _squared_distances(self, rows: Floats) -> Floats:
         """Under `covariance_`."""
         fit, distances = self.fit_, squared_distances(self.fit_, rows)
         return distances * (fit.nu - 2) / fit.nu if isinstance(fit, TslopeFit) else distances
+
+
+def _sum_of(matrix: LabelledMatrix) -> float:
+    return float(np.nansum(np.abs(matrix.values)))
 
 
 def _has_names(matrix: LabelledMatrix) -> bool:

@@ -1,92 +1,106 @@
 """Covariates and hidden factors, taken out of a table."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._input.design import Design
-from .._input.tables import Table
-from .._results.adjusted import AdjustedTable
+from .._results.export import axes_of
 from .._support.algebra import cross, product
 from .._support.checks import check_count, check_flag
 from .._support.types import Floats, TableLike
-from .coding import Coding
+from .choosing import check_coding
 from .counting import find_factors
-from .limits import checked_table, require_remainder, require_room, ties_of, warn_if_levels
-from .reading import read_arguments
+from .factors import with_factors
+from .limits import checked_table, require_remainder, ties_of
+from .preparing import Wishes, prepare
+from .reading import read_arguments, read_covariate
+from .table import AdjustedTable, design_in_all_rows, in_all_rows
 
 
 def adjust(
-    X: TableLike, *, covariates: Any = None, n_factors: int | str = 0, progress: bool = False
+    X: TableLike,
+    *,
+    covariates: Any = None,
+    n_factors: int | str = 0,
+    coding: str | Mapping[Any, str] = "auto",
+    normal_scores: bool | str = "auto",
+    rescale: bool = True,
+    progress: bool = False,
 ) -> AdjustedTable:
     """Take known covariates and hidden factors out of a table, so that its network is direct.
 
     Pass the result in place of X to any fit. It knows how many rows it is still worth, so `alpha`
     and `fdr` stay true. An edge then means a dependence given the other columns, the covariates
-    and the factors.
+    and the factors. Printing the result shows what was done.
 
     Parameters
     ----------
     X : array, data frame, or another kind of table
         Never changed. Missing values stay missing.
     covariates : table, column, or names of X's columns, optional
-        Regressed out. Text and unordered categories get a mean for each level. Numbers and ordered
-        categories get a slope, so convert numbered batches to text. If the rows of both X and
-        the covariates are labelled, they are matched by label.
+        Regressed out. If the rows of both X and the covariates are labelled, they are matched by
+        label.
     n_factors : int or "auto"
         How many hidden factors to take out after that. "auto" keeps a factor only if it saves
         more edges than there are columns.
+    coding : {"auto", "slope", "spline", "levels"}, or a dict of them by covariate
+        With "auto", text and unordered categories get a mean for each level. Numbers and ordered
+        categories get the simplest of the three that fits.
+    normal_scores : "auto" or bool
+        Whether columns become normal scores first. "auto" takes the skewed ones on which the
+        effects multiply. Columns with many ties never do.
+    rescale : bool
+        Whether columns whose spread follows a covariate are brought to one spread. Where they do
+        not vary at all, their cells become missing.
     progress : bool
         Show a progress bar while factors are sought.
     """
     count = _check_factors(n_factors)
+    wants_scores = None if normal_scores == "auto" else check_flag("normal_scores", normal_scores)
     check_flag("progress", progress)
-    matrix, row_labels, known = read_arguments(X, covariates)
+    matrix, row_labels, columns, order = read_arguments(X, covariates)
+    codings = check_coding(coding, [column.name for column in columns])
+    wishes = Wishes(codings, wants_scores, check_flag("rescale", rescale), count)
+    known = [
+        read_covariate(column, order, as_labels=own == "levels")
+        for column, own in zip(columns, codings, strict=True)
+    ]
     table, n = checked_table(matrix), len(matrix.values)
     rows = table.row_places
-    coding = Coding.of(known, rows)
-    require_room(table, coding.design, known, count or 0)
-    regression = coding.design.regression(table.values)
-    residuals = regression.residuals(table.values)
+    known = [each.among(rows) for each in known]
+    preparation, coded = prepare(table, known, wishes)
+    prepared = preparation.apply(table.values, known)
+    regression = coded.design.regression(prepared)
+    residuals = regression.residuals(prepared)
     require_remainder(table, residuals, regression.ranks)
-    warn_if_levels(known, rows, residuals, coding.design.worth)
 
-    scores, loadings = find_factors(residuals, coding.design, count, progress)
-    cleaned = table.values - product(scores, loadings.T) if scores.size else table.values
+    scores, loadings, scoring = find_factors(residuals, coded.design, count, progress)
+    cleaned = prepared - product(scores, loadings.T) if scores.size else prepared
     values = regression.residuals(cleaned) if scores.size else residuals
-    intercept, coefficients = coding.reported(regression, cleaned)
-    variances = np.nanvar(table.values, axis=0)
-    design = _with_factors(coding.design, scores, table)
-
-    def in_all_rows(part: NDArray[Any], filler: float) -> NDArray[Any]:
-        """An empty row keeps its place."""
-        if len(rows) == n:
-            return part
-        whole = np.full((n, *part.shape[1:]), filler, dtype=part.dtype)
-        whole[rows] = part
-        return whole
-
-    kept = None
-    if design.worth < len(rows):
-        parts = in_all_rows(design.groups, 0), in_all_rows(design.covariates, 0), np.ones(n)
-        tied, most_tied = ties_of(table.values)
-        ties = matrix.values[:, tied] if tied else None
-        kept = Design(*parts, design.lost_rows, scores.shape[1], tied, most_tied, ties)
+    intercept, coefficients = coded.reported(regression, cleaned)
+    variances = np.nanvar(prepared, axis=0)
+    design = with_factors(coded.design, scores, table.n_features)
+    given = np.where(np.isnan(values), np.nan, table.values) if preparation.blanks else table.values
+    tied, most_tied = ties_of(given) if design.worth < len(rows) else ((), 0)
+    design = replace(design, tied_columns=tied, most_tied=most_tied)
     return AdjustedTable(
-        values=in_all_rows(values, np.nan),
+        values=in_all_rows(values, rows, n, np.nan),
         n_samples=int(design.worth),
-        covariate_names=coding.names,
+        covariate_names=coded.names,
         intercept=intercept,
         coefficients=coefficients,
-        scores=in_all_rows(scores, np.nan),
+        scores=in_all_rows(scores, rows, n, np.nan),
         loadings=loadings,
         variance_share=1 - np.nanvar(values, axis=0) / variances,
         factor_shares=_factor_shares(scores, loadings / variances[:, None], residuals, values),
         _labels=matrix.labels,
         _row_labels=row_labels,
-        _design=kept,
+        _axes=axes_of(X),
+        _design=design_in_all_rows(design, given, rows, n) if design.worth < len(rows) else None,
+        _preparation=preparation,
+        _scoring=scoring,
     )
 
 
@@ -96,16 +110,6 @@ def _check_factors(n_factors: object) -> int | None:
     if n_factors != "auto":
         raise ValueError(f"n_factors must be a count or 'auto', not {n_factors!r}")
     return None
-
-
-def _with_factors(design: Design, scores: Floats, table: Table) -> Design:
-    """On a wide table hardly anything is left along the scores, so they act as covariates.
-
-    On a long one a regression on them would make the columns linearly dependent.
-    """
-    if design.worth > table.n_features or not scores.size:
-        return replace(design, lost_rows=scores.shape[1])
-    return design.with_scores(scores)
 
 
 def _factor_shares(scores: Floats, loadings: Floats, before: Floats, after: Floats) -> Floats:

@@ -12,6 +12,7 @@ from .._support.algebra import cross, product
 from .._support.memory import require_memory
 from .._support.types import Floats, Positions
 from .reading import Covariate
+from .terms import Term
 
 _ROUNDING = 1e-14  # of its size; a covariate that varies by less is constant
 
@@ -28,20 +29,20 @@ class Coding:
     triangle: Floats  # those columns less their means are the basis times this
 
     @classmethod
-    def of(cls, covariates: list[Covariate], rows: Positions) -> Self:
-        n, covariates = len(rows), [_among(each, rows) for each in covariates]
-        finest = max(covariates, key=lambda each: len(each.levels), default=None)
-        is_grouping = [each is finest and bool(each.levels) for each in covariates]
-        terms = [_terms(each) for each in covariates]
-        grouping = np.repeat(np.array(is_grouping, dtype=np.bool_), list(map(len, terms)))
+    def of(cls, terms: list[Term], covariates: list[Covariate], n: int) -> Self:
+        levelled = (term for term in terms if term.coding == "levels")
+        finest = max(levelled, key=lambda term: len(term.levels), default=None)
+        names = [term.names for term in terms]
+        is_grouping = np.array([term is finest for term in terms], dtype=np.bool_)
+        grouping = np.repeat(is_grouping, list(map(len, names)))
         count = int((~grouping).sum())
         require_memory(32 * n * count, f"coding {count:,} covariates", "use fewer levels")
         groups, columns = np.zeros(n, dtype=np.intp), [np.empty((n, 0))]
-        for covariate, makes_groups in zip(covariates, is_grouping, strict=True):
-            if makes_groups:
-                groups = covariate.values.astype(np.intp)
+        for term, covariate in zip(terms, covariates, strict=True):
+            if term is finest:
+                groups = term.places(covariate)
             else:
-                columns.append(_columns(covariate))
+                columns.append(term.columns(covariate))
         numbers = np.hstack(columns)
         means = Regression(groups, np.empty((n, 0)), np.ones(n)).coefficients(numbers).levels
         centred = numbers - means[groups]
@@ -49,7 +50,7 @@ class Coding:
         triangle = cross(basis, centred[:, kept]) / n
         return cls(
             Design(groups, basis, np.ones(n)),
-            tuple(name for names in terms for name in names),
+            tuple(name for own in names for name in own),
             np.flatnonzero(grouping),
             np.flatnonzero(~grouping)[kept],
             means[:, kept],
@@ -72,23 +73,14 @@ class Coding:
         return levels[0], coefficients
 
 
-def _among(covariate: Covariate, rows: Positions) -> Covariate:
-    """Without the levels that these rows lack."""
-    if not covariate.levels:
-        return covariate._replace(values=covariate.values[rows])
-    used, places = np.unique(covariate.values[rows].astype(np.intp), return_inverse=True)
-    levels = tuple(covariate.levels[place] for place in used)
-    return Covariate(covariate.name, places.astype(np.float64), levels)
-
-
-def _terms(covariate: Covariate) -> list[str]:
-    name, _, levels = covariate
-    return [f"{name}={level}" for level in levels[1:]] if levels else [name]
-
-
-def _columns(covariate: Covariate) -> Floats:
-    cells, levels = covariate.values[:, None], len(covariate.levels)
-    return (cells == np.arange(1, levels)).astype(np.float64) if levels else cells
+def predicted(
+    terms: list[Term], covariates: list[Covariate], n: int, intercept: Floats, coefficients: Floats
+) -> Floats:
+    """From the coefficients as they are reported."""
+    fitted, first = np.tile(intercept, (n, 1)), 0
+    for term, covariate in zip(terms, covariates, strict=True):
+        fitted += term.effect(covariate, coefficients[first : (first := first + len(term.names))])
+    return fitted
 
 
 def _orthonormal(centred: Floats, numbers: Floats) -> tuple[Floats, Positions]:

@@ -29,11 +29,14 @@ class _Candidate(NamedTuple):
 
 def find_factors(
     residuals: Floats, design: Design, count: int | None, progress: bool
-) -> tuple[Floats, Floats]:
-    """Scores of variance one, and loadings in the table's units. With no count, one is found."""
+) -> tuple[Floats, Floats, Floats]:
+    """Scores of variance one, loadings in the table's units, and what turns a row into its scores.
+
+    With no count, one is found.
+    """
     n, p = residuals.shape
     if count == 0:
-        return np.empty((n, 0)), np.empty((p, 0))
+        return np.empty((n, 0)), np.empty((p, 0)), np.empty((p, 0))
     with progress_bar(progress, "adjust", "factors") as advance:
         model, edges = FactorModel.of(residuals, design, advance), 0
         if count is None and p < _MANY_COLUMNS:
@@ -49,7 +52,8 @@ def find_factors(
     scores = model.scores(found, residuals, design)
     signs = np.where(found.loadings.sum(axis=0) < 0, -1, 1)
     sizes = signs * np.maximum(scores.std(axis=0), np.finfo(float).tiny)
-    return scores / sizes, found.loadings * sizes * model.unit[:, None]
+    units = sizes * model.unit[:, None]
+    return scores / sizes, found.loadings * units, found.scoring / units
 
 
 def _solved(model: FactorModel, k: int) -> Factors:

@@ -158,14 +158,47 @@ def _widest_directions(table: Floats, metric: SparseSymmetric, k: int) -> tuple[
     The decomposition is of the smaller of the table's two Gram matrices.
     """
     n, p = table.shape
-    top = (min(n, p) - k, min(n, p) - 1)
     if n <= p:
         turned = (table * metric.diagonal).T
         if metric.values.size:
             turned = np.asarray(metric.to_sparse() @ table.T)
-        sizes, rows = linalg.eigh(product(table, turned) / n, subset_by_index=top)
+        sizes, rows = _largest(k, product(table, turned) / n)
         axes = product(turned, rows) / np.sqrt(n * np.maximum(sizes, _NOTHING))
     else:
         sample = cross(table, table) / n
-        sizes, axes = linalg.eigh(sample, metric.to_dense(), type=3, subset_by_index=top)
+        sizes, axes = _largest(k, sample, metric.to_dense())
     return sizes[::-1], (axes / np.sqrt(np.maximum(sizes, _NOTHING)))[:, ::-1].copy()
+
+
+def _largest(k: int, matrix: Floats, metric: Floats | None = None) -> tuple[Floats, Floats]:
+    """Eigenvalues and vectors. Asked for some of many equal ones, LAPACK may return too few."""
+    sizes, axes = linalg.eigh(
+        matrix, metric, type=3, subset_by_index=(len(matrix) - k, len(matrix) - 1)
+    )
+    if len(sizes) < k:
+        sizes, axes = linalg.eigh(matrix, metric, type=3)
+    return sizes[-k:], axes[:, -k:]
+
+
+def scores_of(residuals: Floats, scoring: Floats, loadings: Floats) -> Floats:
+    """For new rows, whose missing cells are what the factors expect. NaN for an empty row."""
+    missing, k = np.isnan(residuals), scoring.shape[1]
+    if not k:
+        return np.empty((len(residuals), 0))
+    scores = product(np.nan_to_num(residuals), scoring)
+    rows = np.flatnonzero(missing.any(axis=1))
+    fed_back = np.einsum("ij,ja,jb->iab", missing[rows], scoring, loadings, optimize=True)
+    scores[rows] = np.linalg.solve(np.eye(k) - fed_back, scores[rows, :, None])[..., 0]
+    scores[missing.all(axis=1)] = np.nan
+    return scores
+
+
+def with_factors(design: Design, scores: Floats, p: int) -> Design:
+    """On a wide table hardly anything is left along the scores, so they act as covariates.
+
+    On a long one a regression on them would make the columns linearly dependent.
+    """
+    design = replace(design, n_factors=scores.shape[1])
+    if design.worth > p or not scores.size:
+        return replace(design, lost_rows=scores.shape[1])
+    return design.with_scores(scores)

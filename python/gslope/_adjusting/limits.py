@@ -1,23 +1,18 @@
-"""What cannot be adjusted or is adjusted badly, and what an adjustment rules out afterwards."""
+"""What cannot be adjusted, and what an adjustment rules out afterwards."""
 
 import numpy as np
-from scipy import special
 
 from .._input.containers import LabelledMatrix
 from .._input.design import EXPLAINED, Design
 from .._input.gaps import FEWEST_ROWS
 from .._input.labels import column_label, names_of
-from .._input.regression import Regression
 from .._input.tables import Table, check_scales, read_table, refuse_infinity
-from .._support.diagnostics import warn
 from .._support.memory import require_memory
 from .._support.types import Floats, Positions
-from .reading import Covariate
+from .terms import Term
 
 _COPIES = 15  # of the table, that a search for factors holds at once
 _MANY_TIES = 0.05  # the chance that two rows tie in a column, as with twenty even levels
-_MOST_CODES = 100  # distinct values; a covariate with more is hardly a numbering of batches
-_HARMFUL, _FALSE_ALARM = 0.05, 1e-4  # a share of the variance left, and the chance of its test
 
 
 def checked_table(matrix: LabelledMatrix) -> Table:
@@ -28,10 +23,10 @@ def checked_table(matrix: LabelledMatrix) -> Table:
     return table
 
 
-def require_room(table: Table, design: Design, covariates: list[Covariate], n_factors: int) -> None:
+def require_room(table: Table, design: Design, terms: list[Term], n_factors: int) -> None:
     n, p = table.values.shape
     if design.worth - n_factors < FEWEST_ROWS:
-        many = [each for each in covariates if len(each.levels) > n / 2]
+        many = [each for each in terms if len(each.levels) > n / 2]
         culprit = f"; {many[0].name!r} alone has {len(many[0].levels)} levels" if many else ""
         raise ValueError(
             f"too few rows are left: {n - design.worth:g} covariate(s) and {n_factors} factor(s) "
@@ -56,29 +51,6 @@ def require_remainder(table: Table, residuals: Floats, ranks: Positions) -> None
             f"the covariates explain {column_label(table.names, column)} entirely, so nothing of "
             "it is left; drop it from X or, if it is itself a covariate, pass its name"
         )
-
-
-def warn_if_levels(
-    covariates: list[Covariate], rows: Positions, residuals: Floats, worth: float
-) -> None:
-    """Of a numeric covariate whose few values matter far beyond a slope, as numbered batches do."""
-    for name, values, levels in covariates:
-        codes, groups = np.unique(values[rows], return_inverse=True)
-        extra = len(codes) - 2  # degrees of freedom
-        if levels or not 0 < extra < min(_MOST_CODES, worth / 2):
-            continue
-        gaps, none = np.isnan(residuals), np.empty((len(rows), 0))
-        rest = Regression(groups, none, np.ones(len(rows)), gaps).residuals(residuals)
-        share = 1 - np.mean(np.nanvar(rest, axis=0) / np.nanvar(residuals, axis=0))
-        # Tested as one column, since all may be alike, and as the one with the fewest rows.
-        spare = max(worth * (1 - gaps.mean(axis=0).max()) - 1 - extra, 1)
-        is_sure = special.betaincc(extra / 2, spare / 2, np.clip(share, 0, 1)) < _FALSE_ALARM
-        if is_sure and share - extra / (extra + spare) > _HARMFUL:
-            warn(
-                f"covariate {name!r} is taken for a number, but a mean for each of its "
-                f"{len(codes)} values would take out {share:.0%} of what its slope leaves. If it "
-                "numbers batches or groups, convert it to text"
-            )
 
 
 def ties_of(values: Floats) -> tuple[tuple[int, ...], float]:

@@ -1,46 +1,88 @@
 """The arguments of `adjust` as a numeric table, and covariates with one entry for each row."""
 
+import re
 from collections.abc import Hashable, Set
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from .._input.beside import RawColumn, is_name, read_beside, split_off, with_row_labels
-from .._input.columns import NotNumbersError, UnorderedError
-from .._input.containers import LabelledMatrix
+from .._input.cells import unwrapped
+from .._input.columns import NotNumbersError, UnorderedError, to_column
+from .._input.containers import LabelledMatrix, OwnTable
+from .._input.grouping import Labelling, read_labels
 from .._input.kinds import comes_from, has_member
-from .._input.labels import as_name
-from .._results.adjusted import AdjustedTable
-from .._support.types import Floats, Labels, TableLike
+from .._input.levels import are_rising_numbers, categories_of
+from .._support.types import Floats, Labels, Positions, TableLike
+
+_EXACT = 2**53  # from here on, float64 merges neighbouring integers
+_NUMERAL = re.compile(r"\s*[-+]?[\d,]*\.?\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
+_FEW_MARKS = 5  # ways to write that a number is missing; more words than these are labels
+_FEW_NUMERALS = 30  # so many may number batches; more are likely to be measurements
 
 
-class Covariate(NamedTuple):
-    name: str
-    values: Floats  # numbers, or places among the levels; NaN where missing
-    levels: tuple[str, ...] = ()
+@dataclass(frozen=True)
+class Covariate:
+    column: RawColumn
+    rows: Positions  # its entries for the rows of X
+    numbers: Floats | None  # None if it can only have levels
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @cached_property
+    def labelling(self) -> Labelling:
+        found = read_labels(self.column, f"covariate {self.name!r}", self.rows)
+        _refuse_missing(self.name, found.codes < 0, "give them a level of their own")
+        return found
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return tuple(map(str, self.labelling.labels))
+
+    @cached_property
+    def codes(self) -> Positions:
+        """Equal for equal values, and counted from zero."""
+        if self.numbers is None or self._has_huge_integers(self.numbers):
+            return self.labelling.codes
+        return np.unique(self.numbers, return_inverse=True)[1]
+
+    @property
+    def is_ordinal(self) -> bool:
+        """Whether its numbers are the places of ordered categories, and not their values."""
+        categories = categories_of(unwrapped(self.column.data, self.name), self.name)
+        return categories is not None and not are_rising_numbers(categories.values)
+
+    def _has_huge_integers(self, numbers: Floats) -> bool:
+        return np.abs(numbers).max() >= _EXACT and any(type(c) is int for c in self.column.cells())
+
+    def among(self, rows: Positions) -> Self:
+        if len(rows) == len(self.rows):
+            return self
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return replace(self, rows=self.rows[rows], numbers=numbers)
 
 
-def read_arguments(X: TableLike, covariates: Any) -> tuple[LabelledMatrix, Labels, list[Covariate]]:
-    """The columns to adjust, the labels of their rows, and the covariates."""
-    if isinstance(X, AdjustedTable):
+def read_arguments(
+    X: TableLike, covariates: Any
+) -> tuple[LabelledMatrix, Labels, list[RawColumn], Positions]:
+    """The columns to adjust, the labels of their rows, the covariates, and their rows for X's."""
+    if isinstance(X, OwnTable):
         raise ValueError(
             "X is already adjusted, and a second adjustment would partly undo the first; pass the "
             "original table, with all covariates and factors in one call"
         )
     table, labels = with_row_labels(X, "X")
-    n = table.shape[0]
-    found: list[Covariate] = []
+    n, order = table.shape[0], None
+    columns: list[RawColumn] = []
     if (names := _as_names(covariates, n)) is not None:
         table, columns = split_off(table, X, names, "covariates")
-        found = list(map(_read_column, columns))
     elif covariates is not None:
         columns, order = read_beside(covariates, labels, n, "covariates")
-        found = list(map(_read_column, columns))
-        if order is not None:
-            found = [each._replace(values=each.values[order]) for each in found]
-    for covariate in found:
-        _require_finite(covariate)
-    return table.stacked(), labels, found
+    return table.stacked(), labels, columns, np.arange(n) if order is None else order
 
 
 def _as_names(covariates: Any, n: int) -> list[Hashable] | None:
@@ -63,33 +105,59 @@ def _as_names(covariates: Any, n: int) -> list[Hashable] | None:
     return None if are_values or len(set(names)) < len(names) else names
 
 
-def _read_column(column: RawColumn) -> Covariate:
-    name = column.name
-    try:
-        return Covariate(name, column.convert(column.data, f"covariate {name!r}"))
-    except NotNumbersError as error:
-        is_categorical = isinstance(error, UnorderedError)
-    cells = list(column.cells())
-    present = [cell for cell in cells if cell is not None]
-    for cell in present:
-        if not is_categorical and not isinstance(cell, str):
+def read_covariate(column: RawColumn, rows: Positions, *, as_labels: bool) -> Covariate:
+    covariate, name = Covariate(column, rows, None), column.name
+    if not as_labels:
+        try:
+            numbers = to_column(column.data, f"covariate {name!r}")[rows]
+        except UnorderedError:
+            pass
+        except NotNumbersError:
+            _require_text(column, rows)
+        else:
+            _refuse_missing(name, np.isnan(numbers), "fill them in")
+            if np.isinf(numbers).any():
+                raise ValueError(f"covariate {name!r} holds infinity; correct the value")
+            return Covariate(column, rows, numbers)
+    _ = covariate.labelling  # so that an error counts the caller's rows
+    return covariate
+
+
+def _require_text(column: RawColumn, rows: Positions) -> None:
+    """Refuses measurements that a stray cell or a decimal comma has turned into text."""
+    name, every = column.name, list(column.cells())
+    cells = {row: every[place] for row, place in enumerate(rows) if every[place] is not None}
+    way_out = f"or, if its values are labels, pass coding={{{name!r}: 'levels'}}"
+    words = {row: cell for row, cell in cells.items() if isinstance(cell, str)}
+    if len(words) < len(cells):
+        row = min(words or cells) if 2 * len(words) < len(cells) else min(cells.keys() - words)
+        raise NotNumbersError(
+            f"covariate {name!r} holds {cells[row]!r} in row {row}, and is neither all numbers nor "
+            "all text; convert it to numbers for a trend, or to text for a mean of each level"
+        )
+    numerals = {word for word in set(words.values()) if _NUMERAL.fullmatch(word)}
+    odd = {row: word for row, word in words.items() if word not in numerals}
+    are_many = len(numerals) > _FEW_NUMERALS
+    if len(numerals) < 2 or 2 * len(odd) > len(words):
+        return
+    are_marks = are_many and len(set(odd.values())) <= _FEW_MARKS
+    for row, word in odd.items():
+        if are_marks or len(odd) == 1 or not any(map(str.isalnum, word)):
             raise NotNumbersError(
-                f"covariate {name!r} holds {cell!r}, and is neither all numbers nor all text; "
-                "convert it to numbers for a trend, or to text for a mean of each level"
+                f"covariate {name!r} is numbers read as text, because row {row} holds {word!r}; "
+                f"correct or drop such rows and convert it to numbers {way_out}"
             )
-    text = [None if cell is None else as_name(cell) for cell in cells]
-    levels = sorted(set(map(as_name, present)))
-    places: dict[str | None, float] = {level: place for place, level in enumerate(levels)}
-    return Covariate(name, np.array([places.get(cell, np.nan) for cell in text]), tuple(levels))
+    decimals = sorted(word for word in numerals if re.search(r"[.,]\d*[1-9]", word))
+    if are_many and decimals:
+        raise NotNumbersError(
+            f"covariate {name!r} is numbers read as text, such as {decimals[0]!r}; convert it to "
+            f"numbers {way_out}"
+        )
 
 
-def _require_finite(covariate: Covariate) -> None:
-    missing = np.flatnonzero(np.isnan(covariate.values))
-    if missing.size:
-        fill = "give them a level of their own" if covariate.levels else "fill them in"
+def _refuse_missing(name: str, is_missing: Any, fill: str) -> None:
+    if len(missing := np.flatnonzero(is_missing)):
         raise ValueError(
-            f"covariate {covariate.name!r} has {missing.size} missing value(s), the first in row "
+            f"covariate {name!r} has {missing.size} missing value(s), the first in row "
             f"{missing[0]}; drop those rows from X, {fill}, or leave the covariate out"
         )
-    if np.isinf(covariate.values).any():
-        raise ValueError(f"covariate {covariate.name!r} holds infinity; correct the value")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._adjusting.table import AdjustedTable
 from .._copula.choice import choose_copula
 from .._copula.recording import treatment_of
 from .._copula.ties import obstacle_of_design
@@ -14,7 +15,6 @@ from .._evidence.weighing import Evidence
 from .._input.grouping import read_labelled
 from .._input.tables import Table
 from .._options import Options
-from .._results.adjusted import AdjustedTable
 from .._results.comparison import Comparison
 from .._support.checks import check_count, check_flag, check_number
 from .._support.diagnostics import Progress, progress_bar

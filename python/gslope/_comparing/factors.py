@@ -7,10 +7,10 @@ rows, and what that leaves of the factor would pass for a difference.
 import numpy as np
 
 from .._adjusting.counting import find_factors
+from .._adjusting.table import AdjustedTable
 from .._input.design import Design
 from .._input.robust import clipped_moments
 from .._input.tables import Table
-from .._results.adjusted import AdjustedTable
 from .._support.algebra import product
 from .._support.diagnostics import muted
 from .._support.types import Floats
@@ -27,7 +27,7 @@ def without_factors(
     pooled = np.vstack([_with_factors(each, adjusted, clipped_share(tables)) for each in tables])
     design = design.among(np.concatenate([each.row_places for each in tables]))
     with muted():  # adjust has said what there is to say
-        scores, loadings = find_factors(pooled, design, adjusted.n_factors, progress)
+        scores, loadings, _ = find_factors(pooled, design, adjusted.n_factors, progress)
     # Without the trace that is left of each factor, the columns would be linearly dependent. Under
     # random signs it outlasts the regression.
     left = pooled - product(scores, loadings.T)

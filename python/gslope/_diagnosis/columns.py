@@ -19,7 +19,7 @@ from .idle_rows import mean_squares
 
 TOLERATED = 1.1  # times the error rate that was asked for
 _FALSE_ALARM = 0.005  # the chance that any column of a normal table looks skewed to one side
-_SKEWED, _PEAKED = 0.5, 1.0  # less skewness or excess kurtosis than this costs next to no power
+SKEWED, PEAKED = 0.5, 1.0  # less skewness or excess kurtosis than this costs next to no power
 # The sample moments of normal columns have longer tails than their standard errors suggest.
 _SKEWNESS_SLACK, _KURTOSIS_SLACK = 1.15, 2.0
 
@@ -74,8 +74,8 @@ def far_from_normal(shapes: Shapes, n_rows: int, tail: float) -> Positions:
     n, p = shapes.observed, len(shapes.observed)
     z = -special.ndtri(_FALSE_ALARM / p)
     cell = -special.ndtri(_FALSE_ALARM / (p * n_rows))  # the largest of a normal table
-    skewed = np.maximum(_SKEWNESS_SLACK * z * np.sqrt(6 / n), cell**3 / n).clip(_SKEWED)
-    peaked = np.maximum(_KURTOSIS_SLACK * z * np.sqrt(24 / n), cell**4 / n).clip(_PEAKED)
+    skewed = np.maximum(_SKEWNESS_SLACK * z * np.sqrt(6 / n), cell**3 / n).clip(SKEWED)
+    peaked = np.maximum(_KURTOSIS_SLACK * z * np.sqrt(24 / n), cell**4 / n).clip(PEAKED)
     is_far = (np.abs(shapes.skewness) > skewed) | (shapes.kurtosis > peaked)
     if tail_inflation(shapes.among(np.flatnonzero(~is_far)), n_rows, tail) > TOLERATED:
         return np.arange(p)

@@ -27,7 +27,7 @@ class Latent(NamedTuple):
         return cells, self.are_levels.tolist() + [False] * self.covariates.shape[1]
 
     def roles_for_core(self, roles: NDArray[np.uint8] | None) -> NDArray[np.uint8] | None:
-        """Every column may depend on each covariate. Given the columns, so do those on each other."""
+        """All pairs with a covariate are free. Given their effects, two of them are dependent."""
         p, q = self.cells.shape[1], self.covariates.shape[1]
         if not q:
             return roles

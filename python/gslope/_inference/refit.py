@@ -8,6 +8,7 @@ import numpy as np
 from .._diagnosis import sentences
 from .._diagnosis.diagnose import diagnose, treat_again
 from .._fitting.setup import build_model, warn_if_no_em
+from .._input.design import NOT_ADJUSTED
 from .._input.labels import column_label, require_same_columns
 from .._input.prior import Prior
 from .._input.tables import Table, read_table
@@ -17,7 +18,6 @@ from .._penalty.weights import explicit_weights
 from .._results.fit import Fit, TslopeFit, check_fit
 from .._solving.solver import NoSolutionError
 from .._support.checks import check_number
-from .._support.diagnostics import warn
 from .._support.types import Indices, TableLike
 from .edge_tests import benjamini_hochberg, edge_p_values
 
@@ -96,10 +96,7 @@ def _read(fit: Fit, X: TableLike, nan_policy: str) -> Table:
     names = check_fit("fit", fit, table.n_features).feature_names
     require_same_columns(table.labels, names, table.n_features)
     if fit._is_adjusted and table.design is None:
-        warn(
-            "the fit is of an adjusted table but X is a plain one, so nothing is taken out of it "
-            "and all its rows count; pass the result of adjust"
-        )
+        raise ValueError(NOT_ADJUSTED)
     return replace(table, labels=names or table.labels)
 
 

@@ -1,13 +1,12 @@
 """Columns that describe the rows of X: named among its own, or given beside it."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.types import Floats, Labels, Positions, TableLike
+from .._support.types import Labels, Positions, TableLike
 from .cells import python_value
-from .columns import to_column
 from .containers import LooseColumns, OwnTable, unpack
 from .kinds import comes_from, has_member
 from .labels import as_name, axis_labels, comparable, names_of, order_by_label
@@ -18,7 +17,6 @@ from .vectors import index_of
 class RawColumn(NamedTuple):
     name: str
     data: Any  # as its library has it
-    convert: Callable[[Any, str], Floats] = to_column
 
     def cells(self) -> Iterator[Any]:
         """As Python has them, with None for each library's missing value and for blank text."""

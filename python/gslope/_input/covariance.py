@@ -5,7 +5,7 @@ import numpy as np
 from .._support.memory import require_memory
 from .._support.types import Floats, Labels, TableLike
 from .containers import to_matrix
-from .labels import as_name, axis_labels, column_label, names_of, order_by_label
+from .labels import axis_labels, column_label, comparable, names_of, order_by_label
 from .tables import check_scales
 
 
@@ -18,7 +18,8 @@ def to_square(S: TableLike, argument: str) -> tuple[Floats, Labels]:
             f"{argument} must be a square covariance matrix, but has shape {values.shape}; for a "
             "table of observations use gslope() or discover()"
         )
-    if set(map(as_name, rows or ())) == set(map(as_name, labels or ())):
+    keys, names = comparable(rows or (), labels or ())
+    if set(keys) == set(names):
         order = order_by_label(argument, rows, labels, len(values))
         values = values if order is None else values[order]
     return values, labels

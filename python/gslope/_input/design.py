@@ -13,6 +13,10 @@ from .regression import Regression
 from .robust import median_and_scale
 
 EXPLAINED = 1e-6  # of a column's spread; a smaller residual is rounding, as of single precision
+NOT_ADJUSTED = (
+    "the fit is of an adjusted table but X is a plain one, which may still hold what was taken "
+    "out; pass the result of adjust itself or, for new rows, adjusted.transform(X, covariates=...)"
+)
 _SPENT = 1 - 1e-8  # a leverage of one, up to rounding
 _REACH, _HUBER_STEPS = 2, 20  # robust deviations; each step leaves about a leverage of what spread
 
@@ -27,6 +31,7 @@ class Design:
     tied_columns: tuple[int, ...] = ()  # whose many ties the regression has broken, worst first
     most_tied: float = 0  # about the share of the worst column that had one value
     ties: Floats | None = None  # the tied columns as they were given
+    is_of_new_rows: bool = False  # whose values are errors of prediction, and not yet residuals
 
     @cached_property
     def complete(self) -> Regression:

@@ -1,5 +1,6 @@
 """Least squares of every column on a mean for each group of rows, and on other covariates."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ class Coefficients(NamedTuple):
 class Regression:
     """Groups take no indicators, so there may be thousands. A row of weight zero is only predicted.
 
-    With `gaps`, each column of a table has a regression of its own, on the rows that have it.
+    With `gaps`, each column of a table has a regression of its own, on the rows that have it. So it
+    has with `precisions`, which weigh each cell.
     """
 
     def __init__(
@@ -32,11 +34,13 @@ class Regression:
         covariates: Floats,
         weights: Floats,
         gaps: NDArray[np.bool_] | None = None,
+        precisions: Floats | None = None,
     ) -> None:
         self._groups, self._covariates, self._weights = groups, covariates, weights
         self._members = sparse.csr_array((weights, (groups, np.arange(len(groups)))))
-        seen = np.ones((len(groups), 1), dtype=np.bool_) if gaps is None else ~gaps
-        self._totals = self._sums(seen.astype(np.float64))
+        self._precisions = precisions
+        seen = self._weighed(np.ones((len(groups), 1)) if gaps is None else (~gaps).astype(float))
+        self._totals = self._sums(seen)
         count = covariates.shape[1]
         require_memory(8 * seen.shape[1] * count**2, f"a regression on {count:,} covariates")
         self._roots = np.zeros((seen.shape[1], count, count))
@@ -53,12 +57,12 @@ class Regression:
     def coefficients(self, values: Floats) -> Coefficients:
         gaps = np.isnan(values)
         cells = np.where(gaps, 0, values)
-        levels = _ratio(self._sums(cells), self._totals)
+        levels = self._means(cells)
         if not self._covariates.size:
             return Coefficients(levels, np.empty((0, values.shape[1])))
         cells -= levels[self._groups]
         cells[gaps] = 0
-        sums = cross(self._covariates * self._weights[:, None], cells)
+        sums = cross(self._covariates * self._weights[:, None], self._weighed(cells))
         if len(self._roots) == 1:
             slopes = product(self._roots[0], cross(self._roots[0], sums))
         else:
@@ -67,7 +71,7 @@ class Regression:
             )
         cells = product(self._covariates, slopes)
         cells[gaps] = 0
-        return Coefficients(levels - _ratio(self._sums(cells), self._totals), slopes)
+        return Coefficients(levels - self._means(cells), slopes)
 
     def residuals(self, values: Floats) -> Floats:
         levels, slopes = self.coefficients(values)
@@ -78,10 +82,17 @@ class Regression:
 
     def fitted_variances(self) -> Floats:
         """Of each row's fitted value, over that of a row of weight one. Ignores gaps."""
-        return np.asarray(self._mean_variances() + (self._basis() ** 2).sum(axis=1))
+        return np.asarray(self._mean_variances() + np.einsum("ij,ij->i", self._basis, self._basis))
 
     def leverages(self) -> Floats:
         return np.minimum(self._weights * self.fitted_variances(), 1)
+
+    def fitted_squares(self, strata: Positions) -> Floats:
+        """For each one's indicator, the sum of its squared fitted values. Takes no weights."""
+        count, sizes = strata.max() + 1, self._totals[:, 0]
+        crossed = sparse.csr_array((np.ones(len(strata)), (strata, self._groups)))
+        of_groups = crossed.power(2) @ _ratio(np.ones(1), sizes)
+        return np.asarray(of_groups + np.square(sums_by(strata, count, self._basis)).sum(axis=1))
 
     def rescaled_rank(self) -> float:
         """The degrees of freedom that the residuals have once each row is scaled to one size.
@@ -91,12 +102,18 @@ class Regression:
         """
         leverages = self.leverages()
         spare = np.maximum(1 - leverages, _COLLINEAR)
-        basis = self._basis() * np.sqrt(self._weights / spare)[:, None]
+        basis = self._basis * np.sqrt(self._weights / spare)[:, None]
         own = np.sqrt(self._weights * self._mean_variances() / spare)
         members = sparse.csr_array((own, (self._groups, np.arange(len(own)))))
         blocks = members @ own, np.sqrt(2) * (members @ basis), cross(basis, basis)
         between = sum((block**2).sum() for block in blocks) - ((leverages / spare) ** 2).sum()
         return float(len(own) ** 2 / (len(own) + max(between, 0)))
+
+    def _weighed(self, cells: Floats) -> Floats:
+        return cells if self._precisions is None else cells * self._precisions
+
+    def _means(self, cells: Floats) -> Floats:
+        return _ratio(self._sums(self._weighed(cells)), self._totals)
 
     def _sums(self, cells: Floats) -> Floats:
         """Weighted, in each group."""
@@ -105,16 +122,18 @@ class Regression:
     def _mean_variances(self) -> Floats:
         return _ratio(np.ones(len(self._groups)), self._totals[self._groups, 0])
 
+    @cached_property
     def _basis(self) -> Floats:
-        return product(self._centred(np.ones(len(self._groups), dtype=np.bool_)), self._roots[0])
+        centred = self._centred(np.ones(len(self._groups)))
+        return np.ascontiguousarray(product(centred, self._roots[0]))
 
-    def _centred(self, rows: NDArray[np.bool_]) -> Floats:
-        """The covariates less their groups' means in these rows."""
-        totals = self._sums(rows[:, None].astype(np.float64))
+    def _centred(self, rows: Floats) -> Floats:
+        """The covariates less their groups' means, under these further weights."""
+        totals = self._sums(rows[:, None])
         means = _ratio(self._sums(self._covariates * rows[:, None]), totals)
         return np.asarray(self._covariates - means[self._groups])
 
-    def _inverse_root(self, rows: NDArray[np.bool_]) -> Floats:
+    def _inverse_root(self, rows: Floats) -> Floats:
         """Times its transpose, a generalised inverse of the covariates' Gram matrix."""
         weights = self._weights * rows
         scaled = self._centred(rows) * np.sqrt(weights)[:, None]
@@ -122,6 +141,11 @@ class Regression:
         return np.asarray(
             axes / np.sqrt(np.where(sizes > _COLLINEAR * weights.sum(), sizes, np.inf))
         )
+
+
+def sums_by(strata: Positions, count: int, cells: Floats) -> Floats:
+    n = len(strata)
+    return np.asarray(sparse.csc_array((np.ones(n), strata, np.arange(n + 1)), (count, n)) @ cells)
 
 
 def _ratio(sums: Floats, totals: Floats) -> Floats:

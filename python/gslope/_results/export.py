@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._input.kinds import has_member
 from .._support.optional import needs_extra
 from .._support.types import Floats, Labels
 
+Axis = dict[str, Any]
 _Edges = Sequence[tuple[str | int, str | int, float]]
 
 
@@ -27,11 +29,38 @@ def column_frame(
     )
 
 
-def table_frame(values: Floats, rows: Labels, columns: Labels) -> Any:
+def axes_of(table: Any) -> tuple[Axis, Axis]:
+    """What its pandas indexes have beside their labels."""
+    if has_member(table, "obs_names"):
+        rows, columns = table.obs_names, table.var_names
+    elif has_member(table, "indexes") and has_member(table, "shape"):
+        rows, columns = map(table.indexes.get, table.dims)
+    else:
+        rows, columns = table.axes if has_member(table, "iloc") else (None, None)
+    return _axis(rows), _axis(columns)
+
+
+def _axis(index: Any) -> Axis:
+    if index is None:
+        return {}
+    return {"names": list(index.names), "freq": getattr(index, "freq", None)}
+
+
+def table_frame(values: Floats, rows: Labels, columns: Labels, axes: tuple[Axis, Axis]) -> Any:
     with needs_extra("pandas", "to_frame()"):
         import pandas as pd
-    index, names = (None if each is None else pd.Index(list(each)) for each in (rows, columns))
-    return pd.DataFrame(values, index=index, columns=names, copy=True)
+
+    def index(labels: Labels, axis: Axis) -> Any:
+        if labels is None:
+            return None
+        if not axis:
+            return pd.Index(list(labels))
+        if len(axis["names"]) > 1:
+            return pd.MultiIndex.from_tuples(labels, names=axis["names"])
+        found = pd.Index(list(labels), name=axis["names"][0], tupleize_cols=False)
+        return found if axis["freq"] is None else type(found)(found, freq=axis["freq"])
+
+    return pd.DataFrame(values, *map(index, (rows, columns), axes), copy=True)
 
 
 def edge_graph(nodes: Sequence[str | int], edges: _Edges) -> Any:

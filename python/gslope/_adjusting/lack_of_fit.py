@@ -1,0 +1,148 @@
+"""Do residuals still depend on a covariate? A test on strata of its values."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import linalg, special
+
+from .._diagnosis.design_effect import spread_out
+from .._input.regression import Regression, sums_by
+from .._support.algebra import cross, product
+from .._support.types import Floats, Positions
+
+FALSE_ALARM = 0.002  # the chance that a table which needs no more than it has gets more
+_FENCED = 0.05  # of each tail; the fences of a normal column are then five deviations out
+_ROUNDING = 1e-8  # of a variance of one
+_SAMPLED = 128  # columns, which show what many share
+_LONGEST_MEMORY, _LAGS = 0.95, 40  # an autocorrelation, and the lags at which it counts
+_ADJACENT = 0.05  # of the rows; fewer share a stratum with the next only by chance
+
+
+def bulk(values: Floats) -> tuple[Floats, Floats]:
+    """Where each column's tails begin."""
+    ordered = np.sort(np.ascontiguousarray(values.T), axis=1)  # far quicker than np.nanquantile
+    last = np.count_nonzero(~np.isnan(ordered), axis=1) - 1
+    tail, columns = np.ceil(_FENCED * last).astype(np.intp), np.arange(len(ordered))
+    return ordered[columns, tail], ordered[columns, last - tail]
+
+
+def fenced(values: Floats) -> Floats:
+    """With gross outliers drawn in, to as far beyond the bulk as that is wide."""
+    low, high = bulk(values)
+    width = np.where(low < high, high - low, np.inf)
+    return np.asarray(np.clip(values, low - width, high + width))
+
+
+def in_units(residuals: Floats) -> Floats:
+    """With a mean square of one, and zero where they are missing."""
+    cells = np.nan_to_num(residuals)
+    sizes = np.sqrt(np.einsum("ij,ij->j", cells, cells) / len(cells))
+    return np.asarray(cells / np.where(sizes > 0, sizes, 1))
+
+
+def sampled(cells: Floats) -> Positions:
+    return spread_out(cells.shape[1], _SAMPLED)
+
+
+def components(cells: Floats, count: int) -> Floats:
+    """The leading principal components of columns that are in units."""
+    sample = cells[:, sampled(cells)]
+    sizes, axes = linalg.eigh(cross(sample, sample) / len(sample), driver="evd")
+    return in_units(product(sample, axes[:, sizes > _ROUNDING][:, ::-1][:, :count].copy()))
+
+
+def cuts_of(numbers: Floats, count: int) -> Floats:
+    """Between so many bins of about one size, or between all values if there are no more."""
+    values = np.unique(numbers)
+    if len(values) > count:
+        return np.unique(np.quantile(numbers, np.arange(1, count) / count, method="lower"))
+    return values[:-1]
+
+
+class Statistics(NamedTuple):
+    values: Floats  # for each column; about chi-squared if its mean is zero in every stratum
+    freedom: float
+
+    def pooled(self) -> Self:
+        """For uncorrelated columns."""
+        return type(self)(self.values.sum(keepdims=True), self.freedom * len(self.values))
+
+    def log_p_values(self) -> Floats:
+        """By Wilson and Hilferty's cube root, which does not underflow."""
+        spread, roots = 2 / (9 * self.freedom), np.cbrt(self.values / self.freedom)
+        return np.asarray(special.log_ndtr((1 - spread - roots) / np.sqrt(spread)))
+
+
+class Anova:
+    """The analysis of variance of a regression's residuals, which are in units.
+
+    Only products of different rows count, with their own squares as the variance. So neither
+    outliers nor unequal spreads pass for an effect. Strata are numbered from zero, with no gap.
+    """
+
+    def __init__(self, residuals: Floats, regression: Regression) -> None:
+        self._residuals, self._regression = np.ascontiguousarray(residuals), regression
+        squares = np.square(self._residuals)
+        self._powers = self._residuals, squares, np.square(squares)
+        self._leverages = regression.leverages()
+
+    def test(self, strata: Positions, step: int = 1) -> Statistics:
+        """With a `step`, some strata are passed over."""
+        sizes, leverage = np.bincount(strata), np.bincount(strata, self._leverages)
+        shares = (np.arange(len(sizes)) % step == 0) / sizes
+        overlap = self._regression.fitted_squares(strata) - leverage
+        whole = np.sum(shares * (sizes - 1))
+        if (freedom := whole - np.sum(shares * overlap)) < 0.5:  # the regression has these strata
+            return Statistics(np.zeros(self._residuals.shape[1]), 1.0)
+        sums, squares, fourths = (sums_by(strata, len(sizes), each) for each in self._powers)
+        # The regression leaves the residuals of a stratum slightly opposed.
+        own = 1 - overlap / np.maximum(sizes - leverage, _ROUNDING)
+        products = np.einsum("i,ij->j", shares, sums**2 - squares * own[:, None])
+        variance = np.sqrt(np.einsum("i,ij->j", shares**2, (squares**2 - fourths).clip(0)) / whole)
+        values = freedom + products / np.maximum(variance, _ROUNDING)
+        return Statistics(values / _serial_inflation(self._residuals, strata), freedom)
+
+    def test_worst(self, strata: Positions) -> Statistics:
+        """Finds the worst combination of uncorrelated columns in half of the strata.
+
+        It is tested in the other half.
+        """
+        means = self.scaled_means(strata)[1::2]
+        axis = linalg.eigh(np.einsum("ij,ik->jk", means, means), driver="evd")[1][:, -1:]
+        return Anova(product(self._residuals, axis), self._regression).test(strata, 2)
+
+    def scaled_means(self, strata: Positions) -> Floats:
+        """In standard errors."""
+        sizes = np.bincount(strata)
+        return np.asarray(sums_by(strata, len(sizes), self._residuals) / np.sqrt(sizes)[:, None])
+
+
+def numbered(strata: Positions) -> Positions:
+    return np.asarray((np.bincount(strata) > 0).cumsum()[strata] - 1)
+
+
+def _serial_inflation(residuals: Floats, strata: Positions) -> Floats | float:
+    """Where neighbouring rows share a stratum, a series' memory makes its mean noisier.
+
+    The memory is measured on steps within strata, which a lack of fit hardly changes.
+    """
+    n, stays = len(strata), strata[1:] == strata[:-1]
+    chance = np.sum(np.square(np.bincount(strata) / n))
+    if stays.mean() - chance < _ADJACENT:
+        return 1.0
+    starts = np.flatnonzero(stays[1:] & stays[:-1])
+    if len(starts) < _ADJACENT * n:  # as in pairs of rows
+        return 1.0
+    one, two = (np.square(residuals[starts + lag] - residuals[starts]).mean(0) for lag in (1, 2))
+    memory, error = two / np.maximum(one, _ROUNDING) - 1, 1 / np.sqrt(len(starts))
+    memory = np.where(np.maximum(memory, memory.mean()) > 3 * error, memory + error, 0)
+    lags = np.arange(1, min(_LAGS, n))
+    shared = np.array([np.sum(strata[lag:] == strata[:-lag]) / n for lag in lags])
+    return np.asarray(1 + 2 * (memory.clip(0, _LONGEST_MEMORY)[:, None] ** lags * shared).sum(1))
+
+
+def log_adjusted(log_p: Floats) -> Floats:
+    """Benjamini and Hochberg's adjusted p-values. The least is Simes's test that any is real."""
+    order, count = log_p.argsort(kind="stable"), len(log_p)
+    scaled = log_p[order] + np.log(count / np.arange(1, count + 1))
+    return np.minimum.accumulate(scaled[::-1])[::-1][order.argsort()]

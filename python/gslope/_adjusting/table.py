@@ -1,0 +1,218 @@
+"""The result of `adjust`."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .._input.containers import LabelledMatrix, OwnTable
+from .._input.design import Design
+from .._input.labels import names_of
+from .._results.export import Axis, axes_of, table_frame
+from .._results.saved import Record
+from .._support.algebra import product
+from .._support.types import Floats, Labels, Names, Positions, TableLike
+from .coding import Coding, predicted
+from .factors import scores_of, with_factors
+from .new_rows import read_new_rows
+from .preparing import Preparation
+from .spreads import columns_of
+
+_IN_WORDS = {"slope": "a slope", "spline": "a cubic spline", "levels": "a mean for each level"}
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AdjustedTable(Record, OwnTable):
+    """A table without its covariates and hidden factors, to be fitted in place of X. Immutable.
+
+    With C the covariates, in the order of `covariate_names`, and X as it is once columns are
+    transformed or rescaled::
+
+        X = intercept + C @ coefficients + scores @ loadings.T + values
+
+    Attributes
+    ----------
+    values : n x p array
+        In the units of X, with its gaps. Neither this nor `to_frame()` knows `n_samples`.
+    n_samples : int
+        The rows that the table is still worth.
+    coding : dict
+        For each covariate, "slope", "spline" or "levels".
+    transformed, rescaled, blanked : tuples of names or positions
+        The columns that became normal scores, that were brought to one spread, and whose cells
+        became missing where they did not vary.
+    covariate_names : tuple of str
+        "batch=b" is the indicator of a level. The first level of each covariate has none.
+        "age:spline1" is the first curve of a spline.
+    intercept, coefficients : arrays of p and of q x p
+        Zero for a covariate that others determine, or a batch in which the column is never seen.
+    scores, loadings : arrays of n x n_factors and p x n_factors
+        Strongest first. Each score has a variance of one.
+    variance_share : array of p
+        Of each column's variance, the share that was taken out.
+    factor_shares : array of n_factors
+        The share that each factor took, averaged over the columns.
+    """
+
+    __module__ = "gslope"
+
+    values: Floats
+    n_samples: int
+    covariate_names: tuple[str, ...]
+    intercept: Floats
+    coefficients: Floats
+    scores: Floats
+    loadings: Floats
+    variance_share: Floats
+    factor_shares: Floats
+    _labels: Labels
+    _row_labels: Labels
+    _design: Design | None  # None if only the means were taken out
+    _axes: tuple[Axis, Axis] = ({}, {})
+    _preparation: Preparation | None = None  # format 3 kept too little to adjust new rows
+    _scoring: Floats | None = None
+
+    @property
+    def coding(self) -> dict[str, str]:
+        if self._preparation is not None:
+            return {term.name: term.coding for term in self._preparation.terms}
+        parts = (name.partition("=") for name in self.covariate_names)
+        return {name: "levels" if is_level else "slope" for name, is_level, _ in parts}
+
+    @property
+    def transformed(self) -> tuple[str | int, ...]:
+        return self._named(self._preparation.scored) if self._preparation else ()
+
+    @property
+    def rescaled(self) -> tuple[str | int, ...]:
+        return self._named(columns_of(self._preparation.spreads)) if self._preparation else ()
+
+    @property
+    def blanked(self) -> tuple[str | int, ...]:
+        return self._named(columns_of(self._preparation.blanks)) if self._preparation else ()
+
+    def _named(self, columns: Positions) -> tuple[str | int, ...]:
+        names = self.feature_names or range(self.shape[1])
+        return tuple(names[column] for column in columns.tolist())
+
+    @property
+    def feature_names(self) -> Names:
+        return names_of(self._labels)
+
+    @property
+    def n_factors(self) -> int:
+        return len(self.factor_shares)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    def to_frame(self) -> Any:
+        """A copy of `values` as a pandas frame, with the labels of X's rows and columns."""
+        return table_frame(self.values, self._row_labels, self._labels, self._axes)
+
+    def transform(self, X: TableLike, *, covariates: Any = None) -> Self:
+        """New rows of the same columns, adjusted as these were. Nothing is estimated from them.
+
+        `covariates` is as in `adjust`, and by default they are sought by name among X's columns. A
+        level that the adjusted rows lacked is an error. The result has these rows' `values`,
+        `scores` and `n_samples`, and the other attributes of this table.
+        """
+        if self._preparation is None or self._scoring is None:
+            raise ValueError(
+                "this table was saved by gslope 0.3, which kept too little to adjust new rows; "
+                "call adjust on the original table again"
+            )
+        terms, p = self._preparation.terms, self.shape[1]
+        given, row_labels, known = read_new_rows(X, covariates, terms, self.feature_names, p)
+        n, prepared = len(given), self._preparation.apply(given, known)
+        residuals = prepared - predicted(terms, known, n, self.intercept, self.coefficients)
+        scores = scores_of(residuals, self._scoring, self.loadings)
+        values = residuals - product(scores, self.loadings.T) if scores.size else residuals
+        rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+        design, n_samples = None, len(rows)
+        if self._design is not None and len(rows):
+            own = with_factors(Coding.of(terms, known, n).design.among(rows), scores[rows], p)
+            ties = {name: getattr(self._design, name) for name in ("tied_columns", "most_tied")}
+            given = np.where(np.isnan(values), np.nan, given)[rows]
+            design = design_in_all_rows(replace(own, is_of_new_rows=True, **ties), given, rows, n)
+            n_samples = max(int(own.worth), 0)
+        return replace(
+            self,
+            values=values,
+            scores=scores,
+            n_samples=n_samples,
+            _row_labels=row_labels,
+            _axes=(axes_of(X)[0], self._axes[1]),
+            _design=design,
+        )
+
+    def _to_matrix(self) -> LabelledMatrix:
+        return LabelledMatrix(self.values, self._labels, self._design)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def __repr__(self) -> str:
+        n, p = self.shape
+        return (
+            f"<AdjustedTable: {p} variables, {n} rows worth {self.n_samples}; "
+            f"{len(self.covariate_names)} covariate(s) and {self.n_factors} factor(s) took "
+            f"{max(0, self.variance_share.mean()):.0%} of the variance>"
+        )
+
+    def __str__(self) -> str:
+        lines = [f"{name!r} got {_IN_WORDS[coding]}." for name, coding in self.coding.items()]
+        steps = {
+            "Missing where a covariate leaves them constant": self.blanked,
+            "Turned into normal scores": self.transformed,
+            "Brought to one spread across a covariate": self.rescaled,
+        }
+        for step, columns in steps.items():
+            more = f" and {len(columns) - _MOST_NAMED:,} more" * (len(columns) > _MOST_NAMED)
+            listed = ", ".join(map(repr, columns[:_MOST_NAMED]))
+            lines += [f"{step}: columns {listed}{more}."] * bool(columns)
+        return "\n".join((repr(self), *lines))
+
+    def __getstate__(self) -> dict[str, Any]:
+        design = self._design and {f.name: getattr(self._design, f.name) for f in fields(Design)}
+        preparation = self._preparation and self._preparation.plain()
+        return super().__getstate__() | {"_design": design, "_preparation": preparation}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        design = state["_design"] and dict(state["_design"])
+        # Format 3 named only the worst of the tied columns, so any other may be one too.
+        if design and (worst := design.pop("tied_column", None)) is not None:
+            p = len(state["intercept"])
+            design["tied_columns"] = (*range(worst, p), *range(worst))
+        plain = state.get("_preparation")
+        parts = {"_design": design and Design(**design)}
+        super().__setstate__(
+            state | parts | {"_preparation": plain and Preparation.of_plain(plain)}
+        )
+
+
+def in_all_rows(part: NDArray[Any], rows: Positions, n: int, filler: float) -> NDArray[Any]:
+    """An empty row keeps its place."""
+    if len(rows) == n:
+        return part
+    whole = np.full((n, *part.shape[1:]), filler, dtype=part.dtype)
+    whole[rows] = part
+    return whole
+
+
+def design_in_all_rows(design: Design, given: Floats, rows: Positions, n: int) -> Design:
+    """With the tied columns as they were `given`."""
+    tied = design.tied_columns
+    return replace(
+        design,
+        groups=in_all_rows(design.groups, rows, n, 0),
+        covariates=in_all_rows(design.covariates, rows, n, 0),
+        weights=np.ones(n),
+        ties=in_all_rows(given[:, tied], rows, n, np.nan) if tied else None,
+    )

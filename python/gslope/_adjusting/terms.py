@@ -1,0 +1,96 @@
+"""How one covariate enters the regression: as a slope, a spline, or a mean for each level."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from .._support.algebra import product
+from .._support.types import Floats, Positions
+from .reading import Covariate
+
+CODINGS = ("slope", "spline", "levels")
+_DEGREE = 3
+
+
+class Term(NamedTuple):
+    name: str
+    coding: str
+    levels: tuple[str, ...] = ()  # also those of ordered categories that count as numbers
+    numbers: tuple[float, ...] = ()  # which those categories stand for
+    knots: tuple[float, ...] = ()  # with both ends
+
+    @classmethod
+    def of_levels(cls, covariate: Covariate) -> Self:
+        return cls(covariate.name, "levels", covariate.levels)
+
+    @classmethod
+    def of_slope(cls, covariate: Covariate) -> Self:
+        if covariate.numbers is None or not covariate.is_ordinal:
+            return cls(covariate.name, "slope")
+        firsts = np.unique(covariate.labelling.codes, return_index=True)[1]
+        numbers = tuple(covariate.numbers[firsts].tolist())
+        return cls(covariate.name, "slope", covariate.levels, numbers)
+
+    def with_knots(self, values: Floats, count: int, weights: Floats) -> Self:
+        """A cubic spline with so many more knots, at the quantiles of these weighted values."""
+        order = values.argsort(kind="stable")
+        shares = (np.arange(count) + 1) / (count + 1) * weights.sum()
+        inner = values[order][np.searchsorted(weights[order].cumsum(), shares)]
+        knots = np.unique([values.min(), *self.knots, *inner, values.max()])
+        return self._replace(coding="spline", knots=tuple(knots.tolist()))
+
+    @property
+    def names(self) -> list[str]:
+        """Of its columns."""
+        if self.coding == "levels":
+            return [f"{self.name}={level}" for level in self.levels[1:]]
+        curves = range(1, len(self.knots) + 1)
+        return [self.name, *(f"{self.name}:spline{number}" for number in curves)]
+
+    def places(self, covariate: Covariate) -> Positions:
+        """Of each row among the levels."""
+        known = {level: place for place, level in enumerate(self.levels)}
+        for level in covariate.levels:
+            if level not in known:
+                raise ValueError(
+                    f"covariate {self.name!r} has the level {level!r}, which the adjusted rows "
+                    "lacked, so its effect is unknown; drop its rows, or adjust all rows together"
+                )
+        return np.array([known[level] for level in covariate.levels])[covariate.labelling.codes]
+
+    def values(self, covariate: Covariate) -> Floats:
+        if self.numbers:
+            return np.array(self.numbers)[self.places(covariate)]
+        if covariate.numbers is None:
+            raise ValueError(
+                f"covariate {self.name!r} needs numbers for a {self.coding}, but holds labels such "
+                f"as {covariate.levels[0]!r}; convert it to numbers"
+            )
+        return covariate.numbers
+
+    def columns(self, covariate: Covariate) -> Floats:
+        if self.coding == "levels":
+            return np.asarray(self._indicators(covariate).toarray(), dtype=np.float64)
+        values = self.values(covariate)
+        if self.coding == "slope":
+            return values[:, None]
+        from scipy.interpolate import BSpline
+
+        # The inner B-splines vanish at both ends, so beyond those only the slope goes on.
+        knots, within = np.pad(self.knots, _DEGREE, "edge"), values.clip(*self._ends)
+        curves = BSpline.design_matrix(within, knots, _DEGREE).toarray()
+        return np.column_stack((values, curves[:, 1:-1]))
+
+    def effect(self, covariate: Covariate, coefficients: Floats) -> Floats:
+        if self.coding == "levels":
+            return np.asarray(self._indicators(covariate) @ coefficients)
+        return product(self.columns(covariate), coefficients)
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return self.knots[0], self.knots[-1]
+
+    def _indicators(self, covariate: Covariate) -> "sparse.csr_array[np.float64, tuple[int, int]]":
+        n, places = len(covariate.rows), self.places(covariate)
+        return sparse.csr_array((np.ones(n), (np.arange(n), places)), (n, len(self.levels)))[:, 1:]
