@@ -1,15 +1,16 @@
 """Repeatable positions for a network's nodes, within the unit square."""
 
-import networkx as nx
 import numpy as np
-from scipy import sparse
+from scipy.spatial import KDTree
 
+from .._support.threads import one_thread
 from .._support.types import Floats
+from ._springs import Graph, spring_positions
 
 _MOST_SPREAD = 1000  # nodes; beyond this, overlap is certain and removing it is slow
 
 
-def arrange(graph: "sparse.csr_array[np.float64, tuple[int, int]]") -> Floats:
+def arrange(graph: Graph) -> Floats:
     """Springs as stiff as the edges are strong, with room for labels, and isolated nodes below."""
     strengths = abs(graph)
     p, linked = strengths.shape[0], np.diff(strengths.indptr) > 0
@@ -20,17 +21,16 @@ def arrange(graph: "sparse.csr_array[np.float64, tuple[int, int]]") -> Floats:
     positions[~linked] = np.column_stack((place / (per_row - 1), 0.8 * spacing * row))
     if linked.any():
         floor = 0.8 * spacing * (row.max() + 1.5) if len(row) else 0.0
-        springs = _springs(strengths[linked][:, linked]) * [1, 1 - floor]
+        springs = _disc(strengths[linked][:, linked]) * [1, 1 - floor]
         positions[linked] = _spread(springs, spacing, 1 - floor) + np.array([0, floor])
     return positions
 
 
-def _springs(strengths: "sparse.csr_array[np.float64, tuple[int, int]]") -> Floats:
+def _disc(strengths: Graph) -> Floats:
     stiffness = strengths.copy()
     stiffness.data **= 1.5  # lets a few strong edges outweigh a haze of weak ones
-    graph = nx.from_scipy_sparse_array(stiffness * (2 * stiffness.shape[0] / stiffness.sum()))
-    found = nx.spring_layout(graph, seed=0, iterations=300, method="energy")
-    points = np.array([found[node] for node in range(len(found))])
+    with one_thread():  # the layout would magnify any rounding that depends on the threads
+        points = spring_positions(stiffness)
     # Radii go most of the way to an even disc, so that a few far nodes do not squeeze the rest.
     points -= np.median(points, axis=0)
     radii = np.maximum(np.hypot(*points.T), 1e-12)
@@ -43,10 +43,13 @@ def _spread(points: Floats, spacing: float, height: float) -> Floats:
     """Push apart nodes that are closer than an ellipse as wide as a label."""
     reach = spacing * np.array([1.3, 0.8])
     for _ in range(100 if len(points) <= _MOST_SPREAD else 0):
-        offsets = (points[:, None] - points) / reach
-        distances = np.hypot(offsets[..., 0], offsets[..., 1]) + np.eye(len(points))
-        push = np.maximum(1 - distances, 0) / np.maximum(distances, 1e-9)
-        points = points + 0.4 * reach * np.einsum("ij,ijk->ik", push, offsets)
+        first, second = KDTree(points / reach).query_pairs(1, output_type="ndarray").T
+        offsets = points[first] - points[second]
+        distances = np.hypot(*(offsets / reach).T)
+        pushes = 0.4 * offsets.T * (1 - distances) / np.maximum(distances, 1e-9)
+        n = len(points)
+        moves = [np.bincount(first, each, n) - np.bincount(second, each, n) for each in pushes]
+        points = points + np.transpose(moves)
     return _fill(points, height)
 
 
