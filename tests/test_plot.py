@@ -1,15 +1,23 @@
 import io
+import tracemalloc
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.optimize import check_grad
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import samples
-from gslope import compare, gslope, gslope_path, plot, select
+from gslope import compare, discover, gslope, gslope_path, plot, select
+from gslope.plot._layout import arrange
+from gslope.plot._repulsion import Repulsion
 
 NAMES = ["$a^$", "US$ to CA$", "_b", r"$\bad{$", "e", "f", "g", "h"]
 FRAME = pd.DataFrame(samples.factors(100, 8), columns=NAMES)
@@ -200,3 +208,88 @@ def test_a_comparison_with_no_edge_and_no_difference():
     X = np.random.default_rng(0).standard_normal((60, 3))
     axes = plot.comparison(compare(X, np.arange(60) % 2), axes=Figure().subplots(1, 3))
     assert [len(ax.collections[0].get_segments()) for ax in axes] == [0, 0, 0]
+
+
+def weighted(graph):
+    upper = sparse.triu(nx.to_scipy_sparse_array(graph, dtype=float), format="csr")
+    upper.data = np.random.default_rng(0).uniform(0.1, 0.4, upper.nnz)
+    return sparse.csr_array(upper + upper.T)
+
+
+@pytest.mark.parametrize(
+    ("graph", "longest"),
+    [
+        (nx.path_graph(400), 0.05),
+        (nx.disjoint_union_all([nx.star_graph(19)] * 20), 0.08),
+        (nx.star_graph(399), 0.4),
+        (nx.planted_partition_graph(8, 50, 0.2, 0.0002, seed=0), 0.12),
+        (nx.disjoint_union_all([nx.path_graph(2)] * 320), 0.05),
+        (nx.fast_gnp_random_graph(600, 0.001, seed=0), 0.05),
+    ],
+    ids=["chain", "hubs", "star", "clusters", "pairs", "mostly isolated"],
+)
+def test_a_large_layout_repeats_with_short_edges_and_room_for_each_node(graph, longest):
+    found, ends = arrange(weighted(graph)), np.array(graph.edges)
+    assert_array_equal(found, arrange(weighted(graph)))
+    assert_allclose([found.min(), found.max()], [0, 1], atol=1e-12)
+    assert np.hypot(*(found[ends[:, 0]] - found[ends[:, 1]]).T).mean() < longest
+    assert KDTree(found).query(found, [2])[0].min() > 0.2 / np.sqrt(len(found))
+
+
+def test_a_layout_makes_nothing_of_size_p_squared():
+    graph = weighted(nx.path_graph(3000))
+    tracemalloc.start()
+    arrange(graph)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5000 * 3000
+
+
+def test_the_mesh_gives_the_repulsion_of_all_pairs():
+    points, mesh = np.random.default_rng(0).uniform(-1, 1, (2, 200)), Repulsion(200, 1.0)
+    offsets = points[:, :, None] - points[:, None]
+    exact = -(offsets / (np.square(offsets).sum(axis=0) + np.eye(200))).mean(axis=2)
+    assert np.median(np.hypot(*(mesh.energy(points)[1] - exact))) < 0.05 * np.hypot(*exact).mean()
+    value, slope = (lambda x, k=k: np.ravel(mesh.energy(x.reshape(2, -1))[k]) for k in (0, 1))
+    assert check_grad(lambda x: value(x)[0], slope, points.ravel()) < 1e-3
+
+
+def long_named(length):
+    names = [(f"{k} I often feel that I Worry " * 9)[:length] for k in range(8)]
+    return pd.DataFrame(samples.chain(300, 8), columns=names)
+
+
+def texts_in_a_saved_figure(figure, monkeypatch):
+    """Those that are drawn, which must lie within it."""
+    boxes, draw = {}, Text.draw
+
+    def record(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text():
+            boxes[text] = text.get_window_extent(renderer).get_points()
+
+    monkeypatch.setattr(Text, "draw", record)
+    figure.savefig(io.BytesIO())
+    pyplot.close(figure)
+    corners = np.vstack(list(boxes.values()))
+    assert ((corners >= 0) & (corners <= figure.bbox.size)).all()
+    return "\n".join(text.get_text() for text in boxes)
+
+
+NAMED_PLOTS = {
+    "intervals": lambda X, ax: plot.intervals(discover(X), ax=ax),
+    "heatmap": lambda X, ax: plot.heatmap(gslope(X), ax=ax),
+}
+
+
+@pytest.mark.parametrize("name", NAMED_PLOTS)
+@pytest.mark.parametrize(("length", "is_given"), [(45, False), (200, False), (30, True)])
+def test_long_names_are_whole(monkeypatch, name, length, is_given):
+    X = long_named(length)
+    ax = NAMED_PLOTS[name](X, Figure(figsize=(7, 5)).subplots() if is_given else None)
+    drawn = texts_in_a_saved_figure(ax.figure, monkeypatch)
+    assert all(column in drawn for column in X)
+    if is_given:
+        assert_array_equal(ax.figure.get_size_inches(), (7, 5))
+    else:
+        assert ax.bbox.width > 5 * ax.figure.dpi

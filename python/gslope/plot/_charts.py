@@ -8,19 +8,21 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 
 from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .._results.path import PenaltyPath, Selection
 from .._support.checks import check_count
-from .._support.types import Floats
+from .._support.memory import require_memory
+from .._support.types import Floats, Positions
 from . import _style as style
 from ._nodes import node_names
+from ._room import make_room
 
+_MATRICES = 3  # of p x p: the image, and Matplotlib's copies of it
+_EDGE_BYTES = 100
 _SCORES = {
     "ebic": "extended BIC",
     "cv": "negative log-likelihood of a held-out row",
@@ -34,16 +36,19 @@ def heatmap(fit: Fit, *, labels: Any = None, ax: Axes | None = None) -> Axes:
     Within a component, strongly linked variables are neighbours. `labels` is as in `network`.
     """
     style.require("fit", fit, Fit)
-    order, p = _by_component(fit), len(fit.location)
-    given = node_names(labels, fit._labels)
+    p, remedy = len(fit.location), "use plot.network, which needs no whole matrix"
+    needed = _MATRICES * 8 * p**2 + _EDGE_BYTES * fit.n_edges
+    require_memory(needed, f"a heat map of {p:,} variables", remedy)
+    given, order = node_names(labels, fit._labels), _by_component(fit)
     names = [given[node] for node in order] if given else []
-    values = fit.partial_correlation[np.ix_(order, order)] - np.eye(p)
-    sizes = np.abs(values[values != 0])
+    graph = fit.to_sparse()[order][:, order]
+    sizes = np.abs(graph.data)
     # A few very strong pairs would otherwise leave all the others white.
     limit = float(np.quantile(sizes, 0.95, method="higher")) if sizes.size else 1.0
     colours = LinearSegmentedColormap.from_list("", [style.NEGATIVE, "white", style.POSITIVE], 255)
-    ax = style.axes_or_new(ax, (8.5, 7.5))
-    image = ax.imshow(values, cmap=colours, vmin=-limit, vmax=limit)
+    is_new, ax = ax is None, style.axes_or_new(ax, (8.5, 7.5))
+    # Resampling the colours, and not the values, would take several more matrices.
+    image = ax.imshow(graph.toarray(), colours, vmin=-limit, vmax=limit, interpolation_stage="data")
     extend = "both" if sizes.max(initial=0) > limit else "neither"
     ax.figure.colorbar(image, ax=ax, label="partial correlation", shrink=0.7, extend=extend)
     counts = np.bincount(fit.components)
@@ -52,6 +57,7 @@ def heatmap(fit: Fit, *, labels: Any = None, ax: Axes | None = None) -> Axes:
             ax.add_patch(Rectangle((start, start), count, count, fill=False, color="0.3", lw=0.8))
     ax.set_xticks(range(len(names)), names, size=7, rotation=90, **style.AS_TYPED)
     ax.set_yticks(range(len(names)), names, size=7, **style.AS_TYPED)
+    make_room([ax], is_new)
     return ax
 
 
@@ -94,7 +100,7 @@ def intervals(discovery: Discovery, *, max_edges: int = 30, ax: Axes | None = No
     columns, limit = discovery._columns(None), check_count("max_edges", max_edges, least=1)
     order = np.argsort(-columns["estimate"][:limit], kind="stable")
     shown, total = {name: values[order] for name, values in columns.items()}, len(columns["source"])
-    ax = style.axes_or_new(ax, (8, 1.5 + 0.22 * len(order)))
+    is_new, ax = ax is None, style.axes_or_new(ax, (8, 1.5 + 0.22 * len(order)))
     places, colours = np.arange(len(order)), style.sign_colours(shown["estimate"], 1.0)
     ax.hlines(places, shown["lower"], shown["upper"], colors=colours.tolist(), linewidths=1.5)
     ax.scatter(shown["estimate"], places, 22, colours, zorder=2)
@@ -103,7 +109,8 @@ def intervals(discovery: Discovery, *, max_edges: int = 30, ax: Axes | None = No
     ax.set_yticks(places, names, size=8, **style.AS_TYPED)
     ax.set_ylim(max(len(order), 1) - 0.3, -0.7)
     which = f"{len(order)} strongest of {total}" if len(order) < total else total
-    ax.set_xlabel(f"partial correlation and 95% interval ({which} edges)")
+    ax.set_xlabel(f"partial correlation and 95% interval ({which} edges)", wrap=True)
+    make_room([ax], is_new)
     return ax
 
 
@@ -119,9 +126,11 @@ def _multiplier_axis(ax: Axes, multipliers: Floats) -> Axes:
     return ax
 
 
-def _by_component(fit: Fit) -> NDArray[np.intp]:
-    if len(fit.location) < 3:
-        return np.arange(len(fit.location))
-    distances = squareform(1 - np.abs(fit.partial_correlation), checks=False)
+def _by_component(fit: Fit) -> Positions:
+    if (p := len(fit.location)) < 3:
+        return np.arange(p)
+    _, rows, cols, values = fit._partial_correlations()
+    distances, row = np.ones(p * (p - 1) // 2), rows.astype(np.int64)  # in SciPy's condensed form
+    distances[row * (2 * p - row - 3) // 2 + cols - 1] -= np.abs(values)
     leaves = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
     return leaves[np.argsort(fit.components[leaves], kind="stable")].astype(np.intp)

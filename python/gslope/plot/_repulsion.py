@@ -30,7 +30,7 @@ class Repulsion:
         places, shape = rows * self._width + cols, (self._width, self._width)
         density = np.bincount(places.ravel(), shares.ravel(), self._width**2).reshape(shape)
         potential = fft.irfft2(fft.rfft2(density) * self._spectrum, shape).take(places)
-        potential -= self._within_cell @ shares  # or each point would push itself to a cell's middle
+        potential -= self._within_cell @ shares  # or each point would repel itself
         a, b, c, d = potential
         slopes = np.array([(c - a) * (1 - y) + (d - b) * y, (b - a) * (1 - x) + (d - c) * x])
         return float((shares * potential).sum() / 2), slopes / self._cell
