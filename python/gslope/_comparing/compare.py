@@ -8,7 +8,7 @@ import numpy as np
 from .._adjusting.table import AdjustedTable
 from .._copula.choice import choose_copula
 from .._copula.recording import treatment_of
-from .._copula.ties import obstacle_of_design
+from .._copula.ties import obstacle_of_design, shows_ties
 from .._diagnosis.sentences import of_the_table
 from .._evidence.redundancy import among
 from .._evidence.weighing import Evidence
@@ -28,9 +28,13 @@ from .factors import without_factors
 from .groups import tables_of
 from .permuting import Permuter, Tests, total_permutations
 from .pool import Pool, weighed
+from .scores import _DRAWS, _FEWEST_TABLES, _KEPT_CELLS
 
 # Of p x p: for the evidence and the runs' results, for each thread, and for each group.
 _MATRICES, _THREAD_MATRICES, _GROUP_MATRICES = 20, 10, 8
+# Of the table: for the diagnosis and the scores, for each completed table, and for the products of
+# each subject's rows in one.
+_COPIES, _COMPLETED_COPIES, _SUBJECT_COPIES = 9, 4, 4
 _MOST_PERMUTATIONS = 10**6  # the core's sums are exact up to here
 
 
@@ -90,6 +94,7 @@ def compare(
     given = {"groups": groups} | ({} if subjects is None else {"subjects": subjects})
     matrix, labellings = read_labelled(X, **given)
     owners = None if subjects is None else labellings["subjects"].codes_by_appearance
+    require_memory(_COPIES * matrix.values.nbytes, f"a comparison of {len(matrix.values):,} rows")
     rng, threads = np.random.default_rng(random_state), thread_count()
     # Our threads call BLAS side by side, and its own would make the rounding depend on their count.
     with one_thread():
@@ -97,7 +102,7 @@ def compare(
         # In the order of their first rows, on which their names have no effect.
         by_appearance = np.argsort([each.row_places[0] for each in tables])
         tables, order = [tables[each] for each in by_appearance], by_appearance.argsort().tolist()
-        _require_room(tables, threads)
+        _require_room(tables, options, threads, owners is not None)
         if isinstance(X, AdjustedTable):
             tables = without_factors(tables, X, rng, progress)
         choice = choose_copula(tables, options)
@@ -117,6 +122,7 @@ def compare(
             survey = permuter.survey(probability, pool.is_seen, count)
             # Draws that deny a large difference would spread it to the pairs around.
             if pool.observed_shares is not None and survey.is_plain.any():
+                del permuter  # and its copy of the completed tables
                 pool = Pool.of(pool.tables, pool.copula, options, rng, survey.is_plain)
                 permuter = _permuter(pool, blocks, rng, threads, advance)
             tests = permuter.test(survey, count)
@@ -151,11 +157,16 @@ def _permuter(
     return Permuter(rows, leaning_of(pool, blocks.excess), fewest, rng, threads, progress)
 
 
-def _require_room(tables: list[Table], threads: int) -> None:
-    p = tables[0].n_features
+def _require_room(tables: list[Table], options: Options, threads: int, has_subjects: bool) -> None:
+    n, p = sum(each.n_samples for each in tables), tables[0].n_features
     matrices = _MATRICES + _THREAD_MATRICES * threads + _GROUP_MATRICES * len(tables)
-    remedy = "use fewer variables" + " or threads" * (threads > 1)
-    require_memory(matrices * 8 * p**2, f"a comparison of {p:,} variables", remedy)
+    copies, may_rank = _COPIES + _SUBJECT_COPIES * has_subjects, options.correlation != "pearson"
+    if any(each.has_gaps or (may_rank and shows_ties(each)) for each in tables):
+        completed = int(np.clip(_KEPT_CELLS // (n * p), _FEWEST_TABLES, _DRAWS))
+        matrices += completed
+        copies += completed * (_COMPLETED_COPIES + _SUBJECT_COPIES * has_subjects)
+    remedy = "use fewer rows or variables" + ", or fewer threads" * (threads > 1)
+    require_memory(8 * p * (matrices * p + copies * n), f"a comparison of {p:,} variables", remedy)
 
 
 def _of_all_columns(

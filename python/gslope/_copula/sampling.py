@@ -27,6 +27,7 @@ from .choice import NO_COLUMNS, Choice, Copula, choose_copula
 from .jackknife import jackknifed, subject_weights
 from .noise import Noise, needs_widening, noise_of_rows, widened
 from .pilot import allowing_for_bias, first_neighbours
+from .room import require_room_for_table
 from .student import student_fit
 from .subjects import require_subjects, within_subjects
 from .ties import Obstacle, copies_among, obstacle_to_draws
@@ -90,6 +91,8 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
         first = choose_copula([original], replace(options, model="gslope"))
         given, columns = first.copula.scored(first.tables[0]), first.copula.columns
     population = within_subjects(given, subjects, options)
+    if population.flat_cells and not original.has_gaps:  # so there are draws after all
+        require_room_for_table(population.table, options)
     choice = choose_copula([population.table], options).scoring_ties(Obstacle.SUBJECTS, options)
     copula, (table,) = choice.copula, choice.tables
     scored, codes, p = copula.scored(table), subjects[table.row_places], table.n_features

@@ -14,7 +14,7 @@ from .._support.types import Floats, Positions
 # tenth of a standard error.
 _NEGLIGIBLE = 0.3
 _GLANCE = 1024  # rows, in which any ties that matter show
-_MOST_COLUMNS = 600  # whose draws take up to a minute or two; the time grows with their square
+MOST_DRAWN_COLUMNS = 600  # which take up to a minute or two; the time grows with their square
 _FAINT = 0.1  # of a typical pair's information, below which neither draws nor scores keep the rate
 _MOST_COVARIATES, _ROWS_A_COVARIATE = 30, 20  # each is a further column in the draws
 _MOST_HIDDEN = 0.9
@@ -49,12 +49,21 @@ def hidden_shares(table: Table) -> Floats:
     return unless_harmless(hidden_by_ties(levels_of(table)), table.n_samples)
 
 
+def shows_ties(table: Table) -> bool:
+    """Whether a complete table has any that matter, at a glance."""
+    return bool(unless_harmless(hidden_by_ties(_glance(levels_of(table))), table.n_samples).any())
+
+
+def _glance(values: Floats) -> Floats:
+    return values[:: -(-len(values) // _GLANCE)]
+
+
 def unless_harmless(shares: Floats, n: int) -> Floats:
     return np.where(shares > _NEGLIGIBLE / np.sqrt(n), shares, 0)
 
 
 def hidden_by_ties(values: Floats) -> Floats:
-    glance = np.sort(values[:: -(-len(values) // _GLANCE)].T, axis=1)
+    glance = np.sort(_glance(values).T, axis=1)
     suspects = np.flatnonzero((glance[:, 1:] == glance[:, :-1]).any(axis=1))
     shares = np.zeros(values.shape[1])
     if len(suspects):
@@ -96,7 +105,8 @@ def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> Obstacl
             return Obstacle.RARE_EVENTS
     if _zeros_follow_depth(levels_of(table)[:, hidden > 0]):
         return Obstacle.DEPTHS
-    is_wide = table.n_features > _MOST_COLUMNS and not table.has_gaps  # those are drawn in any case
+    # Gaps are drawn in any case.
+    is_wide = table.n_features > MOST_DRAWN_COLUMNS and not table.has_gaps
     return obstacle_of_design(table) or (Obstacle.WIDTH if is_wide else None)
 
 

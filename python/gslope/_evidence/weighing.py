@@ -8,7 +8,6 @@ import numpy as np
 from .._input.prior import FORBIDDEN, UNPENALIZED, Prior
 from .._options import Options
 from .._support.diagnostics import ConvergenceWarning, progress_bar, warn
-from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Names, Positions
 from .blind_spots import allow_for_unseen_links
 from .check import clique_columns, runaway_columns
@@ -17,8 +16,6 @@ from .sample import EvidenceSample
 from .sources import BreakdownError, Drawn, Known, Weighed
 from .twins import Twins, ties, twin_choices
 
-_MATRICES = 15  # of p x p, most of them the nodes' views and the likelihoods in the core
-_DRAWN_MATRICES, _DRAWN_CELL_BYTES = 100, 64  # two chains, and three tallies of each
 _RELIEF = 0.95  # the share of its penalty that a certain edge is spared
 
 
@@ -35,17 +32,10 @@ class Evidence:
     rows: float  # how many known, normal rows a typical pair had
 
 
-def require_room_for_evidence(p: int) -> None:
-    require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
-
-
 def weigh_evidence(
     sample: EvidenceSample, prior: Prior, options: Options, names: Names, must_settle: bool = False
 ) -> Evidence:
     p = prior.n_features
-    if sample.latent is not None:
-        needed = _DRAWN_MATRICES * 8 * p**2 + _DRAWN_CELL_BYTES * sample.latent.cells.size
-        require_memory(needed, f"drawing the values of {p:,} variables", "use fewer variables")
     measure = "change" if sample.latent is None else "disagreement"
     with progress_bar(options.progress, "evidence", measure) as advance:
         source: Known | Drawn = Known(sample, prior, advance)

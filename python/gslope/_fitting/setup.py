@@ -9,17 +9,12 @@ import numpy as np
 from .. import _core
 from .._calibration.weights import weights_by_formula, weights_for
 from .._copula.evidence import evidence_of
+from .._copula.room import require_room_for_covariance, require_room_for_table
 from .._copula.sampling import sample_of_table
 from .._diagnosis.diagnose import diagnose
 from .._evidence.sample import EvidenceSample
-from .._evidence.weighing import (
-    Adapted,
-    Evidence,
-    adapted,
-    require_room_for_evidence,
-    weigh_evidence,
-)
-from .._input.covariance import read_covariance
+from .._evidence.weighing import Adapted, Evidence, adapted, weigh_evidence
+from .._input.covariance import read_covariance, to_square
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
 from .._input.tables import Table, check_effective_rows, read_table
@@ -37,6 +32,8 @@ from .._support.memory import Memory
 from .._support.types import Labels, TableLike
 
 _ROUNDED = 1e-4  # how far below zero rounding may have put an eigenvalue of the correlations
+_GAP_COPIES = 10  # of a table with gaps, for its diagnosis and for EM
+_OVERLAP_MATRICES = 4  # for the rows that each pair of ranks has, and the factors for those
 
 
 def table_for(X: TableLike, options: Options) -> tuple[Table, Options]:
@@ -58,7 +55,19 @@ def _read_for_fit(X: TableLike, options: Options) -> Table:
             "them, or pass nan_policy='omit'. A fit needs neither if null is left out"
         )
     warn_if_overcounted(table, options)
+    _require_room(table, options)
     return table
+
+
+def _require_room(table: Table, options: Options) -> None:
+    """For what is known before the diagnosis, which takes time and memory of its own."""
+    (n, p), resolved = table.values.shape, options.resolved()
+    if options.adaptive:
+        require_room_for_table(table, options)
+    if need := dense_need(table, resolved):
+        if table.has_gaps and n > p:
+            need = need._replace(remedy="use fewer rows or columns")
+        _dense_budget(table, resolved, _GAP_COPIES * table.has_gaps * n / p, need, Memory())
 
 
 def warn_if_overcounted(table: Table, options: Options) -> None:
@@ -110,7 +119,6 @@ def fit_table(X: TableLike, given: Options) -> Fit:
 
 def _adapted_to(table: Table, options: Options, model: Model[Any]) -> Adapted:
     """By the evidence of `discover`. Only a fit that may transform columns may weigh rows."""
-    require_room_for_evidence(table.n_features)
     if options.null == "permutation" and options.correlation == "pearson":
         raise ValueError(
             "adaptive=True with correlation='pearson' weighs the evidence of normal or Student "
@@ -127,6 +135,7 @@ def _adapted_to(table: Table, options: Options, model: Model[Any]) -> Adapted:
 def _dense_budget(table: Table, options: Options, kept: float, need: Need, memory: Memory) -> float:
     copies = 2 * (options.null != "normal")  # a copy's correlations, and their scales
     kept += max(kind_of(table, options).extra_matrices, copies)
+    kept += _OVERLAP_MATRICES * (options.uses_ranks and table.has_gaps)
     return dense_budget(table.n_features, kept, need, memory)
 
 
@@ -162,10 +171,10 @@ def evidence_of_covariance(model: CovarianceModel, prior: Prior) -> Evidence:
 def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -> CovarianceModel:
     """`evidence_for` names a caller that weighs the evidence."""
     n = check_effective_rows(options.n_samples)
+    if evidence_for:
+        require_room_for_covariance(len(to_square(S, "S")[0]))
     correlation, deviations, labels = read_covariance(S)
     p = len(deviations)
-    if evidence_for:
-        require_room_for_evidence(p)
     if evidence_for and not _core.cholesky(correlation + _ROUNDED * np.eye(p, order="F")):
         raise ValueError(
             f"{evidence_for} needs a likelihood, so S must be positive semidefinite. Pairwise, "

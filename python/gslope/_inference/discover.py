@@ -9,9 +9,10 @@ import numpy as np
 
 from .._copula.choice import Choice
 from .._copula.evidence import evidence_of
+from .._copula.room import require_room_for_table
 from .._copula.sampling import sample_of_population, sample_of_table
 from .._copula.ties import Obstacle
-from .._evidence.weighing import Evidence, require_room_for_evidence
+from .._evidence.weighing import Evidence
 from .._fitting.estimators import gslope, gslope_from_covariance, tslope
 from .._fitting.setup import covariance_model, evidence_of_covariance, prior_of, warn_if_overcounted
 from .._input.grouping import read_labelled
@@ -76,7 +77,7 @@ def discover(
         X, labellings = read_labelled(X, subjects=subjects)
         codes = labellings["subjects"].codes
     table = read_table(X, checked.nan_policy)
-    require_room_for_evidence(table.n_features)
+    require_room_for_table(table, checked, has_subjects=codes is not None)
     warn_if_overcounted(table, checked)
     prior = _without_factors(prior_of(checked, table.labels, table.n_features))
     if codes is None:
