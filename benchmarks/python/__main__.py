@@ -9,13 +9,24 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import adjusting, evidence, groups, releases, report, scale, targets, treating, workloads
+from . import (
+    adjusting,
+    evidence,
+    groups,
+    plots,
+    releases,
+    report,
+    scale,
+    targets,
+    treating,
+    workloads,
+)
 from .comparison import compare
 from .processes import Runner, build_release, costs
 
 PARTS = (
     *("peers", "small", "rows", "paths", "untidy", "evidence", "draws", "adjust", "compare"),
-    *("treating", "releases", "callers", "sparse", "dense", "tslope"),
+    *("treating", "releases", "callers", "sparse", "dense", "tslope", "plots"),
 )
 EXPECTED_WARNINGS = ".* are near-duplicates|the table is worth only|.* hardly varies"
 
@@ -100,6 +111,8 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
             yield from treating.discovery(kind, 1000, 20 if quick else 100)
     if "compare" in arguments.only:
         yield from measure_groups(arguments, sections)
+    if "plots" in arguments.only:
+        yield from plots.layouts(*((200, 400) if quick else (900, 10_000)))
     wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)
     commits = releases.COMMITS if wanted and not quick and not arguments.no_release else ()
     built = [build_release(commit, arguments.out / "releases") for commit in commits]
