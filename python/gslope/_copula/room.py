@@ -3,7 +3,7 @@
 from .._input.tables import Table
 from .._options import Options
 from .._support.memory import require_memory
-from .ties import MOST_DRAWN_COLUMNS, shows_ties
+from .ties import is_too_wide, shows_ties
 
 # Matrices of p x p, and copies of the table. Most of the former are the nodes' views and the
 # likelihoods in the core; draws have two chains, and three tallies of each.
@@ -13,7 +13,7 @@ _COPIES, _SUBJECT_COPIES, _DRAWN_COPIES = 7, 12, 17
 
 def require_room_for_table(table: Table, options: Options, has_subjects: bool = False) -> None:
     n, p = table.values.shape
-    draws_ties = p <= MOST_DRAWN_COLUMNS and not has_subjects and options.correlation != "pearson"
+    draws_ties = not (is_too_wide(table) or has_subjects or options.correlation == "pearson")
     if table.has_gaps or (draws_ties and shows_ties(table)):
         needed = 8 * p * (_DRAWN_MATRICES * p + _DRAWN_COPIES * n)
         require_memory(needed, f"drawing the values of {p:,} variables in {n:,} rows")

@@ -14,7 +14,7 @@ from .._support.types import Floats, Positions
 # tenth of a standard error.
 _NEGLIGIBLE = 0.3
 _GLANCE = 1024  # rows, in which any ties that matter show
-MOST_DRAWN_COLUMNS = 600  # which take up to a minute or two; the time grows with their square
+_MOST_COLUMNS = 600  # whose draws take up to a minute or two; the time grows with their square
 _FAINT = 0.1  # of a typical pair's information, below which neither draws nor scores keep the rate
 _MOST_COVARIATES, _ROWS_A_COVARIATE = 30, 20  # each is a further column in the draws
 _MOST_HIDDEN = 0.9
@@ -105,9 +105,11 @@ def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> Obstacl
             return Obstacle.RARE_EVENTS
     if _zeros_follow_depth(levels_of(table)[:, hidden > 0]):
         return Obstacle.DEPTHS
-    # Gaps are drawn in any case.
-    is_wide = table.n_features > MOST_DRAWN_COLUMNS and not table.has_gaps
-    return obstacle_of_design(table) or (Obstacle.WIDTH if is_wide else None)
+    return obstacle_of_design(table) or (Obstacle.WIDTH if is_too_wide(table) else None)
+
+
+def is_too_wide(table: Table) -> bool:
+    return table.n_features > _MOST_COLUMNS and not table.has_gaps  # those are drawn in any case
 
 
 def _zeros_follow_depth(values: Floats) -> bool:
