@@ -150,3 +150,8 @@ def asked_and_taken(name, n, p, flaw):
 def test_the_estimate_covers_the_peak(case):
     asked, taken = in_child(asked_and_taken, *case)
     assert asked / 3 < taken <= asked
+
+
+def test_the_picture_of_a_comparison_is_refused_first(monkeypatch):
+    call, matrix = partial(plot.comparison, of_groups(table(60, 100, None))()), 8 * 100**2
+    assert peak_until_refused(monkeypatch, call, 5 * matrix) < matrix / 2

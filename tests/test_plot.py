@@ -279,6 +279,7 @@ def texts_in_a_saved_figure(figure, monkeypatch):
 NAMED_PLOTS = {
     "intervals": lambda X, ax: plot.intervals(discover(X), ax=ax),
     "heatmap": lambda X, ax: plot.heatmap(gslope(X), ax=ax),
+    "network": lambda X, ax: plot.network(gslope(X), groups=list(X), ax=ax),
 }
 
 
@@ -293,3 +294,11 @@ def test_long_names_are_whole(monkeypatch, name, length, is_given):
         assert_array_equal(ax.figure.get_size_inches(), (7, 5))
     else:
         assert ax.bbox.width > 5 * ax.figure.dpi
+
+
+@pytest.mark.parametrize("length", [25, 120])
+def test_long_names_of_groups_are_whole_and_apart(monkeypatch, length):
+    X = long_named(length)
+    axes = plot.comparison(compare(X, np.repeat(X.columns[:2], 150), n_permutations=99))
+    assert X.columns[0] in texts_in_a_saved_figure(axes[0].figure, monkeypatch)
+    assert axes[1].title.get_window_extent().x1 < axes[2].title.get_window_extent().x0

@@ -28,7 +28,7 @@ from .factors import without_factors
 from .groups import tables_of
 from .permuting import Permuter, Tests, total_permutations
 from .pool import Pool, weighed
-from .scores import _DRAWS, _FEWEST_TABLES, _KEPT_CELLS
+from .scores import completed_tables
 
 # Of p x p: for the evidence and the runs' results, for each thread, and for each group.
 _MATRICES, _THREAD_MATRICES, _GROUP_MATRICES = 20, 10, 8
@@ -162,7 +162,7 @@ def _require_room(tables: list[Table], options: Options, threads: int, has_subje
     matrices = _MATRICES + _THREAD_MATRICES * threads + _GROUP_MATRICES * len(tables)
     copies, may_rank = _COPIES + _SUBJECT_COPIES * has_subjects, options.correlation != "pearson"
     if any(each.has_gaps or (may_rank and shows_ties(each)) for each in tables):
-        completed = int(np.clip(_KEPT_CELLS // (n * p), _FEWEST_TABLES, _DRAWS))
+        completed = completed_tables(n, p)
         matrices += completed
         copies += completed * (_COMPLETED_COPIES + _SUBJECT_COPIES * has_subjects)
     remedy = "use fewer rows or variables" + ", or fewer threads" * (threads > 1)

@@ -104,12 +104,16 @@ def _settled(
     return settled, all_weights
 
 
+def completed_tables(n: int, p: int) -> int:
+    return int(np.clip(_KEPT_CELLS // (n * p), _FEWEST_TABLES, _DRAWS))
+
+
 def _drawn(
     latents: list[Latent], prior: Prior, options: Options, rng: np.random.Generator
 ) -> Scored:
     """Completed tables, as if the groups shared a network but for its unpenalized pairs."""
     p, n = prior.n_features, sum(len(each.cells) for each in latents)
-    tables = int(np.clip(_KEPT_CELLS // (n * p), _FEWEST_TABLES, _DRAWS))
+    tables = completed_tables(n, p)
     schedule = _BURN_IN, tables, _DRAWS // tables
     latents = _with_as_many_covariates(latents, rng)
     cells, are_levels = zip(*(each.for_core() for each in latents), strict=True)

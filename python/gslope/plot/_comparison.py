@@ -11,16 +11,19 @@ from scipy import sparse
 
 from .._results.comparison import Comparison
 from .._results.fit import Fit
+from .._support.memory import require_memory
 from .._support.types import Floats
 from . import _style as style
 from ._drawing import draw_edges, draw_labels, draw_legend, draw_nodes
 from ._layout import arrange
 from ._nodes import MOST_LABELS, node_names, node_positions
+from ._room import make_room
 
 _SIDE, _MOST_ACROSS, _ROOM = 5.0, 4, 0.35  # a panel's inches, and its area over that of `network`
 _SURE = 0.9  # the pooled probability of an edge that is drawn; doubtful ones would only be a haze
 _SLACK = 0.2  # of a differing pair's spring, which leaves it long enough to be seen
 _FADED = 0.35  # the opacity of the pairs that do not differ, if any do
+_MATRICES, _GROUP_MATRICES = 4, 2  # of p x p
 
 
 def comparison(
@@ -43,6 +46,8 @@ def comparison(
         One for each group, and one more.
     """
     style.require("result", result, Comparison)
+    p, matrices = len(result.q_values), _MATRICES + _GROUP_MATRICES * len(result.groups)
+    require_memory(matrices * 8 * p**2, f"a picture of {p:,} variables", "compare fewer variables")
     differs, variables = result.q_values <= result.fdr, result._labels
     networks = result.estimate * (differs | (result._probability > _SURE))
     networks[:, np.arange(len(differs)), np.arange(len(differs))] = 0
@@ -68,6 +73,7 @@ def comparison(
         if entries:
             draw_legend(ax, entries)
         ax.set_title(title, size=10, **style.AS_TYPED)
+    make_room(panels, axes is None)
     return panels
 
 

@@ -14,6 +14,7 @@ from .._support.types import Floats
 from . import _style as style
 
 Entries = list[tuple[Any, str]]  # of a legend
+_WIDEST_LEGEND = 1.2  # times its axes, which have margins
 
 
 def draw_edges(
@@ -71,15 +72,18 @@ def draw_labels(ax: Axes, positions: Floats, names: list[str]) -> None:
 
 
 def draw_legend(ax: Axes, entries: Entries) -> None:
-    # Texts are set afterwards, since a legend would hide a label that starts with "_".
-    key = ax.legend(
-        [handle for handle, _ in entries],
-        [" "] * len(entries),
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        ncols=4,
-        frameon=False,
-        fontsize=8,
-    )
-    for text, (_, label) in zip(key.get_texts(), entries, strict=True):
-        text.set(text=label, **style.AS_TYPED)
+    for columns in (4, 3, 2, 1):
+        # Texts are set afterwards, since a legend would hide a label that starts with "_".
+        key = ax.legend(
+            [handle for handle, _ in entries],
+            [" "] * len(entries),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            ncols=columns,
+            frameon=False,
+            fontsize=8,
+        )
+        for text, (_, label) in zip(key.get_texts(), entries, strict=True):
+            text.set(text=label, **style.AS_TYPED)
+        if key.get_window_extent().width <= _WIDEST_LEGEND * ax.bbox.width:
+            return

@@ -12,6 +12,7 @@ from . import _style as style
 from ._drawing import draw_edges, draw_labels, draw_legend, draw_nodes
 from ._layout import arrange
 from ._nodes import node_names, node_places, node_positions
+from ._room import make_room
 
 
 def network(
@@ -46,11 +47,12 @@ def network(
     names = node_names(labels, variables, shown)
     membership = None if groups is None else node_groups(groups, variables, shown)
     positions = arrange(graph) if layout is None else node_positions(layout, variables, shown)
-    ax = style.axes_or_new(ax, (8, 8.5))
+    is_new, ax = ax is None, style.axes_or_new(ax, (8, 8.5))
     entries = draw_edges(ax, graph, positions, "partial correlation")
     entries += draw_nodes(ax, positions, membership, 1)
     if names:
         draw_labels(ax, positions, names)
     if legend and entries:
         draw_legend(ax, entries)
+    make_room([ax], is_new)
     return ax
