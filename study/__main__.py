@@ -8,6 +8,7 @@ from . import (
     accuracy,
     adjusting,
     comparing,
+    covariates,
     defaults,
     discoveries,
     error_control,
@@ -22,7 +23,16 @@ from . import (
 
 PARTS = (
     *("paper", "errors", "defaults", "extensions", "untidy", "discoveries", "kinds", "latent"),
-    *("series", "subjects", "twins", "adaptive", "adjust", "compare", "compare-kinds"),
+    *(
+        "series",
+        "subjects",
+        "twins",
+        "adaptive",
+        "adjust",
+        "covariates",
+        "compare",
+        "compare-kinds",
+    ),
 )
 
 
@@ -53,6 +63,7 @@ def main() -> None:
         "twins": twins.report(repeats, jobs),
         "adaptive": accuracy.report_adaptive(repeats, jobs, arguments.data / "paper_f1.csv"),
         "adjust": adjusting.report(repeats, jobs, arguments.data),
+        "covariates": covariates.report(repeats, jobs),
         "compare": comparing.report(repeats, jobs, arguments.data),
         "compare-kinds": plain_edges.report_differences(repeats, jobs, arguments.data),
     }

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from gslope import adjust, discover, gslope, metrics, simulate
 
-from .runner import Row
+from .runner import Row, markdown, run, with_error
 from .untidy import ALPHA
 
 ROWS, COLUMNS = 600, 18
@@ -56,6 +58,10 @@ def _ratings(latent: np.ndarray) -> np.ndarray:
     return np.digitize(latent, [-1.5, -0.5, 0.5, 1.5]).astype(float)
 
 
+def _counts(errors: np.ndarray, shifts: np.ndarray, _: np.ndarray) -> np.ndarray:
+    return stats.poisson.ppf(stats.norm.cdf(errors), np.exp(1 + shifts))
+
+
 CASES: dict[str, Case] = {
     "linear in age": _by_age(lambda e, age: e + age),
     "linear in whole years": _by_age(lambda e, age: e + age, whole=True),
@@ -68,6 +74,7 @@ CASES: dict[str, Case] = {
     "ratings, curved in age": _by_age(lambda e, age: _ratings(e + 0.5 - 0.5 * age**2)),
     "numbered people": _of_people(1),
     "numbered people, faint": _of_people(0.3),
+    "counts in batches": _by_batch(_counts),
     "batches multiply": _by_batch(lambda e, shifts, _: np.exp(0.7 * e + 2 * shifts)),
     "batches add to skewed errors": _by_batch(lambda e, shifts, _: np.exp(e) + 2 * shifts),
     "one wide batch": _by_batch(
@@ -98,3 +105,12 @@ def covariate(rng: Rng, case: str) -> Iterator[Row]:
             "FDR": metrics.fdr(found, chain),
             "power": metrics.power(found, chain),
         }
+
+
+def report(repeats: int, jobs: int) -> Iterator[str]:
+    groups = run(covariate, {"case": list(CASES)}, repeats, jobs).groupby(
+        ["case", "call"], sort=False
+    )
+    yield f"{ROWS} rows of {COLUMNS} columns that follow a covariate."
+    measures = "FWER", "false discoveries", "FDR", "power"
+    yield markdown(pd.DataFrame({name: with_error(groups[name]) for name in measures}))

@@ -259,7 +259,8 @@ def test_a_questionnaire_with_gaps(data):
     table = adjust(
         items, covariates=people.assign(education=people.education.fillna(0).astype(str))
     )
-    assert (table.n_samples, np.isnan(table.values).sum()) == (2793, 508)
+    assert (table.n_samples, np.isnan(table.values).sum()) == (2789, 508)
+    assert table.coding == {"gender": "slope", "education": "levels", "age": "spline"}
     fit, plain = gslope(table, nan_policy="keep"), gslope(items, nan_policy="keep")
     assert fit.converged
     assert fit.edges()[0][:2] == plain.edges()[0][:2] == ("N1", "N2")

@@ -143,6 +143,21 @@ def test_factors_that_explain_everything_are_refused():
         adjust(with_factors(np.zeros((100, 60)), 2)[0], n_factors=2)
 
 
+@pytest.mark.parametrize(("n", "p"), [(60, 59), (81, 80), (200, 60)])
+def test_a_whitened_table_gives_the_factors_asked_for(n, p):
+    for seed in range(12):
+        X = np.random.default_rng(seed).standard_normal((n, p))
+        adjusted = adjust(linalg.orth(X - X.mean(axis=0)), n_factors=3)
+        assert (adjusted.n_factors, adjusted.n_samples) == (3, n - 3)
+
+
+@pytest.mark.parametrize("n_factors", [2, "auto"])
+def test_factors_that_multiply_are_found_in_the_normal_scores(n_factors):
+    adjusted = adjust(np.exp(with_factors(samples.chain(600, 60), 2)[0]), n_factors=n_factors)
+    assert (adjusted.n_factors, len(adjusted.transformed)) == (2, 60)
+    assert metrics.f1_score(discover(adjusted).fit, chain_graph(60)) > 0.93
+
+
 def test_a_hub_is_no_factor():
     X = np.random.default_rng(0).standard_normal((1000, 60))
     X[:, 1:30] += X[:, [0]]

@@ -99,6 +99,23 @@ def test_an_adjusted_table(saved):
         refit(fit, adjusted.values)
 
 
+@pytest.mark.parametrize("saved", [3], indirect=True)
+def test_an_earlier_adjusted_table_tells_its_coding_but_adjusts_no_new_rows(saved):
+    adjusted = saved["adjusted"][0]
+    assert (adjusted.coding, adjusted.rescaled) == ({"batch": "levels", "age": "slope"}, ())
+    assert adjusted.to_frame().shape == adjusted.shape
+    with pytest.raises(ValueError, match="call adjust on the original table again"):
+        adjusted.transform(adjusted.values)
+
+
+@pytest.mark.parametrize("saved", range(4, FORMAT + 1), indirect=True)
+def test_every_step_of_an_adjustment(saved):
+    X, covariates, adjusted, printed = saved["prepared"]
+    assert (str(adjusted), adjusted.coding["age"]) == (printed, "spline")
+    assert all((adjusted.transformed, adjusted.rescaled, adjusted.blanked))
+    assert_allclose(adjusted.transform(X, covariates=covariates), adjusted, atol=1e-9)
+
+
 @pytest.mark.parametrize("saved", range(3, FORMAT + 1), indirect=True)
 def test_a_comparison(saved):
     result, summary, pairs = saved["comparison"]

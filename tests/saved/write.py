@@ -25,6 +25,12 @@ adjusted = adjust(wide, covariates={"batch": list("xyz") * 10, "age": X[:30, 0]}
 flipped = pd.concat((frame, frame.assign(a=-frame.a).sample(frac=1, random_state=0)))
 compared = compare(flipped, ["x"] * 60 + ["y"] * 60)
 untidy = pd.concat([np.exp(2 * frame).mask(np.eye(60, 6) > 0)] * 2, ignore_index=True)
+age, site = np.linspace(0, 3, 240), np.arange(240) % 4
+rough = simulate.sample(np.eye(7), 240, random_state=0) + np.sin(2 * age)[:, None]
+rough[:, 0] = np.exp(2 * rough[:, 0] + age)
+rough[site == 0, 1:3] *= 6
+rough[site == 1, 3:5] = 0
+known = {"age": age, "site": site.astype(str)}
 saved = {
     "X": X,
     "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
@@ -33,6 +39,7 @@ saved = {
     "population": (found := discover(frame.round(), subjects=np.arange(60) % 6), str(found)),
     "twins": discover(frame.assign(g=frame.a + frame.f / 100)),
     "adjusted": (adjusted, repr(adjusted), tslope(adjusted)),
+    "prepared": (rough, known, (prepared := adjust(rough, covariates=known)), str(prepared)),
     "comparison": (compared, repr(compared), compared.to_frame().to_dict("list")),
     "selection": (chosen, chosen.fit.precision, chosen.multiplier),
     "estimators": [(model, model.score(X)) for model in estimators],

@@ -8,14 +8,13 @@ import numpy as np
 
 from .._results.export import axes_of
 from .._support.algebra import cross, product
-from .._support.checks import check_count, check_flag
+from .._support.checks import check_choice, check_count, check_flag
 from .._support.types import Floats, TableLike
-from .choosing import check_coding
 from .counting import find_factors
 from .factors import with_factors
 from .limits import checked_table, require_remainder, ties_of
 from .preparing import Wishes, prepare
-from .reading import read_arguments, read_covariate
+from .reading import read_arguments, read_coded
 from .table import AdjustedTable, design_in_all_rows, in_all_rows
 
 
@@ -47,7 +46,7 @@ def adjust(
         more edges than there are columns.
     coding : {"auto", "slope", "spline", "levels"}, or a dict of them by covariate
         With "auto", text and unordered categories get a mean for each level. Numbers and ordered
-        categories get the simplest of the three that fits.
+        categories get the simplest of the three that fits. A single choice is for all of those.
     normal_scores : "auto" or bool
         Whether columns become normal scores first. "auto" takes the skewed ones on which the
         effects multiply. Columns with many ties never do.
@@ -58,15 +57,14 @@ def adjust(
         Show a progress bar while factors are sought.
     """
     count = _check_factors(n_factors)
-    wants_scores = None if normal_scores == "auto" else check_flag("normal_scores", normal_scores)
+    is_open = isinstance(normal_scores, str) and check_choice(
+        "normal_scores", normal_scores, ["auto"]
+    )
+    wants_scores = None if is_open else check_flag("normal_scores", normal_scores)
     check_flag("progress", progress)
     matrix, row_labels, columns, order = read_arguments(X, covariates)
-    codings = check_coding(coding, [column.name for column in columns])
+    known, codings = read_coded(columns, order, coding)
     wishes = Wishes(codings, wants_scores, check_flag("rescale", rescale), count)
-    known = [
-        read_covariate(column, order, as_labels=own == "levels")
-        for column, own in zip(columns, codings, strict=True)
-    ]
     table, n = checked_table(matrix), len(matrix.values)
     rows = table.row_places
     known = [each.among(rows) for each in known]
@@ -74,7 +72,7 @@ def adjust(
     prepared = preparation.apply(table.values, known)
     regression = coded.design.regression(prepared)
     residuals = regression.residuals(prepared)
-    require_remainder(table, residuals, regression.ranks)
+    require_remainder(table, residuals, regression.ranks, preparation.terms)
 
     scores, loadings, scoring = find_factors(residuals, coded.design, count, progress)
     cleaned = prepared - product(scores, loadings.T) if scores.size else prepared

@@ -1,12 +1,7 @@
 """The coding of each covariate: the caller's, or the simplest that shows no lack of fit."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from .._input.labels import as_name
-from .._support.checks import check_choice
 from .._support.types import Floats, Positions
 from .coding import Coding
 from .lack_of_fit import (
@@ -20,7 +15,7 @@ from .lack_of_fit import (
     numbered,
 )
 from .reading import Covariate
-from .terms import CODINGS, Term
+from .terms import Term
 
 _BINS, _ROWS_A_BIN = (6, 24, 96), 4
 _FIRST_KNOTS, _MOST_COLUMNS = 2, 50  # of a spline; each step doubles its inner knots
@@ -31,21 +26,6 @@ _LENIENT = 0.02  # the p-value that is asked for once a slope has failed
 # Principal components. The first show an effect that is faint in each of many columns, and all
 # together one that lies where the columns vary least, and so sways their partial correlations.
 _FIRST_COMPONENTS, _MOST_COMPONENTS, _ROWS_A_COMPONENT = 3, 60, 5
-
-
-def check_coding(coding: Any, names: list[str]) -> list[str]:
-    """The caller's choice for each covariate."""
-    if not names and coding != "auto":
-        raise ValueError("coding describes covariates, but none are given")
-    if not isinstance(coding, Mapping):
-        return [check_choice("coding", coding, ("auto", *CODINGS))] * len(names)
-    given = {as_name(name): each for name, each in coding.items()}
-    for name in sorted(given.keys() - set(names)):
-        raise ValueError(f"coding names {name!r}, but the covariates are {names!r:.200}")
-    return [
-        check_choice(f"coding[{name!r}]", given.get(name, "auto"), ("auto", *CODINGS))
-        for name in names
-    ]
 
 
 def choose_terms(
@@ -74,31 +54,24 @@ def choose_terms(
             return terms
         own, joint = Anova(residuals, design.complete), Anova(shared, design.complete)
         misfits = {place: [_misfit(own, joint, each) for each in strata[place]] for place in strata}
-        spare = room - sum(len(term.knots) + 1 for term in terms)
+        spare = min(room - sum(len(term.knots) + 1 for term in terms), design.worth / 2)
         for place in sorted(misfits, key=lambda each: min(misfits[each])):
             term, covariate, log_p = terms[place], covariates[place], misfits[place]
             if min(log_p) > np.log(_LENIENT if term.knots else FALSE_ALARM / tests):
                 continue
-            by_value = codings[place] == "auto" and log_p[-1] < np.log(_LENIENT)
-            levels = _levels(term, covariate, design.worth) if by_value else None
+            weights, worst = np.zeros(len(values)), strata[place][int(np.argmin(log_p))]
+            weights[tested] = _misfit_of_rows(joint, worst) if term.knots else 1
+            spline, levels = _finer_spline(term, covariate, weights, spare), None
+            if codings[place] == "auto" and log_p[-1] < np.log(_LENIENT):
+                levels = _levels(term, covariate, design.worth)
             # A curve shows in bins of the values as well, and numbered batches hardly do.
-            finer = levels if log_p[-1] < 2 * min(log_p[:-1], default=0) else None
-            if not finer:
-                weights = np.zeros(len(values))
-                weights[tested] = (
-                    _misfit_of_rows(joint, strata[place][int(np.argmin(log_p))])
-                    if term.knots
-                    else 1
-                )
-                finer = (
-                    _finer_spline(term, covariate, weights, min(spare, design.worth / 2)) or levels
-                )
-            if finer:
+            is_numbering = log_p[-1] < 2 * min(log_p[:-1], default=0)
+            if finer := (levels or spline) if is_numbering else (spline or levels):
                 terms[place] = finer
                 break
         else:
             return terms
-        if not terms[place].knots:
+        if terms[place].coding == "levels":
             del strata[place]
 
 
@@ -122,7 +95,7 @@ def _misfit_of_rows(joint: Anova, strata: Positions) -> Floats:
 
 
 def _first_term(covariate: Covariate, coding: str) -> Term:
-    if coding == "levels" or (covariate.numbers is None and coding == "auto"):
+    if coding == "levels":
         return Term.of_levels(covariate)
     term = Term.of_slope(covariate)
     numbers = term.values(covariate)

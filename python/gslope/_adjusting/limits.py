@@ -37,7 +37,7 @@ def require_room(table: Table, design: Design, terms: list[Term], n_factors: int
         raise ValueError(f"n_factors must be fewer than the {p} column(s), not {n_factors}")
 
 
-def require_remainder(table: Table, residuals: Floats, ranks: Positions) -> None:
+def require_remainder(table: Table, residuals: Floats, ranks: Positions, terms: list[Term]) -> None:
     """`ranks` are those of the columns' regressions."""
     seen = np.count_nonzero(~np.isnan(residuals), axis=0)
     for column in np.flatnonzero(seen - ranks + 1 < FEWEST_ROWS)[:1]:
@@ -47,9 +47,13 @@ def require_remainder(table: Table, residuals: Floats, ranks: Positions) -> None
         )
     left = np.nanmax(np.abs(residuals), axis=0)
     for column in np.flatnonzero(left <= EXPLAINED * table.span)[:1]:
+        levelled = [term.name for term in terms if term.coding == "levels"]
+        why = f". Each value of {levelled} has a mean; coding='slope' gives numbers a slope instead"
         raise ValueError(
             f"the covariates explain {column_label(table.names, column)} entirely, so nothing of "
             "it is left; drop it from X or, if it is itself a covariate, pass its name"
+            + why
+            * bool(levelled)
         )
 
 

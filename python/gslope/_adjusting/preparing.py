@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._diagnosis.outlying import outlying_rows
 from .._diagnosis.repeats import repeated_rows
 from .._input.tables import Table
 from .._support.types import Floats, Positions
@@ -77,12 +78,13 @@ def prepare(
     found = Preparation(terms, blanks, np.arange(0), [], [], None)
     values = found.apply(values, covariates)
 
-    if wishes.normal_scores is not False:
+    if wishes.normal_scores or (wishes.normal_scores is None and (terms or wishes.n_factors != 0)):
         scored = np.setdiff1d(np.arange(p), ties_of(values)[0])  # ties are drawn, by the fit
+        usual = tested[~outlying_rows(table)[tested]]
         if wishes.normal_scores is None:
-            design, k = coding.design.among(tested), wishes.n_factors
-            scored = multiplicative_columns(values[tested], design, scored, k)
-        found = found._replace(scored=scored, margins=margins_of(table, values, scored))
+            design = coding.design.among(usual)
+            scored = multiplicative_columns(values[usual], design, scored, wishes.n_factors)
+        found = found._replace(scored=scored, margins=margins_of(values[:, scored], usual))
         values = with_margins(values, scored, found.margins)
     if blanks or len(found.scored):
         terms = choose_terms(covariates, wishes.codings, values, tested)

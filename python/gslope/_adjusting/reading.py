@@ -1,7 +1,7 @@
 """The arguments of `adjust` as a numeric table, and covariates with one entry for each row."""
 
 import re
-from collections.abc import Hashable, Set
+from collections.abc import Hashable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,9 +14,12 @@ from .._input.columns import NotNumbersError, UnorderedError, to_column
 from .._input.containers import LabelledMatrix, OwnTable
 from .._input.grouping import Labelling, read_labels
 from .._input.kinds import comes_from, has_member
+from .._input.labels import as_name
 from .._input.levels import are_rising_numbers, categories_of
+from .._support.checks import check_choice
 from .._support.types import Floats, Labels, Positions, TableLike
 
+_CODINGS = ("auto", "slope", "spline", "levels")
 _EXACT = 2**53  # from here on, float64 merges neighbouring integers
 _NUMERAL = re.compile(r"\s*[-+]?[\d,]*\.?\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
 _FEW_MARKS = 5  # ways to write that a number is missing; more words than these are labels
@@ -103,6 +106,28 @@ def _as_names(covariates: Any, n: int) -> list[Hashable] | None:
         )
     are_values = any(isinstance(name, float | np.floating | np.void) for name in names)
     return None if are_values or len(set(names)) < len(names) else names
+
+
+def read_coded(
+    columns: list[RawColumn], rows: Positions, coding: Any
+) -> tuple[list[Covariate], list[str]]:
+    """The covariates, and the caller's coding for each. One for all leaves labels their levels."""
+    names, is_mapping = [column.name for column in columns], isinstance(coding, Mapping)
+    usual = "auto" if is_mapping else check_choice("coding", coding, _CODINGS)
+    if usual != "auto" and not names:
+        raise ValueError("coding describes covariates, but none are given")
+    given = {as_name(name): each for name, each in coding.items()} if is_mapping else {}
+    for name, each in given.items():
+        check_choice(f"coding[{name!r}]", each, _CODINGS)
+        if name not in names:
+            raise ValueError(f"coding names {name!r}, but the covariates are {names!r:.200}")
+    covariates, codings = [], []
+    for column in columns:
+        own = given.get(column.name, usual)
+        covariates.append(read_covariate(column, rows, as_labels=own == "levels"))
+        is_open = own == "auto" or not is_mapping
+        codings.append("levels" if is_open and covariates[-1].numbers is None else own)
+    return covariates, codings
 
 
 def read_covariate(column: RawColumn, rows: Positions, *, as_labels: bool) -> Covariate:

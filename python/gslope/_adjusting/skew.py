@@ -7,9 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._diagnosis.columns import PEAKED, SKEWED, Shapes
-from .._diagnosis.outlying import outlying_rows
 from .._input.design import Design
-from .._input.tables import Table
 from .._likelihoods.margins import normal_margins, normal_scores
 from .._likelihoods.model import Scores
 from .._support.types import Floats, Positions
@@ -49,11 +47,13 @@ def multiplicative_columns(
     is_sure = (before - after > -special.ndtri(FALSE_ALARM / len(candidates))) & (
         after < _LEFT * before
     )
-    if len(rest := np.flatnonzero(~is_sure)):
-        before, after = before[rest].mean(), after[rest].mean()
-        if before - after > max(_USUAL, _SURE / np.sqrt(len(rest))) and after < _LEFT * before:
-            return columns
-    return np.asarray(columns[is_sure])
+    if is_sure.all():
+        return np.asarray(columns)
+    # The doubtful columns go together, and follow a sure majority unless they speak against it.
+    before, after, count = before[~is_sure].mean(), after[~is_sure].mean(), np.sum(~is_sure)
+    gains = before - after > max(_USUAL, _SURE / np.sqrt(count)) and after < _LEFT * before
+    follows = is_sure.mean() > 0.5 and before > after
+    return np.asarray(columns if gains or follows else columns[is_sure])
 
 
 def _dependence(cells: Floats, design: Design, degree: int) -> Floats:
@@ -75,12 +75,11 @@ def _standard(cells: Floats) -> Floats:
     return np.asarray(centred / np.where(spread > 1e-12 * size, spread, np.inf))
 
 
-def margins_of(table: Table, values: Floats, columns: Positions) -> list[Floats]:
+def margins_of(cells: Floats, rows: Positions) -> list[Floats]:
     """For each column, rising values above their scores, which have its mean and variance."""
-    if not len(columns):
+    if not cells.size:
         return []
-    cells = values[:, columns]
-    usual = cells[~outlying_rows(table)]
+    usual = cells[rows]
     cells = usual if (np.fmin.reduce(usual) < np.fmax.reduce(usual)).all() else cells
     margins = normal_margins(cells)
     for margin, mean, unit in zip(margins, np.nanmean(cells, 0), np.nanstd(cells, 0), strict=True):

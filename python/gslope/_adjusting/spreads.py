@@ -94,6 +94,21 @@ def _constant_cells(cells: Floats, strata: Positions, count: int) -> Floats:
     return lost
 
 
+def with_stand_ins(values: Floats, columns: Positions) -> Floats:
+    """Each of these columns with draws from its own values in its missing cells.
+
+    They are independent of all else, so they weaken the column's edges and make no false link.
+    """
+    filled, rng = values.copy(), np.random.default_rng(0)
+    has_cells = ~np.isnan(values).all(axis=1)
+    for column in columns:
+        cells, is_missing = filled[:, column], np.isnan(values[:, column])
+        if not is_missing.all():
+            rows = np.flatnonzero(is_missing & has_cells)
+            cells[rows] = rng.choice(cells[~is_missing], len(rows))
+    return filled
+
+
 def find_spreads(
     values: Floats,
     design: Design,

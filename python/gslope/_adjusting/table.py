@@ -17,10 +17,11 @@ from .coding import Coding, predicted
 from .factors import scores_of, with_factors
 from .new_rows import read_new_rows
 from .preparing import Preparation
-from .spreads import columns_of
+from .spreads import columns_of, with_stand_ins
 
 _IN_WORDS = {"slope": "a slope", "spline": "a cubic spline", "levels": "a mean for each level"}
 _MOST_NAMED = 5
+_MOST_FOR_EM = 2000  # columns, at which missing values take a gigabyte
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -137,7 +138,7 @@ class AdjustedTable(Record, OwnTable):
             own = with_factors(Coding.of(terms, known, n).design.among(rows), scores[rows], p)
             ties = {name: getattr(self._design, name) for name in ("tied_columns", "most_tied")}
             given = np.where(np.isnan(values), np.nan, given)[rows]
-            design = design_in_all_rows(replace(own, is_of_new_rows=True, **ties), given, rows, n)
+            design = design_in_all_rows(replace(own, is_pending=True, **ties), given, rows, n)
             n_samples = max(int(own.worth), 0)
         return replace(
             self,
@@ -150,7 +151,11 @@ class AdjustedTable(Record, OwnTable):
         )
 
     def _to_matrix(self) -> LabelledMatrix:
-        return LabelledMatrix(self.values, self._labels, self._design)
+        values, design = self.values, self._design
+        if self.shape[1] > _MOST_FOR_EM and self._preparation and self._preparation.blanks:
+            values = with_stand_ins(values, columns_of(self._preparation.blanks))
+            design = design and replace(design, ties=None, is_pending=True)
+        return LabelledMatrix(values, self._labels, design)
 
     def __len__(self) -> int:
         return len(self.values)

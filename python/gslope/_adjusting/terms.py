@@ -9,7 +9,6 @@ from .._support.algebra import product
 from .._support.types import Floats, Positions
 from .reading import Covariate
 
-CODINGS = ("slope", "spline", "levels")
 _DEGREE = 3
 
 

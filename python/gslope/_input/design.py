@@ -31,7 +31,7 @@ class Design:
     tied_columns: tuple[int, ...] = ()  # whose many ties the regression has broken, worst first
     most_tied: float = 0  # about the share of the worst column that had one value
     ties: Floats | None = None  # the tied columns as they were given
-    is_of_new_rows: bool = False  # whose values are errors of prediction, and not yet residuals
+    is_pending: bool = False  # the values are not quite its residuals, as those of new rows are not
 
     @cached_property
     def complete(self) -> Regression:

@@ -184,7 +184,7 @@ def read_table(X: TableLike, nan_policy: str) -> Table:
 
 def _of_residuals(table: Table, design: Design) -> Table:
     """The design is that of the caller's rows, of which the table may lack some."""
-    is_whole = table.n_samples == len(design.groups) and not design.is_of_new_rows
+    is_whole = table.n_samples == len(design.groups) and not design.is_pending
     table = replace(table, design=design if table.places is None else design.among(table.places))
     if is_whole and not table.has_gaps and not design.is_spent().any():
         return table

@@ -43,7 +43,9 @@ def axes_of(table: Any) -> tuple[Axis, Axis]:
 def _axis(index: Any) -> Axis:
     if index is None:
         return {}
-    return {"names": list(index.names), "freq": getattr(index, "freq", None)}
+    if has_member(index, "levels"):
+        return {"names": list(index.names)}
+    return {"name": index.name, "freq": getattr(index, "freq", None)}
 
 
 def table_frame(values: Floats, rows: Labels, columns: Labels, axes: tuple[Axis, Axis]) -> Any:
@@ -55,9 +57,9 @@ def table_frame(values: Floats, rows: Labels, columns: Labels, axes: tuple[Axis,
             return None
         if not axis:
             return pd.Index(list(labels))
-        if len(axis["names"]) > 1:
+        if "names" in axis:
             return pd.MultiIndex.from_tuples(labels, names=axis["names"])
-        found = pd.Index(list(labels), name=axis["names"][0], tupleize_cols=False)
+        found = pd.Index(list(labels), name=axis["name"], tupleize_cols=False)
         return found if axis["freq"] is None else type(found)(found, freq=axis["freq"])
 
     return pd.DataFrame(values, *map(index, (rows, columns), axes), copy=True)
