@@ -166,12 +166,15 @@ def test_blanks_leave_a_wide_table_complete_for_its_fit():
     assert gslope(adjust(X, covariates=batch.astype(str), rescale=False)).n_edges > 100
 
 
-def test_groups_that_differ_only_in_a_curved_covariate_do_not_differ():
-    group = np.arange(N) % 2
-    age = np.random.default_rng(1).uniform(-1, 1, N) * (1 + group)
-    X = samples.chain(N, P) + 2 * (age[:, None] * (np.abs(age[:, None]) > 1)) ** 2
-    assert compare(adjust(X, covariates=age), group).p_value > 0.05
-    assert compare(adjust(X, covariates=age, coding="slope"), group).p_value < 0.01
+@pytest.mark.parametrize("case", ["curved in age", "age multiplies", "one wide batch"])
+def test_groups_are_compared_beyond_the_covariate(case):
+    group, errors = np.random.default_rng(4).permutation(N) % 2, samples.chain(N, P)
+    X, covariate = table(case, errors)
+    assert compare(adjust(X, covariates=covariate), group).p_value > 0.05
+    errors[group == 1, 0] *= -1
+    X, covariate = table(case, errors)
+    pairs = compare(adjust(X, covariates=covariate), group).to_frame()
+    assert list(zip(pairs.source, pairs.target, strict=True)) == [(0, 1)]
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -50,8 +50,10 @@ def multiplicative_columns(
     if is_sure.all():
         return np.asarray(columns)
     # The doubtful columns go together, and follow a sure majority unless they speak against it.
-    before, after, count = before[~is_sure].mean(), after[~is_sure].mean(), np.sum(~is_sure)
-    gains = before - after > max(_USUAL, _SURE / np.sqrt(count)) and after < _LEFT * before
+    before, after = before[~is_sure].mean(), after[~is_sure].mean()
+    gains = (
+        before - after > max(_USUAL, _SURE / np.sqrt(np.sum(~is_sure))) and after < _LEFT * before
+    )
     follows = is_sure.mean() > 0.5 and before > after
     return np.asarray(columns if gains or follows else columns[is_sure])
 
