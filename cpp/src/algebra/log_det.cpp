@@ -128,8 +128,9 @@ double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra, doub
 }
 
 template <typename Scalar>
-double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& diagonal,
-               const std::vector<PairValue>& changes, const LinearAlgebra& algebra, Team& team) {
+double log_det(const Eigen::Ref<const MatrixOf<Scalar>, 0, Eigen::OuterStride<>>& matrix,
+               const Vector& diagonal, const std::vector<PairValue>& changes,
+               const LinearAlgebra& algebra, Team& team) {
   const Index p = matrix.rows();
   DisjointSets sets(p);
   for (const PairValue& pair : changes) sets.join(pair.row, pair.col);

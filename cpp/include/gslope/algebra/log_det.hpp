@@ -13,8 +13,10 @@ double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra,
                double memory_budget = infinity);
 
 /// Of a whole dense matrix plus some changes to its pairs; one factor for each diagonal block.
+/// The stride is spelled out, since Clang mangles the default inconsistently and fails to link.
 template <typename Scalar>
-double log_det(const Eigen::Ref<const MatrixOf<Scalar>>& matrix, const Vector& diagonal,
-               const std::vector<PairValue>& changes, const LinearAlgebra& algebra, Team& team);
+double log_det(const Eigen::Ref<const MatrixOf<Scalar>, 0, Eigen::OuterStride<>>& matrix,
+               const Vector& diagonal, const std::vector<PairValue>& changes,
+               const LinearAlgebra& algebra, Team& team);
 
 }  // namespace gslope
