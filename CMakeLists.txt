@@ -146,6 +146,7 @@ if(GSLOPE_TESTS)
   add_executable(gslope_tests
     tests/cpp/algebra_test.cpp
     tests/cpp/certificate_test.cpp
+    tests/cpp/distributions_test.cpp
     tests/cpp/draws_test.cpp
     tests/cpp/evidence_test.cpp
     tests/cpp/main.cpp

@@ -12,6 +12,7 @@ int main() try {
   gslope::test_certificate();
   gslope::test_solvers();
   gslope::test_evidence();
+  gslope::test_distributions();
   gslope::test_draws();
   gslope::test_permutations();
   std::cout << "core tests passed\n";

@@ -1,5 +1,6 @@
 #include <cmath>
 
+#include "gslope/penalty/leading_magnitudes.hpp"
 #include "gslope/penalty/sorted_l1.hpp"
 #include "support.hpp"
 
@@ -16,8 +17,24 @@ void test_prox() {
   require(std::abs(dual_sorted_l1_norm(rest, large) - 1.0) < 1e-10, "v - prox(v) is on the ball");
 }
 
+void test_tied_offers() {
+  const Vector values = Vector::Constant(100, 2.0);
+  const Penalty penalty = Penalty::from_values(Vector::Ones(values.size()));
+  LeadingMagnitudes leading(penalty);
+  Team team;
+  leading.clear();
+  leading.offer(values.data(), values.size(), 0, 0, 5);
+  leading.rank(team);
+  std::vector<std::uint64_t> tags;
+  for (const Magnitude& item : leading.items()) tags.push_back(item.tag);
+  require(tags == std::vector<std::uint64_t>{0, 1, 2, 3, 4}, "of tied offers the first are taken");
+}
+
 }  // namespace
 
-void test_penalty() { test_prox(); }
+void test_penalty() {
+  test_prox();
+  test_tied_offers();
+}
 
 }  // namespace gslope

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <cmath>
-#include <random>
 
+#include "gslope/algebra/shuffle.hpp"
 #include "gslope/statistics/column_ranks.hpp"
 #include "gslope/statistics/gaps.hpp"
 #include "gslope/statistics/ranks.hpp"
@@ -15,11 +15,11 @@ void test_kendall() {
   // The counter gains a tier at 16 and at 256 levels.
   constexpr Index n = 300;
   const std::vector<int> counts{2, 16, 17, 256, 257, 300};
-  std::mt19937 generator(0);
+  std::uint64_t random = 0;
   LevelMatrix levels(n, length(counts));
   for (Index col = 0; col < levels.cols(); ++col) {
     for (int row = 0; row < n; ++row) levels(row, col) = row % counts[col];
-    std::shuffle(levels.col(col).begin(), levels.col(col).end(), generator);
+    shuffle(levels.col(col).data(), n, random);
   }
   Matrix signs(n * n, levels.cols());
   for (Index row = 0; row < n; ++row) {

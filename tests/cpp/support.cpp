@@ -2,9 +2,9 @@
 
 #include <Eigen/Cholesky>
 #include <cmath>
-#include <random>
 #include <stdexcept>
 
+#include "gslope/draws/distributions.hpp"
 #include "gslope/statistics/moments.hpp"
 
 namespace gslope {
@@ -14,9 +14,11 @@ void require(bool holds, const std::string& what) {
 }
 
 Matrix normal_matrix(Index rows, Index cols) {
-  std::mt19937 generator(static_cast<unsigned>(rows + cols));
-  std::normal_distribution<double> normal;
-  return Matrix::NullaryExpr(rows, cols, [&] { return normal(generator); });
+  Random random(rows + cols);
+  Normal normal;
+  Matrix draws(rows, cols);
+  for (double& draw : draws.reshaped()) draw = normal(random);
+  return draws;
 }
 
 Matrix correlation_of_factor_data(Index n, Index p) {

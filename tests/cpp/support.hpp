@@ -13,6 +13,7 @@ void test_statistics();
 void test_certificate();
 void test_solvers();
 void test_evidence();
+void test_distributions();
 void test_draws();
 void test_permutations();
 

@@ -3,10 +3,10 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
-#include <random>
 #include <stdexcept>
 
 #include "gslope/algebra/kernels.hpp"
+#include "gslope/draws/distributions.hpp"
 
 namespace gslope {
 namespace {
@@ -48,7 +48,7 @@ class Completion {
 NormalLaw::NormalLaw(const Matrix& sample, const Moments& seen, double n,
                      const Vector& imagined_rows, const LinearAlgebra& algebra, Random& random) {
   const Index p = sample.rows();
-  std::normal_distribution<double> normal;
+  Normal normal;
   Matrix root = n * sample, noise(p, p);
   root.diagonal() += imagined_rows;
   if (!algebra.cholesky(root)) throw std::invalid_argument("the correlations are indefinite");
@@ -56,7 +56,7 @@ NormalLaw::NormalLaw(const Matrix& sample, const Moments& seen, double n,
   for (Index col = 0; col < p; ++col) {
     for (Index row = 0; row < col; ++row) noise(row, col) = normal(random);
     const double freedom = n + static_cast<double>(p - 1 - col);
-    noise(col, col) = std::sqrt(std::chi_squared_distribution<double>(freedom)(random));
+    noise(col, col) = std::sqrt(ChiSquared(freedom)(random));
   }
   algebra.divide(Side::left, Form::transposed, noise, root);
   correlation = std::move(noise);

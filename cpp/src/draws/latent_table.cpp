@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <random>
 
 #include "gslope/algebra/kernels.hpp"
+#include "gslope/draws/distributions.hpp"
 
 namespace gslope {
 namespace {
@@ -57,7 +57,7 @@ void LatentTable::read(Index col, const Observed& observed) {
 }
 
 void LatentTable::redraw(const std::vector<Conditional>& laws, Random& random, Team& team) {
-  std::vector<Random::result_type> seeds(blocks());
+  std::vector<std::uint64_t> seeds(blocks());
   for (auto& seed : seeds) seed = random();
   team.run(blocks(), [&](Index number, int) {
     Random own(seeds[number]);
@@ -140,7 +140,7 @@ void LatentTable::redraw_weights(Index number, const std::vector<Conditional>& l
     distances += (cells(number, col) - law.mean) * (cells(number, col) - predicted(number, law)) /
                  (law.deviation * law.deviation);
   }
-  std::chi_squared_distribution<double> size(nu_ + static_cast<double>(p_));
+  ChiSquared size(nu_ + static_cast<double>(p_));
   for (Index k = 0; k < rows_in(number); ++k) {
     // The laws agree only roughly with one precision matrix, so a distance could be negative.
     weights_[number * block + k] =

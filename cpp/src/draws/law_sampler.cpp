@@ -1,7 +1,8 @@
 #include "gslope/draws/law_sampler.hpp"
 
 #include <cmath>
-#include <random>
+
+#include "gslope/draws/distributions.hpp"
 
 namespace gslope {
 namespace {
@@ -57,7 +58,6 @@ std::vector<Conditional> LawSampler::draw(const Evidence& evidence, const Moment
 }
 
 Graph LawSampler::draw_graph(const Evidence& evidence, Random& random) {
-  std::uniform_real_distribution<double> uniform;
   assumed_.setZero();
   Graph graph(assumed_.cols());
   for (std::int32_t col = 0; col < length(graph); ++col) {

@@ -67,8 +67,9 @@ void NodeRegression::choose_candidates(Index node, const Vector& noise, const Ef
   const Index most = effort.most_candidates;
   double least = effort.faintest;
   if (width() > most + 1) {
-    std::nth_element(begin, begin + most, candidates_.end(),
-                     [this](auto a, auto b) { return importance_[a] > importance_[b]; });
+    std::nth_element(begin, begin + most, candidates_.end(), [this](auto a, auto b) {
+      return importance_[a] != importance_[b] ? importance_[a] > importance_[b] : a < b;
+    });
     least = importance_[begin[most]];
     candidates_.resize(most + 1);
   }

@@ -113,9 +113,12 @@ void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t f
     }
   }
   if (length(items) - before <= most) return;
-  const auto refused = items.begin() + before + most;
-  std::nth_element(items.begin() + before, refused, items.end(),
-                   [](const Magnitude& a, const Magnitude& b) { return a.value > b.value; });
+  const auto first = items.begin() + before, refused = first + most;
+  // Libraries differ in how they break ties, and in the order that nth_element leaves.
+  std::nth_element(first, refused, items.end(), [](const Magnitude& a, const Magnitude& b) {
+    return a.value != b.value ? a.value > b.value : a.tag < b.tag;
+  });
+  std::sort(first, refused, [](const Magnitude& a, const Magnitude& b) { return a.tag < b.tag; });
   largest_refused = std::max(largest_refused, refused->value);
   items.erase(refused, items.end());
 }

@@ -40,8 +40,9 @@ Index separate(SoftMagnitude* items, const double* terms, Ranks ranks) {
     ranks = {first - items, last - items};
     if (visits_per_decision * (before - (last - first)) < before) break;
   }
-  std::sort(items + ranks.begin, items + ranks.end,
-            [](const auto& a, const auto& b) { return a.weight > b.weight; });
+  std::sort(items + ranks.begin, items + ranks.end, [](const auto& a, const auto& b) {
+    return a.weight != b.weight ? a.weight > b.weight : a.tag < b.tag;
+  });
   Index best = ranks.begin;
   double excess = 0.0, most = 0.0;
   for (Index k = ranks.begin; k < ranks.end; ++k) {

@@ -3,7 +3,6 @@
 #include <array>
 #include <cstdint>
 #include <cstring>
-#include <limits>
 
 #include "gslope/types.hpp"
 
@@ -11,17 +10,13 @@ namespace gslope {
 
 /// The SplitMix64 generator of Steele, Lea and Flood. Unlike the standard ones it costs nothing to
 /// seed, so each task can have its own, and the draws do not depend on the number of threads.
+/// It does not fit the standard distributions, on purpose: see distributions.hpp.
 class Random {
  public:
-  using result_type = std::uint64_t;
+  explicit Random(std::uint64_t seed) : state_(seed) {}
 
-  explicit Random(result_type seed) : state_(seed) {}
-
-  static constexpr result_type min() { return 0; }
-  static constexpr result_type max() { return std::numeric_limits<result_type>::max(); }
-
-  result_type operator()() {
-    result_type bits = state_ += 0x9e3779b97f4a7c15ULL;
+  std::uint64_t operator()() {
+    std::uint64_t bits = state_ += 0x9e3779b97f4a7c15ULL;
     bits = (bits ^ (bits >> 30U)) * 0xbf58476d1ce4e5b9ULL;
     bits = (bits ^ (bits >> 27U)) * 0x94d049bb133111ebULL;
     return bits ^ (bits >> 31U);
@@ -31,8 +26,8 @@ class Random {
   template <int Count>
   void fill(Eigen::Array<float, Count, 1>& out) {
     static_assert(Count % 2 == 0);
-    std::array<result_type, Count / 2> words{};
-    for (result_type& word : words) word = (*this)();
+    std::array<std::uint64_t, Count / 2> words{};
+    for (std::uint64_t& word : words) word = (*this)();
     std::array<std::uint32_t, Count> halves{};
     std::memcpy(halves.data(), words.data(), sizeof halves);
     for (int i = 0; i < Count; ++i) {
@@ -41,7 +36,7 @@ class Random {
   }
 
  private:
-  result_type state_;
+  std::uint64_t state_;
 };
 
 }  // namespace gslope

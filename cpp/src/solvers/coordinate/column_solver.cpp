@@ -70,8 +70,9 @@ Index ColumnSolver::admit_violators(Index col, Search search, double slack, Regr
   // The worst few usually explain the rest away, and a lasso costs the square of its size.
   const Index room = std::max<Index>(fewest_admitted, length(variables));
   if (length(found_) > room) {
-    std::nth_element(found_.begin(), found_.begin() + room, found_.end(),
-                     [](auto a, auto b) { return a.excess > b.excess; });
+    std::nth_element(found_.begin(), found_.begin() + room, found_.end(), [this](auto a, auto b) {
+      return a.excess != b.excess ? a.excess > b.excess : places_[a.row] < places_[b.row];
+    });
     found_.resize(room);
   }
   std::sort(found_.begin(), found_.end(),
