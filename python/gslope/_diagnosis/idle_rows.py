@@ -50,7 +50,7 @@ def _find(table: Table, nu: float, is_estimated: bool) -> NDArray[np.bool_]:
     # Uneven units give distinct rows distinct distances, even among ratings.
     unit = unit * (1 + np.sin(np.arange(p)) / 1000)
     central = mean_squares(table, median + unit * np.cos(np.arange(p)) / 1000, unit)
-    order = central.argsort()
+    order = central.argsort(kind="stable")
     with np.errstate(invalid="ignore"):
         starts = np.flatnonzero(~(np.diff(central[order], prepend=-1) <= _SAME * central[order]))
     copies = np.diff(starts, append=n)

@@ -111,9 +111,8 @@ def _representatives(shapes: Shapes) -> tuple[Positions, Floats]:
     p = len(shapes.observed)
     if p <= _MOST_COLUMNS:
         return np.arange(p), np.ones(p)
-    extreme = np.union1d(
-        *(each.argsort()[-_EXTREMES:] for each in (np.abs(shapes.autocorrelation), shapes.kurtosis))
-    )
+    measures = np.abs(shapes.autocorrelation), shapes.kurtosis
+    extreme = np.union1d(*(each.argsort(kind="stable")[-_EXTREMES:] for each in measures))
     others = np.delete(np.arange(p), extreme)
     drawn = np.random.default_rng(0).choice(others, 2 * _EXTREMES, replace=False)
     counts = np.repeat([1, len(others) / len(drawn)], [len(extreme), len(drawn)])

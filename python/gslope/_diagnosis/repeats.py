@@ -74,7 +74,7 @@ def _originals(cells: Floats) -> Positions:
     filled, links = np.where(missing, np.pi, cells), []
     for key in keys:
         sums = np.einsum("ij,j->i", filled[:, key], weights[key])
-        order = sums.argsort()
+        order = sums.argsort(kind="stable")
         near = np.flatnonzero(np.diff(sums[order]) <= 2 * q * _SAME)
         pairs = np.array([order[near], order[near + 1]])
         for column in cells.T[:_KEYS_OF_EACH]:  # which spares the whole rows of most pairs

@@ -41,7 +41,7 @@ def examine_rows(cells: Scores, shapes: Shapes, design: Design | None) -> Rows:
     effect = design_effect(sample, design)
     columns_differ = autocorrelations_differ(shapes, sample, effect)
     if effect.serial > 1 or columns_differ:
-        highest = shapes.autocorrelation.argsort()[-_TELLING_COLUMNS:]
+        highest = shapes.autocorrelation.argsort(kind="stable")[-_TELLING_COLUMNS:]
         own = shapes.autocorrelation[highest]
         plain = cells._replace(weights=np.empty(0))  # weights would hide ties and order
         telling = Standardised.of(plain.of(highest[own >= min(own[-2], own[-2] / 2)]))

@@ -64,7 +64,7 @@ def partners_of_best_explained(correlation: Floats, kept: Positions) -> Position
     """That one of these columns, and then the others by their partial correlation with it."""
     inverse = _inverse_among(correlation, kept)[0]
     closeness = np.abs(inverse[:, inverse.diagonal().argmax()]) / np.sqrt(inverse.diagonal())
-    return kept[np.argsort(-closeness)]
+    return kept[np.argsort(-closeness, kind="stable")]
 
 
 def is_determined(inverse: Floats, correlations: Floats, n: float, spare: float) -> bool:

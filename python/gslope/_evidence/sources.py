@@ -92,7 +92,7 @@ class Drawn:
             self._earlier_steps, self._drawing = self.steps, self._start(kept)
         with _blaming(redundancy.flaw):
             agree, tally = self._drawing.run(_MOST_DRAWS), self._drawing.tally
-        darkest = kept[np.argsort(tally.information.sum(axis=0))[:_MOST_BLAMED]].tolist()
+        darkest = kept[tally.information.sum(axis=0).argsort(kind="stable")[:_MOST_BLAMED]].tolist()
         complaint = (
             f"two chains of {self._drawing.draws} draws still disagree, so the edges cannot be "
             f"trusted. The rows show least of {listed(self._names, darkest)}; drop the "

@@ -100,8 +100,8 @@ def _permuted_within(
 ) -> Iterator[Floats]:
     """As `permuted`, with each value kept in its group, which may have a spread of its own."""
     blocks = 2 * groups + np.isnan(values.T)
-    places, copy = blocks.argsort(axis=1), np.empty(values.T.shape)
-    while True:
+    places, copy = blocks.argsort(axis=1, kind="stable"), np.empty(values.T.shape)
+    while True:  # these keys do not tie, so the faster, unstable sort will do
         shuffled = (blocks + rng.random(blocks.shape) / 2).argsort(axis=1)
         np.put_along_axis(copy, places, np.take_along_axis(values.T, shuffled, axis=1), axis=1)
         yield copy.T
