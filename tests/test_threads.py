@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import joblib
 import pytest
+import scipy
 from threadpoolctl import ThreadpoolController
 
 import samples
@@ -159,3 +160,85 @@ def start_on_two_threads():
     BLAS.limit(limits=2)
     with BLAS.limit(limits=2):  # leaving a block lets other threads set limits
         assert blas_count() == 2
+
+
+def library(count, filepath="/other/libblas.so", **attributes):
+    return SimpleNamespace(num_threads=count, filepath=filepath, **attributes)
+
+
+@pytest.fixture
+def count_with(monkeypatch):
+    """The core's count on a machine of eight cores with just these libraries and variables."""
+
+    def count(blas=(), openmp=(), platform="darwin", **variables):
+        with monkeypatch.context() as patch:
+            patch.setattr(threads, "_blas", lambda: SimpleNamespace(lib_controllers=blas))
+            patch.setattr(threads, "_loaded_libraries", lambda _: [*blas, *openmp])
+            patch.setattr(joblib, "cpu_count", lambda: 8)
+            patch.setattr(os, "environ", variables)
+            patch.setattr(sys, "platform", platform)
+            return thread_count()
+
+    return count
+
+
+@pytest.mark.parametrize("platform", ["linux", "darwin"])
+def test_an_unknown_count_is_passed_over(count_with, platform):
+    assert count_with([library(None), library(3)], platform=platform) == 3
+    assert count_with([library(None)], platform=platform) == 8
+    assert count_with([library(None)], platform=platform, OMP_NUM_THREADS="2") == 2
+
+
+@pytest.mark.parametrize(
+    ("veclib", "openmp", "expected"),
+    [
+        ("2", "", 2),
+        ("", "4,2", 4),
+        (" 3 ", "5", 3),
+        ("5", "3", 3),
+        ("0", "3", 3),
+        ("0", "0", 8),
+        ("-1", "²", 8),
+    ],
+)
+def test_accelerate_is_limited_by_the_environment(count_with, veclib, openmp, expected):
+    assert count_with(VECLIB_MAXIMUM_THREADS=veclib, OMP_NUM_THREADS=openmp) == expected
+
+
+def test_another_packages_blas_does_not_speak_for_accelerate(count_with):
+    assert count_with([library(8)], VECLIB_MAXIMUM_THREADS="2") == 2
+    assert count_with([library(1, threading_layer="disabled")]) == 8
+
+
+def test_a_limit_shows_through_any_other_library(count_with):
+    assert count_with([library(2)]) == count_with(openmp=[library(2)]) == 2
+
+
+@pytest.mark.parametrize(("platform", "folder"), [("linux", ".libs"), ("darwin", "/.dylibs")])
+def test_scipys_own_blas_decides(count_with, platform, folder):
+    own = library(3, os.path.normpath(f"{os.path.realpath(scipy.__path__[0])}{folder}/libblas"))
+    assert count_with([library(8), own], platform=platform, VECLIB_MAXIMUM_THREADS="1") == 3
+
+
+def test_a_limit_shows_through_a_library_that_was_loaded_later():
+    script = """if True:
+        from gslope._support.threads import _lowest_limit
+        from threadpoolctl import threadpool_limits
+        _lowest_limit()
+        import sklearn.cluster
+        with threadpool_limits(1, "openmp"):
+            assert _lowest_limit() == 1
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=DEADLINE)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="there is no affinity to set")
+def test_an_unseen_blas_keeps_to_the_allowed_cores(monkeypatch):
+    monkeypatch.setattr(threads, "_loaded_libraries", lambda _: [])
+    monkeypatch.setattr(threads, "_LIMIT_VARIABLES", ())
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert threads._lowest_limit() == 1
+    finally:
+        os.sched_setaffinity(0, allowed)

@@ -5,11 +5,16 @@ one thread is set and lifted by that thread.
 """
 
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
+
+import scipy
+
+_LIMIT_VARIABLES = ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")  # joblib sets both in its workers
 
 
 @cache
@@ -111,11 +116,45 @@ one_thread = _OneThread()
 
 
 def thread_count() -> int:
-    """How many threads the core may use: as many as BLAS, which follows the usual limits."""
+    """How many threads the core may use: as many as SciPy's BLAS, under the usual limits."""
     if one_thread.is_held:
         return 1
-    counts = [library.num_threads for library in _blas().lib_controllers]
-    if counts:
-        return int(max(counts))  # some libraries bundle a BLAS that has only one
-    given = os.environ.get("OMP_NUM_THREADS", "")  # threadpoolctl does not know Apple's BLAS
-    return int(given) if given.isdigit() else os.cpu_count() or 1
+    known = [library for library in _blas().lib_controllers if library.num_threads]
+    if counts := [library.num_threads for library in known if _is_bundled_with_scipy(library)]:
+        return int(max(counts))
+    # On macOS any other may be a bystander, while SciPy uses Accelerate, which is never seen.
+    if known and sys.platform != "darwin":
+        return int(max(library.num_threads for library in known))  # some bundled ones have only one
+    return _lowest_limit()
+
+
+def _is_bundled_with_scipy(library: Any) -> bool:
+    """A wheel keeps its libraries in scipy.libs, or on macOS in scipy/.dylibs."""
+    package = os.path.realpath(scipy.__path__[0])
+    return os.path.dirname(getattr(library, "filepath", "")) in (
+        f"{package}.libs",
+        os.path.join(package, ".dylibs"),
+    )
+
+
+def _lowest_limit() -> int:
+    """Of those in the environment, and those that threadpoolctl has set on any other library."""
+    from joblib import cpu_count  # which heeds affinity and a container's quota
+
+    cores: int = cpu_count()
+    # OpenMP takes a list, with a count for each level of nesting.
+    given = (os.environ.get(name, "").split(",")[0].strip() for name in _LIMIT_VARIABLES)
+    limits = [int(text) for text in given if text.isdecimal()]
+    for library in _loaded_libraries(len(sys.modules)):
+        has_threads = getattr(library, "threading_layer", "") not in ("disabled", "sequential")
+        if has_threads and (count := library.num_threads or 0) < cores:
+            limits.append(count)
+    return min((limit for limit in limits if limit > 0), default=cores)
+
+
+@lru_cache(maxsize=1)
+def _loaded_libraries(n_modules: int) -> Any:
+    """BLAS and OpenMP. They come with imports, so they are sought again only after one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().lib_controllers
