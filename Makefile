@@ -113,6 +113,11 @@ $(VENV)/installed: $(CORE)/built
 	$(call install,$(PIP))
 	touch $@
 
+$(VENV)/group-test: pyproject.toml | $(VENV)/created
+	$(PIP) --group test
+	$(PIP) --no-deps cvxpy skfolio  # which that group leaves out on the newest Python
+	touch $@
+
 $(VENV)/group-%: pyproject.toml | $(VENV)/created
 	$(PIP) --group $*
 	touch $@
