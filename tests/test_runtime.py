@@ -69,7 +69,7 @@ import resource, numpy, gslope
 X = numpy.random.default_rng(0).standard_normal((20, 3000))
 gslope.gslope(X[:, :1000])
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + 4 * 8 * 3000**2, -1))
+resource.setrlimit(resource.RLIMIT_AS, (used + 4 * 8 * 3000**2,) * 2)
 try:
     gslope.gslope(X, solver="admm")
 except MemoryError as error:
