@@ -18,7 +18,7 @@ from ._results.fit import Fit, TslopeFit
 from ._results.likelihood import squared_distances
 from ._results.saved import stamp, unstamp
 from ._support.memory import require_memory
-from ._support.types import Floats, TableLike
+from ._support.types import Floats, Names, Positions, TableLike
 
 
 class SlopeMixin:
@@ -60,11 +60,16 @@ class SlopeMixin:
             # scikit-learn's own errors and warnings, for the tables that it understands.
             known = without_index(X) if _has_names(matrix) and is_pandas else matrix.values
             validate_data(self, known, reset=False, skip_check_array=True)
-        require_same_columns(matrix.labels, self.fit_.feature_names, self.n_features_in_)
-        rows = check_new_rows(matrix, allow_missing)
+        names, fitted = self._columns()
+        require_same_columns(matrix.labels, names, self.n_features_in_)
+        rows = check_new_rows(matrix, allow_missing)[:, fitted]
         if self.nan_policy == "omit":  # blanked, not dropped, so that each row keeps its place
             rows = np.where(np.isnan(rows).any(axis=1, keepdims=True), np.nan, rows)
         return rows
+
+    def _columns(self) -> tuple[Names, Positions | slice]:
+        """The names of all that were given, and which of them `fit_` has."""
+        return self.fit_.feature_names, slice(None)
 
     def _require_same_kind(self, X: TableLike, matrix: LabelledMatrix) -> None:
         """Of plain tables, only the very values that were fitted are known to be adjusted."""

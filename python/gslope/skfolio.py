@@ -1,6 +1,5 @@
 """A covariance estimator for skfolio, which accepts only subclasses of its own."""
 
-from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -17,7 +16,7 @@ from ._results.likelihood import mean_log_likelihood
 from ._support.checks import check_choice, check_count
 from ._support.diagnostics import warn_if_given
 from ._support.optional import needs_extra
-from ._support.types import Floats, PairsLike, PenaltyLike, Positions, Seed, TableLike
+from ._support.types import Floats, Names, PairsLike, PenaltyLike, Positions, Seed, TableLike
 
 with needs_extra("skfolio", "gslope.skfolio"):
     from skfolio.moments import BaseCovariance
@@ -40,7 +39,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
     """
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"active_mask": True}
-    _asset_names: tuple[str, ...] | None  # of all assets, if `fit_` lacks some
+    _asset_names: Names  # of all assets, if `fit_` lacks some
 
     def __init__(
         self,
@@ -146,17 +145,12 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         return float(self._squared_distances(self._rows(row))[0])
 
     def _rows(self, X: TableLike) -> Floats:
-        """The returns of the assets in `fit_`."""
-        if not hasattr(self, "fit_") or not np.isnan(self.location_).any():
-            return self._read_new_rows(X, allow_missing=True)
-        # The columns are checked against all assets, but only a gap in these omits a row.
-        reader = copy(self)
-        reader.fit_ = replace(self.fit_, feature_names=self._asset_names)
-        reader.nan_policy = "keep"
-        rows = reader._read_new_rows(X, allow_missing=True)[:, ~np.isnan(self.location_)]
-        if self.nan_policy == "omit":
-            rows[np.isnan(rows).any(axis=1)] = np.nan
-        return rows
+        return self._read_new_rows(X, allow_missing=True)
+
+    def _columns(self) -> tuple[Names, Positions | slice]:
+        if not (is_left_out := np.isnan(self.location_)).any():
+            return super()._columns()
+        return self._asset_names, np.flatnonzero(~is_left_out)
 
 
 def _while_listed(table: LabelledMatrix, active_mask: TableLike, nan_policy: str) -> LabelledMatrix:

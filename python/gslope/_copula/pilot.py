@@ -48,7 +48,7 @@ def allowing_for_bias(
     precision = np.eye(len(neighbours))
     for node, own, inverse in neighbourhoods(correlation, n, nodes, others):
         if inverse is not None:
-            precision[node, np.append(node, others[own])] = inverse[0]
+            precision[node, np.concatenate(([node], others[own]))] = inverse[0]
     diagonal = precision.diagonal()
     partial = np.clip((precision + precision.T) / np.sqrt(4 * np.outer(diagonal, diagonal)), -1, 1)
     np.fill_diagonal(partial, 0)

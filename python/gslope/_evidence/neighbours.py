@@ -19,7 +19,7 @@ def neighbourhoods(
     for own in np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1) if len(order) else ():
         node, inverse = int(nodes[own[0]]), None
         if n - 1 - len(own) >= 1:
-            members = np.append(node, others[own])
+            members = np.concatenate(([node], others[own]))
             block = np.asfortranarray(correlation[np.ix_(members, members)])
             inverse = block if _core.invert(block) else None
         yield node, own, inverse

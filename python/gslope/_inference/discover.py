@@ -112,7 +112,7 @@ def discover_from_covariance(
 def _check_names(
     caller: str, options: Mapping[str, Any], like: Callable[..., Fit], model: str | None
 ) -> None:
-    for name in options.keys() & _OF_THE_PENALTY:
+    for name in sorted(options.keys() & _OF_THE_PENALTY):
         raise TypeError(f"{caller}() has no penalty, so it takes no {name}; its error rate is fdr")
     check_keywords(caller, options, like, model)
 

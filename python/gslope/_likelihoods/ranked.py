@@ -61,7 +61,7 @@ class RankModel(CovarianceModel, TableModel[Iterate[Floats]]):
         diagonal, rows, cols, values = fit._solution
         node = diagonal.argmax()
         own = (rows == node) | (cols == node)
-        members = np.append(node, (rows + cols - node)[own])
+        members = np.concatenate(([node], (rows + cols - node)[own]))
         column = np.append(diagonal[node], values[own])
         among = self.sample.correlation[np.ix_(members, members)]
         return bool(np.einsum("i,ij,j", column, among, column) < -_IMPOSSIBLE * diagonal[node])

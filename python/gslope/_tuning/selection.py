@@ -112,7 +112,7 @@ def _warn_of_unused(
         "cv": {"n_folds": (n_folds, 5)},
         "stars": {"max_instability": (limit, 0.05)},
     }
-    for other in own.keys() - {criterion}:
+    for other in sorted(own.keys() - {criterion}):
         warn_if_given(f"with criterion={criterion!r}", **own[other])
     if not count:
         warn_if_given("with n_subsamples=0", subsample=(share, None))

@@ -69,7 +69,7 @@ def path(path: PenaltyPath, *, max_edges: int = 200, ax: Axes | None = None) -> 
     for graph in graphs[1:]:
         peaks = peaks.maximum(abs(graph))
     listed = peaks.tocoo()
-    top = np.argsort(listed.data)[-check_count("max_edges", max_edges, least=1) :]
+    top = np.argsort(listed.data, kind="stable")[-check_count("max_edges", max_edges, least=1) :]
     ax = style.axes_or_new(ax, (7, 4.5))
     if len(top):
         curves = np.column_stack([graph[listed.row[top], listed.col[top]] for graph in graphs])

@@ -29,8 +29,8 @@ def draw_edges(
 
     `opacity` has a factor for each pair.
     """
-    edges = sparse.triu(graph, 1, format="coo")
-    order = np.argsort(np.abs(edges.data))  # the strongest are drawn last, on top
+    edges = sparse.triu(sparse.coo_array(graph), 1, format="coo")
+    order = np.argsort(np.abs(edges.data), kind="stable")  # the strongest are drawn last, on top
     values = edges.data[order]
     strength = np.abs(values) / (widest_at or np.abs(values).max(initial=0))
     # The more edges, the fainter the weak ones, so that the strong still stand out.

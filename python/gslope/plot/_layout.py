@@ -34,7 +34,7 @@ def _disc(strengths: Graph) -> Floats:
     # Radii go most of the way to an even disc, so that a few far nodes do not squeeze the rest.
     points -= np.median(points, axis=0)
     radii = np.maximum(np.hypot(*points.T), 1e-12)
-    even = np.sqrt((radii.argsort().argsort() + 1) / len(radii))
+    even = np.sqrt((radii.argsort(kind="stable").argsort() + 1) / len(radii))
     wanted = 0.6 * even + 0.4 * np.tanh(radii / np.quantile(radii, 0.9))
     return _fill(points * (wanted / radii)[:, None], 1.0)
 
