@@ -50,6 +50,11 @@ def _of_people(size: float) -> Case:
     return case
 
 
+def _in_one_sex(errors: np.ndarray, rng: Rng) -> tuple[np.ndarray, Any]:
+    age, sex = rng.standard_normal(len(errors)), rng.integers(2, size=len(errors))
+    return errors + (age * sex)[:, None], np.column_stack((age, sex))
+
+
 def _first(errors: np.ndarray, share: float) -> np.ndarray:
     return np.arange(errors.shape[1]) < share * errors.shape[1]
 
@@ -72,6 +77,7 @@ CASES: dict[str, Case] = {
     "age adds to skewed errors": _by_age(lambda e, age: np.exp(e) + 2 * age),
     "spread grows with age": _by_age(lambda e, age: e * np.exp(0.5 * age * _first(e, 1 / 3))),
     "ratings, curved in age": _by_age(lambda e, age: _ratings(e + 0.5 - 0.5 * age**2)),
+    "age acts in one sex": _in_one_sex,
     "numbered people": _of_people(1),
     "numbered people, faint": _of_people(0.3),
     "counts in batches": _by_batch(_counts),

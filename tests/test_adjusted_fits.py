@@ -259,8 +259,9 @@ def test_a_questionnaire_with_gaps(data):
     table = adjust(
         items, covariates=people.assign(education=people.education.fillna(0).astype(str))
     )
-    assert (table.n_samples, np.isnan(table.values).sum()) == (2789, 508)
+    assert (table.n_samples, np.isnan(table.values).sum()) == (2779, 508)
     assert table.coding == {"gender": "slope", "education": "levels", "age": "spline"}
+    assert len(table.covariate_names) == 2800 - 2779
     fit, plain = gslope(table, nan_policy="keep"), gslope(items, nan_policy="keep")
     assert fit.converged
     assert fit.edges()[0][:2] == plain.edges()[0][:2] == ("N1", "N2")

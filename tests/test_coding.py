@@ -1,5 +1,7 @@
 """`adjust` takes a covariate out whatever the form of its effect, and says what it did."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy import signal
 
 import samples
 from gslope import adjust, compare, discover, gslope, metrics, simulate
+from gslope.sklearn import GraphicalSlope
 from study.covariates import CASES
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -131,7 +134,7 @@ def test_a_slope_is_seldom_refined_by_chance():
     for _ in range(200):
         people = {"age": rng.standard_normal(200), "id": rng.integers(70, size=200)}
         found = adjust(rng.standard_normal((200, 30)), covariates=people)
-        refined += steps(found) != ("slope", "slope", (), (), ())
+        refined += (*steps(found), found.interactions) != ("slope", "slope", (), (), (), ())
     assert refined <= 3
 
 
@@ -162,8 +165,80 @@ def test_blanks_leave_a_wide_table_complete_for_its_fit():
     X[batch > 0, :100] = 0
     adjusted = adjust(X, covariates=batch.astype(str))
     assert np.isnan(adjusted.values).sum() == 80 * 100
-    assert gslope(adjusted, nan_policy="raise").n_edges == 0
+    with pytest.warns(UserWarning, match="100 columns, such as column 0, do not vary"):
+        assert gslope(adjusted).n_edges == 0
     assert gslope(adjust(X, covariates=batch.astype(str), rescale=False)).n_edges > 100
+
+
+@pytest.mark.parametrize("nan_policy", ["raise", "omit"])
+def test_blanks_are_not_the_callers_gaps(nan_policy):
+    X, batch = table("zero outside one batch")
+    tables = adjust(X, covariates=batch), adjust(X, covariates=batch, rescale=False)
+    found, expected = (GraphicalSlope(nan_policy=nan_policy).fit(each) for each in tables)
+    assert_allclose(found.covariance_, expected.covariance_, atol=1e-8)
+    assert found.score(tables[0]) == pytest.approx(expected.score(tables[1]))
+
+
+@pytest.mark.parametrize("case", ["one wide batch", "age multiplies"])
+@pytest.mark.parametrize("call", ["discover", "subjects", "compare"])
+def test_a_total_is_still_known_for_one(case, call):
+    X, covariate = table(case)
+    adjusted = adjust(np.column_stack((X, X[:, :6].sum(axis=1))), covariates=covariate)
+    assert adjusted.transformed or adjusted.rescaled
+    labels = np.random.default_rng(0).permutation(N) % (2 if call == "compare" else 20)
+    run = {"discover": lambda table, _: discover(table), "compare": compare}.get(
+        call, lambda table, subjects: discover(table, subjects=subjects)
+    )
+    with pytest.warns(UserWarning, match="column 12 is linearly dependent on"):
+        assert run(adjusted, labels).to_frame().empty
+
+
+def test_shares_of_a_whole_are_still_refused():
+    X, batch = table("batches multiply")
+    with pytest.raises(ValueError, match="like shares of a whole"):
+        discover(adjust(X / X.sum(axis=1, keepdims=True), covariates=batch))
+
+
+def test_a_measurement_of_each_person_does_not_stand_for_the_person():
+    rng, person = np.random.default_rng(0), np.arange(N) // 2
+    age = rng.uniform(18, 70, N // 2).round(2)[person]
+    X = samples.chain(N // 2, P)[person] + 0.3 * noise(seed=1)
+    assert adjust(X, covariates=age).coding == {"covariate": "slope"}
+    assert adjust(X + (age[:, None] / 15) ** 2, covariates=age).coding == {"covariate": "spline"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ids_of_people_who_mostly_came_once(seed):
+    person = np.r_[np.arange(400), np.arange(60)]
+    X = noise(460, seed=seed) + noise(400, 1, seed=9)[person]
+    assert adjust(X, covariates=person).coding == {"covariate": "levels"}
+
+
+@pytest.mark.parametrize("other", ["sex", "site", "dose"])
+def test_covariates_that_act_together_get_their_products(other):
+    rng = np.random.default_rng(1)
+    people = pd.DataFrame({"age": rng.uniform(-1, 1, N), "sex": rng.integers(2, size=N)})
+    people = people.assign(site=rng.choice(list("abc"), N), dose=rng.standard_normal(N))
+    slopes = {"sex": 2 * people.sex, "site": 2 * (people.site == "b"), "dose": people.dose}[other]
+    X = noise() + (people.age * slopes).to_numpy()[:, None]
+    found = adjust(X, covariates=people)
+    assert (found.interactions, discover(found).fit.n_edges) == ((("age", other),), 0)
+    assert found.covariate_names[-1].startswith(f"age*{other}")
+    assert_allclose(found.transform(X[:5], covariates=people[:5]), found.values[:5], atol=1e-10)
+    assert adjust(X, covariates=people, coding="slope").n_samples == N - 5
+
+
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
+def test_tiny_tables_raise_no_numerical_warning():
+    rng, adjusted = np.random.default_rng(0), 0
+    for _ in range(150):
+        n, p = rng.integers(6, 22), rng.choice([1, 3, 30])
+        X = np.where(rng.random((n, p)) < 0.1, np.nan, rng.lognormal(size=(n, p)))
+        known = {"pair": (np.arange(n) // 2).astype(str), "age": rng.integers(4, size=n)}
+        with suppress(ValueError):  # too few rows are left
+            found = adjust(X, covariates=known, n_factors=rng.choice(np.array([0, "auto"], object)))
+            adjusted += np.array_equal(np.isnan(found.values), np.isnan(X))
+    assert adjusted > 75
 
 
 @pytest.mark.parametrize("case", ["curved in age", "age multiplies", "one wide batch"])
@@ -181,7 +256,7 @@ def test_groups_are_compared_beyond_the_covariate(case):
 def test_the_caller_can_have_plain_least_squares(case):
     X, covariate = table(case)
     found = adjust(X, covariates=covariate, coding="slope", normal_scores=False, rescale=False)
-    coded = pd.get_dummies(pd.DataFrame({"c": covariate}), dtype=float).assign(one=1).to_numpy()
+    coded = pd.get_dummies(pd.DataFrame(covariate), dtype=float).assign(one=1).to_numpy()
     assert_allclose(found, X - coded @ np.linalg.lstsq(coded, X, None)[0], atol=1e-8)
 
 
@@ -221,6 +296,7 @@ AGES = [f"{20 + k % 130 / 2:g}" for k in range(N)]
         (["unknown"] * 50 + AGES[50:], "row 0 holds 'unknown'"),
         (["1", "2", "3", "-"] * (N // 4), "row 3 holds '-'"),
         ([each.replace(".", ",") for each in AGES], "such as '20,5'"),
+        (["1", "2", "3", "NA"] * (N // 4), "row 3 holds 'NA'"),
         (AGES, "such as '20.5'"),
     ],
 )

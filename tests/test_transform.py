@@ -82,6 +82,14 @@ def test_a_fit_of_new_rows_does_not_take_the_old_rows_errors_for_edges():
     assert gslope(new.values, null="normal").n_edges > 20
 
 
+def test_an_empty_row_needs_no_known_level():
+    X, batch = np.vstack((ERRORS[:N], np.full(P, np.nan))), [*PEOPLE.site[:N], "z"]
+    adjusted = adjust(X, covariates=batch)
+    assert_allclose(adjusted.transform(X, covariates=batch), adjusted, atol=1e-12)
+    with pytest.raises(ValueError, match="pass the covariates of these rows"):
+        adjusted.transform(X)
+
+
 def test_ordered_categories_keep_their_numbers():
     dose = pd.Categorical.from_codes(np.arange(N) % 3, ["low", "mid", "high"], ordered=True)
     X = ERRORS[:N] + dose.codes[:, None]
@@ -129,7 +137,7 @@ def test_an_estimator_scores_adjusted_rows_and_refuses_raw_ones(kind):
         for method in (fitted.score, fitted.mahalanobis):
             with pytest.raises(ValueError, match=r"adjusted\.transform"):
                 method(NEW)
-    with pytest.raises(ValueError, match="X is adjusted but the fit is not"):
+    with pytest.raises(ValueError, match="but the fit is of a plain one"):
         model.fit(FRAME).score(ADJUSTED)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from ._input.blanks import with_blanks_resolved
 from ._input.containers import LabelledMatrix, OwnTable, to_matrix
 from ._input.design import NOT_ADJUSTED
 from ._input.kinds import has_member
@@ -55,6 +56,8 @@ class SlopeMixin:
         check_is_fitted(self, "fit_")
         matrix = _read(X)
         self._require_same_kind(X, matrix)
+        if self.nan_policy != "keep":
+            matrix = with_blanks_resolved(matrix, self.nan_policy)
         is_pandas = has_member(X, "iloc")
         if not _has_names(matrix) or is_pandas or len(matrix.values.T) != self.n_features_in_:
             # scikit-learn's own errors and warnings, for the tables that it understands.
@@ -73,11 +76,15 @@ class SlopeMixin:
 
     def _require_same_kind(self, X: TableLike, matrix: LabelledMatrix) -> None:
         """Of plain tables, only the very values that were fitted are known to be adjusted."""
-        if self._adjusted_sum is None and not self.fit_._is_adjusted:
+        own = self._adjusted_sum
+        if own is None and not self.fit_._is_adjusted:
             if isinstance(X, OwnTable):
-                raise ValueError("X is adjusted but the fit is not; pass the rows as they were")
-        elif not isinstance(X, OwnTable) and not math.isclose(
-            _sum_of(matrix), self._adjusted_sum or -1, rel_tol=1e-12
+                raise ValueError(
+                    "X is an adjusted table but the fit is of a plain one. Fit the adjusted table "
+                    "itself or, if the fit was of its values, pass X.values"
+                )
+        elif not isinstance(X, OwnTable) and (
+            own is None or not math.isclose(_sum_of(matrix), own)
         ):
             raise ValueError(NOT_ADJUSTED)
 

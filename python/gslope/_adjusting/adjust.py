@@ -15,7 +15,7 @@ from .factors import with_factors
 from .limits import checked_table, require_remainder, ties_of
 from .preparing import Wishes, prepare
 from .reading import read_arguments, read_coded
-from .table import AdjustedTable, design_in_all_rows, in_all_rows
+from .table import AdjustedTable, design_for_fits, in_all_rows
 
 
 def adjust(
@@ -47,6 +47,7 @@ def adjust(
     coding : {"auto", "slope", "spline", "levels"}, or a dict of them by covariate
         With "auto", text and unordered categories get a mean for each level. Numbers and ordered
         categories get the simplest of the three that fits. A single choice is for all of those.
+        Pairs of covariates that are left to "auto" may also get their products.
     normal_scores : "auto" or bool
         Whether columns become normal scores first. "auto" takes the skewed ones on which the
         effects multiply. Columns with many ties never do.
@@ -72,7 +73,7 @@ def adjust(
     prepared = preparation.apply(table.values, known)
     regression = coded.design.regression(prepared)
     residuals = regression.residuals(prepared)
-    require_remainder(table, residuals, regression.ranks, preparation.terms)
+    require_remainder(table, residuals, regression.ranks, preparation.formula.terms)
 
     scores, loadings, scoring = find_factors(residuals, coded.design, count, progress)
     cleaned = prepared - product(scores, loadings.T) if scores.size else prepared
@@ -80,9 +81,11 @@ def adjust(
     intercept, coefficients = coded.reported(regression, cleaned)
     variances = np.nanvar(prepared, axis=0)
     design = with_factors(coded.design, scores, table.n_features)
-    given = np.where(np.isnan(values), np.nan, table.values) if preparation.blanks else table.values
-    tied, most_tied = ties_of(given) if design.worth < len(rows) else ((), 0)
-    design = replace(design, tied_columns=tied, most_tied=most_tied)
+    kept = None
+    if design.worth < len(rows):
+        tied, most_tied = ties_of(np.where(np.isnan(values), np.nan, table.values))
+        design = replace(design, tied_columns=tied, most_tied=most_tied)
+        kept = design_for_fits(design, table.values, values, preparation, rows, n)
     return AdjustedTable(
         values=in_all_rows(values, rows, n, np.nan),
         n_samples=int(design.worth),
@@ -96,7 +99,7 @@ def adjust(
         _labels=matrix.labels,
         _row_labels=row_labels,
         _axes=axes_of(X),
-        _design=design_in_all_rows(design, given, rows, n) if design.worth < len(rows) else None,
+        _design=kept,
         _preparation=preparation,
         _scoring=scoring,
     )

@@ -1,117 +1,114 @@
 """The coding of each covariate: the caller's, or the simplest that shows no lack of fit."""
 
+from itertools import combinations
+from typing import NamedTuple
+
 import numpy as np
 
 from .._support.types import Floats, Positions
 from .coding import Coding
-from .lack_of_fit import (
-    FALSE_ALARM,
-    Anova,
-    components,
-    cuts_of,
-    fenced,
-    in_units,
-    log_adjusted,
-    numbered,
-)
-from .reading import Covariate
-from .terms import Term
+from .lack_of_fit import FALSE_ALARM, Misfit, cuts_of, fenced, numbered
+from .reading import FEW_VALUES, Covariate
+from .terms import Formula, Term
 
 _BINS, _ROWS_A_BIN = (6, 24, 96), 4
 _FIRST_KNOTS, _MOST_COLUMNS = 2, 50  # of a spline; each step doubles its inner knots
-_ROWS_A_CURVE = 5  # for each column that splines add
+_ROWS_A_COLUMN = 5  # for each that splines and interactions add
 _FEWEST_LEFT = 10  # rows, after a mean for each value
-_MANY_STRATA = 40  # among fewer, the regression ties the means of one half to those of the other
+_ROWS_A_VALUE = 20  # with fewer, a measurement that repeats is one person's
 _LENIENT = 0.02  # the p-value that is asked for once a slope has failed
-# Principal components. The first show an effect that is faint in each of many columns, and all
-# together one that lies where the columns vary least, and so sways their partial correlations.
-_FIRST_COMPONENTS, _MOST_COMPONENTS, _ROWS_A_COMPONENT = 3, 60, 5
+_CROSSED_BINS, _MOST_CROSSED = 3, 8  # of a number; and the covariates whose pairs are all tested
 
 
-def choose_terms(
+class _Search(NamedTuple):
+    covariates: list[Covariate]
+    cells: Floats  # of the tested rows
+    tested: Positions
+
+    def misfit(self, formula: Formula) -> Misfit:
+        coding = Coding.of(formula, self.covariates, len(self.covariates[0].rows))
+        return Misfit(self.cells, coding.design.among(self.tested))
+
+    def spare(self, formula: Formula, misfit: Misfit) -> float:
+        """How many more columns the rows allow."""
+        added = sum(len(term.knots) for term in formula.terms) + len(formula.product_names)
+        return min(len(self.cells) / _ROWS_A_COLUMN - added, misfit.rows / 2)
+
+
+def choose_formula(
     covariates: list[Covariate], codings: list[str], values: Floats, tested: Positions
-) -> list[Term]:
-    """One covariate is refined at a time, since its lack of fit also shows in those like it.
-
-    Only the `tested` rows count.
-    """
-    terms = list(map(_first_term, covariates, codings))
-    strata = {
-        place: [numbered(each[tested]) for each in found]
-        for place, coding in enumerate(codings)
-        if coding in ("auto", "spline") and (found := _strata(covariates[place], terms[place]))
-    }
-    if not (tests := sum(map(len, strata.values()))):
-        return terms
-    cells = fenced(values[tested])
-    room = len(cells) // _ROWS_A_CURVE + len(terms)  # for the columns of all slopes and splines
-    while True:
-        design = Coding.of(terms, covariates, len(values)).design.among(tested)
-        residuals = in_units(design.residuals(cells))
-        count = np.clip(design.worth // _ROWS_A_COMPONENT, _FIRST_COMPONENTS, _MOST_COMPONENTS)
-        shared = components(residuals, int(count))
-        if not shared.size:  # the covariates explain everything
-            return terms
-        own, joint = Anova(residuals, design.complete), Anova(shared, design.complete)
-        misfits = {place: [_misfit(own, joint, each) for each in strata[place]] for place in strata}
-        spare = min(room - sum(len(term.knots) + 1 for term in terms), design.worth / 2)
-        for place in sorted(misfits, key=lambda each: min(misfits[each])):
-            term, covariate, log_p = terms[place], covariates[place], misfits[place]
-            if min(log_p) > np.log(_LENIENT if term.knots else FALSE_ALARM / tests):
-                continue
-            weights, worst = np.zeros(len(values)), strata[place][int(np.argmin(log_p))]
-            weights[tested] = _misfit_of_rows(joint, worst) if term.knots else 1
-            spline, levels = _finer_spline(term, covariate, weights, spare), None
-            if codings[place] == "auto" and log_p[-1] < np.log(_LENIENT):
-                levels = _levels(term, covariate, design.worth)
-            # A curve shows in bins of the values as well, and numbered batches hardly do.
-            is_numbering = log_p[-1] < 2 * min(log_p[:-1], default=0)
-            if finer := (levels or spline) if is_numbering else (spline or levels):
-                terms[place] = finer
-                break
-        else:
-            return terms
-        if terms[place].coding == "levels":
-            del strata[place]
-
-
-def _misfit(own: Anova, joint: Anova, strata: Positions) -> float:
-    """The logarithm of a p-value, from the columns and from their principal components."""
-    shared = joint.test(strata)
-    tests = [
-        own.test(strata).log_p_values(),
-        shared.log_p_values()[:_FIRST_COMPONENTS],
-        shared.pooled().log_p_values(),
-    ]
-    if shared.freedom > _MANY_STRATA:
-        tests.append(joint.test_worst(strata).log_p_values())
-    return float(np.log(len(tests)) + min(log_adjusted(each).min() for each in tests))
-
-
-def _misfit_of_rows(joint: Anova, strata: Positions) -> Floats:
-    """New knots go where it is large, as at a step."""
-    energy = np.square(joint.scaled_means(strata)).mean(axis=1)
-    return np.asarray(np.square(energy - energy.min())[strata])
+) -> Formula:
+    """Only the `tested` rows count."""
+    formula = Formula(list(map(_first_term, covariates, codings)), [])
+    if not {"auto", "spline"} & set(codings):
+        return formula
+    search = _Search(covariates, fenced(values[tested]), tested)
+    return _with_interactions(search, _with_finer_terms(search, formula, codings), codings)
 
 
 def _first_term(covariate: Covariate, coding: str) -> Term:
-    if coding == "levels":
+    if coding == "levels" or (coding == "auto" and covariate.numbers is None):
         return Term.of_levels(covariate)
     term = Term.of_slope(covariate)
     numbers = term.values(covariate)
-    if coding == "spline" and covariate.codes.any():
+    if coding == "spline" and covariate.codes.max() > 1:  # two values leave no room for a curve
         return term.with_knots(numbers, _FIRST_KNOTS, np.ones(len(numbers)))
     return term
 
 
+def _with_finer_terms(search: _Search, formula: Formula, codings: list[str]) -> Formula:
+    """One covariate at a time, since its lack of fit also shows in those like it."""
+    strata = {
+        place: [numbered(each[search.tested]) for each in found]
+        for place, term in enumerate(formula.terms)
+        if codings[place] in ("auto", "spline")
+        and (found := _strata(search.covariates[place], term))
+    }
+    strict = FALSE_ALARM / max(sum(map(len, strata.values())), 1)
+    while strata:
+        misfit = search.misfit(formula)
+        log_p = {place: list(map(misfit.log_p, own)) for place, own in strata.items()}
+        for place in sorted(log_p, key=lambda each: min(log_p[each])):
+            term, covariate, own = formula.terms[place], search.covariates[place], log_p[place]
+            if min(own) > np.log(_LENIENT if term.knots else strict):
+                continue
+            weights, worst = np.zeros(len(covariate.rows)), strata[place][int(np.argmin(own))]
+            weights[search.tested] = misfit.of_rows(worst) if term.knots else 1
+            spline = _finer_spline(term, covariate, weights, search.spare(formula, misfit))
+            may_level = codings[place] == "auto" and own[-1] < np.log(_LENIENT)
+            levels = _levels(term, covariate, misfit.rows) if may_level else None
+            # A curve shows in bins of the values as well, and numbered batches hardly do.
+            is_numbering = own[-1] < 2 * min(own[:-1], default=0)
+            if finer := (levels or spline) if is_numbering else (spline or levels):
+                formula = formula.with_term(place, finer)
+                break
+        else:
+            break
+        if finer.coding == "levels":
+            del strata[place]
+    return formula
+
+
 def _strata(covariate: Covariate, term: Term) -> list[Positions]:
-    """Bins from coarse to fine, and the values themselves if they repeat."""
+    """Bins from coarse to fine, and the values themselves if they may be levels."""
     if term.coding == "levels":
         return []
     numbers, distinct = term.values(covariate), covariate.codes.max() + 1
     counts = [count for count in _BINS if count < min(distinct, len(numbers) / _ROWS_A_BIN)]
     bins = [np.searchsorted(cuts_of(numbers, count), numbers) for count in counts]
-    return bins + [covariate.codes] * int(2 < distinct < len(numbers))
+    if _may_be_levels(numbers):
+        return bins + [covariate.codes] * int(2 < distinct < len(numbers))
+    # A person's rows are alike whatever the covariate does, so all but one are strata of their own.
+    is_first = np.isin(np.arange(len(numbers)), np.unique(numbers, return_index=True)[1])
+    return [np.where(is_first, each, _BINS[-1] + np.arange(len(each))) for each in bins]
+
+
+def _may_be_levels(numbers: Floats) -> bool:
+    """Whole or evenly spaced numbers may name people, and few values may name batches."""
+    values = np.unique(numbers)
+    if len(values) <= max(FEW_VALUES, len(numbers) / _ROWS_A_VALUE):
+        return True
+    return bool((values % 1 == 0).all() or np.allclose(np.diff(values) / np.diff(values)[0], 1))
 
 
 def _finer_spline(term: Term, covariate: Covariate, weights: Floats, spare: float) -> Term | None:
@@ -123,5 +120,34 @@ def _finer_spline(term: Term, covariate: Covariate, weights: Floats, spare: floa
 
 
 def _levels(term: Term, covariate: Covariate, rows: float) -> Term | None:
-    left = rows + len(term.names) - covariate.codes.max()
-    return Term.of_levels(covariate) if left > _FEWEST_LEFT else None
+    if rows + len(term.names) - covariate.codes.max() <= _FEWEST_LEFT:
+        return None
+    return Term.of_levels(covariate) if _may_be_levels(term.values(covariate)) else None
+
+
+def _with_interactions(search: _Search, formula: Formula, codings: list[str]) -> Formula:
+    """Of the pairs whose crossed strata show a lack of fit, the worst first."""
+    coarse = {}
+    for place, (term, covariate) in enumerate(zip(formula.terms, search.covariates, strict=True)):
+        if codings[place] == "auto" and term.coding != "levels":
+            numbers = term.values(covariate)
+            coarse[place] = np.searchsorted(cuts_of(numbers, _CROSSED_BINS), numbers)
+        elif codings[place] == "auto" and len(term.levels) <= FEW_VALUES:
+            coarse[place] = covariate.codes
+    crossed = {
+        (first, second): numbered((coarse[first] * FEW_VALUES + coarse[second])[search.tested])
+        for first, second in combinations(coarse if len(coarse) <= _MOST_CROSSED else (), 2)
+    }
+    limit = np.log(FALSE_ALARM / max(len(crossed), 1))
+    while crossed:
+        misfit = search.misfit(formula)
+        log_p = {
+            pair: misfit.log_p(strata)
+            for pair, strata in crossed.items()
+            if 0 < len(formula.names_of(pair)) <= search.spare(formula, misfit)
+        }
+        if min(log_p.values(), default=0) > limit:
+            break
+        del crossed[worst := min(log_p, key=log_p.__getitem__)]
+        formula = formula._replace(pairs=[*formula.pairs, worst])
+    return formula

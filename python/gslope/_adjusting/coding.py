@@ -12,7 +12,7 @@ from .._support.algebra import cross, product
 from .._support.memory import require_memory
 from .._support.types import Floats, Positions
 from .reading import Covariate
-from .terms import Term
+from .terms import Formula
 
 _ROUNDING = 1e-14  # of its size; a covariate that varies by less is constant
 
@@ -29,21 +29,22 @@ class Coding:
     triangle: Floats  # those columns less their means are the basis times this
 
     @classmethod
-    def of(cls, terms: list[Term], covariates: list[Covariate], n: int) -> Self:
+    def of(cls, formula: Formula, covariates: list[Covariate], n: int) -> Self:
+        terms = formula.terms
         levelled = (term for term in terms if term.coding == "levels")
         finest = max(levelled, key=lambda term: len(term.levels), default=None)
-        names = [term.names for term in terms]
-        is_grouping = np.array([term is finest for term in terms], dtype=np.bool_)
+        names = [*(term.names for term in terms), formula.product_names]
+        is_grouping = [*(term is finest for term in terms), False]
         grouping = np.repeat(is_grouping, list(map(len, names)))
         count = int((~grouping).sum())
         require_memory(32 * n * count, f"coding {count:,} covariates", "use fewer levels")
-        groups, columns = np.zeros(n, dtype=np.intp), [np.empty((n, 0))]
+        groups, columns = np.zeros(n, dtype=np.intp), []
         for term, covariate in zip(terms, covariates, strict=True):
             if term is finest:
                 groups = term.places(covariate)
             else:
                 columns.append(term.columns(covariate))
-        numbers = np.hstack(columns)
+        numbers = np.hstack([*columns, formula.products(covariates, n)])
         means = Regression(groups, np.empty((n, 0)), np.ones(n)).coefficients(numbers).levels
         centred = numbers - means[groups]
         basis, kept = _orthonormal(centred, numbers)
@@ -71,16 +72,6 @@ class Coding:
         coefficients = np.zeros((len(self.names), levels.shape[1]))
         coefficients[self.grouping], coefficients[self.independent] = levels[1:] - levels[0], slopes
         return levels[0], coefficients
-
-
-def predicted(
-    terms: list[Term], covariates: list[Covariate], n: int, intercept: Floats, coefficients: Floats
-) -> Floats:
-    """From the coefficients as they are reported."""
-    fitted, first = np.tile(intercept, (n, 1)), 0
-    for term, covariate in zip(terms, covariates, strict=True):
-        fitted += term.effect(covariate, coefficients[first : (first := first + len(term.names))])
-    return fitted
 
 
 def _orthonormal(centred: Floats, numbers: Floats) -> tuple[Floats, Positions]:

@@ -181,7 +181,7 @@ def _largest(k: int, matrix: Floats, metric: Floats | None = None) -> tuple[Floa
 
 
 def scores_of(residuals: Floats, scoring: Floats, loadings: Floats) -> Floats:
-    """For new rows, whose missing cells are what the factors expect. NaN for an empty row."""
+    """For new rows, whose missing cells are what the factors expect."""
     missing, k = np.isnan(residuals), scoring.shape[1]
     if not k:
         return np.empty((len(residuals), 0))
@@ -189,7 +189,6 @@ def scores_of(residuals: Floats, scoring: Floats, loadings: Floats) -> Floats:
     rows = np.flatnonzero(missing.any(axis=1))
     fed_back = np.einsum("ij,ja,jb->iab", missing[rows], scoring, loadings, optimize=True)
     scores[rows] = np.linalg.solve(np.eye(k) - fed_back, scores[rows, :, None])[..., 0]
-    scores[missing.all(axis=1)] = np.nan
     return scores
 
 

@@ -6,15 +6,21 @@ import numpy as np
 from scipy import linalg, special
 
 from .._diagnosis.design_effect import spread_out
+from .._input.design import Design
 from .._input.regression import Regression, sums_by
 from .._support.algebra import cross, product
 from .._support.types import Floats, Positions
 
 FALSE_ALARM = 0.002  # the chance that a table which needs no more than it has gets more
+FEWEST_TESTED = 12  # rows beyond the covariates; fewer show no spread or shape
 _FENCED = 0.05  # of each tail; the fences of a normal column are then five deviations out
 _ROUNDING = 1e-8  # of a variance of one
 _SAMPLED = 128  # columns, which show what many share
 _LONGEST_MEMORY, _LAGS = 0.95, 40  # an autocorrelation, and the lags at which it counts
+# Principal components. The first show an effect that is faint in each of many columns, and all
+# together one that lies where the columns vary least, and so sways their partial correlations.
+_FIRST_COMPONENTS, _MOST_COMPONENTS, _ROWS_A_COMPONENT = 3, 60, 5
+_MANY_STRATA = 40  # among fewer, the regression ties the means of one half to those of the other
 _ADJACENT = 0.05  # of the rows; fewer share a stratum with the next only by chance
 
 
@@ -100,7 +106,10 @@ class Anova:
         products = np.einsum("i,ij->j", shares, sums**2 - squares * own[:, None])
         variance = np.sqrt(np.einsum("i,ij->j", shares**2, (squares**2 - fourths).clip(0)) / whole)
         values = freedom + products / np.maximum(variance, _ROUNDING)
-        return Statistics(values / _serial_inflation(self._residuals, strata), freedom)
+        values /= _serial_inflation(self._residuals, strata)
+        # Small strata make it less skewed than chi-squared, and pairs not at all.
+        gain = whole / max(np.sum(shares * (sizes - 1) * (sizes - 2) / sizes), whole / 10)
+        return Statistics(gain**2 * freedom + gain * (values - freedom), gain**2 * freedom)
 
     def test_worst(self, strata: Positions) -> Statistics:
         """Finds the worst combination of uncorrelated columns in half of the strata.
@@ -115,6 +124,36 @@ class Anova:
         """In standard errors."""
         sizes = np.bincount(strata)
         return np.asarray(sums_by(strata, len(sizes), self._residuals) / np.sqrt(sizes)[:, None])
+
+
+class Misfit:
+    """What a design leaves of a table, judged in its columns and in their principal components."""
+
+    def __init__(self, cells: Floats, design: Design) -> None:
+        self.rows, residuals = design.worth, in_units(design.residuals(cells))
+        count = np.clip(self.rows // _ROWS_A_COMPONENT, _FIRST_COMPONENTS, _MOST_COMPONENTS)
+        self._own = Anova(residuals, design.complete)
+        self._joint = Anova(components(residuals, int(count)), design.complete)
+
+    def log_p(self, strata: Positions) -> float:
+        """The logarithm of the p-value that the means are zero in all these strata."""
+        shared = self._joint.test(strata)
+        if not shared.values.size:  # the design explains everything
+            return 0.0
+        tests = [
+            self._own.test(strata).log_p_values(),
+            shared.log_p_values()[:_FIRST_COMPONENTS],
+            shared.pooled().log_p_values(),
+        ]
+        if np.count_nonzero(np.bincount(strata) > 1) > _MANY_STRATA:
+            tests.append(self._joint.test_worst(strata).log_p_values())
+        return float(np.log(len(tests)) + min(log_adjusted(each).min() for each in tests))
+
+    def of_rows(self, strata: Positions) -> Floats:
+        """A weight for each, which is large where its stratum fits badly."""
+        energy = np.square(self._joint.scaled_means(strata)).mean(axis=1)
+        energy[np.bincount(strata) < 2] = energy.min()
+        return np.asarray(np.square(energy - energy.min())[strata])
 
 
 def numbered(strata: Positions) -> Positions:

@@ -2,18 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._input.beside import RawColumn
 from .._input.labels import require_same_columns
 from .._input.tables import check_new_rows
-from .._support.types import Floats, Labels, Names, TableLike
+from .._support.types import Floats, Labels, Names, Positions, TableLike
 from .reading import Covariate, read_arguments, read_covariate
-from .terms import Term
+from .terms import Formula
 
 
 def read_new_rows(
-    X: TableLike, covariates: Any, terms: list[Term], names: Names, p: int
-) -> tuple[Floats, Labels, list[Covariate]]:
-    wanted = [term.name for term in terms]
+    X: TableLike, covariates: Any, formula: Formula, names: Names, p: int
+) -> tuple[Floats, Labels, list[Covariate], Positions]:
+    """The values, the rows' labels, the covariates of the rows that are not empty, and those."""
+    wanted = [term.name for term in formula.terms]
+    if covariates is None and wanted and _made_up(wanted):
+        raise ValueError("pass the covariates of these rows too, as covariates=...")
     # As a list, two names beside two rows would be a column.
     if covariates is None or (isinstance(covariates, list | tuple) and _are(covariates, wanted)):
         covariates = set(wanted) or None
@@ -21,11 +26,14 @@ def read_new_rows(
     if matrix.values.shape[1] != p:
         raise ValueError(f"X has {matrix.values.shape[1]} variables, where {p} were adjusted")
     require_same_columns(matrix.labels, names, p)
+    values = check_new_rows(matrix, allow_missing=True)
+    if not len(rows := np.flatnonzero(~np.isnan(values).all(axis=1))):
+        raise ValueError("every value of X is missing")
     known = [
-        read_covariate(column, order, as_labels=bool(term.levels))
-        for term, column in zip(terms, _in_order(columns, wanted), strict=True)
+        read_covariate(column, order, as_labels=bool(term.levels)).among(rows)
+        for term, column in zip(formula.terms, _in_order(columns, wanted), strict=True)
     ]
-    return check_new_rows(matrix, allow_missing=True), row_labels, known
+    return values, row_labels, known, rows
 
 
 def _are(given: Any, names: list[str]) -> bool:

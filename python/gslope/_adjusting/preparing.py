@@ -6,10 +6,11 @@ import numpy as np
 
 from .._diagnosis.outlying import outlying_rows
 from .._diagnosis.repeats import repeated_rows
+from .._input.design import Design
 from .._input.tables import Table
 from .._support.types import Floats, Positions
-from .choosing import choose_terms
-from .coding import Coding, predicted
+from .choosing import choose_formula
+from .coding import Coding
 from .limits import require_room, ties_of
 from .reading import Covariate
 from .skew import margins_of, multiplicative_columns, with_margins
@@ -21,7 +22,7 @@ from .spreads import (
     find_spreads,
     weighted_regression,
 )
-from .terms import Term
+from .terms import Formula, Term
 
 
 class Wishes(NamedTuple):
@@ -34,7 +35,7 @@ class Wishes(NamedTuple):
 class Preparation(NamedTuple):
     """In the order of its steps."""
 
-    terms: list[Term]
+    formula: Formula
     blanks: list[Scaling]
     scored: Positions
     margins: list[Floats]
@@ -43,54 +44,66 @@ class Preparation(NamedTuple):
 
     def apply(self, values: Floats, covariates: list[Covariate]) -> Floats:
         if self.blanks:
-            values = values * cell_factors(self.blanks, self.terms, covariates, values.shape)
+            values = values * cell_factors(
+                self.blanks, self.formula.terms, covariates, values.shape
+            )
         values = with_margins(values, self.scored, self.margins)
         if self.centres is None:
             return values
         columns, rescaled = columns_of(self.spreads), values.copy()
-        scales = cell_factors(self.spreads, self.terms, covariates, values.shape)[:, columns]
-        centres = predicted(self.terms, covariates, len(values), *self.centres)
+        scales = cell_factors(self.spreads, self.formula.terms, covariates, values.shape)[
+            :, columns
+        ]
+        centres = self.formula.predicted(covariates, len(values), *self.centres)
         rescaled[:, columns] = centres + (values[:, columns] - centres) / scales
         return rescaled
 
+    @property
+    def changes_columns(self) -> bool:
+        return bool(self.blanks or self.margins or self.spreads)
+
     def plain(self) -> dict[str, Any]:
         """As it is pickled."""
-        parts = ("terms", "blanks", "spreads")
-        return self._asdict() | {name: [e._asdict() for e in getattr(self, name)] for name in parts}
+        lists: dict[str, Any] = {
+            "terms": self.formula.terms,
+            "blanks": self.blanks,
+            "spreads": self.spreads,
+        }
+        state = self._asdict() | {"pairs": self.formula.pairs}
+        del state["formula"]
+        return state | {name: [each._asdict() for each in own] for name, own in lists.items()}
 
     @classmethod
     def of_plain(cls, state: dict[str, Any]) -> Self:
-        kinds: dict[str, Any] = {"terms": Term, "blanks": Scaling, "spreads": Scaling}
-        parts: Any = {name: [kind(**each) for each in state[name]] for name, kind in kinds.items()}
-        return cls(**state | parts)
+        formula = Formula([Term(**each) for each in state["terms"]], state["pairs"])
+        blanks, spreads = (
+            [Scaling(**each) for each in state[name]] for name in ("blanks", "spreads")
+        )
+        return cls(formula, blanks, state["scored"], state["margins"], spreads, state["centres"])
 
 
 def prepare(
     table: Table, covariates: list[Covariate], wishes: Wishes
 ) -> tuple[Preparation, Coding]:
-    values, (n, p) = table.values, table.values.shape
+    values, n = table.values, table.n_samples
     # A repeated row has the covariates of its original, and would make them seem to matter.
     tested = np.flatnonzero(~repeated_rows(table)) if covariates else np.arange(n)
-    terms = choose_terms(covariates, wishes.codings, values, tested)
-    coding = Coding.of(terms, covariates, n)
-    require_room(table, coding.design, terms, wishes.n_factors or 0)
-    blanks = find_blanks(values, terms, covariates, tested) if wishes.rescale else []
-    found = Preparation(terms, blanks, np.arange(0), [], [], None)
-    values = found.apply(values, covariates)
 
-    if wishes.normal_scores or (wishes.normal_scores is None and (terms or wishes.n_factors != 0)):
-        scored = np.setdiff1d(np.arange(p), ties_of(values)[0])  # ties are drawn, by the fit
-        usual = tested[~outlying_rows(table)[tested]]
-        if wishes.normal_scores is None:
-            design = coding.design.among(usual)
-            scored = multiplicative_columns(values[usual], design, scored, wishes.n_factors)
-        found = found._replace(scored=scored, margins=margins_of(values[:, scored], usual))
-        values = with_margins(values, scored, found.margins)
-    if blanks or len(found.scored):
-        terms = choose_terms(covariates, wishes.codings, values, tested)
-        found, coding = found._replace(terms=terms), Coding.of(terms, covariates, n)
-        require_room(table, coding.design, terms, wishes.n_factors or 0)
+    def coded(values: Floats) -> tuple[Formula, Coding]:
+        formula = choose_formula(covariates, wishes.codings, values, tested)
+        coding = Coding.of(formula, covariates, n)
+        require_room(table, coding.design, formula.terms, wishes.n_factors or 0)
+        return formula, coding
 
+    formula, coding = coded(values)
+    blanks = find_blanks(values, formula.terms, covariates, tested) if wishes.rescale else []
+    if blanks:
+        values = values * cell_factors(blanks, formula.terms, covariates, values.shape)
+    scored, margins = _scores(table, values, coding.design, tested, wishes)
+    values = with_margins(values, scored, margins)
+    if blanks or margins:
+        formula, coding = coded(values)
+    spreads, centres, terms = [], None, formula.terms
     if wishes.rescale and (
         spreads := find_spreads(values, coding.design, terms, covariates, tested)
     ):
@@ -98,5 +111,20 @@ def prepare(
         scales = cell_factors(spreads, terms, covariates, values.shape)[:, columns]
         regression = weighted_regression(values[:, columns], coding.design, scales)
         centres = coding.reported(regression, values[:, columns])
-        found = found._replace(spreads=spreads, centres=centres)
-    return found, coding
+    return Preparation(formula, blanks, scored, margins, spreads, centres), coding
+
+
+def _scores(
+    table: Table, values: Floats, design: Design, tested: Positions, wishes: Wishes
+) -> tuple[Positions, list[Floats]]:
+    """The columns that become normal scores, and their margins."""
+    has_effects = bool(wishes.codings) or wishes.n_factors != 0
+    if not (has_effects if wishes.normal_scores is None else wishes.normal_scores):
+        return np.arange(0), []
+    scored = np.setdiff1d(np.arange(table.n_features), ties_of(values)[0])  # a fit draws ties
+    usual = tested[~outlying_rows(table)[tested]]
+    if wishes.normal_scores is None:
+        scored = multiplicative_columns(
+            values[usual], design.among(usual), scored, wishes.n_factors
+        )
+    return scored, margins_of(values[:, scored], usual)

@@ -22,8 +22,9 @@ from .._support.types import Floats, Labels, Positions, TableLike
 _CODINGS = ("auto", "slope", "spline", "levels")
 _EXACT = 2**53  # from here on, float64 merges neighbouring integers
 _NUMERAL = re.compile(r"\s*[-+]?[\d,]*\.?\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
+_MISSING = re.compile(r"\W*(n/?a|null)?\W*", re.IGNORECASE)
 _FEW_MARKS = 5  # ways to write that a number is missing; more words than these are labels
-_FEW_NUMERALS = 30  # so many may number batches; more are likely to be measurements
+FEW_VALUES = 30  # so many may number batches; more are likely to be measurements
 
 
 @dataclass(frozen=True)
@@ -125,8 +126,8 @@ def read_coded(
     for column in columns:
         own = given.get(column.name, usual)
         covariates.append(read_covariate(column, rows, as_labels=own == "levels"))
-        is_open = own == "auto" or not is_mapping
-        codings.append("levels" if is_open and covariates[-1].numbers is None else own)
+        has_labels = covariates[-1].numbers is None
+        codings.append("levels" if has_labels and own != "auto" and not is_mapping else own)
     return covariates, codings
 
 
@@ -158,16 +159,17 @@ def _require_text(column: RawColumn, rows: Positions) -> None:
         row = min(words or cells) if 2 * len(words) < len(cells) else min(cells.keys() - words)
         raise NotNumbersError(
             f"covariate {name!r} holds {cells[row]!r} in row {row}, and is neither all numbers nor "
-            "all text; convert it to numbers for a trend, or to text for a mean of each level"
+            "all text; convert it to numbers for a trend, or to text for a mean of each level, "
+            f"which coding={{{name!r}: 'levels'}} gives too"
         )
     numerals = {word for word in set(words.values()) if _NUMERAL.fullmatch(word)}
     odd = {row: word for row, word in words.items() if word not in numerals}
-    are_many = len(numerals) > _FEW_NUMERALS
+    are_many = len(numerals) > FEW_VALUES
     if len(numerals) < 2 or 2 * len(odd) > len(words):
         return
-    are_marks = are_many and len(set(odd.values())) <= _FEW_MARKS
+    are_marks = len(odd) == 1 or (are_many and len(set(odd.values())) <= _FEW_MARKS)
     for row, word in odd.items():
-        if are_marks or len(odd) == 1 or not any(map(str.isalnum, word)):
+        if are_marks or _MISSING.fullmatch(word):
             raise NotNumbersError(
                 f"covariate {name!r} is numbers read as text, because row {row} holds {word!r}; "
                 f"correct or drop such rows and convert it to numbers {way_out}"

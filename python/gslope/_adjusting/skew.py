@@ -4,6 +4,7 @@ Where effects add to a skewed error, it is the residuals that need scores, and a
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from .._diagnosis.columns import PEAKED, SKEWED, Shapes
@@ -11,7 +12,7 @@ from .._input.design import Design
 from .._likelihoods.margins import normal_margins, normal_scores
 from .._likelihoods.model import Scores
 from .._support.types import Floats, Positions
-from .lack_of_fit import FALSE_ALARM, components, fenced, in_units, sampled
+from .lack_of_fit import FALSE_ALARM, FEWEST_TESTED, components, fenced, in_units, sampled
 
 # In standard errors: the gain of all doubtful columns together, and the mean gain of each.
 _SURE, _USUAL = 3.0, 1.0
@@ -26,36 +27,37 @@ def multiplicative_columns(
 ) -> Positions:
     """Those whose residuals' sizes follow their fitted values, and do so far less as scores."""
     n = len(values)
+    seen = np.count_nonzero(~np.isnan(values), axis=0) - (n - design.worth)
+    candidates = candidates[seen[candidates] >= FEWEST_TESTED]
     if not len(candidates) or (n_factors == 0 and design.worth == n):
-        return candidates[:0]
+        return np.arange(0)
     cells = fenced(values[:, candidates])
     shapes = Shapes.of(Scores(cells, np.nanmean(cells, axis=0), np.nanstd(cells, axis=0)))
     degree = 2 if n_factors == 0 and _ROWS_A_TERM * (n - design.worth) <= n else 1
     is_far = np.abs(shapes.skewness) > SKEWED
     is_far |= (np.abs(shapes.kurtosis) > PEAKED) & (degree > 1)
     if not is_far.any():
-        return candidates[:0]
+        return np.arange(0)
     if n_factors != 0 and is_far.mean() > 0.5:  # a few skewed columns do not sway the factors
         sample = normal_scores(values[:, sampled(values)])
-        count = min(n_factors or _USUAL_FACTORS, len(sample.T) // _COLUMNS_A_FACTOR)
+        count = min(n_factors or _USUAL_FACTORS, min(sample.shape) // _COLUMNS_A_FACTOR)
         design = design.with_scores(components(in_units(design.residuals(sample)), count))
     elif design.worth == n:
-        return candidates[:0]
+        return np.arange(0)
     columns = candidates[is_far]
     before = _dependence(cells[:, is_far], design, degree)
     after = _dependence(normal_scores(values[:, columns]), design, degree)
-    is_sure = (before - after > -special.ndtri(FALSE_ALARM / len(candidates))) & (
-        after < _LEFT * before
-    )
-    if is_sure.all():
-        return np.asarray(columns)
-    # The doubtful columns go together, and follow a sure majority unless they speak against it.
-    before, after = before[~is_sure].mean(), after[~is_sure].mean()
-    gains = (
-        before - after > max(_USUAL, _SURE / np.sqrt(np.sum(~is_sure))) and after < _LEFT * before
-    )
-    follows = is_sure.mean() > 0.5 and before > after
-    return np.asarray(columns if gains or follows else columns[is_sure])
+    return np.asarray(columns[_gain_from_scores(before, after, len(candidates))])
+
+
+def _gain_from_scores(before: Floats, after: Floats, tests: int) -> NDArray[np.bool_]:
+    """The doubtful columns go together, and follow a sure majority unless they speak against it."""
+    is_sure = (before - after > -special.ndtri(FALSE_ALARM / tests)) & (after < _LEFT * before)
+    if not (count := np.sum(~is_sure)):
+        return np.asarray(is_sure)
+    had, left = before[~is_sure].mean(), after[~is_sure].mean()
+    gain = had - left > max(_USUAL, _SURE / np.sqrt(count)) and left < _LEFT * had
+    return np.asarray(is_sure | gain | (is_sure.mean() > 0.5 and had > left))
 
 
 def _dependence(cells: Floats, design: Design, degree: int) -> Floats:

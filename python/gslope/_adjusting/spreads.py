@@ -11,7 +11,17 @@ from .._diagnosis.columns import TOLERATED
 from .._input.design import Design
 from .._input.regression import Regression, sums_by
 from .._support.types import Floats, Positions
-from .lack_of_fit import FALSE_ALARM, Anova, bulk, cuts_of, fenced, in_units, log_adjusted, numbered
+from .lack_of_fit import (
+    FALSE_ALARM,
+    FEWEST_TESTED,
+    Anova,
+    bulk,
+    cuts_of,
+    fenced,
+    in_units,
+    log_adjusted,
+    numbered,
+)
 from .reading import Covariate
 from .terms import Term
 
@@ -94,21 +104,6 @@ def _constant_cells(cells: Floats, strata: Positions, count: int) -> Floats:
     return lost
 
 
-def with_stand_ins(values: Floats, columns: Positions) -> Floats:
-    """Each of these columns with draws from its own values in its missing cells.
-
-    They are independent of all else, so they weaken the column's edges and make no false link.
-    """
-    filled, rng = values.copy(), np.random.default_rng(0)
-    has_cells = ~np.isnan(values).all(axis=1)
-    for column in columns:
-        cells, is_missing = filled[:, column], np.isnan(values[:, column])
-        if not is_missing.all():
-            rows = np.flatnonzero(is_missing & has_cells)
-            cells[rows] = rng.choice(cells[~is_missing], len(rows))
-    return filled
-
-
 def find_spreads(
     values: Floats,
     design: Design,
@@ -118,7 +113,7 @@ def find_spreads(
 ) -> list[Scaling]:
     """Covariate by covariate, each in what the earlier ones have left."""
     found: list[Scaling] = []
-    if not terms:
+    if not terms or design.worth < FEWEST_TESTED:
         return found
     design, cells = design.among(tested), values[tested]
     scales, sizes = np.ones_like(cells), _sizes(cells, design, None)
@@ -148,7 +143,10 @@ def find_spreads(
 def _levene(sizes: Floats) -> Anova:
     n = len(sizes)
     constant = Regression(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n))
-    return Anova(in_units(sizes - np.nanmean(sizes, axis=0)), constant)
+    return Anova(
+        in_units(sizes - np.nansum(sizes, axis=0) / np.maximum(np.sum(sizes >= 0, axis=0), 1)),
+        constant,
+    )
 
 
 def _uneven_columns(

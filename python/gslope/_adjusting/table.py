@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from .._evidence.redundancy import listed
 from .._input.containers import LabelledMatrix, OwnTable
 from .._input.design import Design
 from .._input.labels import names_of
@@ -13,15 +14,13 @@ from .._results.export import Axis, axes_of, table_frame
 from .._results.saved import Record
 from .._support.algebra import product
 from .._support.types import Floats, Labels, Names, Positions, TableLike
-from .coding import Coding, predicted
+from .coding import Coding
 from .factors import scores_of, with_factors
 from .new_rows import read_new_rows
 from .preparing import Preparation
-from .spreads import columns_of, with_stand_ins
+from .spreads import columns_of
 
 _IN_WORDS = {"slope": "a slope", "spline": "a cubic spline", "levels": "a mean for each level"}
-_MOST_NAMED = 5
-_MOST_FOR_EM = 2000  # columns, at which missing values take a gigabyte
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,12 +40,14 @@ class AdjustedTable(Record, OwnTable):
         The rows that the table is still worth.
     coding : dict
         For each covariate, "slope", "spline" or "levels".
+    interactions : tuple of pairs of names
+        The covariates whose products were taken out too.
     transformed, rescaled, blanked : tuples of names or positions
         The columns that became normal scores, that were brought to one spread, and whose cells
         became missing where they did not vary.
     covariate_names : tuple of str
         "batch=b" is the indicator of a level. The first level of each covariate has none.
-        "age:spline1" is the first curve of a spline.
+        "age:spline1" is the first curve of a spline, and "age*sex" a product.
     intercept, coefficients : arrays of p and of q x p
         Zero for a covariate that others determine, or a batch in which the column is never seen.
     scores, loadings : arrays of n x n_factors and p x n_factors
@@ -78,9 +79,14 @@ class AdjustedTable(Record, OwnTable):
     @property
     def coding(self) -> dict[str, str]:
         if self._preparation is not None:
-            return {term.name: term.coding for term in self._preparation.terms}
+            return {term.name: term.coding for term in self._preparation.formula.terms}
         parts = (name.partition("=") for name in self.covariate_names)
         return {name: "levels" if is_level else "slope" for name, is_level, _ in parts}
+
+    @property
+    def interactions(self) -> tuple[tuple[str, str], ...]:
+        terms, pairs = self._preparation.formula if self._preparation else ([], [])
+        return tuple((terms[first].name, terms[second].name) for first, second in pairs)
 
     @property
     def transformed(self) -> tuple[str | int, ...]:
@@ -126,24 +132,27 @@ class AdjustedTable(Record, OwnTable):
                 "this table was saved by gslope 0.3, which kept too little to adjust new rows; "
                 "call adjust on the original table again"
             )
-        terms, p = self._preparation.terms, self.shape[1]
-        given, row_labels, known = read_new_rows(X, covariates, terms, self.feature_names, p)
-        n, prepared = len(given), self._preparation.apply(given, known)
-        residuals = prepared - predicted(terms, known, n, self.intercept, self.coefficients)
-        scores = scores_of(residuals, self._scoring, self.loadings)
-        values = residuals - product(scores, self.loadings.T) if scores.size else residuals
-        rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+        preparation, p = self._preparation, self.shape[1]
+        formula = preparation.formula
+        whole, row_labels, known, rows = read_new_rows(
+            X, covariates, formula, self.feature_names, p
+        )
+        given, n = whole[rows], len(whole)
+        values = preparation.apply(given, known)
+        values = values - formula.predicted(known, len(rows), self.intercept, self.coefficients)
+        if (scores := scores_of(values, self._scoring, self.loadings)).size:
+            values -= product(scores, self.loadings.T)
         design, n_samples = None, len(rows)
-        if self._design is not None and len(rows):
-            own = with_factors(Coding.of(terms, known, n).design.among(rows), scores[rows], p)
+        if self._design is not None:
+            own = with_factors(Coding.of(formula, known, len(rows)).design, scores, p)
             ties = {name: getattr(self._design, name) for name in ("tied_columns", "most_tied")}
-            given = np.where(np.isnan(values), np.nan, given)[rows]
-            design = design_in_all_rows(replace(own, is_pending=True, **ties), given, rows, n)
+            own = replace(own, is_pending=True, **ties)
+            design = design_for_fits(own, given, values, preparation, rows, n)
             n_samples = max(int(own.worth), 0)
         return replace(
             self,
-            values=values,
-            scores=scores,
+            values=in_all_rows(values, rows, n, np.nan),
+            scores=in_all_rows(scores, rows, n, np.nan),
             n_samples=n_samples,
             _row_labels=row_labels,
             _axes=(axes_of(X)[0], self._axes[1]),
@@ -151,11 +160,7 @@ class AdjustedTable(Record, OwnTable):
         )
 
     def _to_matrix(self) -> LabelledMatrix:
-        values, design = self.values, self._design
-        if self.shape[1] > _MOST_FOR_EM and self._preparation and self._preparation.blanks:
-            values = with_stand_ins(values, columns_of(self._preparation.blanks))
-            design = design and replace(design, ties=None, is_pending=True)
-        return LabelledMatrix(values, self._labels, design)
+        return LabelledMatrix(self.values, self._labels, self._design)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -173,15 +178,17 @@ class AdjustedTable(Record, OwnTable):
 
     def __str__(self) -> str:
         lines = [f"{name!r} got {_IN_WORDS[coding]}." for name, coding in self.coding.items()]
-        steps = {
-            "Missing where a covariate leaves them constant": self.blanked,
-            "Turned into normal scores": self.transformed,
-            "Brought to one spread across a covariate": self.rescaled,
-        }
-        for step, columns in steps.items():
-            more = f" and {len(columns) - _MOST_NAMED:,} more" * (len(columns) > _MOST_NAMED)
-            listed = ", ".join(map(repr, columns[:_MOST_NAMED]))
-            lines += [f"{step}: columns {listed}{more}."] * bool(columns)
+        lines += [
+            f"{first!r} and {second!r} got their products." for first, second in self.interactions
+        ]
+        if (found := self._preparation) is not None:
+            steps = {
+                "Missing where they do not vary": columns_of(found.blanks),
+                "Turned into normal scores": found.scored,
+                "Brought to one spread": columns_of(found.spreads),
+            }
+            names = self.feature_names
+            lines += [f"{step}: {listed(names, own)}." for step, own in steps.items() if len(own)]
         return "\n".join((repr(self), *lines))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -211,13 +218,20 @@ def in_all_rows(part: NDArray[Any], rows: Positions, n: int, filler: float) -> N
     return whole
 
 
-def design_in_all_rows(design: Design, given: Floats, rows: Positions, n: int) -> Design:
-    """With the tied columns as they were `given`."""
-    tied = design.tied_columns
-    return replace(
-        design,
-        groups=in_all_rows(design.groups, rows, n, 0),
-        covariates=in_all_rows(design.covariates, rows, n, 0),
-        weights=np.ones(n),
-        ties=in_all_rows(given[:, tied], rows, n, np.nan) if tied else None,
+def design_for_fits(
+    design: Design, given: Floats, values: Floats, preparation: Preparation, rows: Positions, n: int
+) -> Design:
+    """In all rows, and with what a fit needs to know of the table as it was `given`."""
+    tied, cells = design.tied_columns, dict[str, Any]()
+    if tied:
+        cells["ties"] = in_all_rows(
+            np.where(np.isnan(values), np.nan, given)[:, tied], rows, n, np.nan
+        )
+    if preparation.blanks:
+        cells["blanks"] = in_all_rows(np.isnan(values) & ~np.isnan(given), rows, n, False)
+    if preparation.changes_columns and design.worth > given.shape[1]:  # as a relation needs
+        cells["plain"] = in_all_rows(design.regression(given).residuals(given), rows, n, np.nan)
+    groups, covariates = (
+        in_all_rows(each, rows, n, 0) for each in (design.groups, design.covariates)
     )
+    return replace(design, groups=groups, covariates=covariates, weights=np.ones(n), **cells)

@@ -1,4 +1,4 @@
-"""How one covariate enters the regression: as a slope, a spline, or a mean for each level."""
+"""How covariates enter the regression: as a slope, a spline or levels, and in products."""
 
 from typing import NamedTuple, Self
 
@@ -93,3 +93,43 @@ class Term(NamedTuple):
     def _indicators(self, covariate: Covariate) -> "sparse.csr_array[np.float64, tuple[int, int]]":
         n, places = len(covariate.rows), self.places(covariate)
         return sparse.csr_array((np.ones(n), (np.arange(n), places)), (n, len(self.levels)))[:, 1:]
+
+
+class Formula(NamedTuple):
+    terms: list[Term]  # one for each covariate
+    pairs: list[tuple[int, int]]  # of those that interact
+
+    def with_term(self, place: int, term: Term) -> Self:
+        return self._replace(terms=[*self.terms[:place], term, *self.terms[place + 1 :]])
+
+    def names_of(self, pair: tuple[int, int]) -> list[str]:
+        first, second = (self._factor(place).names for place in pair)
+        return [f"{a}*{b}" for a in first for b in second]
+
+    @property
+    def product_names(self) -> list[str]:
+        return [name for pair in self.pairs for name in self.names_of(pair)]
+
+    def _factor(self, place: int) -> Term:
+        """In a product a spline counts as its slope, or it would take too many rows."""
+        term = self.terms[place]
+        return term._replace(coding="slope", knots=()) if term.knots else term
+
+    def products(self, covariates: list[Covariate], n: int) -> Floats:
+        columns = [np.empty((n, 0))]
+        for pair in self.pairs:
+            first, second = (self._factor(place).columns(covariates[place]) for place in pair)
+            columns.append((first[:, :, None] * second[:, None, :]).reshape(n, -1))
+        return np.hstack(columns)
+
+    def predicted(
+        self, covariates: list[Covariate], n: int, intercept: Floats, coefficients: Floats
+    ) -> Floats:
+        """From the coefficients as they are reported."""
+        fitted = np.tile(intercept, (n, 1))
+        *own, rest = np.split(
+            coefficients, np.cumsum([len(t.names) for t in self.terms], dtype=int)
+        )
+        for term, covariate, each in zip(self.terms, covariates, own, strict=True):
+            fitted += term.effect(covariate, each)
+        return fitted + product(self.products(covariates, n), rest) if self.pairs else fitted

@@ -124,7 +124,8 @@ def _unscaled(tables: list[Table]) -> Floats:
     """
     largest = max(tables, key=lambda each: each.n_samples)
     chosen = [largest] if any(each.has_gaps for each in tables) else tables
-    groups = [in_units(each.values, largest.robust.median, largest.robust.unit) for each in chosen]
+    median, unit, _ = largest.robust
+    groups = [in_units(each.linear_values, median, unit) for each in chosen]
     centre = np.nanmedian(groups[0], axis=0) - np.nanmean(groups[0], axis=0)
     return np.vstack([each - np.nanmean(each, axis=0) - centre for each in groups])
 

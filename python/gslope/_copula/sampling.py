@@ -59,7 +59,8 @@ def _sampled(original: Table, choice: Choice, options: Options) -> Sampled:
     scored, noise = found.table, noise_of_rows(found, options, bool(len(copula.drawn)))
     is_drawn = scored.has_gaps or len(copula.drawn) > 0
     # Ranks and draws blur a linear relation.
-    values = in_robust_units(table.values) if len(copula.columns) or is_drawn else None
+    is_blurred = len(copula.columns) or is_drawn or table.linear_values is not table.values
+    values = in_robust_units(table.linear_values) if is_blurred else None
     of_scores = partial(_sample_of_scores, scored, values, noise, choice, options)
     if is_drawn:
         variances = of_scores().variances if needs_widening(noise, choice) else noise.variances

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,8 @@ class Design:
     tied_columns: tuple[int, ...] = ()  # whose many ties the regression has broken, worst first
     most_tied: float = 0  # about the share of the worst column that had one value
     ties: Floats | None = None  # the tied columns as they were given
+    blanks: NDArray[np.bool_] | None = None  # the cells that the adjustment made missing
+    plain: Floats | None = None  # the residuals as they were, if some columns were changed
     is_pending: bool = False  # the values are not quite its residuals, as those of new rows are not
 
     @cached_property
@@ -55,15 +57,19 @@ class Design:
 
     def among(self, rows: Positions) -> Self:
         groups, covariates, weights = self.groups[rows], self.covariates[rows], self.weights[rows]
-        ties = None if self.ties is None else self.ties[rows]
-        return replace(self, groups=groups, covariates=covariates, weights=weights, ties=ties)
+        cells = self._cells(("ties", "blanks", "plain"), rows)
+        return replace(self, groups=groups, covariates=covariates, weights=weights, **cells)
 
     def of_columns(self, columns: Positions) -> Self:
         """For a table of just these, which are in order."""
         is_kept = np.isin(self.tied_columns, columns)
         places = np.searchsorted(columns, np.compress(is_kept, self.tied_columns))
         ties = self.ties[:, is_kept] if self.ties is not None and is_kept.any() else None
-        return replace(self, tied_columns=tuple(places.tolist()), ties=ties)
+        cells = self._cells(("blanks", "plain"), np.s_[:, columns])
+        return replace(self, tied_columns=tuple(places.tolist()), ties=ties, **cells)
+
+    def _cells(self, names: tuple[str, ...], which: Any) -> dict[str, Any]:
+        return {name: own[which] for name in names if (own := getattr(self, name)) is not None}
 
     def with_scores(self, scores: Floats) -> Self:
         """Those of hidden factors, as covariates that now account for the rows they cost."""

@@ -12,6 +12,7 @@ from .. import _core
 from .._support.checks import check_number
 from .._support.diagnostics import warn
 from .._support.types import Floats, Labels, Names, Positions, TableLike
+from .blanks import with_blanks_resolved
 from .containers import LabelledMatrix, to_matrix
 from .design import Design
 from .gaps import FEWEST_ROWS, handle_gaps
@@ -100,6 +101,15 @@ class Table:
     def own_values(self) -> Floats:
         return self.values if self.unscored is None else self.unscored
 
+    @property
+    def linear_values(self) -> Floats:
+        """In which a total is still the sum of its items, whatever an adjustment did to each."""
+        return (
+            self.own_values
+            if self.design is None or self.design.plain is None
+            else self.design.plain
+        )
+
     def without_scores(self) -> Self:
         return (
             self
@@ -157,7 +167,7 @@ def stacked(groups: list[Floats], like: Table) -> Table:
 
 
 def read_table(X: TableLike, nan_policy: str) -> Table:
-    matrix = to_matrix(X)
+    matrix = with_blanks_resolved(to_matrix(X), nan_policy)
     values, names = matrix.values, names_of(matrix.labels)
     _check_rows(len(values))
     if values.shape[1] > max(_MANY_COLUMNS, _COLUMNS_A_ROW * len(values)):
