@@ -82,6 +82,16 @@ def test_a_fit_of_new_rows_does_not_take_the_old_rows_errors_for_edges():
     assert gslope(new.values, null="normal").n_edges > 20
 
 
+@pytest.mark.parametrize("shift", [0, 0.3, 0.6, 1, 3])
+def test_blanks_of_numbered_batches_under_either_coding(shift):
+    batch = np.arange(N) % 10
+    X = samples.chain(N, 40) + shift * (batch[:, None] == 3) * (np.arange(40) < 4)
+    X[batch > 4, :4] = shift / 5
+    adjusted = adjust(X, covariates=batch)
+    assert adjusted.blanked == (0, 1, 2, 3)
+    assert_allclose(adjusted.transform(X[:10], covariates=batch[:10]), adjusted.values[:10])
+
+
 def test_an_empty_row_needs_no_known_level():
     X, batch = np.vstack((ERRORS[:N], np.full(P, np.nan))), [*PEOPLE.site[:N], "z"]
     adjusted = adjust(X, covariates=batch)

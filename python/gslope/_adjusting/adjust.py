@@ -8,7 +8,7 @@ import numpy as np
 
 from .._results.export import axes_of
 from .._support.algebra import cross, product
-from .._support.checks import check_choice, check_count, check_flag
+from .._support.checks import check_count, check_flag
 from .._support.types import Floats, TableLike
 from .counting import find_factors
 from .factors import with_factors
@@ -58,10 +58,7 @@ def adjust(
         Show a progress bar while factors are sought.
     """
     count = _check_factors(n_factors)
-    is_open = isinstance(normal_scores, str) and check_choice(
-        "normal_scores", normal_scores, ["auto"]
-    )
-    wants_scores = None if is_open else check_flag("normal_scores", normal_scores)
+    wants_scores = _check_scores(normal_scores)
     check_flag("progress", progress)
     matrix, row_labels, columns, order = read_arguments(X, covariates)
     known, codings = read_coded(columns, order, coding)
@@ -110,6 +107,14 @@ def _check_factors(n_factors: object) -> int | None:
         return check_count("n_factors", n_factors, least=0)
     if n_factors != "auto":
         raise ValueError(f"n_factors must be a count or 'auto', not {n_factors!r}")
+    return None
+
+
+def _check_scores(normal_scores: object) -> bool | None:
+    if not isinstance(normal_scores, str):
+        return check_flag("normal_scores", normal_scores)
+    if normal_scores != "auto":
+        raise ValueError(f"normal_scores must be True, False or 'auto', not {normal_scores!r}")
     return None
 
 

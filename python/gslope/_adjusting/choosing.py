@@ -8,7 +8,8 @@ import numpy as np
 from .._support.types import Floats, Positions
 from .coding import Coding
 from .lack_of_fit import FALSE_ALARM, Misfit, cuts_of, fenced, numbered
-from .reading import FEW_VALUES, Covariate
+from .numerals import FEW_VALUES
+from .reading import Covariate
 from .terms import Formula, Term
 
 _BINS, _ROWS_A_BIN = (6, 24, 96), 4

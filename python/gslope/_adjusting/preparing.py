@@ -103,6 +103,8 @@ def prepare(
     values = with_margins(values, scored, margins)
     if blanks or margins:
         formula, coding = coded(values)
+    if blanks:  # the same cells, in the strata of the final coding
+        blanks = find_blanks(table.values, formula.terms, covariates, tested)
     spreads, centres, terms = [], None, formula.terms
     if wishes.rescale and (
         spreads := find_spreads(values, coding.design, terms, covariates, tested)

@@ -1,6 +1,5 @@
 """The arguments of `adjust` as a numeric table, and covariates with one entry for each row."""
 
-import re
 from collections.abc import Hashable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,13 +17,10 @@ from .._input.labels import as_name
 from .._input.levels import are_rising_numbers, categories_of
 from .._support.checks import check_choice
 from .._support.types import Floats, Labels, Positions, TableLike
+from .numerals import require_text
 
 _CODINGS = ("auto", "slope", "spline", "levels")
 _EXACT = 2**53  # from here on, float64 merges neighbouring integers
-_NUMERAL = re.compile(r"\s*[-+]?[\d,]*\.?\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
-_MISSING = re.compile(r"\W*(n/?a|null)?\W*", re.IGNORECASE)
-_FEW_MARKS = 5  # ways to write that a number is missing; more words than these are labels
-FEW_VALUES = 30  # so many may number batches; more are likely to be measurements
 
 
 @dataclass(frozen=True)
@@ -139,7 +135,7 @@ def read_covariate(column: RawColumn, rows: Positions, *, as_labels: bool) -> Co
         except UnorderedError:
             pass
         except NotNumbersError:
-            _require_text(column, rows)
+            require_text(column, rows)
         else:
             _refuse_missing(name, np.isnan(numbers), "fill them in")
             if np.isinf(numbers).any():
@@ -147,39 +143,6 @@ def read_covariate(column: RawColumn, rows: Positions, *, as_labels: bool) -> Co
             return Covariate(column, rows, numbers)
     _ = covariate.labelling  # so that an error counts the caller's rows
     return covariate
-
-
-def _require_text(column: RawColumn, rows: Positions) -> None:
-    """Refuses measurements that a stray cell or a decimal comma has turned into text."""
-    name, every = column.name, list(column.cells())
-    cells = {row: every[place] for row, place in enumerate(rows) if every[place] is not None}
-    way_out = f"or, if its values are labels, pass coding={{{name!r}: 'levels'}}"
-    words = {row: cell for row, cell in cells.items() if isinstance(cell, str)}
-    if len(words) < len(cells):
-        row = min(words or cells) if 2 * len(words) < len(cells) else min(cells.keys() - words)
-        raise NotNumbersError(
-            f"covariate {name!r} holds {cells[row]!r} in row {row}, and is neither all numbers nor "
-            "all text; convert it to numbers for a trend, or to text for a mean of each level, "
-            f"which coding={{{name!r}: 'levels'}} gives too"
-        )
-    numerals = {word for word in set(words.values()) if _NUMERAL.fullmatch(word)}
-    odd = {row: word for row, word in words.items() if word not in numerals}
-    are_many = len(numerals) > FEW_VALUES
-    if len(numerals) < 2 or 2 * len(odd) > len(words):
-        return
-    are_marks = len(odd) == 1 or (are_many and len(set(odd.values())) <= _FEW_MARKS)
-    for row, word in odd.items():
-        if are_marks or _MISSING.fullmatch(word):
-            raise NotNumbersError(
-                f"covariate {name!r} is numbers read as text, because row {row} holds {word!r}; "
-                f"correct or drop such rows and convert it to numbers {way_out}"
-            )
-    decimals = sorted(word for word in numerals if re.search(r"[.,]\d*[1-9]", word))
-    if are_many and decimals:
-        raise NotNumbersError(
-            f"covariate {name!r} is numbers read as text, such as {decimals[0]!r}; convert it to "
-            f"numbers {way_out}"
-        )
 
 
 def _refuse_missing(name: str, is_missing: Any, fill: str) -> None:

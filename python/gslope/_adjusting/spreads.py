@@ -35,8 +35,7 @@ class Scaling(NamedTuple):
     """A factor for some columns in each stratum of one covariate."""
 
     covariate: int
-    levels: tuple[str, ...]  # the strata, unless they lie between cuts
-    cuts: Floats
+    cuts: Floats  # between the strata, unless those are its levels
     columns: Positions
     factors: Floats  # strata x columns
 
@@ -45,15 +44,15 @@ class Scaling(NamedTuple):
         """Of no column yet."""
         none = np.arange(0), np.empty((0, 0))
         if term.coding == "levels":
-            return cls(place, term.levels, np.empty(0), *none)
+            return cls(place, np.empty(0), *none)
         numbers = term.values(covariate)
         count = len(numbers) if covariate.codes.max() < most_values else _BINS
-        return cls(place, (), cuts_of(numbers, count), *none)
+        return cls(place, cuts_of(numbers, count), *none)
 
     def strata(self, terms: list[Term], covariates: list[Covariate]) -> Positions:
         term, covariate = terms[self.covariate], covariates[self.covariate]
-        if self.levels:
-            return term._replace(levels=self.levels).places(covariate)
+        if term.coding == "levels":
+            return term.places(covariate)
         return np.searchsorted(self.cuts, term.values(covariate))
 
 
@@ -120,8 +119,9 @@ def find_spreads(
     test = _levene(sizes)
     for place, pair in enumerate(zip(terms, covariates, strict=True)):
         scaling = Scaling.on(place, *pair, _MOST_VALUES)
-        own = scaling.strata(terms, covariates)[tested]
-        counts = np.bincount(own, minlength=len(scaling.levels) or len(scaling.cuts) + 1)
+        every = scaling.strata(terms, covariates)
+        own = every[tested]
+        counts = np.bincount(own, minlength=max(every.max(), len(scaling.cuts)) + 1)
         are_large = counts >= _FEWEST_ROWS  # and all others share one spread
         merged = are_large.cumsum() * are_large
         strata = merged[own]
@@ -143,10 +143,8 @@ def find_spreads(
 def _levene(sizes: Floats) -> Anova:
     n = len(sizes)
     constant = Regression(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n))
-    return Anova(
-        in_units(sizes - np.nansum(sizes, axis=0) / np.maximum(np.sum(sizes >= 0, axis=0), 1)),
-        constant,
-    )
+    means = np.nansum(sizes, axis=0) / np.maximum(np.count_nonzero(~np.isnan(sizes), axis=0), 1)
+    return Anova(in_units(sizes - means), constant)
 
 
 def _uneven_columns(
