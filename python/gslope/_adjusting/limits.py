@@ -11,7 +11,7 @@ from .._support.memory import require_memory
 from .._support.types import Floats, Positions
 from .terms import Term
 
-_COPIES = 15  # of the table, that a search for factors holds at once
+_COPIES = 20  # of the table, that a search for factors or for spreads holds at once
 _MANY_TIES = 0.05  # the chance that two rows tie in a column, as with twenty even levels
 
 
