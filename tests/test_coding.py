@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal
+from scipy import signal, stats
 
 import samples
 from gslope import adjust, compare, discover, gslope, metrics, simulate
@@ -153,6 +153,15 @@ def test_ratings_beside_several_covariates():
     adjusted = adjust(np.digitize(latent, [-1, 0, 1]), covariates=covariates, coding="slope")
     found = discover(adjusted)
     assert (found.treatment.drawn, found.fit.n_edges) == (EVERY, 0)
+
+
+def test_counts_whose_spread_follows_age_keep_the_rate():
+    rng, graph = np.random.default_rng(0), simulate.graph("band", 30)
+    age, shares = rng.uniform(-2, 2, 2000), stats.norm.cdf(samples.chain(2000, 30))
+    counts = stats.poisson.ppf(shares, np.exp(1 + 0.7 * age[:, None]))
+    found = discover(adjust(counts, covariates=age))
+    assert "spreads followed a covariate" in found.treatment.text
+    assert metrics.f1_score(found.fit, graph) > 0.95
 
 
 def test_ratings_that_are_alike_by_chance_are_kept():

@@ -227,6 +227,7 @@ def design_for_fits(
         cells["ties"] = in_all_rows(
             np.where(np.isnan(values), np.nan, given)[:, tied], rows, n, np.nan
         )
+        cells["rescaled"] = float(np.isin(tied, columns_of(preparation.spreads)).mean())
     if preparation.blanks:
         cells["blanks"] = in_all_rows(np.isnan(values) & ~np.isnan(given), rows, n, False)
     if preparation.changes_columns and design.worth > given.shape[1]:  # as a relation needs

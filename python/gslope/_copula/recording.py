@@ -16,6 +16,7 @@ _REASONS = {
     Obstacle.WIDTH: "The table was too wide for draws",
     Obstacle.BROKEN_TIES: "The adjustment had broken the ties",
     Obstacle.COVARIATES: "The covariates were too many for draws",
+    Obstacle.SPREADS: "The spreads followed a covariate, which draws do not allow for",
     Obstacle.SUBJECTS: "Subjects may differ in their cuts",
     Obstacle.FAILED_DRAWS: "Two chains of draws did not agree",
 }

@@ -17,6 +17,7 @@ _GLANCE = 1024  # rows, in which any ties that matter show
 _MOST_COLUMNS = 600  # whose draws take up to a minute or two; the time grows with their square
 _FAINT = 0.1  # of a typical pair's information, below which neither draws nor scores keep the rate
 _MOST_COVARIATES, _ROWS_A_COVARIATE = 30, 20  # each is a further column in the draws
+_FINE = 0.15  # of a latent variance, which about four even levels hide
 _MOST_HIDDEN = 0.9
 _FEWEST_TELLING = 20  # shared rows; fewer can have the same ranks by chance
 
@@ -31,6 +32,7 @@ class Obstacle(Enum):
     WIDTH = auto()
     BROKEN_TIES = auto()
     COVARIATES = auto()
+    SPREADS = auto()
     SUBJECTS = auto()
     FAILED_DRAWS = auto()
 
@@ -105,6 +107,9 @@ def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> Obstacl
             return Obstacle.RARE_EVENTS
     if _zeros_follow_depth(levels_of(table)[:, hidden > 0]):
         return Obstacle.DEPTHS
+    # Draws give a column one latent spread, which counts lack. Fine ties lose little by scores.
+    if table.design and table.design.rescaled > 0.5 and hidden[hidden > 0].mean() < _FINE:
+        return Obstacle.SPREADS
     return obstacle_of_design(table) or (Obstacle.WIDTH if is_too_wide(table) else None)
 
 

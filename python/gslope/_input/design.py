@@ -31,6 +31,7 @@ class Design:
     tied_columns: tuple[int, ...] = ()  # whose many ties the regression has broken, worst first
     most_tied: float = 0  # about the share of the worst column that had one value
     ties: Floats | None = None  # the tied columns as they were given
+    rescaled: float = 0  # the share of the tied columns whose spread followed a covariate
     blanks: NDArray[np.bool_] | None = None  # the cells that the adjustment made missing
     plain: Floats | None = None  # the residuals as they were, if some columns were changed
     is_pending: bool = False  # the values are not quite its residuals, as those of new rows are not
