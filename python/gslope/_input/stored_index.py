@@ -28,19 +28,19 @@ def without_index(table: Any) -> Any:
 
 
 def stored_row_labels(table: Any) -> Labels:
-    names = _index_columns(table)
-    if names:
+    levels: list[Any] = []
+    if names := _index_columns(table):
         is_arrow = comes_from(table, "pyarrow")
         frame = table if is_arrow or comes_from(table, "pandas") else _as_frame(table)
         levels = [frame[name].to_pylist() if is_arrow else frame[name].to_list() for name in names]
-        return tuple(levels[0] if len(levels) == 1 else zip(*levels, strict=True))
-    for entry in _described_index(table):
+    for place, entry in enumerate(_described_index(table)):
         if isinstance(entry, dict):  # a range, which takes no column
             labels = range(entry["start"], entry["stop"], entry["step"])
-            # The metadata stays as it was when rows are dropped.
-            if len(labels) == table.num_rows and labels != range(len(labels)):
-                return tuple(labels)
-    return None
+            if len(labels) == table.num_rows:  # the metadata stays as it was when rows are dropped
+                levels.insert(place, labels)
+    if not levels or levels == [range(len(levels[0]))]:
+        return None
+    return tuple(levels[0] if len(levels) == 1 else zip(*levels, strict=True))
 
 
 def _index_columns(table: Any) -> list[str]:
