@@ -53,7 +53,7 @@ def sampled(cells: Floats) -> Positions:
 def components(cells: Floats, count: int) -> Floats:
     """The leading principal components of columns that are in units."""
     sample = cells[:, sampled(cells)]
-    sizes, axes = linalg.eigh(cross(sample, sample) / len(sample), driver="evd")
+    sizes, axes = linalg.eigh(cross(sample, sample) / len(sample))
     return in_units(product(sample, axes[:, sizes > _ROUNDING][:, ::-1][:, :count].copy()))
 
 
@@ -117,7 +117,7 @@ class Anova:
         It is tested in the other half.
         """
         means = self.scaled_means(strata)[1::2]
-        axis = linalg.eigh(np.einsum("ij,ik->jk", means, means), driver="evd")[1][:, -1:]
+        axis = linalg.eigh(np.einsum("ij,ik->jk", means, means))[1][:, -1:]
         return Anova(product(self._residuals, axis), self._regression).test(strata, 2)
 
     def scaled_means(self, strata: Positions) -> Floats:
