@@ -23,16 +23,8 @@ from . import (
 
 PARTS = (
     *("paper", "errors", "defaults", "extensions", "untidy", "discoveries", "kinds", "latent"),
-    *(
-        "series",
-        "subjects",
-        "twins",
-        "adaptive",
-        "adjust",
-        "covariates",
-        "compare",
-        "compare-kinds",
-    ),
+    *("series", "subjects", "twins", "adaptive", "adjust", "covariates", "compare"),
+    "compare-kinds",
 )
 
 

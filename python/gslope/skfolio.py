@@ -121,7 +121,7 @@ class SlopeCovariance(SlopeMixin, BaseCovariance):  # type: ignore[misc]
         if prior.roles is None and np.ndim(self.penalty) == 0:
             return options
         overlap = _core.Gaps(whole.values[:, assets]).overlap()
-        roles = np.zeros((len(assets),) * 2, np.uint8) if prior.roles is None else prior.roles
+        roles = PENALIZED if prior.roles is None else prior.roles
         # Assets that were hardly ever listed together cannot be linked, whatever is known of them.
         roles = np.where(overlap < FEWEST_ROWS, FORBIDDEN, roles)
         options |= {"forbidden": roles == FORBIDDEN, "unpenalized": roles == UNPENALIZED}

@@ -12,7 +12,7 @@ from .._support.checks import check_count, check_flag
 from .._support.types import Floats, TableLike
 from .counting import find_factors
 from .factors import with_factors
-from .limits import checked_table, require_remainder, ties_of
+from .limits import checked_table, require_remainder
 from .preparing import Wishes, prepare
 from .reading import read_arguments, read_coded
 from .table import AdjustedTable, design_for_fits, in_all_rows
@@ -66,8 +66,7 @@ def adjust(
     table, n = checked_table(matrix), len(matrix.values)
     rows = table.row_places
     known = [each.among(rows) for each in known]
-    preparation, coded = prepare(table, known, wishes)
-    prepared = preparation.apply(table.values, known)
+    preparation, prepared, coded, (tied, most_tied) = prepare(table, known, wishes)
     regression = coded.design.regression(prepared)
     residuals = regression.residuals(prepared)
     require_remainder(table, residuals, regression.ranks, preparation.formula.terms)
@@ -80,7 +79,6 @@ def adjust(
     design = with_factors(coded.design, scores, table.n_features)
     kept = None
     if design.worth < len(rows):
-        tied, most_tied = ties_of(np.where(np.isnan(values), np.nan, table.values))
         design = replace(design, tied_columns=tied, most_tied=most_tied)
         kept = design_for_fits(design, table.values, values, preparation, rows, n)
     return AdjustedTable(

@@ -1,13 +1,15 @@
 """The coding of each covariate: the caller's, or the simplest that shows no lack of fit."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from .._support.types import Floats, Positions
 from .coding import Coding
-from .lack_of_fit import FALSE_ALARM, Misfit, cuts_of, fenced, numbered
+from .lack_of_fit import FALSE_ALARM, Misfit, cuts_of, fenced
 from .numerals import FEW_VALUES
 from .reading import Covariate
 from .terms import Formula, Term
@@ -21,19 +23,26 @@ _LENIENT = 0.02  # the p-value that is asked for once a slope has failed
 _CROSSED_BINS, _MOST_CROSSED = 3, 8  # of a number; and the covariates whose pairs are all tested
 
 
-class _Search(NamedTuple):
+@dataclass(frozen=True)
+class _Trial:
+    """A formula, and how it fits the tested rows."""
+
+    formula: Formula
     covariates: list[Covariate]
-    cells: Floats  # of the tested rows
     tested: Positions
+    cells: Callable[[], Floats]  # which many formulas never need
 
-    def misfit(self, formula: Formula) -> Misfit:
-        coding = Coding.of(formula, self.covariates, len(self.covariates[0].rows))
-        return Misfit(self.cells, coding.design.among(self.tested))
+    @cached_property
+    def misfit(self) -> Misfit:
+        coding = Coding.of(self.formula, self.covariates, len(self.covariates[0].rows))
+        return Misfit(self.cells(), coding.design.among(self.tested))
 
-    def spare(self, formula: Formula, misfit: Misfit) -> float:
+    @property
+    def spare(self) -> float:
         """How many more columns the rows allow."""
-        added = sum(len(term.knots) for term in formula.terms) + len(formula.product_names)
-        return min(len(self.cells) / _ROWS_A_COLUMN - added, misfit.rows / 2)
+        terms, products = self.formula.terms, self.formula.product_names
+        added = sum(len(term.knots) for term in terms) + len(products)
+        return min(len(self.tested) / _ROWS_A_COLUMN - added, self.misfit.rows / 2)
 
 
 def choose_formula(
@@ -41,10 +50,8 @@ def choose_formula(
 ) -> Formula:
     """Only the `tested` rows count."""
     formula = Formula(list(map(_first_term, covariates, codings)), [])
-    if not {"auto", "spline"} & set(codings):
-        return formula
-    search = _Search(covariates, fenced(values[tested]), tested)
-    return _with_interactions(search, _with_finer_terms(search, formula, codings), codings)
+    trial = _Trial(formula, covariates, tested, cache(lambda: fenced(values[tested])))
+    return _with_interactions(_with_finer_terms(trial, codings), codings).formula
 
 
 def _first_term(covariate: Covariate, coding: str) -> Term:
@@ -57,37 +64,43 @@ def _first_term(covariate: Covariate, coding: str) -> Term:
     return term
 
 
-def _with_finer_terms(search: _Search, formula: Formula, codings: list[str]) -> Formula:
+def _with_finer_terms(trial: _Trial, codings: list[str]) -> _Trial:
     """One covariate at a time, since its lack of fit also shows in those like it."""
     strata = {
-        place: [numbered(each[search.tested]) for each in found]
-        for place, term in enumerate(formula.terms)
+        place: [each[trial.tested] for each in found]
+        for place, term in enumerate(trial.formula.terms)
         if codings[place] in ("auto", "spline")
-        and (found := _strata(search.covariates[place], term))
+        and (found := _strata(trial.covariates[place], term))
     }
     strict = FALSE_ALARM / max(sum(map(len, strata.values())), 1)
-    while strata:
-        misfit = search.misfit(formula)
-        log_p = {place: list(map(misfit.log_p, own)) for place, own in strata.items()}
+    while True:
+        log_p = {place: list(map(trial.misfit.log_p, own)) for place, own in strata.items()}
         for place in sorted(log_p, key=lambda each: min(log_p[each])):
-            term, covariate, own = formula.terms[place], search.covariates[place], log_p[place]
-            if min(own) > np.log(_LENIENT if term.knots else strict):
-                continue
-            weights, worst = np.zeros(len(covariate.rows)), strata[place][int(np.argmin(own))]
-            weights[search.tested] = misfit.of_rows(worst) if term.knots else 1
-            spline = _finer_spline(term, covariate, weights, search.spare(formula, misfit))
-            may_level = codings[place] == "auto" and own[-1] < np.log(_LENIENT)
-            levels = _levels(term, covariate, misfit.rows) if may_level else None
-            # A curve shows in bins of the values as well, and numbered batches hardly do.
-            is_numbering = own[-1] < 2 * min(own[:-1], default=0)
-            if finer := (levels or spline) if is_numbering else (spline or levels):
-                formula = formula.with_term(place, finer)
+            limit = np.log(_LENIENT if trial.formula.terms[place].knots else strict)
+            if min(log_p[place]) <= limit and (
+                finer := _finer_term(trial, place, codings[place], strata[place], log_p[place])
+            ):
                 break
         else:
-            break
+            return trial
+        trial = replace(trial, formula=trial.formula.with_term(place, finer))
         if finer.coding == "levels":
             del strata[place]
-    return formula
+
+
+def _finer_term(
+    trial: _Trial, place: int, coding: str, strata: list[Positions], log_p: list[float]
+) -> Term | None:
+    """More knots or levels, for a covariate whose strata have these p-values."""
+    term, covariate = trial.formula.terms[place], trial.covariates[place]
+    weights, worst = np.zeros(len(covariate.rows)), strata[int(np.argmin(log_p))]
+    weights[trial.tested] = trial.misfit.of_rows(worst) if term.knots else 1
+    spline = _finer_spline(term, covariate, weights, trial.spare)
+    may_level = coding == "auto" and log_p[-1] < np.log(_LENIENT)
+    levels = _levels(term, covariate, trial.misfit.rows) if may_level else None
+    # A curve shows in bins of the values as well, and numbered batches hardly do.
+    is_numbering = log_p[-1] < 2 * min(log_p[:-1], default=0)
+    return (levels or spline) if is_numbering else (spline or levels)
 
 
 def _strata(covariate: Covariate, term: Term) -> list[Positions]:
@@ -126,29 +139,30 @@ def _levels(term: Term, covariate: Covariate, rows: float) -> Term | None:
     return Term.of_levels(covariate) if _may_be_levels(term.values(covariate)) else None
 
 
-def _with_interactions(search: _Search, formula: Formula, codings: list[str]) -> Formula:
+def _with_interactions(trial: _Trial, codings: list[str]) -> _Trial:
     """Of the pairs whose crossed strata show a lack of fit, the worst first."""
     coarse = {}
-    for place, (term, covariate) in enumerate(zip(formula.terms, search.covariates, strict=True)):
+    for place, covariate in enumerate(trial.covariates):
+        term = trial.formula.terms[place]
         if codings[place] == "auto" and term.coding != "levels":
             numbers = term.values(covariate)
             coarse[place] = np.searchsorted(cuts_of(numbers, _CROSSED_BINS), numbers)
         elif codings[place] == "auto" and len(term.levels) <= FEW_VALUES:
             coarse[place] = covariate.codes
     crossed = {
-        (first, second): numbered((coarse[first] * FEW_VALUES + coarse[second])[search.tested])
+        (first, second): (coarse[first] * FEW_VALUES + coarse[second])[trial.tested]
         for first, second in combinations(coarse if len(coarse) <= _MOST_CROSSED else (), 2)
     }
     limit = np.log(FALSE_ALARM / max(len(crossed), 1))
     while crossed:
-        misfit = search.misfit(formula)
+        formula = trial.formula
         log_p = {
-            pair: misfit.log_p(strata)
+            pair: trial.misfit.log_p(strata)
             for pair, strata in crossed.items()
-            if 0 < len(formula.names_of(pair)) <= search.spare(formula, misfit)
+            if 0 < len(formula.names_of(pair)) <= trial.spare
         }
         if min(log_p.values(), default=0) > limit:
             break
         del crossed[worst := min(log_p, key=log_p.__getitem__)]
-        formula = formula._replace(pairs=[*formula.pairs, worst])
-    return formula
+        trial = replace(trial, formula=formula._replace(pairs=[*formula.pairs, worst]))
+    return trial

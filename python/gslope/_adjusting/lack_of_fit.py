@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg, special
 
-from .._diagnosis.design_effect import spread_out
+from .._diagnosis.design_effect import Standardised, spread_out
 from .._input.design import Design
 from .._input.regression import Regression, sums_by
 from .._support.algebra import cross, product
@@ -39,22 +39,16 @@ def fenced(values: Floats) -> Floats:
     return np.asarray(np.clip(values, low - width, high + width))
 
 
-def in_units(residuals: Floats) -> Floats:
-    """With a mean square of one, and zero where they are missing."""
-    cells = np.nan_to_num(residuals)
-    sizes = np.sqrt(np.einsum("ij,ij->j", cells, cells) / len(cells))
-    return np.asarray(cells / np.where(sizes > 0, sizes, 1))
-
-
 def sampled(cells: Floats) -> Positions:
     return spread_out(cells.shape[1], _SAMPLED)
 
 
 def components(cells: Floats, count: int) -> Floats:
-    """The leading principal components of columns that are in units."""
+    """The leading principal components of standardised columns."""
     sample = cells[:, sampled(cells)]
     sizes, axes = linalg.eigh(cross(sample, sample) / len(sample))
-    return in_units(product(sample, axes[:, sizes > _ROUNDING][:, ::-1][:, :count].copy()))
+    leading = axes[:, sizes > _ROUNDING][:, ::-1][:, :count].copy()
+    return Standardised.of(product(sample, leading)).values
 
 
 def cuts_of(numbers: Floats, count: int) -> Floats:
@@ -79,64 +73,80 @@ class Statistics(NamedTuple):
         return np.asarray(special.log_ndtr((1 - spread - roots) / np.sqrt(spread)))
 
 
+class Strata(NamedTuple):
+    """Sets of rows, and what a regression takes from each."""
+
+    codes: Positions  # from zero, with no gap
+    sizes: Positions
+    leverage: Floats  # of its rows together
+    overlap: Floats  # the sum of the hat matrix over its pairs of different rows
+
+    @classmethod
+    def of(cls, codes: Positions, regression: Regression) -> Self:
+        codes = (np.bincount(codes) > 0).cumsum()[codes] - 1
+        leverage = sums_by(codes, codes.max() + 1, regression.leverages())
+        return cls(codes, np.bincount(codes), leverage, regression.fitted_squares(codes) - leverage)
+
+    def sums(self, cells: Floats) -> Floats:
+        return sums_by(self.codes, len(self.sizes), cells)
+
+
 class Anova:
-    """The analysis of variance of a regression's residuals, which are in units.
+    """The analysis of variance of a regression's standardised residuals.
 
     Only products of different rows count, with their own squares as the variance. So neither
-    outliers nor unequal spreads pass for an effect. Strata are numbered from zero, with no gap.
+    outliers nor unequal spreads pass for an effect.
     """
 
-    def __init__(self, residuals: Floats, regression: Regression) -> None:
-        self._residuals, self._regression = np.ascontiguousarray(residuals), regression
+    def __init__(self, residuals: Floats) -> None:
+        self._residuals = np.ascontiguousarray(residuals)
         squares = np.square(self._residuals)
         self._powers = self._residuals, squares, np.square(squares)
-        self._leverages = regression.leverages()
 
-    def test(self, strata: Positions, step: int = 1) -> Statistics:
+    def test(self, strata: Strata, step: int = 1) -> Statistics:
         """With a `step`, some strata are passed over."""
-        sizes, leverage = np.bincount(strata), np.bincount(strata, self._leverages)
+        codes, sizes, leverage, overlap = strata
         shares = (np.arange(len(sizes)) % step == 0) / sizes
-        overlap = self._regression.fitted_squares(strata) - leverage
         whole = np.sum(shares * (sizes - 1))
         if (freedom := whole - np.sum(shares * overlap)) < 0.5:  # the regression has these strata
             return Statistics(np.zeros(self._residuals.shape[1]), 1.0)
-        sums, squares, fourths = (sums_by(strata, len(sizes), each) for each in self._powers)
+        sums, squares, fourths = map(strata.sums, self._powers)
         # The regression leaves the residuals of a stratum slightly opposed.
         own = 1 - overlap / np.maximum(sizes - leverage, _ROUNDING)
         products = np.einsum("i,ij->j", shares, sums**2 - squares * own[:, None])
         variance = np.sqrt(np.einsum("i,ij->j", shares**2, (squares**2 - fourths).clip(0)) / whole)
         values = freedom + products / np.maximum(variance, _ROUNDING)
-        values /= _serial_inflation(self._residuals, strata)
+        values /= _serial_inflation(self._residuals, codes)
         # Small strata make it less skewed than chi-squared, and pairs not at all.
         gain = whole / max(np.sum(shares * (sizes - 1) * (sizes - 2) / sizes), whole / 10)
         return Statistics(gain**2 * freedom + gain * (values - freedom), gain**2 * freedom)
 
-    def test_worst(self, strata: Positions) -> Statistics:
+    def test_worst(self, strata: Strata) -> Statistics:
         """Finds the worst combination of uncorrelated columns in half of the strata.
 
         It is tested in the other half.
         """
         means = self.scaled_means(strata)[1::2]
         axis = linalg.eigh(np.einsum("ij,ik->jk", means, means))[1][:, -1:]
-        return Anova(product(self._residuals, axis), self._regression).test(strata, 2)
+        return Anova(product(self._residuals, axis)).test(strata, 2)
 
-    def scaled_means(self, strata: Positions) -> Floats:
+    def scaled_means(self, strata: Strata) -> Floats:
         """In standard errors."""
-        sizes = np.bincount(strata)
-        return np.asarray(sums_by(strata, len(sizes), self._residuals) / np.sqrt(sizes)[:, None])
+        return np.asarray(strata.sums(self._residuals) / np.sqrt(strata.sizes)[:, None])
 
 
 class Misfit:
     """What a design leaves of a table, judged in its columns and in their principal components."""
 
     def __init__(self, cells: Floats, design: Design) -> None:
-        self.rows, residuals = design.worth, in_units(design.residuals(cells))
+        self.rows, self._regression = design.worth, design.complete
+        residuals = Standardised.of(design.residuals(cells)).values
         count = np.clip(self.rows // _ROWS_A_COMPONENT, _FIRST_COMPONENTS, _MOST_COMPONENTS)
-        self._own = Anova(residuals, design.complete)
-        self._joint = Anova(components(residuals, int(count)), design.complete)
+        self._own, self._joint = Anova(residuals), Anova(components(residuals, int(count)))
 
-    def log_p(self, strata: Positions) -> float:
+    def log_p(self, codes: Positions) -> float:
         """The logarithm of the p-value that the means are zero in all these strata."""
+        strata = Strata.of(codes, self._regression)
         shared = self._joint.test(strata)
         if not shared.values.size:  # the design explains everything
             return 0.0
@@ -145,19 +155,16 @@ class Misfit:
             shared.log_p_values()[:_FIRST_COMPONENTS],
             shared.pooled().log_p_values(),
         ]
-        if np.count_nonzero(np.bincount(strata) > 1) > _MANY_STRATA:
+        if np.count_nonzero(strata.sizes > 1) > _MANY_STRATA:
             tests.append(self._joint.test_worst(strata).log_p_values())
-        return float(np.log(len(tests)) + min(log_adjusted(each).min() for each in tests))
+        return float(np.log(len(tests)) + min(map(_simes, tests)))
 
-    def of_rows(self, strata: Positions) -> Floats:
+    def of_rows(self, codes: Positions) -> Floats:
         """A weight for each, which is large where its stratum fits badly."""
+        strata = Strata.of(codes, self._regression)
         energy = np.square(self._joint.scaled_means(strata)).mean(axis=1)
-        energy[np.bincount(strata) < 2] = energy.min()
-        return np.asarray(np.square(energy - energy.min())[strata])
-
-
-def numbered(strata: Positions) -> Positions:
-    return np.asarray((np.bincount(strata) > 0).cumsum()[strata] - 1)
+        energy[strata.sizes < 2] = energy.min()
+        return np.asarray(np.square(energy - energy.min())[strata.codes])
 
 
 def _serial_inflation(residuals: Floats, strata: Positions) -> Floats | float:
@@ -180,8 +187,6 @@ def _serial_inflation(residuals: Floats, strata: Positions) -> Floats | float:
     return np.asarray(1 + 2 * (memory.clip(0, _LONGEST_MEMORY)[:, None] ** lags * shared).sum(1))
 
 
-def log_adjusted(log_p: Floats) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values. The least is Simes's test that any is real."""
-    order, count = log_p.argsort(kind="stable"), len(log_p)
-    scaled = log_p[order] + np.log(count / np.arange(1, count + 1))
-    return np.minimum.accumulate(scaled[::-1])[::-1][order.argsort()]
+def _simes(log_p: Floats) -> float:
+    """Simes's test that any of these effects is real, in logarithms."""
+    return float(np.min(np.sort(log_p) + np.log(len(log_p) / np.arange(1, len(log_p) + 1))))

@@ -47,14 +47,16 @@ def require_remainder(table: Table, residuals: Floats, ranks: Positions, terms: 
         )
     left = np.nanmax(np.abs(residuals), axis=0)
     for column in np.flatnonzero(left <= EXPLAINED * table.span)[:1]:
-        levelled = [term.name for term in terms if term.coding == "levels"]
-        why = f". Each value of {levelled} has a mean; coding='slope' gives numbers a slope instead"
-        raise ValueError(
+        message = (
             f"the covariates explain {column_label(table.names, column)} entirely, so nothing of "
             "it is left; drop it from X or, if it is itself a covariate, pass its name"
-            + why
-            * bool(levelled)
         )
+        if levelled := [term.name for term in terms if term.coding == "levels"]:
+            message += (
+                f". Each value of {levelled} has a mean; coding='slope' gives numbers a slope "
+                "instead"
+            )
+        raise ValueError(message)
 
 
 def ties_of(values: Floats) -> tuple[tuple[int, ...], float]:

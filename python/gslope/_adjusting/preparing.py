@@ -17,10 +17,10 @@ from .skew import margins_of, multiplicative_columns, with_margins
 from .spreads import (
     Scaling,
     cell_factors,
-    columns_of,
     find_blanks,
     find_spreads,
     weighted_regression,
+    with_blanks,
 )
 from .terms import Formula, Term
 
@@ -43,17 +43,14 @@ class Preparation(NamedTuple):
     centres: tuple[Floats, Floats] | None  # the regression about which those columns are rescaled
 
     def apply(self, values: Floats, covariates: list[Covariate]) -> Floats:
-        if self.blanks:
-            values = values * cell_factors(
-                self.blanks, self.formula.terms, covariates, values.shape
-            )
-        values = with_margins(values, self.scored, self.margins)
+        values = with_blanks(values, self.blanks, self.formula.terms, covariates)
+        return self.rescaled(with_margins(values, self.scored, self.margins), covariates)
+
+    def rescaled(self, values: Floats, covariates: list[Covariate]) -> Floats:
         if self.centres is None:
             return values
-        columns, rescaled = columns_of(self.spreads), values.copy()
-        scales = cell_factors(self.spreads, self.formula.terms, covariates, values.shape)[
-            :, columns
-        ]
+        columns, scales = cell_factors(self.spreads, self.formula.terms, covariates)
+        rescaled = values.copy()
         centres = self.formula.predicted(covariates, len(values), *self.centres)
         rescaled[:, columns] = centres + (values[:, columns] - centres) / scales
         return rescaled
@@ -82,9 +79,14 @@ class Preparation(NamedTuple):
         return cls(formula, blanks, state["scored"], state["margins"], spreads, state["centres"])
 
 
-def prepare(
-    table: Table, covariates: list[Covariate], wishes: Wishes
-) -> tuple[Preparation, Coding]:
+class Prepared(NamedTuple):
+    preparation: Preparation
+    values: Floats
+    coding: Coding
+    ties: tuple[tuple[int, ...], float]  # as `ties_of` gives them
+
+
+def prepare(table: Table, covariates: list[Covariate], wishes: Wishes) -> Prepared:
     values, n = table.values, table.n_samples
     # A repeated row has the covariates of its original, and would make them seem to matter.
     tested = np.flatnonzero(~repeated_rows(table)) if covariates else np.arange(n)
@@ -97,36 +99,38 @@ def prepare(
 
     formula, coding = coded(values)
     blanks = find_blanks(values, formula.terms, covariates, tested) if wishes.rescale else []
-    if blanks:
-        values = values * cell_factors(blanks, formula.terms, covariates, values.shape)
-    scored, margins = _scores(table, values, coding.design, tested, wishes)
+    values = with_blanks(values, blanks, formula.terms, covariates)
+    ties = ties_of(values)
+    untied = np.setdiff1d(np.arange(table.n_features), ties[0])  # a fit draws the others
+    scored, margins = _scores(table, values, untied, coding.design, tested, wishes)
     values = with_margins(values, scored, margins)
     if blanks or margins:
-        formula, coding = coded(values)
-    if blanks:  # the same cells, in the strata of the final coding
-        blanks = find_blanks(table.values, formula.terms, covariates, tested)
-    spreads, centres, terms = [], None, formula.terms
-    if wishes.rescale and (
-        spreads := find_spreads(values, coding.design, terms, covariates, tested)
-    ):
-        columns = columns_of(spreads)
-        scales = cell_factors(spreads, terms, covariates, values.shape)[:, columns]
-        regression = weighted_regression(values[:, columns], coding.design, scales)
-        centres = coding.reported(regression, values[:, columns])
-    return Preparation(formula, blanks, scored, margins, spreads, centres), coding
+        before, (formula, coding) = formula, coded(values)
+        if blanks and formula.terms != before.terms:  # the same cells, in the final strata
+            blanks = find_blanks(table.values, formula.terms, covariates, tested)
+    spreads, centres, design, terms = [], None, coding.design, formula.terms
+    if wishes.rescale and (spreads := find_spreads(values, design, terms, covariates, tested)):
+        columns, scales = cell_factors(spreads, terms, covariates)
+        uneven = values[:, columns]
+        centres = coding.reported(weighted_regression(uneven, design, scales), uneven)
+    preparation = Preparation(formula, blanks, scored, margins, spreads, centres)
+    return Prepared(preparation, preparation.rescaled(values, covariates), coding, ties)
 
 
 def _scores(
-    table: Table, values: Floats, design: Design, tested: Positions, wishes: Wishes
+    table: Table,
+    values: Floats,
+    columns: Positions,
+    design: Design,
+    tested: Positions,
+    wishes: Wishes,
 ) -> tuple[Positions, list[Floats]]:
-    """The columns that become normal scores, and their margins."""
+    """Those of these columns that become normal scores, and their margins."""
     has_effects = bool(wishes.codings) or wishes.n_factors != 0
     if not (has_effects if wishes.normal_scores is None else wishes.normal_scores):
         return np.arange(0), []
-    scored = np.setdiff1d(np.arange(table.n_features), ties_of(values)[0])  # a fit draws ties
     usual = tested[~outlying_rows(table)[tested]]
     if wishes.normal_scores is None:
-        scored = multiplicative_columns(
-            values[usual], design.among(usual), scored, wishes.n_factors
-        )
-    return scored, margins_of(values[:, scored], usual)
+        design = design.among(usual)
+        columns = multiplicative_columns(values[usual], design, columns, wishes.n_factors)
+    return columns, margins_of(values[:, columns], usual)

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._diagnosis.columns import PEAKED, SKEWED, Shapes
+from .._diagnosis.design_effect import Standardised
 from .._input.design import Design
 from .._likelihoods.margins import normal_margins, normal_scores
 from .._likelihoods.model import Scores
 from .._support.types import Floats, Positions
-from .lack_of_fit import FALSE_ALARM, FEWEST_TESTED, components, fenced, in_units, sampled
+from .lack_of_fit import FALSE_ALARM, FEWEST_TESTED, components, fenced, sampled
 
 # In standard errors: the gain of all doubtful columns together, and the mean gain of each.
 _SURE, _USUAL = 3.0, 1.0
@@ -41,7 +42,8 @@ def multiplicative_columns(
     if n_factors != 0 and is_far.mean() > 0.5:  # a few skewed columns do not sway the factors
         sample = normal_scores(values[:, sampled(values)])
         count = min(n_factors or _USUAL_FACTORS, min(sample.shape) // _COLUMNS_A_FACTOR)
-        design = design.with_scores(components(in_units(design.residuals(sample)), count))
+        residuals = Standardised.of(design.residuals(sample)).values
+        design = design.with_scores(components(residuals, count))
     elif design.worth == n:
         return np.arange(0)
     columns = candidates[is_far]
@@ -64,19 +66,12 @@ def _dependence(cells: Floats, design: Design, degree: int) -> Floats:
     """Of the residuals' sizes on a polynomial in the fitted values, in standard errors."""
     residuals = design.regression(cells).residuals(cells)
     residuals[design.is_spent()] = np.nan
-    sizes, line = _standard(np.abs(residuals)), _standard(cells - residuals)
-    squares = np.square(np.nanmean(sizes * line, axis=0))
+    sizes, line = (Standardised.of(each).values for each in (np.abs(residuals), cells - residuals))
+    squares, is_seen = np.square(np.mean(sizes * line, axis=0)), ~np.isnan(residuals)
     if degree > 1:
-        bend = line**2 - line * np.nanmean(line**3, axis=0)
-        squares += np.square(np.nanmean(sizes * _standard(bend), axis=0))
-    return np.asarray(np.sqrt(squares * np.count_nonzero(~np.isnan(residuals), axis=0)))
-
-
-def _standard(cells: Floats) -> Floats:
-    """Zero in a column that varies only by rounding."""
-    centred, size = cells - np.nanmean(cells, axis=0), np.nanmax(np.abs(cells), axis=0)
-    spread = np.nanstd(cells, axis=0)
-    return np.asarray(centred / np.where(spread > 1e-12 * size, spread, np.inf))
+        bend = np.where(is_seen, line**2 - line * np.mean(line**3, axis=0), np.nan)
+        squares += np.square(np.mean(sizes * Standardised.of(bend).values, axis=0))
+    return np.asarray(np.sqrt(squares * np.count_nonzero(is_seen, axis=0)))
 
 
 def margins_of(cells: Floats, rows: Positions) -> list[Floats]:

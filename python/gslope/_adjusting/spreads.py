@@ -8,20 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._diagnosis.columns import TOLERATED
+from .._diagnosis.design_effect import Standardised
+from .._inference.edge_tests import benjamini_hochberg
 from .._input.design import Design
 from .._input.regression import Regression, sums_by
 from .._support.types import Floats, Positions
-from .lack_of_fit import (
-    FALSE_ALARM,
-    FEWEST_TESTED,
-    Anova,
-    bulk,
-    cuts_of,
-    fenced,
-    in_units,
-    log_adjusted,
-    numbered,
-)
+from .lack_of_fit import FALSE_ALARM, FEWEST_TESTED, Anova, Strata, bulk, cuts_of, fenced
 from .reading import Covariate
 from .terms import Term
 
@@ -57,12 +49,25 @@ class Scaling(NamedTuple):
 
 
 def cell_factors(
-    scalings: list[Scaling], terms: list[Term], covariates: list[Covariate], shape: tuple[int, ...]
-) -> Floats:
-    factors = np.ones(shape)
+    scalings: list[Scaling], terms: list[Term], covariates: list[Covariate]
+) -> tuple[Positions, Floats]:
+    """The columns that any of them scales, and a factor for each of their cells."""
+    columns = columns_of(scalings)
+    factors = np.ones((len(covariates[0].rows), len(columns)))
     for each in scalings:
-        factors[:, each.columns] *= each.factors[each.strata(terms, covariates)]
-    return factors
+        own = np.searchsorted(columns, each.columns)
+        factors[:, own] *= each.factors[each.strata(terms, covariates)]
+    return columns, factors
+
+
+def with_blanks(
+    values: Floats, blanks: list[Scaling], terms: list[Term], covariates: list[Covariate]
+) -> Floats:
+    if not blanks:
+        return values
+    (columns, factors), blanked = cell_factors(blanks, terms, covariates), values.copy()
+    blanked[:, columns] *= factors
+    return blanked
 
 
 def columns_of(scalings: list[Scaling]) -> Positions:
@@ -141,24 +146,26 @@ def find_spreads(
 
 
 def _levene(sizes: Floats) -> Anova:
-    n = len(sizes)
-    constant = Regression(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n))
-    means = np.nansum(sizes, axis=0) / np.maximum(np.count_nonzero(~np.isnan(sizes), axis=0), 1)
-    return Anova(in_units(sizes - means), constant)
+    return Anova(Standardised.of(sizes.copy()).values)
 
 
 def _uneven_columns(
     cells: Floats, sizes: Floats, strata: Positions, test: Anova, alpha: float
 ) -> Positions:
     """If the test is sure of two. Only a spread that would harm the rate counts."""
-    log_q, none = log_adjusted(test.test(numbered(strata)).log_p_values()), np.arange(0)
-    if len(columns := np.flatnonzero(log_q < np.log(_RATE))) < 2:
+    n, p = cells.shape
+    constant, none = (
+        Regression(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n)),
+        np.arange(0),
+    )
+    p_values = np.exp(test.test(Strata.of(strata, constant)).log_p_values())
+    if len(columns := np.flatnonzero(benjamini_hochberg(p_values, p, _RATE))) < 2:
         return none
     variances, seen = _variances(sizes[:, columns], strata)
     inflation = (seen * variances**2).sum(axis=0) / seen.sum(axis=0)  # beside a column like itself
     # In a column of one value and a few others, the residuals' sizes only trace the regression.
     columns = columns[(inflation > TOLERATED) & np.less(*bulk(cells[:, columns]))]
-    return columns if np.sum(log_q[columns] < np.log(alpha)) > 1 else none
+    return columns if benjamini_hochberg(p_values, p, alpha)[columns].sum() > 1 else none
 
 
 def weighted_regression(values: Floats, design: Design, scales: Floats) -> Regression:

@@ -224,9 +224,8 @@ def design_for_fits(
     """In all rows, and with what a fit needs to know of the table as it was `given`."""
     tied, cells = design.tied_columns, dict[str, Any]()
     if tied:
-        cells["ties"] = in_all_rows(
-            np.where(np.isnan(values), np.nan, given)[:, tied], rows, n, np.nan
-        )
+        ties = np.where(np.isnan(values[:, tied]), np.nan, given[:, tied])
+        cells["ties"] = in_all_rows(ties, rows, n, np.nan)
         cells["rescaled"] = float(np.isin(tied, columns_of(preparation.spreads)).mean())
     if preparation.blanks:
         cells["blanks"] = in_all_rows(np.isnan(values) & ~np.isnan(given), rows, n, False)

@@ -77,18 +77,14 @@ class Term(NamedTuple):
         from scipy.interpolate import BSpline
 
         # The inner B-splines vanish at both ends, so beyond those only the slope goes on.
-        knots, within = np.pad(self.knots, _DEGREE, "edge"), values.clip(*self._ends)
-        curves = BSpline.design_matrix(within, knots, _DEGREE).toarray()
+        knots = np.pad(self.knots, _DEGREE, "edge")
+        curves = BSpline.design_matrix(values.clip(knots[0], knots[-1]), knots, _DEGREE).toarray()
         return np.column_stack((values, curves[:, 1:-1]))
 
     def effect(self, covariate: Covariate, coefficients: Floats) -> Floats:
         if self.coding == "levels":
             return np.asarray(self._indicators(covariate) @ coefficients)
         return product(self.columns(covariate), coefficients)
-
-    @property
-    def _ends(self) -> tuple[float, float]:
-        return self.knots[0], self.knots[-1]
 
     def _indicators(self, covariate: Covariate) -> "sparse.csr_array[np.float64, tuple[int, int]]":
         n, places = len(covariate.rows), self.places(covariate)

@@ -77,8 +77,9 @@ def within_subjects(table: Table, subjects: Positions, options: Options) -> Popu
     cells = p * (runs.sizes - 1)
     worth = float(np.mean(np.where(runs.sizes < _LONG, cells / (cells + 2), 1)))
     flat = int((np.isnan(values) & ~np.isnan(given))[is_filled].sum())
-    linear = runs.centred(table.linear_values[rows] / own.span)
-    return Population(within, ranked, ties, hidden, worth, flat, in_robust_units(linear))
+    if table.linear_values is not own.values:
+        unscaled = runs.centred(table.linear_values[rows] / own.span)
+    return Population(within, ranked, ties, hidden, worth, flat, in_robust_units(unscaled))
 
 
 def _shapes(values: Floats) -> Shapes:

@@ -26,6 +26,7 @@ _PRODUCT_CELLS, _FEWEST_PAIRS = 2**16, 32
 _FURTHER = 3  # times the lags that show most clearly, which takes in the faint ones behind them
 _SCANNED = 1.2
 _PLAUSIBLY_NULL = 3  # standard errors of a correlation
+_ROUNDING = 1e-12  # of a column's mean
 
 
 class DesignEffect(NamedTuple):
@@ -68,16 +69,16 @@ class Standardised:
 
     @classmethod
     def of(cls, cells: Floats) -> Self:
-        """It takes over their memory. A constant column becomes zero."""
+        """It takes over their memory. A column that is constant, up to rounding, becomes zero."""
         missing = np.isnan(cells)
         seen = 1.0 - missing if missing.any() else None
         if seen is None:
-            cells -= cells.mean(axis=0)
+            cells -= (means := cells.mean(axis=0))
         else:
             cells[missing] = 0
-            cells -= seen * (cells.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+            cells -= seen * (means := cells.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
         sizes = np.sqrt(np.einsum("ij,ij->j", cells, cells) / len(cells))
-        cells /= np.where(sizes > 0, sizes, 1)
+        cells /= np.where(sizes > _ROUNDING * np.abs(means), sizes, np.inf)
         return cls(cells, seen)
 
     @cached_property

@@ -14,6 +14,7 @@ from .._copula.sampling import sample_of_table
 from .._diagnosis.diagnose import diagnose
 from .._evidence.sample import EvidenceSample
 from .._evidence.weighing import Adapted, Evidence, adapted, weigh_evidence
+from .._input.containers import LabelledMatrix
 from .._input.covariance import read_covariance, to_square
 from .._input.labels import names_of, order_by_label
 from .._input.prior import Prior, read_prior
@@ -171,9 +172,10 @@ def evidence_of_covariance(model: CovarianceModel, prior: Prior) -> Evidence:
 def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -> CovarianceModel:
     """`evidence_for` names a caller that weighs the evidence."""
     n = check_effective_rows(options.n_samples)
+    square = LabelledMatrix(*to_square(S, "S"))
     if evidence_for:
-        require_room_for_covariance(len(to_square(S, "S")[0]))
-    correlation, deviations, labels = read_covariance(S)
+        require_room_for_covariance(len(square.values))
+    correlation, deviations, labels = read_covariance(square)
     p = len(deviations)
     if evidence_for and not _core.cholesky(correlation + _ROUNDED * np.eye(p, order="F")):
         raise ValueError(

@@ -104,11 +104,9 @@ class Table:
     @property
     def linear_values(self) -> Floats:
         """In which a total is still the sum of its items, whatever an adjustment did to each."""
-        return (
-            self.own_values
-            if self.design is None or self.design.plain is None
-            else self.design.plain
-        )
+        if self.design is None or self.design.plain is None:
+            return self.own_values
+        return self.design.plain
 
     def without_scores(self) -> Self:
         return (
