@@ -136,7 +136,7 @@ def test_repeats_count_once_unless_chance_explains_them(estimator):
 def test_a_table_that_is_only_sorted_gives_the_graph_of_its_shuffled_rows(estimator, load):
     X = load().data
     shuffled = estimator(np.random.default_rng(0).permutation(X))
-    for each in (X, X[X[:, 0].argsort()]):
+    for each in (X, X[X[:, 0].argsort(kind="stable")]):
         assert metrics.f1_score(estimator(each), shuffled.adjacency) >= 0.9
 
 

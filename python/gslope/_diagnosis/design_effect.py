@@ -159,8 +159,6 @@ class Standardised:
         Unlike the spectra, it sees rows that come in clusters, and correlations that differ from
         subject to subject. Only pairs that could be null under the `expected` effect count.
         """
-        from scipy import fft
-
         n = len(self.values)
         null = np.triu(np.abs(self.correlation) < _PLAUSIBLY_NULL * np.sqrt(expected / n), 1)
         if not (count := int(null.sum())) or n < 8:
@@ -170,7 +168,7 @@ class Standardised:
         columns = np.ascontiguousarray(self.values.T)
         products = columns[left] * columns[right]
         power, length = _periodograms(products - products.mean(axis=1, keepdims=True))
-        covariances = fft.irfft(power.mean(axis=0), length)[: n // 4 + 1] / n
+        covariances = np.fft.irfft(power.mean(axis=0), length)[: n // 4 + 1] / n
         if covariances[0] <= 0:  # as of two balanced signs that are the same or opposite
             return Estimate()
         lags = np.arange(1, len(covariances))
@@ -192,10 +190,10 @@ class Standardised:
 
 def _periodograms(series: Floats) -> tuple[Floats, int]:
     """Of centred rows, and the length to which they were padded, since a prime one is slow."""
-    from scipy import fft
+    from scipy.fft import next_fast_len
 
-    length = fft.next_fast_len(series.shape[1])
-    waves = fft.rfft(series, length)
+    length = next_fast_len(series.shape[1])
+    waves = np.fft.rfft(series, length)  # SciPy's aborts a Python that exits under a daemon thread
     return np.square(waves.real) + np.square(waves.imag), length
 
 

@@ -109,12 +109,10 @@ def _permuted_within(
 
 def phase_randomised(values: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     """Copies in which each column keeps its spectrum, and so its autocorrelation."""
-    from scipy import fft
-
-    n, amplitudes = len(values), np.abs(fft.rfft(values.T - values.mean(axis=0)[:, None]))
+    n, amplitudes = len(values), np.abs(np.fft.rfft(values.T - values.mean(axis=0)[:, None]))
     while True:
         angles = 2 * np.pi * rng.random(amplitudes.shape, dtype=np.float32)
         turns = np.cos(angles) + 1j * np.sin(angles)
         if n % 2 == 0:
             turns[:, -1] = np.copysign(1, turns[:, -1].real)  # that coefficient is real
-        yield np.asarray(fft.irfft(amplitudes * turns, n), dtype=np.float64).T
+        yield np.asarray(np.fft.irfft(amplitudes * turns, n), dtype=np.float64).T
