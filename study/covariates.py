@@ -72,6 +72,7 @@ CASES: dict[str, Case] = {
     "linear in whole years": _by_age(lambda e, age: e + age, whole=True),
     "curved in age": _by_age(lambda e, age: e - 0.36 * age**2),
     "a step in age": _by_age(lambda e, age: e + 2 * (age > 0.3)),
+    "drift with five resets": _by_age(lambda e, age: e + 2.5 * (age % 0.8)),
     "five seasons": _by_age(lambda e, age: e + np.sin(9 * age)),
     "age multiplies": _by_age(lambda e, age: np.exp(0.7 * (e + age))),
     "age adds to skewed errors": _by_age(lambda e, age: np.exp(e) + 2 * age),

@@ -22,6 +22,7 @@ EXPECTED = {  # the coding, and the columns that are transformed, rescaled and b
     "linear in whole years": ("slope", (), (), ()),
     "curved in age": ("spline", (), (), ()),
     "a step in age": ("spline", (), (), ()),
+    "drift with five resets": ("spline", (), (), ()),
     "five seasons": ("spline", (), (), ()),
     "age multiplies": ("slope", EVERY, (), ()),
     "age adds to skewed errors": ("slope", (), (), ()),
@@ -85,6 +86,38 @@ def test_a_quadratic_is_taken_out_exactly():
     assert "'age' got a cubic spline" in str(curved)
 
 
+@pytest.mark.parametrize("beside", [{}, {"site": (np.arange(N) % 7).astype(str)}])
+def test_steps_are_taken_out_exactly(beside):
+    order, errors = np.random.default_rng(1).permutation(N), noise()
+    drift, known = order[:, None] % 200 / 30, {"order": order} | beside
+    found = adjust(errors + drift, covariates=known)
+    assert "The spline of 'order' jumps at 199.5, 399.5." in str(found)
+    assert found.covariate_names[5:7] == ("order:step1", "order:step2")
+    indicators = known | {"second": order >= 200, "third": order >= 400}
+    assert_allclose(found, adjust(errors, covariates=indicators, coding={"order": "spline"}))
+    new = {"order": [199.2, 199.8]} | dict.fromkeys(beside, ["0"] * 2)
+    jump = np.diff(found.transform(np.zeros((2, P)), covariates=new).values, axis=0)
+    assert jump.mean() == pytest.approx(200 / 30, abs=0.3)
+
+
+@pytest.mark.parametrize("trouble", ["none", "t rows", "series", "people"])
+def test_a_smooth_curve_seldom_gets_a_step(trouble):
+    rng, stepped, age = np.random.default_rng(0), 0, np.linspace(-1, 1, N)
+    for _ in range(30):
+        errors = rng.standard_normal((N, P))
+        if trouble == "t rows":
+            errors /= np.sqrt(rng.chisquare(3, (N, 1)))
+        elif trouble == "series":
+            errors = signal.lfilter([0.7], [1, -0.7], errors, axis=0)
+        elif trouble == "people":
+            person = rng.permutation(N) // 5
+            age, errors = rng.uniform(-1, 1, N)[person], errors[person] + errors[::-1] / 2
+        found = adjust(errors + 4 * age[:, None] ** 2, covariates=age)
+        assert found.coding == {"covariate": "spline"}
+        stepped += "jumps" in str(found)
+    assert stepped <= 4
+
+
 def test_only_the_covariate_that_needs_it_gets_more():
     rng = np.random.default_rng(1)
     age = rng.uniform(-2, 2, N)
@@ -127,6 +160,12 @@ def test_neither_sorting_nor_rows_in_the_wrong_unit_hide_one(case):
     adjusted = adjust(X, covariates=covariate)
     assert steps(adjusted)[:2] == EXPECTED[case][:2]
     assert discover(adjusted).fit.n_edges == 0
+
+
+@pytest.mark.parametrize("events", [1, 2, 4])
+def test_rare_events_do_not_pass_for_a_curve(events):
+    X, age = noise(3000, 30).argsort(axis=0) < events, noise(3000, 1, seed=1)[:, 0]
+    assert adjust(X, covariates=age).coding == {"covariate": "slope"}
 
 
 def test_a_slope_is_seldom_refined_by_chance():

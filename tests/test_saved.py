@@ -113,6 +113,7 @@ def test_every_step_of_an_adjustment(saved):
     X, covariates, adjusted, printed = saved["prepared"]
     assert (str(adjusted), adjusted.coding["age"]) == (printed, "spline")
     assert all((adjusted.transformed, adjusted.rescaled, adjusted.blanked))
+    assert "age:step1" in adjusted.covariate_names
     assert_allclose(adjusted.transform(X, covariates=covariates), adjusted, atol=1e-9)
 
 

@@ -26,7 +26,7 @@ flipped = pd.concat((frame, frame.assign(a=-frame.a).sample(frac=1, random_state
 compared = compare(flipped, ["x"] * 60 + ["y"] * 60)
 untidy = pd.concat([np.exp(2 * frame).mask(np.eye(60, 6) > 0)] * 2, ignore_index=True)
 age, site = np.linspace(0, 3, 240), np.arange(240) % 4
-rough = simulate.sample(np.eye(7), 240, random_state=0) + np.sin(2 * age)[:, None]
+rough = simulate.sample(np.eye(7), 240, random_state=0) + (np.sin(2 * age) + 5 * (age > 2))[:, None]
 rough[:, 0] = np.exp(2 * rough[:, 0] + age)
 rough[site == 0, 1:3] *= 6
 rough[site == 1, 3:5] = 0

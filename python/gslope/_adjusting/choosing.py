@@ -4,18 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
 from .._support.types import Floats, Positions
 from .coding import Coding
-from .lack_of_fit import FALSE_ALARM, Misfit, cuts_of, fenced
+from .lack_of_fit import FALSE_ALARM, Misfit, cuts_of, testable
 from .numerals import FEW_VALUES
 from .reading import Covariate
 from .terms import Formula, Term
 
 _BINS, _ROWS_A_BIN = (6, 24, 96), 4
-_FIRST_KNOTS, _MOST_COLUMNS = 2, 50  # of a spline; each step doubles its inner knots
+_FIRST_KNOTS, _MOST_COLUMNS = 2, 50  # of a spline; each round doubles its inner knots
 _ROWS_A_COLUMN = 5  # for each that splines and interactions add
 _FEWEST_LEFT = 10  # rows, after a mean for each value
 _ROWS_A_VALUE = 20  # with fewer, a measurement that repeats is one person's
@@ -37,11 +38,14 @@ class _Trial:
         coding = Coding.of(self.formula, self.covariates, len(self.covariates[0].rows))
         return Misfit(self.cells(), coding.design.among(self.tested))
 
+    def with_term(self, place: int, term: Term) -> Self:
+        return replace(self, formula=self.formula.with_term(place, term))
+
     @property
     def spare(self) -> float:
         """How many more columns the rows allow."""
         terms, products = self.formula.terms, self.formula.product_names
-        added = sum(len(term.knots) for term in terms) + len(products)
+        added = sum(len(term.knots) + len(term.steps) for term in terms) + len(products)
         return min(len(self.tested) / _ROWS_A_COLUMN - added, self.misfit.rows / 2)
 
 
@@ -50,7 +54,7 @@ def choose_formula(
 ) -> Formula:
     """Only the `tested` rows count."""
     formula = Formula(list(map(_first_term, covariates, codings)), [])
-    trial = _Trial(formula, covariates, tested, cache(lambda: fenced(values[tested])))
+    trial = _Trial(formula, covariates, tested, cache(lambda: testable(values[tested])))
     return _with_interactions(_with_finer_terms(trial, codings), codings).formula
 
 
@@ -76,14 +80,16 @@ def _with_finer_terms(trial: _Trial, codings: list[str]) -> _Trial:
     while True:
         log_p = {place: list(map(trial.misfit.log_p, own)) for place, own in strata.items()}
         for place in sorted(log_p, key=lambda each: min(log_p[each])):
-            limit = np.log(_LENIENT if trial.formula.terms[place].knots else strict)
-            if min(log_p[place]) <= limit and (
-                finer := _finer_term(trial, place, codings[place], strata[place], log_p[place])
+            own, finer = strata[place], None
+            if min(log_p[place]) <= np.log(
+                _LENIENT if trial.formula.terms[place].knots else strict
             ):
+                finer = _finer_term(trial, place, codings[place], own, log_p[place])
+            if finer := finer or _with_steps(trial, place, own[0]):
                 break
         else:
             return trial
-        trial = replace(trial, formula=trial.formula.with_term(place, finer))
+        trial = trial.with_term(place, finer)
         if finer.coding == "levels":
             del strata[place]
 
@@ -131,6 +137,23 @@ def _finer_spline(term: Term, covariate: Covariate, weights: Floats, spare: floa
     finer = term.with_knots(term.values(covariate), count, weights)
     most = min(_MOST_COLUMNS, (covariate.codes.max() + 1) / 2, len(term.names) + spare)
     return finer if len(finer.knots) > 1 and len(term.names) < len(finer.names) <= most else None
+
+
+def _with_steps(trial: _Trial, place: int, bins: Positions) -> Term | None:
+    """For a spline that more knots do not improve. Before that, a steep curve would pass for one.
+
+    Its knots then start afresh, since they may only have traced the steps.
+    """
+    term, covariate = trial.formula.terms[place], trial.covariates[place]
+    if not term.knots:
+        return None
+    first, steps = _first_term(covariate, "spline"), term.steps
+    most = min(_MOST_COLUMNS / 2, len(term.names) + trial.spare - len(first.names))
+    numbers = term.values(covariate)[trial.tested]
+    while len(steps) + 1 <= most and (step := trial.misfit.step(numbers, steps, bins)) is not None:
+        steps = tuple(sorted((*steps, step)))
+        trial = trial.with_term(place, term._replace(steps=steps))
+    return first._replace(steps=steps) if steps != term.steps else None
 
 
 def _levels(term: Term, covariate: Covariate, rows: float) -> Term | None:

@@ -21,6 +21,9 @@ _LONGEST_MEMORY, _LAGS = 0.95, 40  # an autocorrelation, and the lags at which i
 # together one that lies where the columns vary least, and so sways their partial correlations.
 _FIRST_COMPONENTS, _MOST_COMPONENTS, _ROWS_A_COMPONENT = 3, 60, 5
 _MANY_STRATA = 40  # among fewer, the regression ties the means of one half to those of the other
+_FALSE_STEP = 0.05  # lenient, since only splines are tested, and a step costs one row
+_STEP_ROWS = 5  # between two steps, which would otherwise single out an outlier
+_SPANNED = 1e-3  # of a row; a step of which the regression leaves less is in it already
 _ADJACENT = 0.05  # of the rows; fewer share a stratum with the next only by chance
 
 
@@ -37,6 +40,13 @@ def fenced(values: Floats) -> Floats:
     low, high = bulk(values)
     width = np.where(low < high, high - low, np.inf)
     return np.asarray(np.clip(values, low - width, high + width))
+
+
+def testable(values: Floats) -> Floats:
+    """Fenced, and zero in a column of a few rare events, whose residuals only trace the fit."""
+    low, high = bulk(values)
+    events = np.count_nonzero((values < low) | (values > high), axis=0)
+    return np.asarray(fenced(values) * ((low < high) | (events >= FEWEST_TESTED)))
 
 
 def sampled(cells: Floats) -> Positions:
@@ -142,7 +152,8 @@ class Misfit:
         self.rows, self._regression = design.worth, design.complete
         residuals = Standardised.of(design.residuals(cells)).values
         count = np.clip(self.rows // _ROWS_A_COMPONENT, _FIRST_COMPONENTS, _MOST_COMPONENTS)
-        self._own, self._joint = Anova(residuals), Anova(components(residuals, int(count)))
+        self._components = components(residuals, int(count))
+        self._own, self._joint = Anova(residuals), Anova(self._components)
 
     def log_p(self, codes: Positions) -> float:
         """The logarithm of the p-value that the means are zero in all these strata."""
@@ -165,6 +176,24 @@ class Misfit:
         energy = np.square(self._joint.scaled_means(strata)).mean(axis=1)
         energy[strata.sizes < 2] = energy.min()
         return np.asarray(np.square(energy - energy.min())[strata.codes])
+
+    def step(self, numbers: Floats, known: tuple[float, ...], bins: Positions) -> float | None:
+        """Another value at which the residuals jump, by a score test at every cut."""
+        values, codes, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
+        cells = Standardised.of(self._regression.residuals(fenced(self._components))).values
+        sums, below = sums_by(codes, len(values), cells), sizes.cumsum()
+        fitted = self._regression.running_fitted_squares(codes.argsort(kind="stable"))
+        left = below - fitted[below - 1]  # of the squares of each cut's indicator
+        ends = [0, *(np.sum(numbers <= step) for step in known), len(numbers)]
+        is_open = (np.abs(below[:, None] - ends).min(axis=1) >= _STEP_ROWS) & (left > _SPANNED)
+        squares = np.square(sums.cumsum(axis=0)) / np.where(is_open, left, np.inf)[:, None]
+        # Rows may be alike because they are one person's, or neighbours in a series.
+        squares /= np.maximum(np.mean(sums**2 / sizes[:, None], axis=0), 1)
+        squares /= _serial_inflation(cells, bins)
+        if not squares.size or squares.max() < special.chdtri(1, _FALSE_STEP / squares.size):
+            return None
+        best = squares.max(axis=1).argmax()
+        return float(values[best : best + 2].mean())
 
 
 def _serial_inflation(residuals: Floats, strata: Positions) -> Floats | float:

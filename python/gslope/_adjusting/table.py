@@ -47,7 +47,8 @@ class AdjustedTable(Record, OwnTable):
         became missing where they did not vary.
     covariate_names : tuple of str
         "batch=b" is the indicator of a level. The first level of each covariate has none.
-        "age:spline1" is the first curve of a spline, and "age*sex" a product.
+        "age:spline1" is the first curve of a spline, "age:step1" the indicator of the values above
+        its first jump, and "age*sex" a product.
     intercept, coefficients : arrays of p and of q x p
         Zero for a covariate that others determine, or a batch in which the column is never seen.
     scores, loadings : arrays of n x n_factors and p x n_factors
@@ -182,6 +183,11 @@ class AdjustedTable(Record, OwnTable):
             f"{first!r} and {second!r} got their products." for first, second in self.interactions
         ]
         if (found := self._preparation) is not None:
+            lines += [
+                f"The spline of {term.name!r} jumps at {', '.join(map('{:g}'.format, term.steps))}."
+                for term in found.formula.terms
+                if term.steps
+            ]
             steps = {
                 "Missing where they do not vary": columns_of(found.blanks),
                 "Turned into normal scores": found.scored,

@@ -18,6 +18,7 @@ class Term(NamedTuple):
     levels: tuple[str, ...] = ()  # also those of ordered categories that count as numbers
     numbers: tuple[float, ...] = ()  # which those categories stand for
     knots: tuple[float, ...] = ()  # with both ends
+    steps: tuple[float, ...] = ()  # the values at which a spline jumps
 
     @classmethod
     def of_levels(cls, covariate: Covariate) -> Self:
@@ -44,8 +45,8 @@ class Term(NamedTuple):
         """Of its columns."""
         if self.coding == "levels":
             return [f"{self.name}={level}" for level in self.levels[1:]]
-        curves = range(1, len(self.knots) + 1)
-        return [self.name, *(f"{self.name}:spline{number}" for number in curves)]
+        curves = (f"{self.name}:spline{k + 1}" for k in range(len(self.knots)))
+        return [self.name, *curves, *(f"{self.name}:step{k + 1}" for k in range(len(self.steps)))]
 
     def places(self, covariate: Covariate) -> Positions:
         """Of each row among the levels."""
@@ -79,7 +80,7 @@ class Term(NamedTuple):
         # The inner B-splines vanish at both ends, so beyond those only the slope goes on.
         knots = np.pad(self.knots, _DEGREE, "edge")
         curves = BSpline.design_matrix(values.clip(knots[0], knots[-1]), knots, _DEGREE).toarray()
-        return np.column_stack((values, curves[:, 1:-1]))
+        return np.column_stack((values, curves[:, 1:-1], values[:, None] > self.steps))
 
     def effect(self, covariate: Covariate, coefficients: Floats) -> Floats:
         if self.coding == "levels":
@@ -109,7 +110,7 @@ class Formula(NamedTuple):
     def _factor(self, place: int) -> Term:
         """In a product a spline counts as its slope, or it would take too many rows."""
         term = self.terms[place]
-        return term._replace(coding="slope", knots=()) if term.knots else term
+        return term._replace(coding="slope", knots=(), steps=()) if term.knots else term
 
     def products(self, covariates: list[Covariate], n: int) -> Floats:
         columns = [np.empty((n, 0))]

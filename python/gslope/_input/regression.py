@@ -94,6 +94,14 @@ class Regression:
         of_groups = crossed.power(2) @ _ratio(np.ones(1), sizes)
         return np.asarray(of_groups + np.square(sums_by(strata, count, self._basis)).sum(axis=1))
 
+    def running_fitted_squares(self, order: Positions) -> Floats:
+        """The same for the indicators of the first row in this order, the first two, and so on."""
+        groups = self._groups[order]
+        places = groups.argsort(kind="stable").argsort()  # once sorted by group
+        earlier = places - np.searchsorted(np.sort(groups), groups)  # rows of the same group
+        of_groups = np.cumsum((2 * earlier + 1) / self._totals[groups, 0])
+        return np.asarray(of_groups + np.square(self._basis[order].cumsum(axis=0)).sum(axis=1))
+
     def rescaled_rank(self) -> float:
         """The degrees of freedom that the residuals have once each row is scaled to one size.
 
