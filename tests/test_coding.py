@@ -168,6 +168,18 @@ def test_rare_events_do_not_pass_for_a_curve(events):
     assert adjust(X, covariates=age).coding == {"covariate": "slope"}
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("coding", ["auto", "spline"])
+def test_a_series_that_is_nothing_but_its_trend(coding):
+    with pytest.raises(ValueError, match="explain column 0 entirely"):
+        adjust(np.outer(np.arange(N), [0.3, 0.7]), covariates=np.arange(N), coding=coding)
+
+
+def test_no_spline_of_integers_that_floats_cannot_tell_apart():
+    found = adjust(noise(50), covariates=10**18 + np.arange(50), coding="spline")
+    assert (found.coding, found.n_samples) == ({"covariate": "slope"}, 50)
+
+
 def test_a_slope_is_seldom_refined_by_chance():
     rng, refined = np.random.default_rng(0), 0
     for _ in range(200):

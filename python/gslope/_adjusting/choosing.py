@@ -63,7 +63,7 @@ def _first_term(covariate: Covariate, coding: str) -> Term:
         return Term.of_levels(covariate)
     term = Term.of_slope(covariate)
     numbers = term.values(covariate)
-    if coding == "spline" and covariate.codes.max() > 1:  # two values leave no room for a curve
+    if coding == "spline" and len(np.unique(numbers)) > 2:  # two leave no room for a curve
         return term.with_knots(numbers, _FIRST_KNOTS, np.ones(len(numbers)))
     return term
 

@@ -157,10 +157,10 @@ class Misfit:
 
     def log_p(self, codes: Positions) -> float:
         """The logarithm of the p-value that the means are zero in all these strata."""
+        if not self._components.size:  # the design explains everything
+            return 0.0
         strata = Strata.of(codes, self._regression)
         shared = self._joint.test(strata)
-        if not shared.values.size:  # the design explains everything
-            return 0.0
         tests = [
             self._own.test(strata).log_p_values(),
             shared.log_p_values()[:_FIRST_COMPONENTS],
@@ -179,6 +179,8 @@ class Misfit:
 
     def step(self, numbers: Floats, known: tuple[float, ...], bins: Positions) -> float | None:
         """Another value at which the residuals jump, by a score test at every cut."""
+        if not self._components.size:
+            return None
         values, codes, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
         cells = Standardised.of(self._regression.residuals(fenced(self._components))).values
         sums, below = sums_by(codes, len(values), cells), sizes.cumsum()
@@ -190,7 +192,7 @@ class Misfit:
         # Rows may be alike because they are one person's, or neighbours in a series.
         squares /= np.maximum(np.mean(sums**2 / sizes[:, None], axis=0), 1)
         squares /= _serial_inflation(cells, bins)
-        if not squares.size or squares.max() < special.chdtri(1, _FALSE_STEP / squares.size):
+        if squares.max() < special.chdtri(1, _FALSE_STEP / squares.size):
             return None
         best = squares.max(axis=1).argmax()
         return float(values[best : best + 2].mean())
