@@ -17,6 +17,7 @@ from .terms import Formula, Term
 
 _BINS, _ROWS_A_BIN = (6, 24, 96), 4
 _FIRST_KNOTS, _MOST_COLUMNS = 2, 50  # of a spline; each round doubles its inner knots
+_MOST_STEPS = 25  # so that as many columns are left for its curves
 _ROWS_A_COLUMN = 5  # for each that splines and interactions add
 _FEWEST_LEFT = 10  # rows, after a mean for each value
 _ROWS_A_VALUE = 20  # with fewer, a measurement that repeats is one person's
@@ -81,9 +82,8 @@ def _with_finer_terms(trial: _Trial, codings: list[str]) -> _Trial:
         log_p = {place: list(map(trial.misfit.log_p, own)) for place, own in strata.items()}
         for place in sorted(log_p, key=lambda each: min(log_p[each])):
             own, finer = strata[place], None
-            if min(log_p[place]) <= np.log(
-                _LENIENT if trial.formula.terms[place].knots else strict
-            ):
+            level = _LENIENT if trial.formula.terms[place].knots else strict
+            if min(log_p[place]) <= np.log(level):
                 finer = _finer_term(trial, place, codings[place], own, log_p[place])
             if finer := finer or _with_steps(trial, place, own[0]):
                 break
@@ -148,7 +148,7 @@ def _with_steps(trial: _Trial, place: int, bins: Positions) -> Term | None:
     if not term.knots:
         return None
     first, steps = _first_term(covariate, "spline"), term.steps
-    most = min(_MOST_COLUMNS / 2, len(term.names) + trial.spare - len(first.names))
+    most = min(_MOST_STEPS, len(term.names) + trial.spare - len(first.names))
     numbers = term.values(covariate)[trial.tested]
     while len(steps) + 1 <= most and (step := trial.misfit.step(numbers, steps, bins)) is not None:
         steps = tuple(sorted((*steps, step)))

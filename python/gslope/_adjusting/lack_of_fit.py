@@ -152,7 +152,7 @@ class Misfit:
         self.rows, self._regression = design.worth, design.complete
         residuals = Standardised.of(design.residuals(cells)).values
         count = np.clip(self.rows // _ROWS_A_COMPONENT, _FIRST_COMPONENTS, _MOST_COMPONENTS)
-        self._components = components(residuals, int(count))
+        self._components = np.ascontiguousarray(components(residuals, int(count)))
         self._own, self._joint = Anova(residuals), Anova(self._components)
 
     def log_p(self, codes: Positions) -> float:

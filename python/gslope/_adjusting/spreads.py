@@ -154,18 +154,15 @@ def _uneven_columns(
 ) -> Positions:
     """If the test is sure of two. Only a spread that would harm the rate counts."""
     n, p = cells.shape
-    constant, none = (
-        Regression(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n)),
-        np.arange(0),
-    )
+    constant = Regression(np.zeros(n, dtype=np.intp), np.empty((n, 0)), np.ones(n))
     p_values = np.exp(test.test(Strata.of(strata, constant)).log_p_values())
     if len(columns := np.flatnonzero(benjamini_hochberg(p_values, p, _RATE))) < 2:
-        return none
+        return columns[:0]
     variances, seen = _variances(sizes[:, columns], strata)
     inflation = (seen * variances**2).sum(axis=0) / seen.sum(axis=0)  # beside a column like itself
     # In a column of one value and a few others, the residuals' sizes only trace the regression.
     columns = columns[(inflation > TOLERATED) & np.less(*bulk(cells[:, columns]))]
-    return columns if benjamini_hochberg(p_values, p, alpha)[columns].sum() > 1 else none
+    return columns if benjamini_hochberg(p_values, p, alpha)[columns].sum() > 1 else columns[:0]
 
 
 def weighted_regression(values: Floats, design: Design, scales: Floats) -> Regression:
