@@ -161,8 +161,8 @@ def _uneven_columns(
     variances, seen = _variances(sizes[:, columns], strata)
     inflation = (seen * variances**2).sum(axis=0) / seen.sum(axis=0)  # beside a column like itself
     # In a column of one value and a few others, the residuals' sizes only trace the regression.
-    columns = columns[(inflation > TOLERATED) & np.less(*bulk(cells[:, columns]))]
-    return columns if benjamini_hochberg(p_values, p, alpha)[columns].sum() > 1 else columns[:0]
+    uneven: Positions = columns[(inflation > TOLERATED) & np.less(*bulk(cells[:, columns]))]
+    return uneven if benjamini_hochberg(p_values, p, alpha)[uneven].sum() > 1 else uneven[:0]
 
 
 def weighted_regression(values: Floats, design: Design, scales: Floats) -> Regression:
