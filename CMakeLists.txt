@@ -58,10 +58,12 @@ add_library(gslope_core STATIC
   cpp/src/evidence/evidence.cpp
   cpp/src/evidence/mixture.cpp
   cpp/src/evidence/neighbourhood.cpp
+  cpp/src/evidence/pair_list.cpp
   cpp/src/evidence/pair_posteriors.cpp
   cpp/src/evidence/propagation.cpp
   cpp/src/evidence/regression.cpp
   cpp/src/evidence/ridge.cpp
+  cpp/src/evidence/survey.cpp
   cpp/src/penalty/leading_magnitudes.cpp
   cpp/src/penalty/penalty.cpp
   cpp/src/penalty/soft_pooling.cpp

@@ -10,15 +10,35 @@ namespace gslope::bindings {
 namespace {
 
 using Roles = std::optional<RoleArray>;
-using Variances = std::optional<py::array_t<double, py::array::c_style>>;
+using Variances = std::optional<Eigen::MatrixXf>;
+using Strip = py::array_t<float, py::array::f_style | py::array::forcecast>;
 
-/// The arrays, which are symmetric, must outlive the result.
-Premises premises_of(Index p, double n_samples, const Roles& roles, const Variances& variances) {
-  if ((roles && roles->size() != p * p) || (variances && variances->size() != p * p)) {
-    throw std::invalid_argument("the roles and the variances must be p x p");
-  }
+/// The roles, which are symmetric, must outlive the result.
+Premises premises_of(Index p, double n_samples, const Roles& roles, StripReader variances) {
+  if (roles && roles->size() != p * p) throw std::invalid_argument("the roles must be p x p");
   return {n_samples, roles ? reinterpret_cast<const PairRole*>(roles->data()) : nullptr,
-          variances ? variances->data() : nullptr};
+          std::move(variances)};
+}
+
+/// `strip` is None, or takes the ends of a range of columns and returns them down to the diagonal.
+/// It must outlive the result.
+StripReader strips_from(const py::object& strip) {
+  if (strip.is_none()) return nullptr;
+  return [&strip](Index first, Eigen::Ref<Eigen::MatrixXf> out) {
+    const py::gil_scoped_acquire gil;
+    const Strip values = strip(first, first + out.cols());
+    if (values.size() != out.size()) throw std::logic_error("the strip has another shape");
+    out = Eigen::MatrixXf::Map(values.data(), out.rows(), out.cols());
+  };
+}
+
+/// The matrix must outlive the result.
+StripReader strips_of(const Variances& matrix, Index p) {
+  if (!matrix) return nullptr;
+  if (matrix->size() != p * p) throw std::invalid_argument("the variances must be p x p");
+  return [&matrix](Index first, Eigen::Ref<Eigen::MatrixXf> out) {
+    out = matrix->block(0, first, out.rows(), out.cols());
+  };
 }
 
 /// Chains that keep their premises alive.
@@ -30,7 +50,7 @@ struct HeldChains {
       : roles(std::move(given_roles)),
         variances(std::move(given_variances)),
         chains({cells, std::move(are_levels), nu, std::move(quantiles)},
-               premises_of(cells.cols(), n_samples, roles, variances), faintest_candidate, seeds) {}
+               premises_of(cells.cols(), n_samples, roles, strips_of(variances, cells.cols())), faintest_candidate, seeds) {}
 
   Roles roles;
   Variances variances;
@@ -70,7 +90,7 @@ void bind_group_chain(py::module_& module) {
         groups.reserve(cells.size());
         for (const Eigen::MatrixXf& each : cells)
           groups.push_back({each, are_levels.at(groups.size()), nu, quantiles});
-        const Premises premises = premises_of(cells.at(0).cols(), n_samples, roles, std::nullopt);
+        const Premises premises = premises_of(cells.at(0).cols(), n_samples, roles, nullptr);
         const Context context{algebra(), 1, signal_watch(), reporter(progress)};
         const ReleasedGil released;
         const Schedule schedule{draws[0], draws[1], draws[2]};
@@ -86,23 +106,30 @@ void bind_group_chain(py::module_& module) {
 }  // namespace
 
 void bind_evidence(py::module_& module) {
-  using namespace py::literals;
-  module.def(
-      "weigh_evidence",
-      [](const ConstMatrixRef& sample, double n_samples, const Roles& roles, int most_steps,
-         double faintest_candidate, int threads, const py::object& progress,
-         const Variances& variances) {
-        if (sample.rows() != sample.cols()) throw std::invalid_argument("the sample must be p x p");
-        const Premises premises = premises_of(sample.rows(), n_samples, roles, variances);
-        const Context context{algebra(), threads, signal_watch(), reporter(progress)};
-        const ReleasedGil released;
-        Evidence found =
-            weigh_evidence(sample, premises, {most_steps, faintest_candidate}, context);
-        return std::tuple(std::move(found.probability), std::move(found.estimate),
-                          std::move(found.standard_error), found.steps, found.settled);
-      },
-      "sample"_a, "n_samples"_a, "roles"_a, "most_steps"_a, "faintest_candidate"_a, "threads"_a,
-      "progress"_a, "variances"_a = py::none());
+  module.def("weigh_evidence", [](const ConstMatrixRef& sample, bool is_factored, double n_samples,
+                                  const Roles& roles, const py::object& variances, int most_steps,
+                                  double faintest_candidate, double fewest_listed, int threads,
+                                  const py::object& progress) {
+    if (!is_factored && sample.rows() != sample.cols()) {
+      throw std::invalid_argument("the sample must be p x p");
+    }
+    const Premises premises = premises_of(sample.cols(), n_samples, roles, strips_from(variances));
+    const EvidenceSettings settings{most_steps, faintest_candidate, fewest_listed};
+    const Context context{algebra(), threads, signal_watch(), reporter(progress)};
+    const ReleasedGil released;
+    Evidence found = weigh_evidence({sample, is_factored}, premises, settings, context);
+    const auto indices = [](const Variables& each) -> VectorOf<std::int32_t> {
+      return VectorOf<std::int32_t>::Map(each.data(), length(each));
+    };
+    UnlistedEvidence& rest = found.unlisted;
+    return std::tuple(
+        std::tuple(indices(found.rows), indices(found.cols), std::move(found.probability),
+                   std::move(found.estimate), std::move(found.standard_error)),
+        std::tuple(std::move(rest.left), std::move(rest.right), std::move(rest.shares),
+                   std::move(rest.information), rest.caution, std::move(rest.sizes), std::move(rest.counts),
+                   std::move(rest.probability)),
+        found.steps, found.settled);
+  });
   bind_chains(module);
   bind_group_chain(module);
 }

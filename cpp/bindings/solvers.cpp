@@ -41,6 +41,13 @@ std::pair<Result, Triplets> solve_sparse(const ConstMatrixRef& columns, const Pe
   return {std::move(result), to_triplets(known)};
 }
 
+Result solve_graph(const Triplets& sample, const Penalty& penalty, Index most_entries,
+                   const Settings& settings, int threads, const py::object& progress) {
+  const Context context{algebra(), threads, signal_watch(), reporter(progress)};
+  const ReleasedGil released;
+  return solve_on_graph(from_triplets(sample), penalty, settings, context, most_entries);
+}
+
 }  // namespace
 
 void bind_solvers(py::module_& module) {
@@ -72,6 +79,7 @@ void bind_solvers(py::module_& module) {
       }));
   module.def("solve", &solve_dense);
   module.def("solve_wide", &solve_sparse);
+  module.def("solve_on_graph", &solve_graph);
 }
 
 }  // namespace gslope::bindings

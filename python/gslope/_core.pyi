@@ -120,6 +120,15 @@ def solve_wide(
     progress: Callable[[float], None] | None,
     /,
 ) -> tuple[Result, _Triplets]: ...
+def solve_on_graph(
+    sample: _Triplets,
+    penalty: Penalty,
+    most_entries: int,
+    settings: Settings,
+    threads: int,
+    progress: Callable[[float], None] | None,
+    /,
+) -> Result: ...
 def weighted_columns(
     values: Floats, anchor: Floats, unit: Floats, weights: Floats, centre: bool, out: Floats, /
 ) -> tuple[Floats, Floats]: ...
@@ -147,14 +156,22 @@ def squared_distances(
 ) -> Floats: ...
 def weigh_evidence(
     sample: Floats,
+    is_factored: bool,
     n_samples: float,
     roles: NDArray[np.uint8] | None,
+    variances: Callable[[int, int], Floats] | None,
     most_steps: int,
     faintest_candidate: float,
+    fewest_listed: float,
     threads: int,
     progress: Callable[[float], None] | None,
-    variances: Floats | None = None,
-) -> tuple[Floats, Floats, Floats, int, bool]: ...
+    /,
+) -> tuple[
+    tuple[Indices, Indices, Floats, Floats, Floats],
+    tuple[NDArray[np.float32], NDArray[np.float32], Floats, Floats, float, Floats, Floats, Floats],
+    int,
+    bool,
+]: ...
 
 class Chains:
     def __init__(
@@ -165,7 +182,7 @@ class Chains:
         quantiles: Floats,
         n_samples: float,
         roles: NDArray[np.uint8] | None,
-        variances: Floats | None,
+        variances: NDArray[np.float32] | None,
         faintest_candidate: float,
         seeds: list[int],
         /,

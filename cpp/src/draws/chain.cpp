@@ -20,10 +20,15 @@ void Chain::draw(DrawSums& sums, const Context& context, Team& team) {
   table_.redraw(laws_, random_, team);
   const Moments moments = table_.moments(sampler_.correlation(), context);
   const Evidence evidence = sampler_.weigh(context, team);
-  sums.probability += evidence.probability;
-  sums.estimate += evidence.estimate;
-  sums.squared_estimate += evidence.estimate.cwiseAbs2();
-  sums.variance += evidence.standard_error.cwiseAbs2();
+  for (Index k = 0; k < length(evidence.rows); ++k) {
+    const auto add = [row = evidence.rows[k], col = evidence.cols[k]](Matrix& sum, double value) {
+      sum(col, row) = sum(row, col) += value;
+    };
+    add(sums.probability, evidence.probability[k]);
+    add(sums.estimate, evidence.estimate[k]);
+    add(sums.squared_estimate, evidence.estimate[k] * evidence.estimate[k]);
+    add(sums.variance, evidence.standard_error[k] * evidence.standard_error[k]);
+  }
   sums.assumed += sampler_.assumed();
   sums.correlation += sampler_.correlation();
   laws_ = sampler_.draw(evidence, moments, random_, context);

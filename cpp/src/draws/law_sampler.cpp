@@ -39,7 +39,9 @@ Evidence LawSampler::weigh(const Context& context, Team& team) {
     propagation_->follow_sample();
     propagation_->step(++draws_ % thorough_interval == 0, team);
   } else {
-    propagation_.emplace(correlation_, premises_, faintest_candidate_, context.algebra, team);
+    EvidenceSettings settings;
+    settings.faintest_candidate = faintest_candidate_;
+    propagation_.emplace(Correlations{correlation_}, premises_, settings, context.algebra, team);
     for (int step = 0; step < opening_steps; ++step) propagation_->step(true, team);
   }
   return propagation_->report(team, context.interrupt);
@@ -60,13 +62,12 @@ std::vector<Conditional> LawSampler::draw(const Evidence& evidence, const Moment
 Graph LawSampler::draw_graph(const Evidence& evidence, Random& random) {
   assumed_.setZero();
   Graph graph(assumed_.cols());
-  for (std::int32_t col = 0; col < length(graph); ++col) {
-    for (std::int32_t row = 0; row < col; ++row) {
-      if (uniform(random) >= evidence.probability(row, col)) continue;
-      graph[row].push_back(col);
-      graph[col].push_back(row);
-      assumed_(row, col) = assumed_(col, row) = evidence.estimate(row, col);
-    }
+  for (Index k = 0; k < length(evidence.rows); ++k) {
+    if (uniform(random) >= evidence.probability[k]) continue;
+    const std::int32_t row = evidence.rows[k], col = evidence.cols[k];
+    graph[row].push_back(col);
+    graph[col].push_back(row);
+    assumed_(row, col) = assumed_(col, row) = evidence.estimate[k];
   }
   return graph;
 }

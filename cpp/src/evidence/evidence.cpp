@@ -14,10 +14,10 @@ constexpr int opening_steps = 4, thorough_interval = 3;
 
 }  // namespace
 
-Evidence weigh_evidence(ConstMatrixRef sample, const Premises& premises,
+Evidence weigh_evidence(const Correlations& sample, const Premises& premises,
                         const EvidenceSettings& settings, const Context& context) {
-  Team team(Propagation::useful_threads(sample.rows(), context.threads), context.interrupt);
-  Propagation propagation(sample, premises, settings.faintest_candidate, context.algebra, team);
+  Team team(Propagation::useful_threads(sample.matrix.cols(), context.threads), context.interrupt);
+  Propagation propagation(sample, premises, settings, context.algebra, team);
   int steps = 0;
   bool settled = false;
   while (!settled && steps < settings.most_steps) {
@@ -25,7 +25,8 @@ Evidence weigh_evidence(ConstMatrixRef sample, const Premises& premises,
     const bool thorough = steps < opening_steps || steps % thorough_interval == 0;
     const double change = propagation.step(thorough, team);
     context.progress(change);
-    settled = change < settled_change && thorough && steps > opening_steps;
+    settled =
+        change < settled_change && thorough && steps > opening_steps && !propagation.needs_survey();
   }
   propagation.finish();
   Evidence evidence = propagation.report(team, context.interrupt);

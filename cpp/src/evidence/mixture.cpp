@@ -86,10 +86,9 @@ float Mixture::least_share() const {
   return static_cast<float>(imagined_edges / static_cast<double>(components() - 1)) / counted_;
 }
 
-Vector Mixture::counts(const Eigen::MatrixXf& likelihoods) const {
-  const Eigen::VectorXf inverse_totals =
-      (likelihoods * shares_).cwiseMax(least_likelihood).cwiseInverse();
-  return (likelihoods.transpose() * inverse_totals).cwiseProduct(shares_).cast<double>();
+Vector Mixture::counts(const Eigen::MatrixXf& likelihoods, const Eigen::ArrayXf& weights) const {
+  const Eigen::VectorXf factors = weights / (likelihoods * shares_).array().max(least_likelihood);
+  return (likelihoods.transpose() * factors).cwiseProduct(shares_).cast<double>();
 }
 
 void Mixture::learn(Vector counts) {

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "gslope/algebra/sparse_columns.hpp"
+
 namespace gslope {
 namespace {
 
@@ -21,65 +23,113 @@ constexpr double rounds_to_halve_step = 10.0, settled_step = 1e-3;
 /// Edges that were missed leave traces on the null pairs about them, so common neighbours look more
 /// telling than they are: at full strength they doubled the false discoveries in clusters. They
 /// count for half, times the share of the graph that is known.
-double trust_in_common_neighbours(const Matrix& probability) {
+double trust_in_common_neighbours(const Vector& probability, const FaintPairs& faint) {
   constexpr double most_trust = 0.5;
-  return most_trust * probability.squaredNorm() / std::max(probability.sum(), 1.0);
+  return most_trust * (probability.squaredNorm() + faint.count * faint.mean_square) /
+         std::max(probability.sum() + faint.count * faint.mean, 0.5);
 }
 
-enum Column : std::uint8_t { constant, degrees, common, odds };
+enum Column : std::uint8_t { constant, degrees, common, odds, weight };
 
-/// A row for each penalized pair: three features, and the odds of an edge that the data gave.
-using Pairs = Eigen::Matrix<float, Eigen::Dynamic, 4>;
+/// A row for each penalized pair, or for `weight` such pairs: three features, and the odds of an
+/// edge that the data gave.
+using Pairs = Eigen::Matrix<float, Eigen::Dynamic, 5>;
 
-/// Calls visit(row, col) for the penalized pairs, column by column.
-template <typename Visit>
-void for_penalized(Index p, const PairRole* roles, Visit visit) {
-  for (Index col = 1; col < p; ++col) {
-    for (Index row = 0; row < col; ++row) {
-      if (roles == nullptr || roles[col * p + row] == PairRole::penalized) visit(row, col);
+Eigen::Matrix<float, 1, 5> row_of(double degree_product, double shared, double probability,
+                                  double count) {
+  const double own = probability / std::max(1.0 - probability, least_null_probability);
+  return Eigen::Matrix<double, 1, 5>(1.0, degree_product, common_offset + shared, own, count)
+      .cast<float>();
+}
+
+/// The unlisted pairs, counted in cells by their features, each on a scale of logs.
+class FeatureCells {
+ public:
+  explicit FeatureCells(const Vector& degree) : levels_(degree.size()) {
+    for (Index node = 0; node < degree.size(); ++node) levels_[node] = level(1.0 + degree[node]);
+    const Index most_common = level(1.0 + degree.maxCoeff() / common_offset);
+    counts_.setZero(2 * levels_.maxCoeff() + 1, most_common + 1);
+  }
+
+  void add(Index row, Index col, double shared) {
+    ++counts_(levels_[row] + levels_[col], shared > 0.0 ? level(1.0 + shared / common_offset) : 0);
+  }
+
+  void append_to(Pairs& pairs, double probability) const {
+    Index count = pairs.rows();
+    pairs.conservativeResize(count + counts_.count(), Eigen::NoChange);
+    for (Index col = 0; col < counts_.cols(); ++col) {
+      for (Index row = 0; row < counts_.rows(); ++row) {
+        if (counts_(row, col) == 0) continue;
+        pairs.row(count++) = row_of(value(row), common_offset * (value(col) - 1.0), probability,
+                                    static_cast<double>(counts_(row, col)));
+      }
     }
   }
-}
 
-Matrix common_neighbours(const Matrix& probability, const Interrupt& interrupt) {
+ private:
+  static constexpr float levels_per_unit = 16.0F;
+  static Index level(double x) {
+    return std::lrint(levels_per_unit * std::log(static_cast<float>(x)));
+  }
+  static double value(Index level) { return std::exp(static_cast<float>(level) / levels_per_unit); }
+
+  VectorOf<Index> levels_;
+  MatrixOf<Index> counts_;
+};
+
+/// The listed pairs come first. No feature of a pair depends on its own probability.
+Pairs describe(const PairList& list, const Vector& probability, const FaintPairs& faint,
+               const PairRole* roles, const Interrupt& interrupt) {
   constexpr double unlikely = 0.02;  // fainter links are many, and would cost cubic time
-  const Index p = probability.rows();
-  Matrix counts = Matrix::Zero(p, p);
-  std::vector<Index> near;
-  for (Index node = 0; node < p; ++node) {
+  const Index p = list.nodes();
+  Vector degree(p), shared = Vector::Zero(p);
+  const double each = faint.mean * faint.count / std::max<double>(list.unlisted(), 1.0);
+  for (Index node = 0; node < p; ++node) degree[node] = each * (p - list.count(node));
+  std::vector<PairValue> likely;
+  Index count = 0;
+  for (Index k = 0; k < list.size(); ++k) {
+    const ListedPair& pair = list[k];
+    degree[pair.row] += probability[k];
+    degree[pair.col] += probability[k];
+    if (probability[k] > unlikely)
+      likely.push_back({pair.row, pair.col, probability[k] - unlikely});
+    count += static_cast<Index>(pair.role == PairRole::penalized);
+  }
+  SparseColumns links;
+  links.assign(p, likely, true);
+  FeatureCells cells(degree);
+  Pairs pairs(count, Pairs::ColsAtCompileTime);
+  count = 0;
+  for (Index col = 1; col < p; ++col) {
     interrupt();
-    const Vector links = probability.col(node).array() - unlikely;
-    near.clear();
-    for (Index other = 0; other < p; ++other) {
-      if (links[other] <= 0.0) continue;
-      for (const Index earlier : near) counts(earlier, other) += links[earlier] * links[other];
-      near.push_back(other);
+    shared.head(col).setZero();
+    links.for_column(col, [&](std::int32_t middle, double first) {
+      links.for_column(middle,
+                       [&](std::int32_t row, double second) { shared[row] += first * second; });
+    });
+    const std::int32_t* partner = list.members(col);
+    for (Index row = 0, k = list.first_pair(col); row < col; ++row) {
+      const bool is_listed = row == *partner;
+      if (roles == nullptr || roles[col * p + row] == PairRole::penalized) {
+        if (is_listed) {
+          const double own = probability[k];
+          pairs.row(count++) =
+              row_of((1.0 + degree[row] - own) * (1.0 + degree[col] - own), shared[row], own, 1.0);
+        } else {
+          cells.add(row, col, shared[row]);
+        }
+      }
+      partner += static_cast<Index>(is_listed);
+      k += static_cast<Index>(is_listed);
     }
   }
-  return counts;
-}
-
-/// No feature of a pair depends on its own probability.
-Pairs describe(const Matrix& probability, const PairRole* roles, const Interrupt& interrupt) {
-  const Index p = probability.rows();
-  const Vector degree = probability.colwise().sum();
-  const Matrix shared = common_neighbours(probability, interrupt);
-  Index count = 0;
-  for_penalized(p, roles, [&](Index, Index) { ++count; });
-  Pairs pairs(count, 4);
-  if (count == 0) return pairs;
-  count = 0;
-  for_penalized(p, roles, [&](Index row, Index col) {
-    const double own = probability(row, col);
-    pairs.row(count++) =
-        Eigen::RowVector4d(1.0, (1.0 + degree[row] - own) * (1.0 + degree[col] - own),
-                           common_offset + shared(row, col),
-                           own / std::max(1.0 - own, least_null_probability))
-            .cast<float>();
-  });
+  cells.append_to(pairs, faint.mean);
+  const Vector weights = pairs.col(weight).cast<double>();
   for (const Column column : {degrees, common}) {
     pairs.col(column) = pairs.col(column).array().log();
-    pairs.col(column).array() -= static_cast<float>(pairs.col(column).cast<double>().mean());
+    const double sum = weights.dot(pairs.col(column).cast<double>());
+    pairs.col(column).array() -= static_cast<float>(sum / weights.sum());
   }
   return pairs;
 }
@@ -107,8 +157,9 @@ void fit_slopes(const Pairs& pairs, float prior_odds, Index free, Eigen::Vector3
       const Eigen::ArrayXf before = prior_odds * factor, after = some.col(odds).array() * factor;
       const Eigen::VectorXf surprise = after / (1.0F + after) - before / (1.0F + before);
       const Eigen::MatrixX3f scores = surprise.asDiagonal() * some.leftCols(odds);
-      gradient += scores.colwise().sum().cast<double>();
-      curvature += scores.transpose().lazyProduct(scores).cast<double>();
+      const Eigen::MatrixX3f weighted = some.col(weight).asDiagonal() * scores;
+      gradient += weighted.colwise().sum().cast<double>();
+      curvature += weighted.transpose().lazyProduct(scores).cast<double>();
     }
     const Vector step = curvature.topLeftCorner(free, free).ldlt().solve(gradient.head(free));
     slopes.head(free) += step / std::max(1.0 + round / rounds_to_halve_step, step.norm());
@@ -118,22 +169,21 @@ void fit_slopes(const Pairs& pairs, float prior_odds, Index free, Eigen::Vector3
 
 }  // namespace
 
-void revise_by_neighbourhood(Matrix& probability, double edge_share, const PairRole* roles,
-                             const Interrupt& interrupt) {
-  if (probability.rows() < 3) return;
-  const Pairs pairs = describe(probability, roles, interrupt);
+void revise_by_neighbourhood(const PairList& list, Vector& probability, const FaintPairs& faint,
+                             double edge_share, const PairRole* roles, const Interrupt& interrupt) {
+  if (list.nodes() < 3) return;
+  const Pairs pairs = describe(list, probability, faint, roles, interrupt);
   const auto prior_odds = static_cast<float>(edge_share / (1.0 - edge_share));
   Eigen::Vector3d slopes = Eigen::Vector3d::Zero();
   fit_slopes(pairs, prior_odds, 3, slopes, interrupt);
-  slopes[common] *= trust_in_common_neighbours(probability);
+  slopes[common] *= trust_in_common_neighbours(probability, faint);
   fit_slopes(pairs, prior_odds, 2, slopes, interrupt);
   const Eigen::ArrayXf revised = pairs.col(odds).array() * multipliers(pairs, slopes);
-  Index count = 0;
-  for_penalized(probability.rows(), roles, [&](Index row, Index col) {
+  for (Index k = 0, count = 0; k < list.size(); ++k) {
+    if (list[k].role != PairRole::penalized) continue;
     const double own = revised[count++];
-    probability(row, col) = own / (1.0 + own);
-  });
-  mirror_upper(probability);
+    probability[k] = own / (1.0 + own);
+  }
 }
 
 }  // namespace gslope

@@ -18,17 +18,10 @@ constexpr double caution_rows = 4.0;
 // Each row that is lacking adds this over n.
 constexpr double few_rows = 99.0, caution_per_lacking_row = 0.05;
 
-// All pairs move at once, so none takes a full step. One that swings slows quickly and recovers
-// slowly, but never stops.
-constexpr float first_pair_pace = 0.5F;
+// A pair that swings slows quickly and recovers slowly, but never stops.
 constexpr Damping::Rule pair_rule{1e-3F, 0.75F, 1.07F, 0.03F, 0.6F};
 
-/// Draws confirm whatever the evidence leant to, which magnifies a caution by the inverse of the
-/// observed share.
-double caution_for(double n, double observed_share) {
-  const double lacking = std::max(few_rows - n, 0.0);
-  return 1.0 + (caution_rows * observed_share + caution_per_lacking_row * lacking) / n;
-}
+constexpr Index run = 8 * Mixture::batch;  // pairs whose likelihoods stay in cache
 
 /// Beyond this estimate no component would be any good, and all their likelihoods could vanish.
 double largest_estimate(double variance) { return 1.2 + 4.0 * variance; }
@@ -52,82 +45,124 @@ double standard_error(double estimate, double variance) {
 
 }  // namespace
 
-PairPosteriors::PairPosteriors(Views& views, Index p, double n, const Premises& premises)
-    : views_(views),
-      p_(p),
-      caution_(caution_for(n, premises.observed_share)),
-      premises_(premises),
-      likelihoods_(p),
-      tracks_(p) {}
-
-void PairPosteriors::start(Index col, Index components) {
-  const Index rows = (col + Mixture::batch - 1) / Mixture::batch * Mixture::batch;
-  likelihoods_[col].resize(rows, components);
-  tracks_[col].assign(col, {0.0F, Damping(first_pair_pace)});
+// Draws confirm whatever the evidence leant to, which magnifies a caution by the inverse of the
+// observed share.
+double caution_for(double n, double observed_share) {
+  const double lacking = std::max(few_rows - n, 0.0);
+  return 1.0 + (caution_rows * observed_share + caution_per_lacking_row * lacking) / n;
 }
 
-void PairPosteriors::reset_paces(Index col) {
-  for (Track& track : tracks_[col]) track.damping = Damping(first_pair_pace);
+void PairPosteriors::start(double site_variance) {
+  unlisted_views_.assign(Unlisted::bins, {0.0, site_variance});
 }
 
-// Both nodes see the same evidence, so it is averaged. Returns an estimate and its variance.
-std::pair<double, double> PairPosteriors::pooled(Index row, Index col) const {
-  const View &a = views_.of(row)[col], &b = views_.of(col)[row];
-  const double inverse = 1.0 / (a.precision + b.precision);
-  double caution = caution_;
-  if (premises_.variances != nullptr) caution *= premises_.variances[col * p_ + row];
-  return {(a.precision * a.estimate + b.precision * b.estimate) * inverse, 2.0 * inverse * caution};
+double PairPosteriors::update(const Mixture& prior, Team& team) {
+  likelihoods_.resize((list_.size() + run - 1) / run);
+  Eigen::Array2Xd sums = Eigen::Array2Xd::Zero(2, length(likelihoods_));
+  team.run(length(likelihoods_), [&](Index number, int) {
+    constexpr Index batch = Mixture::batch;
+    const Index first = number * run, count = std::min(run, list_.size() - first);
+    Eigen::MatrixXf& likelihoods = likelihoods_[number];
+    likelihoods.resize((count + batch - 1) / batch * batch, prior.components());
+    for (Index k = 0; k < count; k += batch) {
+      sums.col(number) += update_batch(first + k, std::min(batch, count - k), prior,
+                                       likelihoods.middleRows(k, batch));
+    }
+  });
+  if (list_.unlisted() > 0) update_unlisted(prior);
+  const double edges = sums.row(1).sum() + (unlisted_.counts * unlisted_probability_).sum();
+  return sums.row(0).sum() / std::max(edges, 1.0);
 }
 
-Eigen::Array2d PairPosteriors::update(Index col, const Mixture& prior) {
-  Eigen::Array2d sums = Eigen::Array2d::Zero();
-  for (Index first = 0; first < col; first += Mixture::batch) {
-    sums += update_batch(first, std::min(Mixture::batch, col - first), col, prior);
-  }
-  return sums;
-}
-
-Eigen::Array2d PairPosteriors::update_batch(Index first, Index count, Index col,
-                                            const Mixture& prior) {
+// Returns how far the probabilities would have moved at full pace, and their sum.
+Eigen::Array2d PairPosteriors::update_batch(Index first, Index count, const Mixture& prior,
+                                            Eigen::Ref<Eigen::MatrixXf> likelihoods) {
   Mixture::Batch estimates = Mixture::Batch::Zero(), variances = Mixture::Batch::Ones();
   for (Index k = 0; k < count; ++k) {
-    const auto [estimate, variance] = pooled(first + k, col);
+    const auto [estimate, variance] = list_.pooled(first + k);
     const double bound = largest_estimate(variance);
     estimates[k] = static_cast<float>(std::clamp(estimate, -bound, bound));
     variances[k] = static_cast<float>(variance);
   }
-  auto likelihoods = likelihoods_[col].middleRows(first, Mixture::batch);
   const Mixture::Posterior posterior = prior.posterior(estimates, variances, likelihoods);
   likelihoods.bottomRows(Mixture::batch - count).setZero();
   Eigen::Array2d sums = Eigen::Array2d::Zero();
   for (Index k = 0; k < count; ++k) {
-    const Index row = first + k;
-    Track& track = tracks_[col][row];
+    ListedPair& pair = list_[first + k];
     double mean = estimates[k] + posterior.shift[k], variance = posterior.variance[k];
     float probability = posterior.probability[k];
-    if (const PairRole role = role_of(row, col); role != PairRole::penalized) {
-      const bool known = role == PairRole::unpenalized;
+    if (pair.role != PairRole::penalized) {
+      const bool known = pair.role == PairRole::unpenalized;
       variance = known ? 1.0 / (1.0 / variances[k] + 1.0 / widest_site) : forbidden_variance;
       mean = estimates[k] * variance / variances[k];
       probability = known ? 1.0F : 0.0F;
       likelihoods.row(k).setZero();
     }
-    const double move = probability - std::exchange(track.probability, probability);
-    sums += Eigen::Array2d(std::abs(move) / track.damping.share(), probability);
-    track.damping.follow(move, pair_rule);
-    match_moments(views_.of(row)[col], mean, variance, track.damping.share());
-    match_moments(views_.of(col)[row], mean, variance, track.damping.share());
+    const double move = probability - std::exchange(pair.probability, probability);
+    sums += Eigen::Array2d(std::abs(move) / pair.damping.share(), probability);
+    pair.damping.follow(move, pair_rule);
+    for (const int side : {0, 1}) {
+      match_moments(list_.view(first + k, side), mean, variance, pair.damping.share());
+    }
   }
   return sums;
 }
 
-void PairPosteriors::report(Index col, Evidence& evidence) const {
-  for (Index row = 0; row < col; ++row) {
-    const auto [estimate, variance] = pooled(row, col);
-    evidence.probability(row, col) = std::min(tracks_[col][row].probability, 1.0F);
-    evidence.estimate(row, col) = std::clamp(estimate, -1.0, 1.0);
-    evidence.standard_error(row, col) = standard_error(estimate, variance);
+void PairPosteriors::update_unlisted(const Mixture& prior) {
+  const double variance = unlisted_.inflation / unlisted_.precision;
+  const Eigen::ArrayXd estimates =
+      (Unlisted::sizes() * std::sqrt(variance)).min(largest_estimate(variance));
+  unlisted_likelihoods_.resize(Unlisted::bins, prior.components());
+  for (Index first = 0; first < Unlisted::bins; first += Mixture::batch) {
+    const Mixture::Posterior posterior =
+        prior.posterior(estimates.segment<Mixture::batch>(first).cast<float>(),
+                        Mixture::Batch::Constant(static_cast<float>(variance)),
+                        unlisted_likelihoods_.middleRows(first, Mixture::batch));
+    unlisted_probability_.segment<Mixture::batch>(first) = posterior.probability.cast<double>();
+    for (Index k = 0; k < Mixture::batch; ++k) {
+      View& view = unlisted_views_[first + k];
+      view.estimate = estimates[first + k];
+      view.precision = unlisted_.precision;
+      match_moments(view, view.estimate + posterior.shift[k], posterior.variance[k],
+                    pair_rule.most);
+    }
   }
+}
+
+Vector PairPosteriors::counts(const Mixture& prior, Team& team) const {
+  Matrix counts(prior.components(), length(likelihoods_));
+  team.share(counts.cols(), pairs_per_task / run, [&](Index begin, Index end, int) {
+    for (Index k = begin; k < end; ++k) {
+      counts.col(k) = prior.counts(likelihoods_[k], Eigen::ArrayXf::Ones(likelihoods_[k].rows()));
+    }
+  });
+  if (list_.unlisted() == 0) return counts.rowwise().sum();
+  return counts.rowwise().sum() +
+         prior.counts(unlisted_likelihoods_, unlisted_.counts.cast<float>());
+}
+
+double PairPosteriors::unlisted_site_variance() const {
+  double sum = 0.0;
+  for (Index bin = 0; bin < Unlisted::bins; ++bin) {
+    sum += unlisted_.counts[bin] * unlisted_views_[bin].site_variance;
+  }
+  return sum;
+}
+
+Evidence PairPosteriors::report(Team& team) const {
+  const Index size = list_.size();
+  Evidence evidence{Variables(size), Variables(size), Vector(size), Vector(size), Vector(size), {}};
+  team.share(size, pairs_per_task, [&](Index begin, Index end, int) {
+    for (Index k = begin; k < end; ++k) {
+      const auto [estimate, variance] = list_.pooled(k);
+      evidence.rows[k] = list_[k].row;
+      evidence.cols[k] = list_[k].col;
+      evidence.probability[k] = std::min(list_[k].probability, 1.0F);
+      evidence.estimate[k] = std::clamp(estimate, -1.0, 1.0);
+      evidence.standard_error[k] = standard_error(estimate, variance);
+    }
+  });
+  return evidence;
 }
 
 }  // namespace gslope

@@ -27,6 +27,12 @@ constexpr double rows_per_neighbour = 4.0;
 // The prior starts sparse, as a chain is, and on few variables at no more than even odds.
 constexpr double first_degree = 2.0, most_first_share = 0.5;
 
+// A list has so many pairs for each variable, and so many more for each edge that is expected.
+static const double listed_per_variable = getenv("LV") ? atof(getenv("LV")) : 8.0,
+                    listed_per_edge = getenv("LE") ? atof(getenv("LE")) : 2.0;
+// The list is renewed once the steps have moved the probabilities by this share of their sum.
+static const double drift_between_surveys = getenv("DR") ? atof(getenv("DR")) : 0.5;
+
 constexpr Index fewest_for_threads = 64;  // variables; fewer are too little work to share
 
 /// The rows that set the prior's smallest size. Edges too small for the observed rows would take
@@ -37,13 +43,11 @@ double resolving_rows(double n, double observed_share) {
   return std::max(n * std::max(observed_share, least_share), std::min(n, fewest_rows));
 }
 
-template <typename Task>
-void for_nodes(Index p, Team& team, Task task) {
-  constexpr Index group = 8;  // whose views share cache lines
-  team.run((p + group - 1) / group, [&](Index number, int member) {
-    const Index end = p - number * group;
-    for (Index node = std::max<Index>(end - group, 0); node < end; ++node) task(node, member);
-  });
+double listed_pairs(Index p, double edge_share, double fewest) {
+  const auto pairs = static_cast<double>(triangle_size(p - 1));
+  const double wanted =
+      listed_per_variable * static_cast<double>(p) + listed_per_edge * edge_share * pairs;
+  return std::max(wanted, fewest);
 }
 
 }  // namespace
@@ -52,88 +56,145 @@ int Propagation::useful_threads(Index p, int threads) {
   return p >= fewest_for_threads ? threads : 1;
 }
 
-Propagation::Propagation(ConstMatrixRef sample, const Premises& premises, double faintest_candidate,
-                         const LinearAlgebra& algebra, Team& team)
-    : p_(sample.rows()),
+Propagation::Propagation(const Correlations& sample, const Premises& premises,
+                         const EvidenceSettings& settings, const LinearAlgebra& algebra, Team& team)
+    : p_(sample.matrix.cols()),
       n_(premises.n_samples - 1.0),
-      roles_(premises.roles),
-      faintest_candidate_(faintest_candidate),
+      caution_(caution_for(n_, premises.observed_share)),
+      premises_(premises),
+      settings_(settings),
       width_(first_width),
-      views_(p_),
-      shared_(sample, algebra),
+      list_(p_, {}),
+      shared_(SharedRidge::of(sample, algebra)),
       mixture_(resolving_rows(n_, premises.observed_share),
                std::min(first_degree / static_cast<double>(p_), most_first_share)),
       noise_(Vector::Ones(p_)),
-      ridges_(p_, p_),
-      pairs_(views_, p_, n_, premises) {
-  const double ridge = n_ / static_cast<double>(p_);
-  shared_.approach(Vector::Constant(p_, ridge));
+      wanted_ridges_(Vector::Constant(p_, n_ / static_cast<double>(p_))),
+      pairs_(list_, unlisted_) {
+  shared_->approach(wanted_ridges_, team);
+  if (static_cast<double>(list_.unlisted()) <= settings.fewest_listed) {
+    list_ = PairList(p_, all_pairs(p_, premises, caution_));
+  } else {
+    residuals_ = {Eigen::MatrixXf(shared_->basis_weights().size(), p_), Vector(p_)};
+  }
   regress_nodes({0, infinity, true}, 1.0, team);
-  for_nodes(p_, team, [&](Index node, int) {
-    for (Index other = 0; other < p_; ++other) {
-      views_.of(node)[other].site_variance = ridge * noise_[other] * noise_[other] / n_;
-    }
-    pairs_.start(node, mixture_.components());
-  });
+  for (Index k = 0; k < list_.size(); ++k) start_sites(list_, k);
+  pairs_.start(noise_.cwiseAbs2().mean() / static_cast<double>(p_));
 }
 
 double Propagation::step(bool thorough, Team& team) {
-  const Effort effort{static_cast<Index>(width_), faintest_candidate_, thorough};
+  if (needs_survey()) {
+    renew_list(team);
+    thorough = true;  // the new pairs have no precisions yet
+  }
+  shared_->approach(wanted_ridges_, team);
+  const Effort effort{static_cast<Index>(width_), settings_.faintest_candidate, thorough};
   regress_nodes(effort, noise_pace * std::sqrt(prior_damping_.share()), team);
-  const double change = update_pairs(team);
+  const double change = pairs_.update(mixture_, team);
+  drift_ += change;
   learn_prior(team);
-  shared_.approach(ridges_.rowwise().mean().cast<double>());
+  choose_ridges();
+  if (getenv("TRACE"))
+    fprintf(stderr,
+            "change %.4f listed %ld edges/p %.3f ridge %.5f noise %.4f unl %.3f share %.3f\n",
+            change, list_.size(), mixture_.edge_share() * p_ / 2, wanted_ridges_.mean(),
+            noise_.mean(), (unlisted_.counts * pairs_.unlisted_probability()).sum() / p_,
+            residuals_.shares.size() ? residuals_.shares.mean() : 0.);
   // Beyond n candidates, the ridge does as well.
   width_ = std::min(width_growth * width_, std::max(n_, first_width));
   return change;
 }
 
+bool Propagation::needs_survey() const {
+  return list_.unlisted() > 0 && drift_ > drift_between_surveys;
+}
+
 void Propagation::follow_sample() {
-  shared_.factor();
+  shared_->forget();
   prior_damping_ = Damping(following_pace);
-  for (Index col = 0; col < p_; ++col) pairs_.reset_paces(col);
+  for (Index k = 0; k < list_.size(); ++k) list_[k].damping = Damping(first_pair_pace);
 }
 
 Evidence Propagation::report(Team& team, const Interrupt& interrupt) const {
-  Evidence evidence;
-  const auto matrices = {&evidence.probability, &evidence.estimate, &evidence.standard_error};
-  for (Matrix* matrix : matrices) matrix->setZero(p_, p_);
-  for_nodes(p_, team, [&](Index col, int) { pairs_.report(col, evidence); });
-  for (Matrix* matrix : matrices) mirror_upper(*matrix);
-  revise_by_neighbourhood(evidence.probability, mixture_.edge_share(), roles_, interrupt);
+  Evidence evidence = pairs_.report(team);
+  FaintPairs faint;
+  if (list_.unlisted() > 0) {
+    const Eigen::ArrayXd& probability = pairs_.unlisted_probability();
+    evidence.unlisted = survey().evidence();
+    evidence.unlisted.counts = unlisted_.counts;
+    evidence.unlisted.probability = probability;
+    faint.count = unlisted_.counts.sum();
+    faint.mean = (unlisted_.counts * probability).sum() / std::max(faint.count, 1.0);
+    faint.mean_square =
+        (unlisted_.counts * probability.square()).sum() / std::max(faint.count, 1.0);
+  }
+  revise_by_neighbourhood(list_, evidence.probability, faint, mixture_.edge_share(),
+                          premises_.roles, interrupt);
   return evidence;
 }
 
+// They are the shared ridge, which stood in for them so far.
+void Propagation::start_sites(PairList& list, Index k) const {
+  const auto site_for = [this](Index other) {
+    return shared_->ridges()[other] * noise_[other] * noise_[other] / n_;
+  };
+  list.view(k, 0).site_variance = site_for(list[k].col);
+  list.view(k, 1).site_variance = site_for(list[k].row);
+}
+
+void Propagation::renew_list(Team& team) {
+  const double wanted = listed_pairs(p_, mixture_.edge_share(), settings_.fewest_listed);
+  PairList fresh(p_, survey().choose(list_, premises_, wanted, unlisted_, team));
+  for (Index k = 0, old = 0; k < fresh.size(); ++k) {
+    while (old < list_.size() && list_[old] < fresh[k]) ++old;
+    if (old == list_.size() || fresh[k] < list_[old]) {
+      start_sites(fresh, k);
+      continue;
+    }
+    fresh[k] = list_[old];
+    for (const int side : {0, 1}) fresh.view(k, side) = list_.view(old, side);
+  }
+  list_ = std::move(fresh);
+  drift_ = 0.0;
+}
+
 void Propagation::regress_nodes(const Effort& effort, double pace, Team& team) {
-  while (length(regressions_) < team.size()) regressions_.emplace_back(shared_, n_);
+  constexpr Index nodes_per_task = 8;
+  while (length(regressions_) < team.size()) regressions_.emplace_back(*shared_, n_);
+  ridges_.resize(list_.first_entry(p_));
   Vector fresh(p_);
-  for_nodes(p_, team, [&](Index node, int member) {
-    fresh[node] =
-        regressions_[member].run(node, noise_, effort, views_.of(node), ridges_.col(node).data());
+  team.share(p_, nodes_per_task, [&](Index begin, Index end, int member) {
+    for (Index node = begin; node < end; ++node) {
+      float* ridges = ridges_.data() + list_.first_entry(node);
+      fresh[node] = regressions_[member].run(node, noise_, effort, list_, ridges, residuals_);
+    }
   });
   noise_.array() *= (fresh.array() / noise_.array()).pow(pace);
 }
 
-double Propagation::update_pairs(Team& team) {
-  Eigen::Array2Xd sums(2, p_);
-  for_nodes(p_, team, [&](Index col, int) { sums.col(col) = pairs_.update(col, mixture_); });
-  return sums.row(0).sum() / std::max(sums.row(1).sum(), 1.0);
-}
-
 void Propagation::learn_prior(Team& team) {
   const Mixture earlier = mixture_;
-  Matrix counts(mixture_.components(), p_);
-  for (int round = 0; round < prior_rounds; ++round) {
-    for_nodes(p_, team,
-              [&](Index col, int) { counts.col(col) = mixture_.counts(pairs_.likelihoods(col)); });
-    mixture_.learn(counts.rowwise().sum());
-  }
+  for (int round = 0; round < prior_rounds; ++round) mixture_.learn(pairs_.counts(mixture_, team));
   prior_damping_.follow(std::log(mixture_.edge_share() / earlier.edge_share()), prior_rule);
   const double pace = prior_damping_.share(),
                factor = std::pow(largest_prior_factor, std::sqrt(pace));
   const double most =
       std::min(factor * earlier.edge_share(), n_ / (rows_per_neighbour * static_cast<double>(p_)));
   mixture_.restrain(earlier, pace, std::min(earlier.edge_share() / factor, most), most);
+}
+
+// Each is the mean, over all nodes, of the ridge that would best stand in for their sites.
+void Propagation::choose_ridges() {
+  const double unlisted =
+      n_ * pairs_.unlisted_site_variance() / std::max<double>(list_.unlisted(), 1.0);
+  for (Index node = 0; node < p_; ++node) {
+    wanted_ridges_[node] =
+        static_cast<double>(p_ - list_.count(node)) * unlisted / (noise_[node] * noise_[node]);
+  }
+  const std::int32_t* members = list_.members(0);
+  for (Index entry = 0; entry < ridges_.size(); ++entry)
+    wanted_ridges_[members[entry]] += ridges_[entry];
+  wanted_ridges_ /= static_cast<double>(p_);
 }
 
 }  // namespace gslope

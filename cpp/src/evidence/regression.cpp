@@ -22,13 +22,22 @@ using Lined = LinedMatrix<double>;
 
 }  // namespace
 
-double NodeRegression::run(Index node, const Vector& noise, const Effort& effort, View* views,
-                           float* ridges) {
-  const Index p = noise.size();
-  choose_candidates(node, noise, effort, views, ridges);
-  norms_.resize(p);
-  for (Index other = 0; other < p && !effort.all_precisions; ++other) {
-    const double known = views[other].precision * noise[other] * noise[other] / n_;
+double NodeRegression::run(Index node, const Vector& noise, const Effort& effort, PairList& list,
+                           float* ridges, Residuals& residuals) {
+  const Index size = list.count(node);
+  const Eigen::Map<const VectorOf<std::int32_t>> members(list.members(node), size);
+  View* views = list.views(node);
+  noise_ = noise(members);
+  shared_ridges_ = shared_.ridges()(members);
+  diagonal_ = shared_.diagonal()(members);
+  choose_candidates(list.own_place(node), effort, views, ridges);
+  chosen_.clear();
+  for (const Index place : candidates_) chosen_.push_back(members[place]);
+  gram_ = shared_.block(members.data(), size, chosen_, scratch_);
+
+  norms_.resize(size);
+  for (Index other = 0; other < size && !effort.all_precisions; ++other) {
+    const double known = views[other].precision * noise_[other] * noise_[other] / n_;
     norms_[other] = known / (1.0 + variances_[other] * known);
   }
   factor_update();
@@ -36,32 +45,37 @@ double NodeRegression::run(Index node, const Vector& noise, const Effort& effort
   find_products();
   if (effort.all_precisions) find_all_norms();
 
-  for (Index other = 0; other < p; ++other) {
-    const double norm = std::max(norms_[other], least_norm), scale = noise[other];
+  for (Index other = 0; other < size; ++other) {
+    const double norm = std::max(norms_[other], least_norm), scale = noise_[other];
     const double own_share = std::max(1.0 - variances_[other] * norm, least_own_share);
     views[other].estimate = (means_[other] + products_[other] / norm) * scale / noise[node];
     views[other].precision = n_ * norm / (own_share * scale * scale);
   }
   // The residual sum of squares over the degrees of freedom that the priors leave.
-  const double squares = products_[node] - ((means_ + variances_ * products_) * products_).sum();
-  const double freedom = std::max(n_ - (variances_ * norms_).sum(), 1.0);
-  return std::sqrt(std::clamp(squares * n_ / freedom, least_noise_variance, 1.0));
+  double squares =
+      products_[candidates_[0]] - ((means_ + variances_ * products_) * products_).sum();
+  double freedom = n_ - (variances_ * norms_).sum();
+  if (list.unlisted() > 0) {
+    const auto [unlisted_squares, unlisted_freedom] = unlisted_fit(node, effort, residuals);
+    squares -= unlisted_squares;
+    freedom -= unlisted_freedom;
+  }
+  return std::sqrt(std::clamp(squares * n_ / std::max(freedom, 1.0), least_noise_variance, 1.0));
 }
 
-void NodeRegression::choose_candidates(Index node, const Vector& noise, const Effort& effort,
-                                       const View* views, float* ridges) {
-  const Vector& shared = shared_.ridges();
-  const Index p = shared.size();
-  variances_ = shared;
-  means_.setZero(p);
-  importance_.resize(p);
-  candidates_.assign(1, node);
-  for (std::int32_t other = 0; other < p; ++other) {
-    const double unit = n_ / (noise[other] * noise[other]), mean = views[other].site_mean;
-    const double own = unit * views[other].site_variance;
-    ridges[other] = static_cast<float>(own);
-    importance_[other] = (own + unit * mean * mean - shared[other]) * noise[other] * noise[other];
-    if (importance_[other] > effort.faintest && other != node) candidates_.push_back(other);
+void NodeRegression::choose_candidates(Index own, const Effort& effort, const View* views,
+                                       float* ridges) {
+  const Index size = noise_.size();
+  variances_ = shared_ridges_;
+  means_.setZero(size);
+  importance_.resize(size);
+  candidates_.assign(1, own);
+  for (std::int32_t other = 0; other < size; ++other) {
+    const double noise = noise_[other] * noise_[other], unit = n_ / noise;
+    const double ridge = unit * views[other].site_variance, mean = views[other].site_mean;
+    ridges[other] = static_cast<float>(ridge);
+    importance_[other] = (ridge + unit * mean * mean - shared_ridges_[other]) * noise;
+    if (importance_[other] > effort.faintest && other != own) candidates_.push_back(other);
   }
   const auto begin = candidates_.begin() + 1;
   const Index most = effort.most_candidates;
@@ -72,19 +86,19 @@ void NodeRegression::choose_candidates(Index node, const Vector& noise, const Ef
     });
     least = importance_[begin[most]];
     candidates_.resize(most + 1);
+    std::sort(candidates_.begin() + 1, candidates_.end());
   }
-  std::sort(candidates_.begin() + 1, candidates_.end());
   // A candidate fades in, since a jump would keep the iteration from settling.
   for (Index a = 1; a < width(); ++a) {
     const Index other = candidates_[a];
     const double share = std::min(importance_[other] / least - 1.0, 1.0);
-    const double excess = share * (ridges[other] - shared[other]);
+    const double excess = share * (ridges[other] - shared_ridges_[other]);
     variances_[other] += excess;
-    means_[other] = share * views[other].site_mean * noise[node] / noise[other];
+    means_[other] = share * views[other].site_mean * noise_[own] / noise_[other];
     ridges[other] -= static_cast<float>(excess);
   }
-  variances_[node] = 0.0;
-  ridges[node] = static_cast<float>(shared[node]);
+  variances_[own] = 0.0;
+  ridges[own] = static_cast<float>(shared_ridges_[own]);
 }
 
 // The node's own prior is narrower than the ridge, so the update is not definite and has no
@@ -98,20 +112,24 @@ void NodeRegression::factor_update() {
     lower_ = Lined(Lined::whole_lines(k), k);
     upper_ = Lined(Lined::whole_lines(k), k);
   }
-  excesses_ = variances_(candidates_).matrix() - shared_.ridges()(candidates_);
+  excesses_ = variances_(candidates_) - shared_ridges_(candidates_);
   inverse_pivots_.resize(k);
   const Kernels& kernels = best_kernels();
-  const Index p = norms_.size();
-  const bool reads_most_lines = 2 * k * Lined::per_line > p;
+  const Matrix* whole = shared_.whole();
+  const bool reads_most_lines = whole != nullptr && 2 * k * Lined::per_line > whole->rows();
   for (Index a = 0; a < k; ++a) {
     const Index top = a - a % Lined::per_line, rows = Lined::whole_lines(k - top);
     double* column = lower_.col(a);
     if (reads_most_lines && a + 1 < k) {
-      const Index next = candidates_[a + 1];
-      kernels.prefetch(&shared_.gram()(next, next), p - next);
+      const Index next = chosen_[a + 1];
+      kernels.prefetch(&(*whole)(next, next), whole->rows() - next);
     }
-    kernels.pick(shared_.gram().col(candidates_[a]).data(), candidates_.data() + top, k - top,
-                 column + top);
+    if (whole != nullptr) {
+      kernels.pick(whole->col(chosen_[a]).data(), chosen_.data() + top, k - top, column + top);
+    } else {
+      const float* source = gram_.matrix + gram_.columns[a] * gram_.stride;
+      for (Index b = top; b < k; ++b) column[b] = source[candidates_[b]];
+    }
     std::fill(column + k, column + top + rows, 0.0);
     for (Index b = 0; b < a; ++b) root_(b, a) = -lower_.col(b)[a] * inverse_pivots_[b];
     kernels.add_combination(lower_.col(0) + top, lower_.stride(), rows, counting_.data(),
@@ -154,31 +172,39 @@ void NodeRegression::find_products() {
   }
   for (Index a = width() - 1; a > 0; --a) explained.head(a) += explained[a] * root_.col(a).head(a);
   residual -= explained;
-  const LinedMatrix<float>& gram = shared_.rough_gram();
-  const Eigen::VectorXf factors = residual.cast<float>();
-  rough_products_.resize(gram.rows());
-  best_kernels().single.combine(gram.col(0), gram.stride(), gram.rows(), candidates_.data(),
-                                factors.data(), k, rough_products_.data());
-  products_ = rough_products_.head(gram.cols()).cast<double>();
+  residual_ = residual.cast<float>();
+  const Index size = norms_.size();
+  rough_products_.resize(LinedMatrix<float>::whole_lines(size));
+  best_kernels().single.combine(gram_.matrix, gram_.stride, rough_products_.size(), gram_.columns,
+                                residual_.data(), k, rough_products_.data());
+  products_ = rough_products_.head(size).cast<double>();
   products_(candidates_) = explained.cwiseQuotient(excesses_);
 }
 
 // These are kept for several steps, so single precision is more than enough.
 void NodeRegression::find_all_norms() {
-  constexpr Index height = strip_bytes / sizeof(float);
   constexpr double rounding = 1e-6;  // of a norm, below which the difference would be noise
-  using Strip = Eigen::Array<float, height, 1>;
-  const Index k = width(), p = norms_.size();
+  const Index k = width(), size = norms_.size();
   const Eigen::ArrayXd exact = norms_(candidates_);
   rough_root_.resize(k, k);
   rough_root_.triangularView<Eigen::StrictlyUpper>() = root_.topLeftCorner(k, k).cast<float>();
+  explain(gram_, size);
+  norms_ = (diagonal_ - explained_.head(size).array().cast<double>()).max(rounding * diagonal_);
+  norms_(candidates_) = exact;
+}
+
+// For each row b of these columns times L^-T, finds the sum of b^2 * inverse_pivots.
+void NodeRegression::explain(const ChosenColumns& columns, Index rows) {
+  constexpr Index height = strip_bytes / sizeof(float);
+  using Strip = Eigen::Array<float, height, 1>;
+  const Index k = width();
   if (strip_.rows() < height * k) strip_ = LinedMatrix<float>(height * k, 1);
-  for (Index top = 0; top < p; top += height) {
-    const Index rows = std::min(height, p - top);
+  explained_.resize((rows + height - 1) / height * height);
+  for (Index top = 0; top < rows; top += height) {
     Strip explained = Strip::Zero();
     for (Index a = 0; a < k; ++a) {
       Strip::Map(strip_.col(0) + a * height) =
-          Strip::Map(shared_.rough_gram().col(candidates_[a]) + top);
+          Strip::Map(columns.matrix + columns.columns[a] * columns.stride + top);
     }
     for (Index a = 0; a < k; ++a) {
       Eigen::Map<Strip> column(strip_.col(0) + a * height);
@@ -186,10 +212,29 @@ void NodeRegression::find_all_norms() {
                                             &rough_root_(0, a), a, column.data());
       explained += static_cast<float>(inverse_pivots_[a]) * column.square();
     }
-    const auto whole = shared_.diagonal().segment(top, rows).array();
-    norms_.segment(top, rows) = (whole - explained.head(rows).cast<double>()).max(rounding * whole);
+    explained_.segment<height>(top) = explained;
   }
-  norms_(candidates_) = exact;
+}
+
+// The sums over all columns come from the basis, and those over the listed ones are taken off.
+std::pair<double, double> NodeRegression::unlisted_fit(Index node, const Effort& effort,
+                                                       Residuals& residuals) {
+  constexpr double least_share = 1e-3, least_fit = 1e-12;  // if next to nothing is left to divide
+  const LinedMatrix<float>& basis = shared_.basis();
+  const Vector& weights = shared_.basis_weights();
+  auto combination = residuals.combinations.col(node);
+  best_kernels().single.combine(basis.col(0), basis.stride(), weights.size(), chosen_.data(),
+                                residual_.data(), width(), combination.data());
+  const double squares = weights.dot(combination.cast<double>().cwiseAbs2()) -
+                         (shared_ridges_ * products_.square()).sum();
+  const double before = std::max(shared_.fit() - (shared_ridges_ * diagonal_).sum(), least_fit);
+  if (effort.all_precisions) {
+    explain({basis.col(0), basis.stride(), chosen_.data()}, weights.size());
+    const double after = shared_.fit() - (shared_ridges_ * norms_).sum() -
+                         weights.dot(explained_.head(weights.size()).cast<double>());
+    residuals.shares[node] = std::max(after / before, least_share);
+  }
+  return {squares, residuals.shares[node] * before};
 }
 
 }  // namespace gslope

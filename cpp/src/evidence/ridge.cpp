@@ -1,6 +1,8 @@
 #include "gslope/evidence/ridge.hpp"
 
+#include <numeric>
 #include <stdexcept>
+#include <utility>
 
 #include "gslope/algebra/kernels.hpp"
 
@@ -23,34 +25,174 @@ double largest_eigenvalue(const Matrix& matrix) {
   return vector.norm();
 }
 
+/// Grows a matrix to at least this size, in whole strips. None of its entries is left undefined.
+void make_room(LinedMatrix<float>& matrix, Index rows, Index cols) {
+  constexpr Index strip = strip_bytes / sizeof(float);
+  if (rows <= matrix.rows() && cols <= matrix.cols()) return;
+  rows = (std::max(rows, matrix.rows()) + strip - 1) / strip * strip;
+  matrix = LinedMatrix<float>(rows, std::max(cols, matrix.cols()));
+  matrix.view().setZero();
+}
+
+ChosenColumns new_block(Index rows, Index cols, SharedRidge::Scratch& scratch) {
+  make_room(scratch.block, rows, cols);
+  scratch.counting.resize(cols);
+  std::iota(scratch.counting.begin(), scratch.counting.end(), 0);
+  return {scratch.block.col(0), scratch.block.stride(), scratch.counting.data()};
+}
+
+class WholeRidge final : public SharedRidge {
+ public:
+  WholeRidge(const ConstMatrixRef& sample, const LinearAlgebra& algebra)
+      : SharedRidge(sample.rows(), sample.cols()),
+        sample_(sample),
+        algebra_(algebra),
+        gram_(sample.rows(), sample.cols()) {
+    prefer_huge_pages(gram_);
+  }
+
+  [[nodiscard]] const Matrix* whole() const override { return &gram_; }
+
+  ChosenColumns block(const std::int32_t* rows, Index count, const Variables& columns,
+                      Scratch& scratch) const override {
+    if (count == gram_.rows()) return {basis_.col(0), basis_.stride(), columns.data()};
+    const ChosenColumns block = new_block(count, length(columns), scratch);
+    for (Index a = 0; a < length(columns); ++a) {
+      best_kernels().single.pick(basis_.col(columns[a]), rows, count, scratch.block.col(a));
+    }
+    return block;
+  }
+
+  void expand(const Eigen::Ref<const Eigen::MatrixXf>& combinations, Index first,
+              Eigen::Ref<Eigen::MatrixXf> out) const override {
+    out = combinations.middleRows(first, out.rows());
+  }
+
+ private:
+  double factor(Team& /*team*/) override {
+    const Vector roots = ridges_.cwiseSqrt(), inverse_roots = roots.cwiseInverse();
+    gram_.triangularView<Eigen::Upper>() = roots.asDiagonal() * sample_ * roots.asDiagonal();
+    gram_.diagonal().array() += 1.0;
+    if (!algebra_.invert(gram_)) throw std::invalid_argument("the correlations are indefinite");
+    gram_.diagonal().array() -= 1.0;
+    for (Index col = 0; col < gram_.cols(); ++col) {
+      gram_.col(col).array() *= -inverse_roots[col] * inverse_roots.array();
+      basis_.view().col(col).head(gram_.rows()) = gram_.col(col).cast<float>();
+    }
+    diagonal_ = gram_.diagonal();
+    basis_weights_ = ridges_;
+    return largest_eigenvalue(gram_);
+  }
+
+  ConstMatrixRef sample_;
+  const LinearAlgebra& algebra_;
+  Matrix gram_;
+};
+
+/// With K = I + Z D Z' = U diag(k) U', the basis is Y = diag(k)^-1/2 U' Z. Then G = Y'Y, and
+/// Y D Y' is the diagonal matrix of 1 - 1 / k.
+class FactoredRidge final : public SharedRidge {
+ public:
+  FactoredRidge(const ConstMatrixRef& columns, const LinearAlgebra& algebra)
+      : SharedRidge(columns.rows(), columns.cols()),
+        columns_(columns),
+        rough_columns_(columns.cast<float>()),
+        algebra_(algebra),
+        outer_(columns.rows(), columns.rows()) {
+    algebra.outer_product(columns, outer_);
+    mirror_upper(outer_);
+    diagonal_.resize(columns.cols());
+  }
+
+  ChosenColumns block(const std::int32_t* rows, Index count, const Variables& columns,
+                      Scratch& scratch) const override {
+    const Index n = columns_.rows(), width = length(columns);
+    const auto gather = [&](const std::int32_t* variables, Index size, LinedMatrix<float>& out) {
+      make_room(out, n, size);
+      for (Index k = 0; k < size; ++k) std::copy_n(basis_.col(variables[k]), n, out.col(k));
+      return out.view().topLeftCorner(n, size);
+    };
+    const ChosenColumns block = new_block(count, width, scratch);
+    algebra_.multiply_single(gather(rows, count, scratch.rows),
+                             gather(columns.data(), width, scratch.columns),
+                             scratch.block.view().topLeftCorner(count, width));
+    return block;
+  }
+
+  void expand(const Eigen::Ref<const Eigen::MatrixXf>& combinations, Index first,
+              Eigen::Ref<Eigen::MatrixXf> out) const override {
+    algebra_.multiply_single(basis_.view().block(0, first, columns_.rows(), out.rows()),
+                             combinations, out);
+  }
+
+ private:
+  static constexpr Index chunk = 512;  // columns that are multiplied at once
+
+  /// K, summed in a fixed number of parts so that it does not depend on the threads.
+  Matrix row_products(Team& team) const {
+    constexpr Index parts = 4;
+    const Index n = columns_.rows(), p = columns_.cols();
+    std::vector<Matrix> sums(parts, Matrix::Zero(n, n));
+    team.run(parts, [&](Index part, int member) {
+      const Index end = (part + 1) * p / parts;
+      for (Index first = part * p / parts; first < end; first += chunk) {
+        team.heed(member);
+        const Index count = std::min(chunk, end - first);
+        const Vector roots = ridges_.segment(first, count).cwiseSqrt();
+        algebra_.outer_product(columns_.middleCols(first, count) * roots.asDiagonal(), sums[part],
+                               true);
+      }
+    });
+    return std::accumulate(sums.begin(), sums.end(), Matrix(Matrix::Identity(n, n)));
+  }
+
+  double factor(Team& team) override {
+    const Index n = columns_.rows();
+    Matrix vectors = row_products(team), product(n, n), inner(n, n);
+    Vector values;
+    if (!algebra_.eigendecompose(vectors, values, workspace_)) {
+      throw std::invalid_argument("the ridges are not finite");
+    }
+    basis_weights_ = 1.0 - values.array().inverse();
+    vectors *= values.cwiseSqrt().cwiseInverse().asDiagonal();
+    const Eigen::MatrixXf rough = vectors.cast<float>();
+    team.share(columns_.cols(), chunk, [&](Index begin, Index end, int) {
+      auto some = basis_.view().block(0, begin, n, end - begin);
+      algebra_.multiply_single(rough, rough_columns_.middleCols(begin, end - begin), some);
+      diagonal_.segment(begin, end - begin) = some.colwise().squaredNorm().cast<double>();
+    });
+    // Y Y' has the same eigenvalues as G.
+    algebra_.multiply(Form::transposed, outer_, vectors, 1.0, 0.0, product);
+    algebra_.multiply(Form::transposed, vectors, product, 1.0, 0.0, inner);
+    return largest_eigenvalue(inner);
+  }
+
+  ConstMatrixRef columns_;
+  Eigen::MatrixXf rough_columns_;
+  const LinearAlgebra& algebra_;
+  Matrix outer_;  // Z Z'
+  EigenWorkspace workspace_;
+};
+
 }  // namespace
 
-SharedRidge::SharedRidge(ConstMatrixRef sample, const LinearAlgebra& algebra)
-    : sample_(sample), algebra_(algebra) {
-  constexpr Index strip = strip_bytes / sizeof(float);
-  rough_gram_ = LinedMatrix<float>((sample.rows() + strip - 1) / strip * strip, sample.cols());
-  rough_gram_.view().setZero();
+std::unique_ptr<SharedRidge> SharedRidge::of(const Correlations& sample,
+                                             const LinearAlgebra& algebra) {
+  if (sample.is_factored) return std::make_unique<FactoredRidge>(sample.matrix, algebra);
+  return std::make_unique<WholeRidge>(sample.matrix, algebra);
 }
 
-void SharedRidge::approach(const Vector& wanted) {
-  if (ridges_.size() > 0) {
-    const double move = (wanted - ridges_).cwiseAbs().mean();
-    if (move * largest_eigenvalue_ < least_change) return;
-  }
-  ridges_ = wanted.cwiseMax(least_ridge);
-  factor();
+SharedRidge::SharedRidge(Index basis_rows, Index variables) {
+  make_room(basis_, basis_rows, variables);
 }
 
-void SharedRidge::factor() {
-  const Vector roots = ridges_.cwiseSqrt(), inverse_roots = roots.cwiseInverse();
-  gram_ = roots.asDiagonal() * sample_ * roots.asDiagonal();
-  gram_.diagonal().array() += 1.0;
-  if (!algebra_.invert(gram_)) throw std::invalid_argument("the correlations are indefinite");
-  gram_.diagonal().array() -= 1.0;
-  gram_ = -1.0 * (inverse_roots.asDiagonal() * gram_ * inverse_roots.asDiagonal());
-  rough_gram_.view().topRows(gram_.rows()) = gram_.cast<float>();
-  diagonal_ = gram_.diagonal();
-  largest_eigenvalue_ = largest_eigenvalue(gram_);
+void SharedRidge::approach(const Vector& wanted, Team& team) {
+  const bool moves = ridges_.size() == 0 ||
+                     !((wanted - ridges_).cwiseAbs().mean() * largest_eigenvalue_ < least_change);
+  if (moves) ridges_ = wanted.cwiseMax(least_ridge);
+  if (!std::exchange(is_stale_, false) && !moves) return;
+  largest_eigenvalue_ = factor(team);
+  fit_ = ridges_.dot(diagonal_);
 }
 
 }  // namespace gslope

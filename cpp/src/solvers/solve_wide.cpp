@@ -41,6 +41,12 @@ Result solve_screened(const ConstMatrixRef& columns, const Problem& problem,
   return state.result(status, Solver::coordinate);
 }
 
+Result too_dense() {
+  Result result;
+  result.status = Status::too_dense;
+  return result;
+}
+
 }  // namespace
 
 Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings& settings,
@@ -58,15 +64,30 @@ Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings
       screening = screen(columns, penalty, spare, most_entries / entries_per_listed_pair, context);
     }
     if (!screening) break;
+    for (auto& [row, col, value] : screening->pairs) value = columns.col(row).dot(columns.col(col));
     try {
       return solve_screened(columns, problem, settings, context, *screening, most_entries, listed);
     } catch (const Outgrown& outgrown) {
       if (!outgrown.for_want_of_ranks || spare > penalty.size()) break;
     }
   }
-  Result result;
-  result.status = Status::too_dense;
-  return result;
+  return too_dense();
+}
+
+Result solve_on_graph(const SparseSymmetric& sample, const Penalty& penalty,
+                      const Settings& settings, const Context& context, Index most_entries) {
+  if (penalty.size() < length(sample.pairs)) {
+    throw std::invalid_argument("the penalty needs a term for each pair");
+  }
+  // With an infinite allowance no other pair is ever listed, so no columns are needed.
+  const Matrix no_columns(0, sample.diagonal.size());
+  std::vector<PairValue> listed;
+  try {
+    return solve_screened(no_columns, {no_columns.cols(), penalty}, settings, context,
+                          {sample.pairs, {}, infinity}, most_entries, listed);
+  } catch (const Outgrown&) {
+    return too_dense();
+  }
 }
 
 }  // namespace gslope

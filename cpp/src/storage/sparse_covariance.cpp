@@ -34,7 +34,7 @@ SparseCovariance::SparseCovariance(ConstMatrixRef columns, const Penalty& penalt
       predicted_(columns.cols()),
       places_(columns.cols(), -1) {
   std::iota(order_.begin(), order_.end(), 0);
-  for (const PairValue& pair : screening.pairs) list(pair.col, add_entry(pair.row, pair.col, 0.0));
+  for (const auto& [row, col, value] : screening.pairs) list(col, add_entry(row, col, 0.0), value);
   if (!screening_.proves_rest(penalty_, listed_count_)) throw Outgrown{true};
 }
 
@@ -47,13 +47,10 @@ std::int32_t SparseCovariance::add_entry(std::int32_t row, std::int32_t col, dou
   return place;
 }
 
-void SparseCovariance::list(std::int32_t col, std::int32_t entry) {
+void SparseCovariance::list(std::int32_t col, std::int32_t entry, double sample) {
   const auto [row, mirror, value] = entries_[col][entry];
-  const auto place = first_from(listed_[col], row);
-  if (place != listed_[col].end() && place->row == row) return;
-  const double product = columns_.col(row).dot(columns_.col(col));
-  listed_[col].insert(place, {row, entry, product});
-  listed_[row].insert(first_from(listed_[row], col), {col, mirror, product});
+  listed_[col].insert(first_from(listed_[col], row), {row, entry, sample});
+  listed_[row].insert(first_from(listed_[row], col), {col, mirror, sample});
   ++listed_count_;
 }
 
@@ -201,7 +198,10 @@ void SparseCovariance::end_sweep() {
   for (std::int32_t col = 0; col < length(entries_); ++col) {
     for (std::int32_t k = 0; k < length(entries_[col]); ++k) {
       const Entry& entry = entries_[col][k];
-      if (entry.row < col && !(std::abs(entry.value) <= screening_.allowance)) list(col, k);
+      if (entry.row > col || std::abs(entry.value) <= screening_.allowance) continue;
+      const auto place = first_from(listed_[col], entry.row);
+      if (place != listed_[col].end() && place->row == entry.row) continue;
+      list(col, k, columns_.col(entry.row).dot(columns_.col(col)));
     }
   }
   if (listed_count_ > before && !screening_.proves_rest(penalty_, listed_count_)) {

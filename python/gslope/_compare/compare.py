@@ -119,6 +119,7 @@ def compare(
         else:
             blocks = serial_blocks(pool, choice.examined)
         evidence = pooled_evidence(pool, blocks.row_share, options)
+        edges = evidence.pairs.matrix("probability")
         if len(kept := evidence.kept) < whole.n_features:
             tables = [table.of_columns(kept) for table in pool.tables]
             pool = Pool.of(tables, pool.copula.among(kept), options, rng)
@@ -127,7 +128,7 @@ def compare(
         total = 2 * count + preliminary_count(count)
         with progress_bar(progress, "permutations", "in this run", total) as advance:
             permuter = Permuter(pool, blocks, rng, threads, advance)
-            probability = submatrix(evidence.probability, kept)
+            probability = submatrix(edges, kept)
             global_test = permuter.global_test(probability, pool.is_observed, count)
             # Draws that ignore a large difference would spread it to the neighbouring pairs.
             if pool.observed_shares is not None and global_test.clearly_differs.any():
@@ -147,7 +148,7 @@ def compare(
     node_q_values[kept] = benjamini_hochberg(tests.node_p_values)
     of_two = as_matrices(difference_error, fill=1, diagonal=0) if len(tables) == 2 else None
     return Comparison(
-        ComparisonInternals(of_two, evidence.probability),
+        ComparisonInternals(of_two, edges),
         groups=labellings["groups"].labels,
         group_sizes=tuple(choice.tables[group].n_samples for group in by_label),
         feature_names=whole.names,

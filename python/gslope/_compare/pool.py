@@ -16,6 +16,7 @@ from .._evidence.weighing import Evidence, weigh_evidence
 from .._options import Options
 from .._results.likelihood import squared_distances
 from .._stats.arrays import FEWEST_ROWS, count_observed
+from .._stats.gram import Gram
 from .._stats.moments import standardize
 from .._stats.ranks import latent_scores, normal_scores, student_quantiles
 from .._stats.robust import in_robust_units, in_units, winsorized_moments
@@ -211,7 +212,7 @@ def pooled_evidence(pool: Pool, row_share: float, options: Options) -> Evidence:
         scores = stacked([normal_scores(table.tied_values) for table in tables], tables[0])
         restore_duplicates(correlation, duplicate_correlations(scores))
     n = row_share * (len(pool.groups) - len(tables) + 1)
-    sample = EvidenceSample(correlation, n, values=_linear_values(tables))
+    sample = EvidenceSample(Gram(correlation), n, values=_linear_values(tables))
     evidence = weigh_evidence(sample, _pooled_prior(tables), options, tables[0].names)
     if len(evidence.kept) < 2:
         raise ValueError("the columns are all near-duplicates of one, so there is no network")

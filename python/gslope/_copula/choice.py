@@ -11,9 +11,10 @@ from .._diagnose.examine import Diagnosis, examine
 from .._diagnose.odd_rows import without_repeats
 from .._evidence.sources import Latent
 from .._models.inliers import without_inliers
-from .._models.kinds import model_for
+from .._models.kinds import kind_of, model_for
 from .._options import Options
 from .._results.fit import TslopeFit
+from .._solving.forms import dense_need, fit_sparse_first, wide_solver
 from .._solving.solver import Solver
 from .._stats.arrays import count_observed, cross, sampled_columns
 from .._stats.design_effect import ColumnSample
@@ -22,6 +23,7 @@ from .._stats.ranks import Ranks, latent_scores, normal_scores
 from .._stats.robust import in_robust_units
 from .._stats.row_weights import HIGHEST_NU, LOWEST_NU
 from .._stats.ties import Obstacle
+from .._support.memory import Memory
 from .._support.messages import muted
 from .._support.types import Floats, Positions
 from .._tables.prior import Prior
@@ -155,6 +157,12 @@ def student_fit(table: Table, nu: float | str, options: Options) -> TslopeFit:
     options = replace(
         options, model="tslope", nu=nu, correlation="pearson", null="normal", treatment=None
     )
-    solver = Solver(options, Prior.of(table.n_features).within(table), np.inf)
-    with muted():
+    p, sparse = table.n_features, None
+    if dense_need(replace(options, adaptive=False), kind_of(table, options).dense_cause) is None:
+        sparse = wide_solver(table.values.shape, options, Memory())
+
+    def fit_by(solver: Solver) -> TslopeFit:
         return cast(TslopeFit, model_for(table, solver).default_fit())
+
+    with muted():
+        return fit_sparse_first(fit_by, sparse, options, p, lambda: Prior.of(p).within(table))

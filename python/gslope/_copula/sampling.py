@@ -18,9 +18,10 @@ from .._models.student import weighted_cells
 from .._options import Options
 from .._results.saved import with_internals
 from .._results.treatment import Treatment
+from .._stats.evidence_variance import ALL, PairVariances, TieBias
+from .._stats.gram import Gram
 from .._stats.jackknife import jackknifed, subject_weights
 from .._stats.moments import Scaled, standardize, standardize_and_fill
-from .._stats.pair_variance import tie_bias_variance
 from .._stats.robust import in_robust_units
 from .._stats.row_weights import student_efficiency
 from .._stats.ties import Obstacle
@@ -78,7 +79,7 @@ def _sample_under(
     values = in_robust_units(table.linear_values) if is_blurred else None
 
     # Correlate the weighted scores. If there are draws, that serves only to widen the variances.
-    variances = errors.variances
+    variances = None if errors.variances is None else PairVariances(errors.variances)
     if is_widened or not is_drawn:
         cells = _weighted(scored, copula.nu, options)
         n = errors.n * student_efficiency(copula.nu, scored.n_features)
@@ -131,8 +132,8 @@ def sample_of_population(original: Table, subjects: Positions, options: Options)
         n, variances, factors = jackknifed(cells, weights, codes, neighbours)
         # The weights follow the estimate, which the jackknife misses by holding them fixed.
         variances /= (population.row_efficiency * student_efficiency(copula.nu, p)) ** 2
-        variances += tie_bias_variance(correlation, n, neighbours, population.hidden)
-        sample = sample._replace(n=n, variances=variances, error_factors=factors)
+        variances += TieBias.of(correlation, n, neighbours, population.hidden).variance(ALL, ALL)
+        sample = sample._replace(n=n, variances=PairVariances(variances), error_factors=factors)
 
     # Record the rows that were left out and the columns that were ranked, at any of these stages.
     steps = sentences.of_the_table(original, options.nan_policy == "omit")
@@ -170,11 +171,11 @@ def _weighted(scored: Table, nu: float, options: Options) -> Scaled:
     return weighted_cells(scored, student_fit(scored, nu, options))
 
 
-def _correlation(cells: Scaled) -> Floats:
+def _correlation(cells: Scaled) -> Gram:
     """A missing cell counts as its column's mean."""
     if np.isnan(cells.values.min()):
         cells = Scaled.of(standardize_and_fill(cells.cells()))
-    return cells.correlation()
+    return Gram.correlating(cells)
 
 
 def _sample_to_draw(table: Table, cells: Floats, copula: Copula, n: float) -> EvidenceSample:
@@ -182,4 +183,4 @@ def _sample_to_draw(table: Table, cells: Floats, copula: Copula, n: float) -> Ev
     correlation = (
         duplicate_correlations(table) if latent.are_levels.any() else np.eye(table.n_features)
     )
-    return EvidenceSample(correlation, n, latent=latent)
+    return EvidenceSample(Gram(correlation), n, latent=latent)

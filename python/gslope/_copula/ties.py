@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._options import Options
+from .._stats.gram import is_wide
 from .._stats.ranks import Ranks
 from .._stats.ties import (
     Obstacle,
@@ -20,10 +21,11 @@ _LEAST_INFORMATION = 0.1  # If a typical pair keeps less, neither draws nor scor
 _MOST_HIDDEN = 0.9  # of a residual variance
 _FEWEST_SHARED = 20  # Fewer shared rows can have the same ranks by chance.
 
-# The evidence holds so many p x p matrices and copies of the table. Most of the matrices are the
-# core's nodewise estimates and likelihoods. Draws have two chains, and three averages of each.
-_MATRICES, _DRAWN_MATRICES = 21, 100
+# The evidence holds so many p x p matrices and copies of the table. Draws have two chains, which
+# list all pairs, and three averages of each.
+_MATRICES, _SUBJECT_MATRICES, _DRAWN_MATRICES = 7, 16, 100
 _COPIES, _SUBJECT_COPIES, _DRAWN_COPIES = 7, 12, 17
+_LISTS = 10_000  # bytes for each variable, which is enough for a mean degree of ten
 
 
 def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> Obstacle | None:
@@ -77,9 +79,19 @@ def require_room_for_table(table: Table, options: Options, has_subjects: bool = 
         needed = 8 * p * (_DRAWN_MATRICES * p + _DRAWN_COPIES * n)
         require_memory(needed, f"drawing the values of {p:,} variables in {n:,} rows")
     else:
-        needed = 8 * p * (_MATRICES * p + (_SUBJECT_COPIES if has_subjects else _COPIES) * n)
-        require_memory(needed, f"the evidence on {p:,} variables in {n:,} rows")
+        # An adaptive fit, or the final one of Tslope, takes whole matrices on any table.
+        is_factored = is_wide(n, p) and not (options.adaptive or options.model == "tslope")
+        numbers = _MATRICES * p * (not is_factored) + _COPIES * n
+        if has_subjects:
+            numbers = _SUBJECT_MATRICES * p + _SUBJECT_COPIES * n
+        require_memory(p * (8 * numbers + _LISTS), f"the evidence on {p:,} variables in {n:,} rows")
+
+
+def require_room_for_jackknife(p: int) -> None:
+    what = f"allowing for correlations that change along the rows of {p:,} variables"
+    require_memory(_SUBJECT_MATRICES * 8 * p**2, what, "use fewer variables")
 
 
 def require_room_for_covariance(p: int) -> None:
-    require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")
+    needed = p * (8 * _MATRICES * p + _LISTS)
+    require_memory(needed, f"the evidence on {p:,} variables", "use fewer variables")

@@ -14,16 +14,17 @@ from .._fit.setup import covariance_model, evidence_of_covariance, prior_of, war
 from .._input.groups import read_labelled
 from .._input.labels import labels_at
 from .._options import Options
-from .._results.discovery import Discovery
+from .._results.discovery import Discovery, DiscoveryInternals
 from .._results.fit import Fit
 from .._results.saved import with_internals
 from .._stats.collinearity import are_duplicates
 from .._stats.multiple_testing import bayesian_q_values
+from .._stats.pair_evidence import ListedPairs
 from .._stats.ties import Obstacle
 from .._support.checks import check_keywords, check_rate
 from .._support.messages import warn
 from .._support.types import Floats, TableLike
-from .._tables.prior import UNPENALIZED, Prior
+from .._tables.prior import PENALIZED, UNPENALIZED, Prior
 from .._tables.reading import read_table
 from .graph_fit import Graph, fit_on_graph, fit_table_on_graph
 
@@ -140,21 +141,18 @@ def _check_factors(prior: Prior) -> Prior:
 def _discovery(
     evidence: Evidence, prior: Prior, fdr: float, fit_graph: Callable[[Graph], Fit]
 ) -> Discovery:
-    q_values = _q_values(evidence.probability, prior)
-    rows, cols = np.argwhere(np.triu(q_values <= fdr, 1)).astype(np.int32).T
-    has_duplicates = are_duplicates(evidence.estimate[rows, cols]).any() and evidence.twins
+    listed = evidence.pairs.listed
+    q_values = _q_values(listed, prior)
+    rows, cols, _, estimate, _ = listed.where(q_values <= fdr)
+    has_duplicates = are_duplicates(estimate).any() and evidence.twins
     fit = fit_graph(Graph(rows, cols, bool(has_duplicates)))
     fit = with_internals(fit, unpenalized=prior.unpenalized, n_candidates=prior.n_penalized)
     if evidence.converged and fit.n_edges > len(prior.unpenalized):
         _warn_if_mostly_missed(evidence)
-    np.fill_diagonal(evidence.estimate, 1)
     return Discovery(
+        DiscoveryInternals(evidence.pairs, q_values),
         fit=fit,
         fdr=fdr,
-        probability=evidence.probability,
-        q_values=q_values,
-        estimate=evidence.estimate,
-        standard_error=evidence.standard_error,
         converged=evidence.converged and fit.converged,
         n_iter=evidence.steps,
         twins=tuple(labels_at(fit.feature_names, group) for group in evidence.twins),
@@ -162,7 +160,9 @@ def _discovery(
 
 
 def _warn_if_mostly_missed(evidence: Evidence) -> None:
-    is_weak = np.square(evidence.probability).sum() < _LOW_PROBABILITY * evidence.probability.sum()
+    is_weak = evidence.pairs.probability_sum(2) < _LOW_PROBABILITY * evidence.pairs.probability_sum(
+        1
+    )
     if evidence.effective_size < _FEW_ROWS and is_weak:
         warn(
             f"the effective sample size is only {evidence.effective_size:.0f}, so many edges are "
@@ -171,9 +171,10 @@ def _warn_if_mostly_missed(evidence: Evidence) -> None:
         )
 
 
-def _q_values(probability: Floats, prior: Prior) -> Floats:
-    q_values, tested = np.ones(probability.shape), prior.penalized_pairs()
-    q_values[tested] = bayesian_q_values(1 - probability[tested])
-    if prior.roles is not None:
-        q_values[prior.roles == UNPENALIZED] = 0
-    return np.asarray(np.minimum(q_values, q_values.T))
+def _q_values(listed: ListedPairs, prior: Prior) -> Floats:
+    if prior.roles is None:
+        return bayesian_q_values(1 - listed.probability)
+    roles = prior.roles[listed.rows, listed.cols]
+    q_values, is_tested = np.where(roles == UNPENALIZED, 0.0, 1.0), roles == PENALIZED
+    q_values[is_tested] = bayesian_q_values(1 - listed.probability[is_tested])
+    return q_values

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from .._options import Options
 from .._results.fit import Fit, TslopeFit, as_student_fit
 from .._results.likelihood import squared_distances
 from .._results.saved import internals, with_internals
+from .._solving.forms import fit_sparse_first, graph_solver
 from .._solving.solver import NoSolutionError, Solver
+from .._stats.gram import Gram
 from .._stats.missingness import corrected_margins
 from .._stats.robust import in_units
 from .._stats.row_weights import student_weights
@@ -34,7 +37,7 @@ class Graph(NamedTuple):
 def fit_table_on_graph(
     original: Table,
     sampled: Sampled,
-    correlation: Floats,
+    correlation: Gram,
     prior: Prior,
     given: Options,
     graph: Graph,
@@ -61,21 +64,30 @@ def fit_table_on_graph(
     if nu is None:
         warn_if_no_em(replace(table, has_missing=False), options)
     location, deviations = (np.zeros(p), np.ones(p)) if given.uses_ranks else _moments(original)
-    sample = Sample(np.asfortranarray(correlation), deviations, location)
-    solver = Solver(options, prior, np.inf)
-    model = CovarianceModel(solver, table.names, n, n / table.effective_size, sample)
-    fit = with_internals(fit_on_graph(model, graph), is_adjusted=original.is_adjusted)
+
+    def fit_by(solver: Solver) -> Fit:
+        sample = Sample(solver.sample_of(correlation), deviations, location)
+        model = CovarianceModel(solver, table.names, n, n / table.effective_size, sample)
+        return _least_penalized(model, model, graph)
+
+    rows, cols, _ = graph
+    sparse = graph_solver(options, p, rows, cols) if correlation.is_factored else None
+    fit = fit_sparse_first(fit_by, sparse, options, p, partial(prior.only, rows, cols))
+    fit = with_internals(fit, is_adjusted=original.is_adjusted)
     return _as_student(fit, table, nu) if nu and given.model == "tslope" else fit
 
 
 def fit_on_graph(model: Model[Any], graph: Graph) -> Fit:
+    exact = model.on_graph(graph.rows, graph.cols)
+    # Unlike a maximum-likelihood fit, a penalized one may hold the Student location fixed.
+    return _least_penalized(exact, model.with_prior(exact.solver.prior), graph)
+
+
+def _least_penalized(exact: Model[Any], relaxed: Model[Any], graph: Graph) -> Fit:
     """The maximum-likelihood fit, or one with a small penalty if that does not exist."""
-    rows, cols, has_duplicates = graph
-    if not has_duplicates:
+    if not graph.has_duplicates:
         with suppress(NoSolutionError):
-            return model.on_graph(rows, cols).fit_constant(0.0)
-    # Unlike a maximum-likelihood fit, this one may hold the Student location fixed.
-    relaxed = model.with_prior(model.solver.prior.only(rows, cols))
+            return exact.fit_constant(0.0)
     for penalty in _FALLBACK_PENALTIES:
         try:
             fit = relaxed.fit_constant(penalty)

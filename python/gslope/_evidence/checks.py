@@ -7,7 +7,9 @@ from scipy import sparse
 from .._input.labels import listed, pair_label
 from .._stats.arrays import SINGLE_ROUNDING, cross
 from .._stats.collinearity import is_determined
+from .._stats.gram import Gram
 from .._stats.moments import standardize
+from .._stats.pair_evidence import ListedPairs, PairEvidence
 from .._stats.regression import neighbourhoods
 from .._stats.robust import winsorized
 from .._support.messages import warn
@@ -26,13 +28,14 @@ _LOW_VARIANCE = 0.05  # Below this shared variance, draws seldom find a link, ho
 
 def failed_check(posterior: Posterior, n: float, kept: Positions, names: Names) -> str | None:
     """The warning for the first check that the posterior of the kept columns fails, if any."""
-    if columns := kept[_contradicted_columns(posterior, n)].tolist():
+    likely = posterior.listed.where(posterior.listed.probability > LIKELY).both_ways()
+    if columns := kept[_contradicted_columns(likely, posterior.correlation, n)].tolist():
         return (
             f"the evidence on {listed(names, columns)} fails its check by least "
             "squares, so their edges cannot be trusted. Columns that are nearly linearly "
             "dependent, like a total beside its items, are the usual cause; drop one of them"
         )
-    if columns := kept[_clique_columns(posterior.probability, posterior.estimate)].tolist():
+    if columns := kept[_clique_columns(likely, len(kept))].tolist():
         return (
             f"{listed(names, columns)} are nearly all linked to each other, which "
             "shows only that they are all but linearly dependent, like items beside their rounded "
@@ -43,15 +46,15 @@ def failed_check(posterior: Posterior, n: float, kept: Positions, names: Names) 
     return None
 
 
-def _contradicted_columns(posterior: Posterior, n: float) -> Positions:
+def _contradicted_columns(likely: ListedPairs, correlation: Gram, n: float) -> Positions:
     """The columns whose estimates far exceed those of least squares on their likely neighbours."""
-    correlation, p = posterior.correlation, len(posterior.correlation)
-    rows, cols = np.argwhere(posterior.probability > LIKELY).astype(np.int32).T
+    (rows, cols, _, estimates, errors), p = likely, len(correlation)
+    marginal = correlation.at(rows, cols)
     slopes, slope_errors = np.zeros(len(rows)), np.zeros(len(rows))
     deviations, is_wrong = np.ones(p), np.zeros(p, dtype=np.bool_)
     for node, edges, inverse in neighbourhoods(correlation, n, rows, cols):
         freedom = n - 1 - len(edges)
-        if inverse is None or is_determined(inverse, correlation[node, cols[edges]], n, freedom):
+        if inverse is None or is_determined(inverse, marginal[edges], n, freedom):
             is_wrong[node] = True
             continue
         deviations[node] = np.sqrt((n - 1) / freedom / inverse[0, 0])
@@ -59,23 +62,22 @@ def _contradicted_columns(posterior: Posterior, n: float) -> Positions:
         inflation = inverse.diagonal()[1:] - inverse[0, 1:] ** 2 / inverse[0, 0]
         slope_errors[edges] = deviations[node] * np.sqrt(inflation / (n - 1))
     # A slope is a partial correlation times the ratio of the two residual deviations.
-    ratio, estimates = deviations[cols] / deviations[rows], posterior.estimate[rows, cols]
+    ratio = deviations[cols] / deviations[rows]
     excess = np.abs(estimates) - np.sign(estimates) * slopes * ratio
-    is_far = excess > _STANDARD_ERRORS * np.hypot(posterior.error[rows, cols], slope_errors * ratio)
+    is_far = excess > _STANDARD_ERRORS * np.hypot(errors, slope_errors * ratio)
     is_wrong[rows[is_far & ~is_wrong[rows] & ~is_wrong[cols]]] = True
     return np.flatnonzero(is_wrong)
 
 
-def _clique_columns(probability: Floats, estimate: Floats) -> Positions:
+def _clique_columns(likely: ListedPairs, p: int) -> Positions:
     """The columns that one near-linear relation links all to all, as a rounded mean or shares do.
 
     It adds a matrix of rank one to the precision, so the three partial correlations of each
     triangle have a negative product. A hidden factor makes that product positive.
     """
-    rows, cols = np.nonzero(probability > LIKELY)
-    signs = sparse.csr_array((np.sign(estimate[rows, cols]), (rows, cols)), shape=estimate.shape)
+    signs = sparse.csr_array((np.sign(likely.estimate), likely[:2]), shape=(p, p))
     signed, linked = ((graph @ graph * graph).sum(axis=1) for graph in (signs, abs(signs)))
-    degree = np.bincount(rows, minlength=len(estimate))
+    degree = np.bincount(likely.rows, minlength=p)
     pairs, negative = degree * (degree - 1), (linked - signed) / 2
     is_member = (degree >= _CLIQUE) & (linked > _LINKED * pairs) & (negative > _NEGATIVE * pairs)
     columns = np.flatnonzero(is_member)
@@ -83,20 +85,20 @@ def _clique_columns(probability: Floats, estimate: Floats) -> Positions:
 
 
 def allow_for_unseen_links(
-    cells: NDArray[np.float32], posterior: Posterior, kept: Positions, names: Names
-) -> None:
-    """Mark as unknown, in the posterior of all columns, the pairs that never vary together.
+    cells: NDArray[np.float32], pairs: ListedPairs, kept: Positions, names: Names
+) -> ListedPairs:
+    """Mark as unknown, among the pairs of all columns, those that never vary together.
 
     Also warn of likely edges that a link between such a pair would explain as well.
     """
     if not np.isnan(cells).any():
-        return
-    likely, unlikely = posterior.probability > LIKELY, posterior.probability < LIKELY
+        return pairs
+    probability = PairEvidence(cells.shape[1], pairs).matrix("probability")
+    likely, unlikely = probability > LIKELY, probability < LIKELY
     variance = np.ones(likely.shape)
     variance[np.ix_(kept, kept)] = _shared_variance(cells[:, kept])
     np.fill_diagonal(variance, 1)
     is_unknown, is_unseen = (variance == 0) & unlikely, (variance < _LOW_VARIANCE) & unlikely
-    posterior.estimate[is_unknown], posterior.error[is_unknown] = 0, 1
     suspects = likely & (cross(is_unseen.astype(np.float64), likely.astype(np.float64)) > 0)
     if suspects.any():
         node, end = np.argwhere(suspects)[0]
@@ -108,6 +110,10 @@ def allow_for_unseen_links(
             f"edge(s) may be indirect in that way, such as {pair_label(names, node, end)}. If one "
             "of the two decides a skip, also fit the rows that were asked, without it"
         )
+    unknown = is_unknown[pairs.rows, pairs.cols]
+    return pairs._replace(
+        estimate=np.where(unknown, 0, pairs.estimate), error=np.where(unknown, 1, pairs.error)
+    )
 
 
 def _shared_variance(cells: NDArray[np.float32]) -> Floats:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.labels import column_label, listed
-from .._stats.arrays import submatrix
 from .._stats.collinearity import CompleteRows, Twins, constrained_columns, tightest_relation
+from .._stats.gram import Gram
 from .._support.messages import warn
-from .._support.types import Floats, Names, Positions
+from .._support.types import Names, Positions
 
 _SUM_CONSTRAINT = (
     "linearly dependent, like shares of a whole or rows centred on their own mean, which makes "
@@ -55,7 +55,7 @@ class Redundancy(NamedTuple):
 
 
 def set_aside(
-    correlation: Floats,
+    correlation: Gram,
     n: float,
     twins: Twins,
     names: Names,
@@ -76,7 +76,7 @@ def set_aside(
             raise ValueError(f"{named} are {_SUM_CONSTRAINT}")
         totals.append((column, members))
         kept = kept[kept != column]
-    parts = kept[constrained_columns(submatrix(correlation, kept), n)].tolist()
+    parts = kept[constrained_columns(correlation.among(kept), n)].tolist()
     if rows and not parts:
         parts = rows.constrained(kept).tolist()
     flaw = f"{listed(names, parts)} are all but {_SUM_CONSTRAINT}" if parts else None

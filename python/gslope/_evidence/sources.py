@@ -1,7 +1,7 @@
 """The input of the evidence, and its two sources: known correlations, or draws of latent values."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._input.labels import listed
-from .._stats.arrays import count_observed, submatrix
+from .._stats.arrays import count_observed
 from .._stats.collinearity import CompleteRows, are_duplicates
+from .._stats.evidence_variance import PairVariances
+from .._stats.gram import FEW_COLUMNS, Gram
+from .._stats.pair_evidence import ListedPairs, UnlistedPairs
 from .._stats.ranks import student_quantiles
 from .._support.messages import Progress, warn
-from .._support.threads import thread_count
+from .._support.threads import one_thread, thread_count
 from .._support.types import Floats, Names, Positions, Seed
-from .._tables.prior import PENALIZED, UNPENALIZED, Prior
+from .._tables.prior import FORBIDDEN, PENALIZED, UNPENALIZED, Prior
 from .chains import Sampler
 from .redundancy import Redundancy
 
@@ -24,6 +27,7 @@ _MOST_STEPS = 500  # Gene tables, which are the hardest, converge in well under 
 # fewer. With few columns it costs little to wait for the others.
 _PATIENCE, _FEW_COLUMNS = 60, 200
 CANDIDATE_THRESHOLD = 0.15  # If this is near zero, each node is regressed on all other columns.
+_FEWEST_LISTED = FEW_COLUMNS**2 / 2  # pairs, so a small table lists them all
 _MOST_DRAWS = 4000  # of each chain, which is enough if a tenth of the information is observed
 _FEWEST_VALUES = 20  # A few neighbours can fit fewer exactly, and the draws then stick to them.
 _MOST_BLAMED = 3  # columns that a warning names
@@ -54,9 +58,9 @@ class Latent(NamedTuple):
 
 
 class EvidenceSample(NamedTuple):
-    correlation: Floats  # With latent values, it only shows which columns are duplicates.
+    correlation: Gram  # With latent values, it only shows which columns are duplicates.
     n: float  # the effective sample size, if the latent values were known
-    variances: Floats | None = None  # each pair's sampling variance over that of n normal rows
+    variances: PairVariances | None = None
     latent: Latent | None = None
     values: Floats | None = None  # in robust units, if the correlations blur their linear relations
     error_factors: Floats | None = None  # for the standard errors, if variances stand for a tail
@@ -69,10 +73,11 @@ class EvidenceSample(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    probability: Floats
-    estimate: Floats
-    error: Floats
-    correlation: Floats
+    """Of the columns that were kept, which `listed` and `correlation` number among themselves."""
+
+    listed: ListedPairs
+    unlisted: UnlistedPairs | None
+    correlation: Gram
     observed_share: float  # of a typical pair's information
     unconverged: str | None  # the warning, if it did not converge
 
@@ -90,23 +95,36 @@ class FixedEvidence:
         self._prior, self._sample, self._progress = prior, sample, progress
 
     def posterior(self, redundancy: Redundancy, is_last_try: bool) -> Posterior:
-        kept, n, variances = redundancy.kept, self._sample.n, self._sample.variances
-        correlation, roles = submatrix(self.correlation, kept), self._prior.among(kept).roles
-        variances = None if variances is None else submatrix(variances, kept)
+        kept, sample = redundancy.kept, self._sample
+        correlation, roles = self.correlation.among(kept), self._prior.among(kept).roles
         is_patient = is_last_try or len(self.correlation) <= _FEW_COLUMNS
         most_steps = _MOST_STEPS if is_patient else min(_PATIENCE, _MOST_STEPS)
-        settings = (most_steps, CANDIDATE_THRESHOLD, thread_count(), self._progress)
-        with _explaining_breakdown(redundancy.flaw):
-            probability, estimate, error, steps, converged = _core.weigh_evidence(
-                correlation, n, roles, *settings, variances
+        settings = most_steps, CANDIDATE_THRESHOLD, _FEWEST_LISTED, thread_count(), self._progress
+        matrix, is_factored = correlation.matrix, correlation.is_factored
+        # With a factor, the core's threads call BLAS side by side.
+        with _explaining_breakdown(redundancy.flaw), one_thread() if is_factored else nullcontext():
+            pairs, rest, steps, converged = _core.weigh_evidence(
+                matrix, is_factored, sample.n, roles, self._variance_strips(kept), *settings
             )
+        unlisted = None
+        if rest[0].size:
+            is_forbidden = None if roles is None else np.asarray(self._prior.roles == FORBIDDEN)
+            premises = sample.variances, sample.error_factors, is_forbidden
+            unlisted = UnlistedPairs(kept, *rest, *premises)
         self.steps += steps
         warning = (
             f"the edges' probabilities had not converged after {steps} steps, so treat them as "
             f"rough; {_USUAL_CAUSE}"
         )
         unconverged = None if converged else warning
-        return Posterior(probability, estimate, error, correlation, 1, unconverged)
+        return Posterior(ListedPairs(*pairs), unlisted, correlation, 1, unconverged)
+
+    def _variance_strips(self, kept: Positions) -> Callable[[int, int], Floats] | None:
+        if (variances := self._sample.variances) is None:
+            return None
+        return lambda first, end: np.broadcast_to(
+            variances.between(kept[:end], kept[first:end]), (end, end - first)
+        )
 
 
 class SampledEvidence:
@@ -123,9 +141,10 @@ class SampledEvidence:
         # A short table keeps its fuller columns.
         is_rare = counts < min(_FEWEST_VALUES, counts.max() / 2)
         self.usable = np.flatnonzero(~is_rare)
-        self._sampler, self.correlation = self._start(self.usable), np.eye(len(counts))
-        self.correlation[np.ix_(self.usable, self.usable)] = self._sampler.averages.correlation
-        restore_duplicates(self.correlation, sample.correlation)
+        self._sampler, drawn = self._start(self.usable), np.eye(len(counts), order="F")
+        drawn[np.ix_(self.usable, self.usable)] = self._sampler.averages.correlation
+        restore_duplicates(drawn, sample.correlation.whole())
+        self.correlation = Gram(drawn)
         if is_rare.any():
             warn(
                 f"the evidence leaves out {listed(names, np.flatnonzero(is_rare).tolist())}, with "
@@ -151,15 +170,17 @@ class SampledEvidence:
             "gslope(X, null='permutation') finds links without draws"
         )
         unconverged = None if converged else warning
-        matrices = averages.posterior(len(self._latent.cells))
-        return Posterior(*matrices, averages.correlation, averages.observed_share, unconverged)
+        pairs = ListedPairs.of_matrices(*averages.posterior(len(self._latent.cells)))
+        correlation = Gram(averages.correlation)
+        return Posterior(pairs, None, correlation, averages.observed_share, unconverged)
 
     def _start(self, columns: Positions) -> Sampler:
         cells, are_levels, nu, covariates = self._latent
         latent = Latent(cells[:, columns], are_levels[columns], nu, covariates)
-        if (variances := self._sample.variances) is not None:
-            padding = 0, covariates.shape[1]
-            variances = np.pad(submatrix(variances, columns), padding, constant_values=1)
+        variances, p = None, len(columns)
+        if self._sample.variances is not None:
+            variances = np.ones((p + covariates.shape[1],) * 2, dtype=np.float32)
+            variances[:p, :p] = self._sample.variances.between(columns, columns)
         chains = _core.Chains(
             *latent.for_core(),
             nu,

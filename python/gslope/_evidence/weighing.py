@@ -7,26 +7,26 @@ import numpy as np
 
 from .._options import Options
 from .._stats.collinearity import Twins, twin_choices, twin_edges
+from .._stats.gram import Gram
+from .._stats.pair_evidence import ListedPairs, PairEvidence
 from .._support.messages import ConvergenceWarning, progress_bar, warn
-from .._support.types import Floats, Names, Positions
-from .._tables.prior import FORBIDDEN, UNPENALIZED, Prior
+from .._support.types import Names, Positions
+from .._tables.prior import FORBIDDEN, Prior
 from .checks import allow_for_unseen_links, failed_check
 from .redundancy import Redundancy, set_aside
-from .sources import BreakdownError, EvidenceSample, FixedEvidence, Posterior, SampledEvidence
+from .sources import BreakdownError, EvidenceSample, FixedEvidence, SampledEvidence
 
 _RELIEF = 0.95  # the share of its penalty that a certain edge is spared
 
 
 @dataclass(frozen=True)
 class Evidence:
-    probability: Floats
-    estimate: Floats  # of the partial correlations
-    standard_error: Floats
+    pairs: PairEvidence
     steps: int
     converged: bool  # and passed the checks
     twins: Twins
     kept: Positions  # the columns that were not set aside
-    correlation: Floats  # on which the evidence rests
+    correlation: Gram  # on which the evidence rests
     effective_size: float  # of a typical pair
 
 
@@ -62,38 +62,39 @@ def weigh_evidence(
     if failure is not None:
         warn(failure, ConvergenceWarning)
 
-    # Fill in the pairs about which the rows say nothing.
+    # Number the pairs as the table does, and fill in those about which the rows say nothing.
+    listed, correlation = posterior.listed, posterior.correlation
     if len(kept) < prior.n_features:
-        posterior = _with_all_columns(posterior, redundancy, source.correlation, n, prior)
+        listed = _with_all_columns(listed, redundancy, source.correlation, n, prior)
+        correlation = source.correlation
+        if latent is not None:  # The later draws are the better ones.
+            correlation.matrix[np.ix_(kept, kept)] = posterior.correlation.matrix
     if latent is not None:
-        allow_for_unseen_links(latent.cells, posterior, kept, names)
-    probability, estimate, error, correlation, observed_share, _ = posterior
+        listed = allow_for_unseen_links(latent.cells, listed, kept, names)
     if sample.error_factors is not None:
-        np.multiply(error, sample.error_factors, out=error, where=error < 1)
-    unobserved = prior.unobserved.ravel(), prior.unobserved[:, ::-1].ravel()
-    estimate[unobserved], error[unobserved] = 0, 1
-    converged, rows = failure is None, n * observed_share
-    return Evidence(
-        probability, estimate, error, source.steps, converged, twins, kept, correlation, rows
-    )
+        factors = sample.error_factors[listed.rows, listed.cols]
+        np.multiply(listed.error, factors, out=listed.error, where=listed.error < 1)
+    if len(prior.unobserved):
+        listed = listed.where(~listed.is_among(prior.unobserved))
+    pairs = PairEvidence(prior.n_features, listed, posterior.unlisted)
+    converged, rows = failure is None, n * posterior.observed_share
+    return Evidence(pairs, source.steps, converged, twins, kept, correlation, rows)
 
 
 def _with_all_columns(
-    posterior: Posterior, redundancy: Redundancy, correlation: Floats, n: float, prior: Prior
-) -> Posterior:
+    listed: ListedPairs, redundancy: Redundancy, correlation: Gram, n: float, prior: Prior
+) -> ListedPairs:
     """Of a column that was set aside, nothing is known but its twin and the caller's pairs."""
-    p = len(correlation)
-    probability, estimate, error = np.zeros((p, p)), np.zeros((p, p)), 1 - np.eye(p)
-    matrices = probability, estimate, error, correlation.copy()
-    for matrix, part in zip(matrices, posterior[:4], strict=True):
-        matrix[np.ix_(redundancy.kept, redundancy.kept)] = part
-    for edge in twin_edges(correlation, redundancy.twins):
-        for pair in (edge, edge[::-1]):
-            probability[pair], estimate[pair] = 1, np.clip(correlation[pair], -1, 1)
-            error[pair] = (1 - estimate[pair] ** 2) / np.sqrt(n)
+    kept = redundancy.kept.astype(np.int32)
+    rows, cols = twin_edges(correlation, redundancy.twins).T
+    estimate = np.clip(correlation.at(rows, cols), -1, 1)
+    twins = ListedPairs(rows, cols, np.ones(len(rows)), estimate, (1 - estimate**2) / np.sqrt(n))
     if prior.roles is not None:
-        probability[prior.roles == FORBIDDEN], probability[prior.roles == UNPENALIZED] = 0, 1
-    return Posterior(*matrices, posterior.observed_share, posterior.unconverged)
+        twins.probability[prior.roles[rows, cols] == FORBIDDEN] = 0
+    (rows, cols), ones = prior.unpenalized.T, np.ones(len(prior.unpenalized))
+    known = ListedPairs(rows, cols, ones, 0 * ones, ones)
+    listed = listed._replace(rows=kept[listed.rows], cols=kept[listed.cols]).joined(twins)
+    return listed.joined(known.where(~known.is_among(np.column_stack(listed[:2]))))
 
 
 class Adapted(NamedTuple):
@@ -105,4 +106,6 @@ class Adapted(NamedTuple):
 
 def adapted(prior: Prior, evidence: Evidence) -> Adapted:
     """The likelier a pair is to be an edge, the less it is penalised."""
-    return Adapted(prior.times(1 - _RELIEF * evidence.probability.T), evidence.converged)
+    return Adapted(
+        prior.times(1 - _RELIEF * evidence.pairs.matrix("probability")), evidence.converged
+    )

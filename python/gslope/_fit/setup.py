@@ -23,6 +23,7 @@ from .._results.fit import Fit, check_fit, node_labels
 from .._results.saved import internals, with_internals
 from .._solving.forms import DENSE_GRAPH, DenseNeed, dense_budget, dense_need, wide_solver
 from .._solving.solver import Solver, TooDenseError
+from .._stats.gram import Gram
 from .._support.memory import Memory
 from .._support.messages import muted, progress_bar, warn
 from .._support.types import Labels, TableLike
@@ -41,7 +42,7 @@ def fit_table(X: TableLike, given: Options) -> Fit:
     original = _read_for_fit(X, given)
     table, options = diagnose(original, given)
     need, memory = dense_need(options, kind_of(table, options).dense_cause), Memory()
-    if need is None and (solver := wide_solver(table, options, memory)):
+    if need is None and (solver := wide_solver(table.values.shape, options, memory)):
         with suppress(TooDenseError):
             return _fit_table_model(model_for(table, solver), None)
     model = dense_model(table, options, None, 0, need or DENSE_GRAPH, memory)
@@ -162,7 +163,7 @@ def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -
 
 
 def evidence_of_covariance(model: CovarianceModel) -> Evidence:
-    sample = EvidenceSample(model.sample.correlation, model.n_samples)
+    sample = EvidenceSample(Gram(model.sample.correlation), model.n_samples)
     return weigh_evidence(sample, model.solver.prior, model.solver.options, model.names)
 
 

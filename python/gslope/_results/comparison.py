@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._input.labels import labels_at
+from .._support.checks import check_rate
 from .._support.types import Floats, GroupLabel, Names
-from .discovery import interval, significant_pairs
+from .discovery import interval
 from .export import column_frame
 from .saved import RecordWith
 from .treatment import Recipe, Treated, Treatment
@@ -69,7 +70,8 @@ class Comparison(RecordWith[ComparisonInternals], Treated):
         Each group has a column `estimate_<label>`. For two groups, `difference` is the second less
         the first, and `lower` and `upper` bound a 95% interval for it.
         """
-        rows, cols = significant_pairs(self.q_values, self.fdr if fdr is None else fdr)
+        rate = check_rate("fdr", self.fdr if fdr is None else fdr)
+        rows, cols = np.nonzero(np.triu(self.q_values <= rate, 1))
         ranges = np.ptp(self.estimate[:, rows, cols], axis=0)
         order = np.lexsort((-ranges, self.q_values[rows, cols]))
         rows, cols = rows[order], cols[order]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,8 @@ from .._stats.sparse import SparseSymmetric, require_room_for_dense
 from .._support.checks import check_choice
 from .._support.types import Floats, Indices, Names
 from .export import column_frame, edge_frame, edge_graph, node_measures
-from .saved import RecordWith
+from .saved import RecordWith, read_only
 from .treatment import Treated, Treatment
-
-_Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 class Edge(NamedTuple):
@@ -76,17 +74,17 @@ class Fit(RecordWith[FitInternals], Treated):
     @cached_property
     def precision(self) -> Floats:
         """The estimate in the data's units: symmetric, positive definite, with exact zeros."""
-        return _read_only(self._internals.solution.divided(self._internals.scale).to_dense())
+        return read_only(self._internals.solution.divided(self._internals.scale).to_dense())
 
     @cached_property
     def covariance(self) -> Floats:
         """The inverse of `precision`."""
-        return _read_only(self._inverse())
+        return read_only(self._inverse())
 
     @cached_property
     def partial_correlation(self) -> Floats:
         """The correlation of each pair given all other variables, with a unit diagonal."""
-        return _read_only(self._partial_correlations().to_dense())
+        return read_only(self._partial_correlations().to_dense())
 
     @cached_property
     def adjacency(self) -> NDArray[np.bool_]:
@@ -95,7 +93,7 @@ class Fit(RecordWith[FitInternals], Treated):
         require_room_for_dense(len(self.location), 1)
         adjacency = np.zeros((len(self.location), len(self.location)), dtype=np.bool_)
         adjacency[rows, cols] = adjacency[cols, rows] = True
-        return _read_only(adjacency)
+        return read_only(adjacency)
 
     @cached_property
     def components(self) -> NDArray[np.intp]:
@@ -104,7 +102,7 @@ class Fit(RecordWith[FitInternals], Treated):
 
         _, labels = connected_components(self._internals.solution.pairs(), directed=False)
         by_size = np.argsort(-np.bincount(labels), kind="stable")
-        return _read_only(np.argsort(by_size)[labels])
+        return read_only(np.argsort(by_size)[labels])
 
     @cached_property
     def clusters(self) -> tuple[Indices, ...]:
@@ -119,13 +117,13 @@ class Fit(RecordWith[FitInternals], Treated):
         order = np.argsort(-sizes, kind="stable")
         is_first = -np.diff(sizes[order], prepend=np.inf) > rounding * sizes[order]
         order = order[np.lexsort((cols[order], rows[order], is_first.cumsum()))]
-        pairs = _read_only(np.column_stack((rows, cols))[order])
+        pairs = read_only(np.column_stack((rows, cols))[order])
         return tuple(np.split(pairs, np.flatnonzero(is_first))[1:])
 
     @cached_property
     def lambdas(self) -> Floats:
         """The penalty's weights in the problem as solved, one for each penalized pair."""
-        return _read_only(self._internals.penalty.to_array())
+        return read_only(self._internals.penalty.to_array())
 
     @property
     def unobserved_pairs(self) -> list[tuple[str | int, str | int]]:
@@ -232,13 +230,13 @@ class TslopeFit(Fit):
     @cached_property
     def dispersion(self) -> Floats:
         """The Student distribution's scale matrix, the inverse of `precision`."""
-        return _read_only(self._inverse())
+        return read_only(self._inverse())
 
     @cached_property
     def covariance(self) -> Floats:
         """nu / (nu - 2) times `dispersion`."""
         require_room_for_dense(len(self.location), 8)
-        return _read_only(self.nu / (self.nu - 2) * self.dispersion)
+        return read_only(self.nu / (self.nu - 2) * self.dispersion)
 
     def _details(self) -> str:
         return f", nu {self.nu:.3g}"
@@ -262,11 +260,6 @@ def check_fit(name: str, fit: object, n_features: int) -> Fit:
             "of the same columns"
         )
     return fit
-
-
-def _read_only(array: _Array) -> _Array:
-    array.flags.writeable = False
-    return array
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -1,15 +1,17 @@
 """The base classes of results, and their pickles, which every later release must open."""
 
-from dataclasses import MISSING, dataclass, fields, replace
-from typing import Any, ClassVar, Generic, TypeVar
+from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
+from typing import Any, ClassVar, Generic, TypeVar, get_args, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 # Changing what any class saves means a new format, and a migration from the older ones.
 # A field or parameter that an older format lacks takes its default, which is what was meant then.
 # Any other migration is in the class's own __setstate__.
 FORMAT = 4
 
+_Array = TypeVar("_Array", bound=NDArray[Any])
 _Internals = TypeVar("_Internals")
 _Result = TypeVar("_Result", bound="RecordWith[Any]")
 
@@ -78,7 +80,28 @@ def with_internals(result: _Result, **changes: Any) -> _Result:
     return replace(result, _internals=replace(result._internals, **changes))
 
 
+def as_dictionaries(value: Any) -> Any:
+    """Nested dataclasses and named tuples, without the private names of their classes."""
+    if not (is_dataclass(value) or hasattr(value, "_asdict")):
+        return value
+    return {name: as_dictionaries(getattr(value, name)) for name in get_type_hints(type(value))}
+
+
+def from_dictionaries(kind: Any, saved: Any) -> Any:
+    """The inverse. An optional `kind` is written with None last."""
+    if not isinstance(saved, dict):
+        return saved
+    kind = (*get_args(kind), kind)[0]
+    kinds = get_type_hints(kind)
+    return kind(**{name: from_dictionaries(kinds[name], part) for name, part in saved.items()})
+
+
+def read_only(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
 def _freeze_arrays(owner: object) -> None:
     for value in vars(owner).values():
         if isinstance(value, np.ndarray):
-            value.flags.writeable = False
+            read_only(value)

@@ -1,14 +1,18 @@
 """The choice between dense p x p matrices and the sparse form, and the memory that each needs."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .._options import Options
 from .._support.memory import Memory, TooLargeError
+from .._support.types import Indices
 from .._tables.prior import Prior
-from .._tables.table import Table
-from .solver import WideSolver
+from .solver import GraphSolver, Solver, TooDenseError, WideSolver
+
+_Fit = TypeVar("_Fit")
 
 # LAPACK indexes the eigendecomposition's workspace of 2p² numbers with 32 bits.
 MOST_DENSE = 32_000
@@ -31,6 +35,10 @@ DENSE_GRAPH = DenseNeed(
     "a graph as dense as this",
     "use a larger penalty or fewer variables, or take out the factors that they share with "
     "adjust(X, n_factors='auto'). Is the table transposed?",
+)
+_LINKED_TABLE = DenseNeed(
+    "a table whose columns are as strongly linked as these",
+    "use fewer variables, or take out the factors that they share with adjust(X, n_factors='auto')",
 )
 
 
@@ -61,9 +69,9 @@ def dense_budget(p: int, kept: float, need: DenseNeed, memory: Memory) -> float:
     return memory.free_for(needed) - _bytes_of(2 + kept, p)
 
 
-def wide_solver(table: Table, options: Options, memory: Memory) -> WideSolver | None:
+def wide_solver(shape: tuple[int, ...], options: Options, memory: Memory) -> WideSolver | None:
     """The sparse solver, if it is worth a try. It is only for a fit with no `dense_need`."""
-    n, p = table.values.shape
+    n, p = shape
     copies, matrices = _BYTES_PER_CELL * n * p, _bytes_of(_FIT_MATRICES, p)
     # The dense form reads the table in place, so on a long table it takes less memory.
     if p < _FEWEST_WIDE or (copies > matrices and p <= MOST_DENSE):
@@ -74,6 +82,29 @@ def wide_solver(table: Table, options: Options, memory: Memory) -> WideSolver | 
     per_column = min(_FULLEST_SPARSE * p if has_fallback else np.inf, _LONGEST_COLUMN)
     most_entries = int(min(free / _BYTES_PER_ENTRY, p * per_column))
     return WideSolver(options, Prior.of(p), free, most_entries, has_fallback)
+
+
+def graph_solver(options: Options, p: int, rows: Indices, cols: Indices) -> GraphSolver | None:
+    """The sparse solver on a given graph, if it is worth a try."""
+    if options.solver == "admm" or (wide := wide_solver((0, p), options, Memory())) is None:
+        return None
+    limits = wide.budget, wide.most_entries, wide.has_fallback
+    return GraphSolver(options, Prior(p, len(rows)), *limits, rows, cols)
+
+
+def fit_sparse_first(
+    fit_by: Callable[[Solver], _Fit],
+    sparse: Solver | None,
+    options: Options,
+    p: int,
+    dense_prior: Callable[[], Prior],
+) -> _Fit:
+    """For the fits that the evidence needs, whose penalty is not the caller's to change."""
+    if sparse is not None:
+        with suppress(TooDenseError):
+            return fit_by(sparse)
+    budget = dense_budget(p, 0, _LINKED_TABLE, Memory())
+    return fit_by(Solver(options, dense_prior(), budget))
 
 
 def _bytes_of(matrices: float, p: int) -> float:

@@ -7,10 +7,11 @@ import numpy as np
 
 from .. import _core
 from .._options import Options
+from .._stats.gram import Gram
 from .._stats.sparse import SparseSymmetric
 from .._support.messages import ConvergenceWarning, Progress, warn
 from .._support.threads import thread_count
-from .._support.types import Floats
+from .._support.types import Floats, Indices
 from .._tables.prior import Prior
 
 _Dual = TypeVar("_Dual", Floats, SparseSymmetric)
@@ -93,6 +94,9 @@ class Solver:
 
     # This fills a new sample from weighted rows, and returns the columns' means and deviations.
     fill_sample = staticmethod(_core.weighted_correlation)
+
+    def sample_of(self, correlation: Gram) -> Floats:
+        return np.asfortranarray(correlation.whole())
 
     def solve(
         self,
@@ -180,6 +184,10 @@ class WideSolver(Solver):
 
     fill_sample = staticmethod(_core.weighted_columns)
 
+    def sample_of(self, correlation: Gram) -> Floats:
+        assert correlation.is_factored
+        return correlation.matrix
+
     def _solve_in_core(
         self,
         problem: Problem,
@@ -192,7 +200,37 @@ class WideSolver(Solver):
         result, listed = _core.solve_wide(
             sample, penalty, known, self.most_entries, settings, self._threads, progress
         )
+        return self._unless_too_dense(result, SparseSymmetric(*listed))
+
+    def _unless_too_dense(
+        self, result: _core.Result, listed: SparseSymmetric
+    ) -> tuple[_core.Result, Iterate[Any]]:
         stalled = result.status == _core.Status.stalled and self.has_fallback
         if stalled or result.status == _core.Status.too_dense:
             raise TooDenseError
-        return result, Iterate(SparseSymmetric(*result.precision), SparseSymmetric(*listed))
+        return result, Iterate(SparseSymmetric(*result.precision), listed)
+
+
+@dataclass(frozen=True)
+class GraphSolver(WideSolver):
+    """It forbids all pairs but those of a graph, and its sample is their correlations."""
+
+    rows: Indices
+    cols: Indices
+
+    def sample_of(self, correlation: Gram) -> Floats:
+        return correlation.at(self.rows, self.cols)
+
+    def _solve_in_core(
+        self,
+        problem: Problem,
+        start: Iterate[Any] | None,
+        settings: _core.Settings,
+        progress: Progress,
+    ) -> tuple[_core.Result, Iterate[Any]]:
+        ones = np.ones(self.prior.n_features)
+        sample = SparseSymmetric(ones, self.rows, self.cols, problem.sample)
+        result = _core.solve_on_graph(
+            sample, problem.penalty, self.most_entries, settings, self._threads, progress
+        )
+        return self._unless_too_dense(result, sample)

@@ -3,7 +3,6 @@
 A column's *tolerance* is the share 1 − R² of its variance that a regression on others leaves.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -12,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import linalg, special
 
 from .. import _core
-from .._support.types import Floats, Positions
+from .._support.types import Floats, Indices, Positions
 from .arrays import SINGLE_ROUNDING
+from .gram import Gram
 from .row_weights import huber_correlation
 
 Twins: TypeAlias = tuple[tuple[int, ...], ...]  # the first of each group is kept
@@ -50,44 +50,47 @@ def are_duplicates(correlations: Floats) -> NDArray[np.bool_]:
     return np.abs(correlations) > 1 - SINGLE_ROUNDING
 
 
-def twin_choices(correlation: Floats, n: float) -> list[Twins]:
+def twin_choices(correlation: Gram, n: float) -> list[Twins]:
     """The close twins and then, if they differ, the loose ones."""
     limit = min(_TWIN_ROWS / n, np.sqrt(_TWIN_SQUARE / n))
     # Few rows can make a loose pair look close, so take off two standard errors of log tolerance.
     tolerance = min(_CLOSE_TOLERANCE * np.exp(-2 * 2 / np.sqrt(n)), limit)
-    close = _twin_groups(correlation, tolerance, max(_OWN_EDGE, _OWN_EDGE_Z / np.sqrt(n)))
-    loose = _twin_groups(correlation, min(_LOOSE_TOLERANCE, limit), np.inf)
+    groups = partial(_twin_groups, correlation, correlation.largest_before())
+    close = groups(tolerance, max(_OWN_EDGE, _OWN_EDGE_Z / np.sqrt(n)))
+    loose = groups(min(_LOOSE_TOLERANCE, limit), np.inf)
     return [close] if close == loose else [close, loose]
 
 
-def _twin_groups(correlation: Floats, tolerance: float, own_edge: float) -> Twins:
+def _twin_groups(correlation: Gram, largest: Floats, tolerance: float, own_edge: float) -> Twins:
     """Each column joins the closest earlier one that is kept, so that no chain of twins forms.
 
     It stays apart if, given that one, its partial correlation with a third exceeds `own_edge`, as
-    in a spectrum or a yield curve.
+    in a spectrum or a yield curve. `largest` is each column's closeness to any earlier one.
     """
-    is_near = np.abs(correlation) > np.sqrt(1 - tolerance)
+    near = np.sqrt(1 - tolerance)
     groups: dict[int, list[int]] = {}
     is_kept = np.ones(len(correlation), dtype=np.bool_)
-    for column in np.flatnonzero(is_near.sum(axis=0) > 1).tolist():
-        earlier = np.flatnonzero(is_near[:column, column] & is_kept[:column])
-        if not len(earlier):
+    for column in np.flatnonzero(largest > near).tolist():
+        own = correlation.column(column)
+        first = int((closeness := np.abs(own[:column]) * is_kept[:column]).argmax())
+        if closeness[first] <= near:
             continue
-        first = int(earlier[np.abs(correlation[earlier, column]).argmax()])
-        others = ~(is_near[:, first] & is_near[:, column])
-        r, with_first = correlation[first, column], correlation[others, first]
-        gains = np.square(correlation[others, column] - r * with_first) / (1 - with_first**2)
+        with_first, r = correlation.column(first), own[first]
+        others = np.minimum(np.abs(own), np.abs(with_first)) <= near
+        gains = np.square(own - r * with_first)[others] / (1 - with_first[others] ** 2)
         if 1 - r**2 < _COPY_TOLERANCE or gains.max(initial=0) <= own_edge**2 * (1 - r**2):
             groups.setdefault(first, [first]).append(column)
             is_kept[column] = False
     return tuple(tuple(groups[first]) for first in sorted(groups))
 
 
-def twin_edges(correlation: Floats, twins: Twins) -> Iterator[tuple[int, int]]:
-    """Each column that is set aside, and the closest one before it in its group."""
-    for group in twins:
-        for place, column in enumerate(group[1:], start=1):
-            yield column, group[int(np.abs(correlation[list(group[:place]), column]).argmax())]
+def twin_edges(correlation: Gram, twins: Twins) -> Indices:
+    """A row for each column that is set aside: the closest one before it in its group, and it."""
+    edges: list[tuple[int, int]] = []
+    for group in map(np.array, twins):
+        closeness = np.triu(np.abs(correlation.between(group, group)), 1)
+        edges += zip(group[closeness.argmax(axis=0)[1:]], group[1:], strict=True)
+    return np.array(edges, dtype=np.int32).reshape(-1, 2)
 
 
 class Relation(NamedTuple):
@@ -98,7 +101,7 @@ class Relation(NamedTuple):
     members: list[int]
 
 
-def tightest_relation(correlation: Floats, kept: Positions, n: float) -> Relation | None:
+def tightest_relation(correlation: Gram, kept: Positions, n: float) -> Relation | None:
     """The linear relation of the kept column of least tolerance, if the others determine it."""
     if n <= len(kept):  # any column is then a sum of the others; the final check looks for sets
         return None
@@ -111,7 +114,7 @@ def tightest_relation(correlation: Floats, kept: Positions, n: float) -> Relatio
     column, members = int(kept[worst]), kept[is_member].tolist()
     places = np.append(worst, np.flatnonzero(is_member))
     block = inverse[np.ix_(places, places)]
-    if not is_determined(block, correlation[column, members], n, n - len(kept)):
+    if not is_determined(block, correlation.column(column)[members], n, n - len(kept)):
         return None
     same_sign = (weights[is_member] > 0).mean()  # a total and its items have opposite signs
     is_dominant = _TOTAL_SHARE * np.square(weights).sum() <= 1
@@ -143,7 +146,7 @@ def is_determined(inverse: Floats, correlations: Floats, n: float, freedom: floa
     return bool(first > _EIGENVALUE_RATIO * second)
 
 
-def _sparsest_total(correlation: Floats, kept: Positions, n: float, few: list[int]) -> Relation:
+def _sparsest_total(correlation: Gram, kept: Positions, n: float, few: list[int]) -> Relation:
     """Any of two or three columns could be the total. Take the one that leaves the fewest edges.
 
     A total that stood in for an item would spread that item's edges over both. In a tie, the last
@@ -162,17 +165,17 @@ def _sparsest_total(correlation: Floats, kept: Positions, n: float, few: list[in
     return Relation("total", total, [column for column in few if column != total])
 
 
-def _ridge_inverse(correlation: Floats, kept: Positions) -> tuple[Floats, float]:
+def _ridge_inverse(correlation: Gram, kept: Positions) -> tuple[Floats, float]:
     """The inverse of the kept columns' correlations, and the least ridge that allowed it."""
     for ridge in _RIDGES:
-        inverse = correlation[np.ix_(kept, kept)].T
+        inverse = np.asfortranarray(correlation.between(kept, kept).T)
         np.fill_diagonal(inverse, 1 + ridge)
         if _core.invert(inverse):
             break
     return inverse, ridge
 
 
-def constrained_columns(correlation: Floats, n: float) -> Positions:
+def constrained_columns(correlation: Gram, n: float) -> Positions:
     """The columns of a sum that is constant but for noise, such as rounded percentages.
 
     Every pair among them does have a partial correlation, so least squares finds nothing wrong. But
@@ -180,7 +183,7 @@ def constrained_columns(correlation: Floats, n: float) -> Positions:
     """
     p = len(correlation)
     if p > _FEWEST_PARTS and n >= p + _SPARE_ROWS:
-        values, vectors = linalg.eigh(correlation, subset_by_index=(0, p // _FEWEST_PARTS))
+        values, vectors = linalg.eigh(correlation.whole(), subset_by_index=(0, p // _FEWEST_PARTS))
         for n_sums in np.flatnonzero(values[1:] > _EIGENVALUE_RATIO * values[:-1]) + 1:
             shares = np.square(vectors[:, :n_sums]).sum(axis=1)  # they add up to one for each sum
             parts = np.flatnonzero((shares > 0.5 / p) & (shares < 1 / _FEWEST_PARTS))
@@ -197,7 +200,7 @@ class CompleteRows:
         # In a complete table, the last search for a relation and that for a sum share this result.
         self._correlation = lru_cache(1)(partial(_complete_case_correlation, values, self._seen))
 
-    def relation(self, guide: Floats, kept: Positions) -> Relation | None:
+    def relation(self, guide: Gram, kept: Positions) -> Relation | None:
         """Searches as many columns as enough rows have, in the order that `guide` suggests.
 
         `guide` is a correlation matrix. The relation must hold in all rows that have its columns.
@@ -225,7 +228,7 @@ class CompleteRows:
         return Relation(local.kind, int(columns[local.column]), columns[local.members].tolist())
 
 
-def partners_of_best_explained(correlation: Floats, kept: Positions) -> Positions:
+def partners_of_best_explained(correlation: Gram, kept: Positions) -> Positions:
     """The kept column of least tolerance, then the others by their partial correlation with it."""
     inverse = _ridge_inverse(correlation, kept)[0]
     closeness = np.abs(inverse[:, inverse.diagonal().argmax()]) / np.sqrt(inverse.diagonal())
@@ -234,12 +237,12 @@ def partners_of_best_explained(correlation: Floats, kept: Positions) -> Position
 
 def _complete_case_correlation(
     values: Floats, seen: NDArray[np.bool_], *columns: int
-) -> tuple[Floats, Positions, int]:
+) -> tuple[Gram, Positions, int]:
     """The correlations of the columns that vary in the complete rows, those columns, and n."""
     places = np.array(columns, dtype=np.intp)
     rows = values[np.ix_(seen[:, places].all(axis=1), places)]
     varies = (rows != rows[:1]).any(axis=0)
     rows, places = rows[:, varies], places[varies]
     if len(places) < 2:
-        return np.eye(len(places)), places, len(rows)
-    return huber_correlation(rows), places, len(rows)  # weights preserve a relation
+        return Gram(np.eye(len(places))), places, len(rows)
+    return Gram(huber_correlation(rows)), places, len(rows)  # weights preserve a relation

@@ -4,11 +4,8 @@ For two independent columns it is f² / n, where n is the table's effective samp
 pair's factor. A fit multiplies the pair's penalty by f, and the evidence its standard error.
 
 f is the product of the `..._factors` below, each for one cause: unequal autocorrelations and rare
-values, or missing values. Where the evidence scores tied values and does not draw them, it uses
-
-    f² · product_variances + tie_bias_variance + depth_bias_variance
-
-For subjects, or for correlations that change along a series, f² comes from jackknife.py.
+values, or missing values. The evidence adds to it in evidence_variance.py. For subjects, or for
+correlations that change along a series, f² comes from jackknife.py.
 """
 
 import math
@@ -18,12 +15,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._support.types import Floats, Positions
-from .arrays import FEWEST_ROWS, count_observed, cross, unit_diagonal
+from .arrays import FEWEST_ROWS, count_observed, cross
 from .design import Design
 from .design_effect import ColumnSample
-from .moments import Moments, Scaled, standardize_and_fill
+from .moments import Moments, Scaled
 from .nulls import normal_null
-from .regression import neighbourhoods
 
 # Opposite autocorrelations give a design effect below one, but no estimate is trusted below this.
 _LEAST_EFFECT = 0.5
@@ -37,10 +33,6 @@ _LEAST_VARIANCE = 0.5
 # A correlation of few rows is bounded. If its columns are normal, its tail at three standard errors
 # is that of a normal distribution with this many more rows.
 _LIGHT_TAIL_ROWS = 3
-_MOST_HIDDEN = 0.4  # a larger hidden share of a residual variance would bury the true edges too
-# This multiplies the squared bias. At one, a biased pair would pass a far threshold about as often
-# as an unbiased one. The rest allows for the edges that the first graph lacks.
-_BIAS_MULTIPLE = 4
 
 
 def pair_factors(
@@ -171,45 +163,3 @@ def extra_information(scores: Floats, overlap: Floats, is_selected: NDArray[np.b
     variance = squares * squares.T / np.maximum(overlap + extra_rows, 1)
     least = np.minimum(_LEAST_VARIANCE * (1 + skew), 1) * overlap
     return np.asarray((np.where(is_selected, variance, np.maximum(variance, least)) - overlap) / n)
-
-
-def tie_bias_variance(
-    correlation: Floats, n: float, neighbours: list[list[int]], hidden: Floats
-) -> Floats:
-    """The term of f² for ties that hide these shares of their columns' latent variances.
-
-    Conditioning on such a column k is incomplete, so its neighbours i and j seem linked. The bias
-    is about Σ_k ρ_ik ρ_kj h_k / (1 − h_k), where h_k is the hidden share of k's residual variance.
-    """
-    nodes = np.repeat(np.arange(len(neighbours), dtype=np.int32), list(map(len, neighbours)))
-    others = np.array([other for adjacent in neighbours for other in adjacent], dtype=np.int32)
-    precision = np.eye(len(neighbours))
-    for node, edges, inverse in neighbourhoods(correlation, n, nodes, others):
-        if inverse is not None:
-            precision[node, np.append(node, others[edges])] = inverse[0]
-    partial = np.clip(unit_diagonal(precision + precision.T), -1, 1)
-    np.fill_diagonal(partial, 0)
-    share = np.minimum(hidden * precision.diagonal(), _MOST_HIDDEN)
-    leaks = partial * (share / (1 - share))[:, None]
-    via_one = cross(leaks, partial)  # the bias along paths through one tied column
-    np.fill_diagonal(via_one, 0)
-    via_two = cross(leaks, via_one)
-    return np.asarray(_BIAS_MULTIPLE * n * np.square(via_one - (via_two + via_two.T) / 2))
-
-
-def depth_bias_variance(values: Floats, cells: Scaled, n: float) -> Floats:
-    """The term of f² for counts whose zeros gather in rows of low depth, which links columns."""
-    zeros = 1.0 * (values == np.nanmin(values, axis=0))
-    other_zeros = standardize_and_fill(zeros.sum(axis=1, keepdims=True) - zeros)
-    loadings = (other_zeros * standardize_and_fill(cells.cells())).mean(axis=0)
-    return np.asarray(n * np.square(np.outer(loadings, loadings)))
-
-
-def product_variances(cells: Scaled, correlation: Floats) -> Floats:
-    """f² from fourth moments: mean(z_i² z_j²) over its normal value 1 + 2r², and at least one.
-
-    Weights even out the rows as a whole, but sparse columns still vary more in some rows.
-    """
-    squares = np.square(standardize_and_fill(cells.cells()))
-    ratios = cross(squares, squares) / (len(squares) * (1 + 2 * correlation**2))
-    return np.asarray(np.maximum(ratios, 1))

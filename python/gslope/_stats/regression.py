@@ -11,6 +11,7 @@ from .. import _core
 from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Positions
 from .arrays import COLLINEAR, cross, product, sums_by
+from .gram import Gram
 
 ROWS_PER_SLOPE = 5  # with so many rows per slope, most degrees of freedom are left
 MOST_NEIGHBOURS = 30  # the time of a node's regression grows with their square
@@ -150,7 +151,7 @@ def _ratio(sums: Floats, totals: Floats) -> Floats:
 
 
 def neighbourhoods(
-    correlation: Floats, n: float, nodes: Indices, others: Indices
+    correlation: Gram, n: float, nodes: Indices, others: Indices
 ) -> Iterator[tuple[int, Positions, Floats | None]]:
     """Each node, the places of its edges, and the inverse correlations of it and their `others`.
 
@@ -162,7 +163,7 @@ def neighbourhoods(
         inverse = None
         if n - 1 - len(edges) >= 1:
             members = np.append(node, others[edges])
-            block = np.asfortranarray(correlation[np.ix_(members, members)])
+            block = np.asfortranarray(correlation.between(members, members))
             inverse = block if _core.invert(block) else None
         yield node, edges, inverse
 
@@ -171,7 +172,8 @@ def edge_p_values(correlation: Floats, n_samples: Floats, rows: Indices, cols: I
     """For each edge the smaller of its two nodes' p-values; NaN if neither node can test it."""
     nodes, others = np.concatenate((rows, cols)), np.concatenate((cols, rows))
     p_values = np.full(len(nodes), np.nan)
-    for _, ends, inverse in neighbourhoods(correlation, n_samples.max(initial=0), nodes, others):
+    most = n_samples.max(initial=0)
+    for _, ends, inverse in neighbourhoods(Gram(correlation), most, nodes, others):
         freedom = n_samples[ends % len(rows)] - len(ends) - 1
         if inverse is not None and freedom.max() >= 1 and inverse.diagonal().max() < 1 / COLLINEAR:
             squared = inverse[0, 1:] ** 2 / (inverse[0, 0] * inverse.diagonal()[1:])

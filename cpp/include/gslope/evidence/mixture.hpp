@@ -27,8 +27,10 @@ class Mixture {
   Posterior posterior(const Batch& estimate, const Batch& variance,
                       Eigen::Ref<Eigen::MatrixXf> likelihoods) const;
 
-  /// How many of these pairs each component accounts for. A row of zeros counts for nothing.
-  [[nodiscard]] Vector counts(const Eigen::MatrixXf& likelihoods) const;
+  /// How many of these pairs each component accounts for, if each row stands for its weight in
+  /// pairs. A row of zeros counts for nothing.
+  [[nodiscard]] Vector counts(const Eigen::MatrixXf& likelihoods,
+                              const Eigen::ArrayXf& weights) const;
 
   /// One step of EM.
   void learn(Vector counts);

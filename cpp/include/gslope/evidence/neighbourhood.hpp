@@ -1,13 +1,19 @@
 #pragma once
 
-#include "gslope/problem/problem.hpp"
+#include "gslope/evidence/pair_list.hpp"
 
 namespace gslope {
 
-/// Revises each penalized pair's probability, found under a prior chance of `edge_share` for all,
-/// with a prior that has learnt how that chance goes with the degrees of the pair's nodes and with
-/// their common neighbours. It is done once, since such a prior feeds on its own results.
-void revise_by_neighbourhood(Matrix& probability, double edge_share, const PairRole* roles,
-                             const Interrupt& interrupt);
+/// The penalized pairs that are not listed, and the moments of their probabilities.
+struct FaintPairs {
+  double count = 0.0, mean = 0.0, mean_square = 0.0;
+};
+
+/// Revises the probability of each penalized pair on the list, found under a prior chance of
+/// `edge_share` for all, with a prior that has learnt how that chance goes with the degrees of the
+/// pair's nodes and with their common neighbours. It is done once, since such a prior feeds on its
+/// own results.
+void revise_by_neighbourhood(const PairList& list, Vector& probability, const FaintPairs& faint,
+                             double edge_share, const PairRole* roles, const Interrupt& interrupt);
 
 }  // namespace gslope

@@ -1,58 +1,54 @@
 #pragma once
 
-#include <utility>
-
-#include "gslope/evidence/damping.hpp"
-#include "gslope/evidence/evidence.hpp"
 #include "gslope/evidence/mixture.hpp"
-#include "gslope/evidence/views.hpp"
+#include "gslope/evidence/survey.hpp"
 
 namespace gslope {
 
+/// By which all variances are raised, with n rows besides the mean.
+double caution_for(double n, double observed_share);
+
 /// The pairs' half of expectation propagation: from the two views of a pair to its probability and
-/// its next sites. A column is the pairs above a diagonal entry; columns may be worked on at once.
+/// its next sites. Each bin of the unlisted pairs is treated as one pair that counts for many.
 class PairPosteriors {
  public:
-  PairPosteriors(Views& views, Index p, double n, const Premises& premises);
+  /// Both must outlive it, and may change between updates.
+  PairPosteriors(PairList& list, const Unlisted& unlisted) : list_(list), unlisted_(unlisted) {}
 
-  /// Makes room for a column, under a prior of this many components.
-  void start(Index col, Index components);
+  /// Gives the unlisted pairs their first sites.
+  void start(double site_variance);
 
-  /// Forgets a column's swings, which the next sample need not repeat.
-  void reset_paces(Index col);
+  /// Moves all sites. Returns how far the listed pairs' probabilities would have moved at full
+  /// pace, relative to the sum of all.
+  double update(const Mixture& prior, Team& team);
 
-  /// Moves a column's sites. Returns how far its probabilities would have moved at full pace, and
-  /// their sum.
-  Eigen::Array2d update(Index col, const Mixture& prior);
+  /// From the last update: how many of the penalized pairs each component accounts for.
+  [[nodiscard]] Vector counts(const Mixture& prior, Team& team) const;
 
-  /// From the last update: a row for each pair, of zeros if the prior must not learn from it.
-  [[nodiscard]] const Eigen::MatrixXf& likelihoods(Index col) const { return likelihoods_[col]; }
+  /// In each bin.
+  [[nodiscard]] const Eigen::ArrayXd& unlisted_probability() const { return unlisted_probability_; }
+
+  /// The sum over the unlisted pairs.
+  [[nodiscard]] double unlisted_site_variance() const;
 
   /// Gives back the memory that only updates need.
   void finish() { likelihoods_.clear(); }
 
-  /// Writes a column of each of the evidence's matrices, above the diagonal.
-  void report(Index col, Evidence& evidence) const;
+  /// Of the listed pairs.
+  [[nodiscard]] Evidence report(Team& team) const;
 
  private:
-  /// What is remembered of a pair between steps.
-  struct Track {
-    float probability;
-    Damping damping;
-  };
+  Eigen::Array2d update_batch(Index first, Index count, const Mixture& prior,
+                              Eigen::Ref<Eigen::MatrixXf> likelihoods);
+  void update_unlisted(const Mixture& prior);
 
-  [[nodiscard]] std::pair<double, double> pooled(Index row, Index col) const;
-  Eigen::Array2d update_batch(Index first, Index count, Index col, const Mixture& prior);
-  [[nodiscard]] PairRole role_of(Index row, Index col) const {
-    return premises_.roles != nullptr ? premises_.roles[col * p_ + row] : PairRole::penalized;
-  }
-
-  Views& views_;
-  Index p_;
-  double caution_;  // by which all variances are raised
-  Premises premises_;
+  PairList& list_;
+  const Unlisted& unlisted_;
+  /// For each run of pairs: a row for each, of zeros if the prior must not learn from it.
   std::vector<Eigen::MatrixXf> likelihoods_;
-  std::vector<std::vector<Track>> tracks_;
+  std::vector<View> unlisted_views_;
+  Eigen::MatrixXf unlisted_likelihoods_;
+  Eigen::ArrayXd unlisted_probability_ = Eigen::ArrayXd::Zero(Unlisted::bins);
 };
 
 }  // namespace gslope

@@ -12,4 +12,8 @@ namespace gslope {
 Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings& settings,
                   const Context& context, Index most_entries, std::vector<PairValue>& listed);
 
+/// The same, with all pairs forbidden but those at which the correlations `sample` are given.
+Result solve_on_graph(const SparseSymmetric& sample, const Penalty& penalty,
+                      const Settings& settings, const Context& context, Index most_entries);
+
 }  // namespace gslope

@@ -9,7 +9,7 @@ namespace gslope {
 
 /// What one pass over S = Z'Z keeps: the pairs that may matter, and bounds on all the others.
 struct Screening {
-  /// With their values still to be computed.
+  /// `screen` leaves their values of S to be computed.
   std::vector<PairValue> pairs;
   /// The others' magnitudes, each raised by `allowance` and by what rounding could hide. Those that
   /// stay within the penalty's last term are left out.

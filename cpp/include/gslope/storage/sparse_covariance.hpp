@@ -22,6 +22,7 @@ struct Outgrown : std::exception {
 /// outgrown its allowance. Only these can be edges; the screening vouches for the others.
 class SparseCovariance final : public Covariance {
  public:
+  /// The screening has the values of S at its pairs, and the columns give any others.
   SparseCovariance(ConstMatrixRef columns, const Penalty& penalty, const Screening& screening,
                    double negligible, Index most_entries);
 
@@ -73,7 +74,7 @@ class SparseCovariance final : public Covariance {
   void combine(const std::int32_t* columns, const double* factors, Index count,
                Accumulator& out) const;
   std::int32_t add_entry(std::int32_t row, std::int32_t col, double value);
-  void list(std::int32_t col, std::int32_t entry);
+  void list(std::int32_t col, std::int32_t entry, double sample);
   [[nodiscard]] const Listed& find(Index row, Index col) const;
 
   ConstMatrixRef columns_;

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "gslope/evidence/regression.hpp"
+
+namespace gslope {
+
+/// The penalized pairs that are not listed, counted by the size of z, their estimate over its
+/// standard error.
+struct Unlisted {
+  static constexpr Index bins = 512, bins_per_unit = 32;
+
+  static Eigen::ArrayXd sizes() {
+    return (Eigen::ArrayXd::LinSpaced(bins, 0.0, bins - 1.0) + 0.5) / bins_per_unit;
+  }
+
+  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(bins);
+  /// Those of a typical one: the precision of a node's view, and the inflation of its variance.
+  double precision = 1.0, inflation = 1.0;
+};
+
+/// One pass over all pairs, which finds those that are worth listing.
+///
+/// It scores a pair by the product of each node's residual with the other's column. That is the
+/// estimate which a listed pair would get, except that the column's norm is not the one that this
+/// node's regression leaves of it, but only the same share of it as of the others.
+class Survey {
+ public:
+  /// The arguments must outlive it. All variances are raised by `caution`.
+  Survey(const SharedRidge& shared, const Residuals& residuals, const Vector& noise, double n,
+         double caution);
+
+  /// Returns, in order, the unpenalized pairs and at least `wanted` of the penalized ones with the
+  /// largest z, if there are as many. Those of the `earlier` list are judged by their own views.
+  std::vector<ListedPair> choose(const PairList& earlier, const Premises& premises, double wanted,
+                                 Unlisted& unlisted, Team& team) const;
+
+  /// All but the counts and the probabilities.
+  [[nodiscard]] UnlistedEvidence evidence() const;
+
+ private:
+  class Tally;
+  struct Tile;
+
+  void score(Index top, Index rows, Index first, Index cols, Tile& tile) const;
+
+  const SharedRidge& shared_;
+  const Residuals& residuals_;
+  double caution_;
+  /// A product with node i's residual and column j is scored times inverse_noise_i * weights_j.
+  Eigen::ArrayXf inverse_noise_, weights_, information_, shares_;
+};
+
+/// Every pair, in order.
+std::vector<ListedPair> all_pairs(Index p, const Premises& premises, double caution);
+
+}  // namespace gslope
