@@ -26,11 +26,16 @@ constexpr Index run = 8 * Mixture::batch;  // pairs whose likelihoods stay in ca
 /// Beyond this estimate no component would be any good, and all their likelihoods could vanish.
 double largest_estimate(double variance) { return 1.2 + 4.0 * variance; }
 
+/// The precision of the site under which a view of this precision has the posterior's variance.
+double stiffness(double variance, double precision) {
+  return std::max(1.0 / variance - precision, 1.0 / widest_site);
+}
+
 /// Moves a site towards the one under which its regression has the posterior's mean and variance.
 void match_moments(View& view, double mean, double variance, double pace) {
-  const double stiffness = std::max(1.0 / variance - view.precision, 1.0 / widest_site);
-  const double centre = mean + (mean - view.estimate) * view.precision / stiffness;
-  view.site_variance += pace * (1.0 / stiffness - view.site_variance);
+  const double own = stiffness(variance, view.precision);
+  const double centre = mean + (mean - view.estimate) * view.precision / own;
+  view.site_variance += pace * (1.0 / own - view.site_variance);
   view.site_mean += pace * (centre - view.site_mean);
 }
 
@@ -52,10 +57,6 @@ double caution_for(double n, double observed_share) {
   return 1.0 + (caution_rows * observed_share + caution_per_lacking_row * lacking) / n;
 }
 
-void PairPosteriors::start(double site_variance) {
-  unlisted_views_.assign(Unlisted::bins, {0.0, site_variance});
-}
-
 double PairPosteriors::update(const Mixture& prior, Team& team) {
   likelihoods_.resize((list_.size() + run - 1) / run);
   Eigen::Array2Xd sums = Eigen::Array2Xd::Zero(2, length(likelihoods_));
@@ -69,7 +70,7 @@ double PairPosteriors::update(const Mixture& prior, Team& team) {
                                        likelihoods.middleRows(k, batch));
     }
   });
-  if (list_.unlisted() > 0) update_unlisted(prior);
+  update_unlisted(prior);
   const double edges = sums.row(1).sum() + (unlisted_.counts * unlisted_probability_).sum();
   return sums.row(0).sum() / std::max(edges, 1.0);
 }
@@ -109,24 +110,31 @@ Eigen::Array2d PairPosteriors::update_batch(Index first, Index count, const Mixt
 }
 
 void PairPosteriors::update_unlisted(const Mixture& prior) {
-  const double variance = unlisted_.inflation / unlisted_.precision;
-  const Eigen::ArrayXd estimates =
-      (Unlisted::sizes() * std::sqrt(variance)).min(largest_estimate(variance));
-  unlisted_likelihoods_.resize(Unlisted::bins, prior.components());
-  for (Index first = 0; first < Unlisted::bins; first += Mixture::batch) {
+  constexpr Index batch = Mixture::batch;
+  const Index bins = unlisted_.counts.size();
+  unlisted_likelihoods_.resize((bins + batch - 1) / batch * batch, prior.components());
+  unlisted_probability_.resize(bins);
+  double site_variances = 0.0;
+  for (Index first = 0; first < bins; first += batch) {
+    const Index count = std::min(batch, bins - first);
+    Mixture::Batch estimates = Mixture::Batch::Zero(), variances = Mixture::Batch::Ones();
+    for (Index k = 0; k < count; ++k) {
+      const double variance = unlisted_.variances[first + k];
+      const double estimate = unlisted_.sizes[first + k] * std::sqrt(variance);
+      estimates[k] = static_cast<float>(std::min(estimate, largest_estimate(variance)));
+      variances[k] = static_cast<float>(variance);
+    }
     const Mixture::Posterior posterior =
-        prior.posterior(estimates.segment<Mixture::batch>(first).cast<float>(),
-                        Mixture::Batch::Constant(static_cast<float>(variance)),
-                        unlisted_likelihoods_.middleRows(first, Mixture::batch));
-    unlisted_probability_.segment<Mixture::batch>(first) = posterior.probability.cast<double>();
-    for (Index k = 0; k < Mixture::batch; ++k) {
-      View& view = unlisted_views_[first + k];
-      view.estimate = estimates[first + k];
-      view.precision = unlisted_.precision;
-      match_moments(view, view.estimate + posterior.shift[k], posterior.variance[k],
-                    pair_rule.most);
+        prior.posterior(estimates, variances, unlisted_likelihoods_.middleRows(first, batch));
+    for (Index k = 0; k < count; ++k) {
+      unlisted_probability_[first + k] = posterior.probability[k];
+      site_variances +=
+          unlisted_.counts[first + k] / stiffness(posterior.variance[k], 1.0 / variances[k]);
     }
   }
+  unlisted_likelihoods_.conservativeResize(bins, Eigen::NoChange);
+  const double mean = site_variances / std::max<double>(list_.unlisted(), 1.0);
+  unlisted_site_variance_ += pair_rule.most * (mean - unlisted_site_variance_);
 }
 
 Vector PairPosteriors::counts(const Mixture& prior, Team& team) const {
@@ -136,17 +144,8 @@ Vector PairPosteriors::counts(const Mixture& prior, Team& team) const {
       counts.col(k) = prior.counts(likelihoods_[k], Eigen::ArrayXf::Ones(likelihoods_[k].rows()));
     }
   });
-  if (list_.unlisted() == 0) return counts.rowwise().sum();
   return counts.rowwise().sum() +
          prior.counts(unlisted_likelihoods_, unlisted_.counts.cast<float>());
-}
-
-double PairPosteriors::unlisted_site_variance() const {
-  double sum = 0.0;
-  for (Index bin = 0; bin < Unlisted::bins; ++bin) {
-    sum += unlisted_.counts[bin] * unlisted_views_[bin].site_variance;
-  }
-  return sum;
 }
 
 Evidence PairPosteriors::report(Team& team) const {

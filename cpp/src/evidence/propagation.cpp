@@ -121,6 +121,7 @@ Evidence Propagation::report(Team& team, const Interrupt& interrupt) const {
   if (list_.unlisted() > 0) {
     const Eigen::ArrayXd& probability = pairs_.unlisted_probability();
     evidence.unlisted = survey().evidence();
+    evidence.unlisted.sizes = unlisted_.sizes;
     evidence.unlisted.counts = unlisted_.counts;
     evidence.unlisted.probability = probability;
     faint.count = unlisted_.counts.sum();
@@ -185,8 +186,7 @@ void Propagation::learn_prior(Team& team) {
 
 // Each is the mean, over all nodes, of the ridge that would best stand in for their sites.
 void Propagation::choose_ridges() {
-  const double unlisted =
-      n_ * pairs_.unlisted_site_variance() / std::max<double>(list_.unlisted(), 1.0);
+  const double unlisted = n_ * pairs_.unlisted_site_variance();
   for (Index node = 0; node < p_; ++node) {
     wanted_ridges_[node] =
         static_cast<double>(p_ - list_.count(node)) * unlisted / (noise_[node] * noise_[node]);

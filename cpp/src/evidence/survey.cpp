@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "gslope/algebra/kernels.hpp"
 
@@ -9,7 +10,20 @@ namespace gslope {
 namespace {
 
 constexpr Index side = 256;  // of a tile, which multiplies well and stays in cache
-constexpr Index top_bin = Unlisted::bins - 1;
+
+using Column = Eigen::Array<float, Eigen::Dynamic, 1, 0, side>;  // of a tile
+
+// The bins of z. One more, above all others, is for the unpenalized pairs.
+constexpr int size_bins = 512, bins_per_unit = 32;
+// The bits of a float rise like its log, so without the lowest they give four bins to an octave.
+constexpr int lowest_bits = 21, variance_bins = 48, bins_below_usual = 12;
+
+template <typename To, typename From>
+To bit_cast(From from) {
+  To to;
+  std::memcpy(&to, &from, sizeof to);
+  return to;
+}
 
 PairRole role_of(const Premises& premises, Index p, Index row, Index col) {
   return premises.roles != nullptr ? premises.roles[col * p + row] : PairRole::penalized;
@@ -31,13 +45,6 @@ void for_strips(Index p, const Premises& premises, double caution, Visit visit) 
   }
 }
 
-/// The highest bin such that it and those above hold `wanted`, or else the lowest.
-Index lowest_listed_bin(const Eigen::ArrayXd& counts, double wanted) {
-  Index bin = top_bin;
-  for (double above = counts[bin]; bin > 0 && above < wanted;) above += counts[--bin];
-  return bin;
-}
-
 }  // namespace
 
 struct Survey::Tile {
@@ -50,17 +57,26 @@ class Survey::Tally {
  public:
   struct Found {
     ListedPair pair;
-    Index bin;
+    int bin;
   };
 
+  explicit Tally(float usual_variance)
+      : first_variance_bin_((bit_cast<int>(usual_variance) >> lowest_bits) - bins_below_usual) {}
+
   /// Counts some pairs of a column, the first of which is in row `top`.
-  void add(Index top, Index col, Eigen::Ref<Eigen::ArrayXi> bins, const float* inflations,
-           const PairRole* roles) {
+  void add(Index top, Index col, const Column& sizes, const Column& variances,
+           const float* inflations, const PairRole* roles) {
+    // The bound also catches a size that is not a number.
+    const Eigen::Array<int, Eigen::Dynamic, 1, 0, side> bins =
+        (sizes * bins_per_unit).min<Eigen::PropagateNumbers>(size_bins - 1.0F).cast<int>();
     for (Index k = 0; k < bins.size(); ++k) {
       const PairRole role = roles != nullptr ? roles[k] : PairRole::penalized;
       if (role == PairRole::forbidden) continue;
-      const Index bin = role == PairRole::penalized ? bins[k] : Unlisted::bins;
-      ++counts_[bin];
+      const int bin = role == PairRole::penalized ? bins[k] : size_bins;
+      const int bits = bit_cast<int>(variances[k]);
+      const int row = std::clamp((bits >> lowest_bits) - first_variance_bin_, 0, variance_bins - 1);
+      ++counts_(row, bin);
+      variance_bits_(row, bin) += bits;
       if (bin < least_) continue;
       found.push_back({{static_cast<std::int32_t>(top + k), static_cast<std::int32_t>(col),
                         inflations[k], role},
@@ -68,23 +84,50 @@ class Survey::Tally {
     }
   }
 
-  [[nodiscard]] Eigen::ArrayXd counts() const {
-    return counts_.head(Unlisted::bins).cast<double>();
+  /// Moves all counts to the first. Each keeps the pairs in as few of the highest bins as hold
+  /// `wanted`.
+  static void pool(std::vector<Tally>& tallies, double wanted) {
+    Tally& all = tallies.front();
+    for (auto other = tallies.begin() + 1; other != tallies.end(); ++other) {
+      all.counts_ += std::exchange(other->counts_, zeros());
+      all.variance_bits_ += std::exchange(other->variance_bits_, zeros());
+    }
+    int least = size_bins;
+    for (double above = 0.0; least > 0 && above < wanted;) {
+      above += static_cast<double>(all.counts_.col(--least).sum());
+    }
+    const auto is_low = [least](const Found& each) { return each.bin < least; };
+    for (Tally& tally : tallies) {
+      if (std::exchange(tally.least_, least) == least) continue;
+      std::vector<Found>& own = tally.found;
+      own.erase(std::remove_if(own.begin(), own.end(), is_low), own.end());
+    }
   }
 
-  void drop_below(Index bin) {
-    if (std::exchange(least_, bin) == bin) return;
-    const auto is_low = [bin](const Found& each) { return each.bin < bin; };
-    found.erase(std::remove_if(found.begin(), found.end(), is_low), found.end());
+  [[nodiscard]] Unlisted unlisted() const {
+    const Index filled = counts_.leftCols(least_).count();
+    Unlisted rest{Eigen::ArrayXd(filled), Eigen::ArrayXd(filled), Eigen::ArrayXd(filled)};
+    for (Index bin = 0, k = 0; bin < least_; ++bin) {
+      for (Index row = 0; row < variance_bins; ++row) {
+        const std::int64_t count = counts_(row, bin);
+        if (count == 0) continue;
+        rest.sizes[k] = (static_cast<double>(bin) + 0.5) / bins_per_unit;
+        rest.variances[k] = bit_cast<float>(static_cast<int>(variance_bits_(row, bin) / count));
+        rest.counts[k++] = static_cast<double>(count);
+      }
+    }
+    return rest;
   }
 
   std::vector<Found> found;
 
  private:
-  // One more bin, above all others, is for the unpenalized pairs.
-  using Counts = Eigen::Array<std::int64_t, Eigen::Dynamic, 1>;
-  Counts counts_ = Counts::Zero(Unlisted::bins + 1);
-  Index least_ = 0;
+  // Sums of integers do not depend on their order.
+  using Sums = Eigen::Array<std::int64_t, variance_bins, Eigen::Dynamic>;
+  static Sums zeros() { return Sums::Zero(variance_bins, size_bins + 1); }
+
+  Sums counts_ = zeros(), variance_bits_ = zeros();
+  int first_variance_bin_, least_ = 0;
 };
 
 Survey::Survey(const SharedRidge& shared, const Residuals& residuals, const Vector& noise, double n,
@@ -118,52 +161,36 @@ void Survey::score(Index top, Index rows, Index first, Index cols, Tile& tile) c
 std::vector<ListedPair> Survey::choose(const PairList& earlier, const Premises& premises,
                                        double wanted, Unlisted& unlisted, Team& team) const {
   const Index p = earlier.nodes();
-  constexpr auto highest = static_cast<float>(top_bin);
-  std::vector<Tally> tallies(team.size());
+  const float usual = static_cast<float>(caution_) / (shares_.mean() * information_.mean());
+  std::vector<Tally> tallies(team.size(), Tally(usual));
   std::vector<Tile> tiles(team.size());
-  Index least = 0;
-  double inverse_inflations = 0.0;
   for_strips(p, premises, caution_, [&](Index first, const auto& inflations) {
     team.run((inflations.rows() + side - 1) / side, [&](Index number, int member) {
       const Index top = number * side;
       score(top, std::min(side, p - top), first, inflations.cols(), tiles[member]);
-      Eigen::Array<float, Eigen::Dynamic, 1, 0, side> sizes;
-      Eigen::Array<int, Eigen::Dynamic, 1, 0, side> bins;
       for (Index k = 0; k < inflations.cols(); ++k) {
         const Index col = first + k, rows = std::min(side, col - top);
-        const auto inflation = inflations.col(k).segment(top, rows).array();
-        const auto precisions = shares_[col] * information_.segment(top, rows) +
-                                information_[col] * shares_.segment(top, rows);
-        sizes = tiles[member].scores.view().col(k).head(rows).array().abs() *
-                (2.0F * inflation * precisions).rsqrt();
+        const Column inverses = (shares_[col] * information_.segment(top, rows) +
+                                 information_[col] * shares_.segment(top, rows))
+                                    .inverse();
+        Column variances = 2.0F * inflations.col(k).segment(top, rows).array() * inverses;
+        Column sizes = tiles[member].scores.view().col(k).head(rows).array().abs() * inverses *
+                       variances.rsqrt();
         const std::int32_t* partners = earlier.members(col);
         Index place = std::lower_bound(partners, partners + earlier.own_place(col), top) - partners;
         for (; partners[place] < top + rows; ++place) {
           const auto [estimate, variance] = earlier.pooled(earlier.first_pair(col) + place);
           sizes[partners[place] - top] = static_cast<float>(std::abs(estimate) / sqrt(variance));
+          variances[partners[place] - top] = static_cast<float>(variance);
         }
-        // The bound also catches a size that is not a number.
-        bins = (sizes * Unlisted::bins_per_unit)
-                   .template min<Eigen::PropagateNumbers>(highest)
-                   .template cast<int>();
         const PairRole* roles = premises.roles;
-        tallies[member].add(top, col, bins, &inflations.coeffRef(top, k),
+        tallies[member].add(top, col, sizes, variances, &inflations.coeffRef(top, k),
                             roles != nullptr ? roles + col * p + top : nullptr);
       }
     });
-    unlisted.counts.setZero();
-    for (const Tally& tally : tallies) unlisted.counts += tally.counts();
-    least = lowest_listed_bin(unlisted.counts, wanted);
-    for (Tally& tally : tallies) tally.drop_below(least);
-    for (Index k = 0; k < inflations.cols() && premises.variances; ++k) {
-      inverse_inflations += inflations.col(k).head(first + k).cwiseInverse().sum();
-    }
+    Tally::pool(tallies, wanted);
   });
-  unlisted.counts.tail(Unlisted::bins - least).setZero();
-  unlisted.precision = shares_.mean() * information_.mean();
-  unlisted.inflation = premises.variances
-                           ? static_cast<double>(triangle_size(p - 1)) / inverse_inflations
-                           : caution_;
+  unlisted = tallies.front().unlisted();
   std::vector<ListedPair> pairs;
   for (const Tally& tally : tallies) {
     for (const Tally::Found& each : tally.found) pairs.push_back(each.pair);
@@ -184,7 +211,6 @@ UnlistedEvidence Survey::evidence() const {
   evidence.shares = shares_.cast<double>();
   evidence.information = information_.cast<double>();
   evidence.caution = caution_;
-  evidence.sizes = Unlisted::sizes();
   return evidence;
 }
 

@@ -56,9 +56,9 @@ class UnlistedPairs:
     shares: Floats
     information: Floats
     caution: float
-    sizes: Floats  # of z
-    counts: Floats  # of the penalized pairs, at each size
-    probability: Floats  # likewise
+    sizes: Floats  # of z, for each bin of a histogram of the penalized pairs
+    counts: Floats
+    probability: Floats
     variances: PairVariances | None  # this and the next two are indexed like the whole table
     error_factors: Floats | None
     is_forbidden: NDArray[np.bool_] | None
@@ -84,10 +84,16 @@ class UnlistedPairs:
         error, factors = np.sqrt(variance), self.error_factors
         if quantity == "error":
             return error if factors is None else error * block(factors, rows, cols)
-        probability = np.interp(np.abs(scores) / (precision * error), self.sizes, self.probability)
+        probability = self._probability_at(np.abs(scores) / (precision * error))
         if self.is_forbidden is not None:
             probability[self.is_forbidden[np.ix_(rows, cols)]] = 0
         return probability
+
+    def _probability_at(self, z: Floats) -> Floats:
+        """Bins of the same size differ in their variance, and are averaged."""
+        sizes, places = np.unique(self.sizes, return_inverse=True)
+        sums = np.bincount(places, self.counts * self.probability)
+        return np.interp(z, sizes, sums / np.bincount(places, self.counts)) if len(sums) else 0 * z
 
     def _scores(self, rows: slice, cols: slice) -> Floats:
         if not self.right.size:

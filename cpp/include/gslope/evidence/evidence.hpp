@@ -18,7 +18,7 @@ struct UnlistedEvidence {
   Vector shares, information;
   /// By which all variances are raised.
   double caution = 1.0;
-  /// At each of these sizes of z: how many penalized pairs have it, and their probability.
+  /// For each bin of a histogram of the penalized ones: its size of z, count and probability.
   Vector sizes, counts, probability;
 };
 

@@ -16,7 +16,7 @@ class PairPosteriors {
   PairPosteriors(PairList& list, const Unlisted& unlisted) : list_(list), unlisted_(unlisted) {}
 
   /// Gives the unlisted pairs their first sites.
-  void start(double site_variance);
+  void start(double site_variance) { unlisted_site_variance_ = site_variance; }
 
   /// Moves all sites. Returns how far the listed pairs' probabilities would have moved at full
   /// pace, relative to the sum of all.
@@ -28,8 +28,8 @@ class PairPosteriors {
   /// In each bin.
   [[nodiscard]] const Eigen::ArrayXd& unlisted_probability() const { return unlisted_probability_; }
 
-  /// The sum over the unlisted pairs.
-  [[nodiscard]] double unlisted_site_variance() const;
+  /// The mean over the unlisted pairs.
+  [[nodiscard]] double unlisted_site_variance() const { return unlisted_site_variance_; }
 
   /// Gives back the memory that only updates need.
   void finish() { likelihoods_.clear(); }
@@ -46,9 +46,9 @@ class PairPosteriors {
   const Unlisted& unlisted_;
   /// For each run of pairs: a row for each, of zeros if the prior must not learn from it.
   std::vector<Eigen::MatrixXf> likelihoods_;
-  std::vector<View> unlisted_views_;
+  double unlisted_site_variance_ = 0.0;
   Eigen::MatrixXf unlisted_likelihoods_;
-  Eigen::ArrayXd unlisted_probability_ = Eigen::ArrayXd::Zero(Unlisted::bins);
+  Eigen::ArrayXd unlisted_probability_;
 };
 
 }  // namespace gslope

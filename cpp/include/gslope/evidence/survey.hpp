@@ -4,18 +4,14 @@
 
 namespace gslope {
 
-/// The penalized pairs that are not listed, counted by the size of z, their estimate over its
-/// standard error.
+/// The penalized pairs that are not listed, as a histogram of two measures: the size of z, their
+/// estimate over its standard error, and their variance. The arrays have an entry for each bin that
+/// holds any, in order of size.
+///
+/// The prior's share of edges hangs on a small excess of large z, so one variance for all of these
+/// pairs would bias it.
 struct Unlisted {
-  static constexpr Index bins = 512, bins_per_unit = 32;
-
-  static Eigen::ArrayXd sizes() {
-    return (Eigen::ArrayXd::LinSpaced(bins, 0.0, bins - 1.0) + 0.5) / bins_per_unit;
-  }
-
-  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(bins);
-  /// Those of a typical one: the precision of a node's view, and the inflation of its variance.
-  double precision = 1.0, inflation = 1.0;
+  Eigen::ArrayXd sizes, variances, counts;
 };
 
 /// One pass over all pairs, which finds those that are worth listing.
@@ -34,7 +30,7 @@ class Survey {
   std::vector<ListedPair> choose(const PairList& earlier, const Premises& premises, double wanted,
                                  Unlisted& unlisted, Team& team) const;
 
-  /// All but the counts and the probabilities.
+  /// All but the sizes, their counts and their probabilities.
   [[nodiscard]] UnlistedEvidence evidence() const;
 
  private:
