@@ -108,13 +108,13 @@ void bind_group_chain(py::module_& module) {
 void bind_evidence(py::module_& module) {
   module.def("weigh_evidence", [](const ConstMatrixRef& sample, bool is_factored, double n_samples,
                                   const Roles& roles, const py::object& variances, int most_steps,
-                                  double faintest_candidate, double fewest_listed, int threads,
+                                  double faintest_candidate, bool lists_all, int threads,
                                   const py::object& progress) {
     if (!is_factored && sample.rows() != sample.cols()) {
       throw std::invalid_argument("the sample must be p x p");
     }
     const Premises premises = premises_of(sample.cols(), n_samples, roles, strips_from(variances));
-    const EvidenceSettings settings{most_steps, faintest_candidate, fewest_listed};
+    const EvidenceSettings settings{most_steps, faintest_candidate, lists_all};
     const Context context{algebra(), threads, signal_watch(), reporter(progress)};
     const ReleasedGil released;
     Evidence found = weigh_evidence({sample, is_factored}, premises, settings, context);

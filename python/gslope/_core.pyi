@@ -162,7 +162,7 @@ def weigh_evidence(
     variances: Callable[[int, int], Floats] | None,
     most_steps: int,
     faintest_candidate: float,
-    fewest_listed: float,
+    lists_all: bool,
     threads: int,
     progress: Callable[[float], None] | None,
     /,

@@ -11,6 +11,7 @@ namespace {
 
 // Added to the common neighbours before the log. Less would make more of having none at all.
 constexpr double common_offset = 0.3;
+constexpr double least_common = 0.02;  // fewer hardly move that log
 // These keep a certain edge's odds, and their product with a multiplier, finite as floats.
 constexpr double least_null_probability = 1e-8;
 constexpr float largest_log_multiplier = 20.0F;
@@ -28,6 +29,33 @@ double trust_in_common_neighbours(const Vector& probability, const FaintPairs& f
   return most_trust * (probability.squaredNorm() + faint.count * faint.mean_square) /
          std::max(probability.sum() + faint.count * faint.mean, 0.5);
 }
+
+/// For one column at a time, each earlier row's expected number of common neighbours with it.
+class CommonNeighbours {
+ public:
+  explicit CommonNeighbours(const PairList& list) : shared_(Vector::Zero(list.nodes())) {
+    constexpr double unlikely = 0.02;  // fainter links are many, and would cost cubic time
+    std::vector<PairValue> likely;
+    for (Index k = 0; k < list.size(); ++k) {
+      const ListedPair& pair = list[k];
+      if (pair.probability <= unlikely) continue;
+      likely.push_back({pair.row, pair.col, pair.probability - unlikely});
+    }
+    links_.assign(list.nodes(), likely, true);
+  }
+
+  const Vector& with(Index col) {
+    shared_.head(col).setZero();
+    links_.for_column(col, [this](std::int32_t middle, double first) {
+      links_.for_column(middle, [this, first](std::int32_t row, double second) { shared_[row] += first * second; });
+    });
+    return shared_;
+  }
+
+ private:
+  SparseColumns links_;
+  Vector shared_;
+};
 
 enum Column : std::uint8_t { constant, degrees, common, odds, weight };
 
@@ -81,33 +109,24 @@ class FeatureCells {
 /// The listed pairs come first. No feature of a pair depends on its own probability.
 Pairs describe(const PairList& list, const Vector& probability, const FaintPairs& faint,
                const PairRole* roles, const Interrupt& interrupt) {
-  constexpr double unlikely = 0.02;  // fainter links are many, and would cost cubic time
   const Index p = list.nodes();
-  Vector degree(p), shared = Vector::Zero(p);
+  Vector degree(p);
   const double each = faint.mean * faint.count / std::max<double>(list.unlisted(), 1.0);
   for (Index node = 0; node < p; ++node) degree[node] = each * (p - list.count(node));
-  std::vector<PairValue> likely;
   Index count = 0;
   for (Index k = 0; k < list.size(); ++k) {
     const ListedPair& pair = list[k];
     degree[pair.row] += probability[k];
     degree[pair.col] += probability[k];
-    if (probability[k] > unlikely)
-      likely.push_back({pair.row, pair.col, probability[k] - unlikely});
     count += static_cast<Index>(pair.role == PairRole::penalized);
   }
-  SparseColumns links;
-  links.assign(p, likely, true);
+  CommonNeighbours neighbours(list);
   FeatureCells cells(degree);
   Pairs pairs(count, Pairs::ColsAtCompileTime);
   count = 0;
   for (Index col = 1; col < p; ++col) {
     interrupt();
-    shared.head(col).setZero();
-    links.for_column(col, [&](std::int32_t middle, double first) {
-      links.for_column(middle,
-                       [&](std::int32_t row, double second) { shared[row] += first * second; });
-    });
+    const Vector& shared = neighbours.with(col);
     const std::int32_t* partner = list.members(col);
     for (Index row = 0, k = list.first_pair(col); row < col; ++row) {
       const bool is_listed = row == *partner;
@@ -168,6 +187,30 @@ void fit_slopes(const Pairs& pairs, float prior_odds, Index free, Eigen::Vector3
 }
 
 }  // namespace
+
+std::vector<PairValue> pairs_with_common_neighbours(const PairList& list, Index most,
+                                                    const Interrupt& interrupt) {
+  double least = least_common;
+  CommonNeighbours neighbours(list);
+  std::vector<PairValue> pairs;
+  const auto keep_likeliest = [&] {
+    if (length(pairs) <= most) return;
+    const auto is_likelier = [](const auto& a, const auto& b) { return a.value > b.value; };
+    std::nth_element(pairs.begin(), pairs.begin() + most, pairs.end(), is_likelier);
+    least = pairs[most].value;
+    pairs.resize(most);
+  };
+  for (std::int32_t col = 1; col < list.nodes(); ++col) {
+    interrupt();
+    const Vector& shared = neighbours.with(col);
+    for (std::int32_t row = 0; row < col; ++row) {
+      if (shared[row] > least) pairs.push_back({row, col, shared[row]});
+    }
+    if (length(pairs) > 2 * most) keep_likeliest();
+  }
+  keep_likeliest();
+  return pairs;
+}
 
 void revise_by_neighbourhood(const PairList& list, Vector& probability, const FaintPairs& faint,
                              double edge_share, const PairRole* roles, const Interrupt& interrupt) {

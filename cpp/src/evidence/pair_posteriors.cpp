@@ -71,8 +71,8 @@ double PairPosteriors::update(const Mixture& prior, Team& team) {
     }
   });
   update_unlisted(prior);
-  const double edges = sums.row(1).sum() + (unlisted_.counts * unlisted_probability_).sum();
-  return sums.row(0).sum() / std::max(edges, 1.0);
+  edges_ = sums.row(1).sum() + (unlisted_.counts * unlisted_probability_).sum();
+  return sums.row(0).sum() / std::max(edges_, 1.0);
 }
 
 // Returns how far the probabilities would have moved at full pace, and their sum.
@@ -133,8 +133,7 @@ void PairPosteriors::update_unlisted(const Mixture& prior) {
     }
   }
   unlisted_likelihoods_.conservativeResize(bins, Eigen::NoChange);
-  const double mean = site_variances / std::max<double>(list_.unlisted(), 1.0);
-  unlisted_site_variance_ += pair_rule.most * (mean - unlisted_site_variance_);
+  unlisted_site_variance_ = site_variances / std::max<double>(list_.unlisted(), 1.0);
 }
 
 Vector PairPosteriors::counts(const Mixture& prior, Team& team) const {

@@ -28,10 +28,15 @@ constexpr double rows_per_neighbour = 4.0;
 constexpr double first_degree = 2.0, most_first_share = 0.5;
 
 // A list has so many pairs for each variable, and so many more for each edge that is expected.
-static const double listed_per_variable = getenv("LV") ? atof(getenv("LV")) : 8.0,
-                    listed_per_edge = getenv("LE") ? atof(getenv("LE")) : 2.0;
-// The list is renewed once the steps have moved the probabilities by this share of their sum.
-static const double drift_between_surveys = getenv("DR") ? atof(getenv("DR")) : 0.5;
+// Longer ones find no more.
+constexpr double listed_per_variable = 8.0, listed_per_edge = 2.0;
+// The list is renewed once the steps have moved the probabilities by this share of their sum, or
+// it should be so many times as long.
+constexpr double drift_between_surveys = 0.5, growth_between_surveys = 1.25;
+
+// The unlisted pairs' sites make up the ridge. With fewer rows than columns the iteration diverges
+// if that falls at full pace. With more, each step saved is a factorisation less.
+constexpr double least_unlisted_pace = 0.6;
 
 constexpr Index fewest_for_threads = 64;  // variables; fewer are too little work to share
 
@@ -41,13 +46,6 @@ constexpr Index fewest_for_threads = 64;  // variables; fewer are too little wor
 double resolving_rows(double n, double observed_share) {
   constexpr double least_share = 0.25, fewest_rows = 900.0;
   return std::max(n * std::max(observed_share, least_share), std::min(n, fewest_rows));
-}
-
-double listed_pairs(Index p, double edge_share, double fewest) {
-  const auto pairs = static_cast<double>(triangle_size(p - 1));
-  const double wanted =
-      listed_per_variable * static_cast<double>(p) + listed_per_edge * edge_share * pairs;
-  return std::max(wanted, fewest);
 }
 
 }  // namespace
@@ -72,14 +70,14 @@ Propagation::Propagation(const Correlations& sample, const Premises& premises,
       wanted_ridges_(Vector::Constant(p_, n_ / static_cast<double>(p_))),
       pairs_(list_, unlisted_) {
   shared_->approach(wanted_ridges_, team);
-  if (static_cast<double>(list_.unlisted()) <= settings.fewest_listed) {
+  if (settings.lists_all) {
     list_ = PairList(p_, all_pairs(p_, premises, caution_));
   } else {
     residuals_ = {Eigen::MatrixXf(shared_->basis_weights().size(), p_), Vector(p_)};
   }
   regress_nodes({0, infinity, true}, 1.0, team);
   for (Index k = 0; k < list_.size(); ++k) start_sites(list_, k);
-  pairs_.start(noise_.cwiseAbs2().mean() / static_cast<double>(p_));
+  unlisted_site_ = noise_.cwiseAbs2().mean() / static_cast<double>(p_);
 }
 
 double Propagation::step(bool thorough, Team& team) {
@@ -106,7 +104,15 @@ double Propagation::step(bool thorough, Team& team) {
 }
 
 bool Propagation::needs_survey() const {
-  return list_.unlisted() > 0 && drift_ > drift_between_surveys;
+  const bool is_short =
+      static_cast<double>(wanted_pairs()) > growth_between_surveys * static_cast<double>(surveyed_for_);
+  return list_.unlisted() > 0 && (drift_ > drift_between_surveys || is_short);
+}
+
+Index Propagation::wanted_pairs() const {
+  const double expected = mixture_.edge_share() * static_cast<double>(triangle_size(p_ - 1));
+  return static_cast<Index>(listed_per_variable * static_cast<double>(p_) +
+                            listed_per_edge * std::max(expected, pairs_.edges()));
 }
 
 void Propagation::follow_sample() {
@@ -144,8 +150,10 @@ void Propagation::start_sites(PairList& list, Index k) const {
 }
 
 void Propagation::renew_list(Team& team) {
-  const double wanted = listed_pairs(p_, mixture_.edge_share(), settings_.fewest_listed);
-  PairList fresh(p_, survey().choose(list_, premises_, wanted, unlisted_, team));
+  const Index wanted = surveyed_for_ = wanted_pairs();
+  // The survey understates the z of such pairs, and the revision learns from them.
+  const auto close = pairs_with_common_neighbours(list_, wanted, [&team] { team.heed(0); });
+  PairList fresh(p_, survey().choose(list_, premises_, wanted, close, unlisted_, team));
   for (Index k = 0, old = 0; k < fresh.size(); ++k) {
     while (old < list_.size() && list_[old] < fresh[k]) ++old;
     if (old == list_.size() || fresh[k] < list_[old]) {
@@ -186,7 +194,9 @@ void Propagation::learn_prior(Team& team) {
 
 // Each is the mean, over all nodes, of the ridge that would best stand in for their sites.
 void Propagation::choose_ridges() {
-  const double unlisted = n_ * pairs_.unlisted_site_variance();
+  const double pace = std::clamp(n_ / static_cast<double>(p_), least_unlisted_pace, 1.0);
+  unlisted_site_ += pace * (pairs_.unlisted_site_variance() - unlisted_site_);
+  const double unlisted = n_ * unlisted_site_;
   for (Index node = 0; node < p_; ++node) {
     wanted_ridges_[node] =
         static_cast<double>(p_ - list_.count(node)) * unlisted / (noise_[node] * noise_[node]);

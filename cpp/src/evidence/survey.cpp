@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <stdexcept>
 
 #include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/sparse_columns.hpp"
 
 namespace gslope {
 namespace {
@@ -15,6 +17,8 @@ using Column = Eigen::Array<float, Eigen::Dynamic, 1, 0, side>;  // of a tile
 
 // The bins of z. One more, above all others, is for the unpenalized pairs.
 constexpr int size_bins = 512, bins_per_unit = 32;
+// All pairs in the highest bin are listed, so an iteration that diverged could use up the memory.
+constexpr Index most_beyond_all_bins = 4'000'000;
 // The bits of a float rise like its log, so without the lowest they give four bins to an octave.
 constexpr int lowest_bits = 21, variance_bins = 48, bins_below_usual = 12;
 
@@ -86,15 +90,18 @@ class Survey::Tally {
 
   /// Moves all counts to the first. Each keeps the pairs in as few of the highest bins as hold
   /// `wanted`.
-  static void pool(std::vector<Tally>& tallies, double wanted) {
+  static void pool(std::vector<Tally>& tallies, Index wanted) {
     Tally& all = tallies.front();
     for (auto other = tallies.begin() + 1; other != tallies.end(); ++other) {
       all.counts_ += std::exchange(other->counts_, zeros());
       all.variance_bits_ += std::exchange(other->variance_bits_, zeros());
     }
     int least = size_bins;
-    for (double above = 0.0; least > 0 && above < wanted;) {
-      above += static_cast<double>(all.counts_.col(--least).sum());
+    for (Index above = 0; least > 0 && above < wanted;) {
+      above += all.counts_.col(--least).sum();
+    }
+    if (all.counts_.col(size_bins - 1).sum() > wanted + most_beyond_all_bins) {
+      throw std::invalid_argument("the iteration diverged");
     }
     const auto is_low = [least](const Found& each) { return each.bin < least; };
     for (Tally& tally : tallies) {
@@ -159,11 +166,13 @@ void Survey::score(Index top, Index rows, Index first, Index cols, Tile& tile) c
 }
 
 std::vector<ListedPair> Survey::choose(const PairList& earlier, const Premises& premises,
-                                       double wanted, Unlisted& unlisted, Team& team) const {
+                                       Index wanted, const std::vector<PairValue>& also, Unlisted& unlisted, Team& team) const {
   const Index p = earlier.nodes();
   const float usual = static_cast<float>(caution_) / (shares_.mean() * information_.mean());
   std::vector<Tally> tallies(team.size(), Tally(usual));
   std::vector<Tile> tiles(team.size());
+  SparseColumns named;
+  named.assign(p, also, false);
   for_strips(p, premises, caution_, [&](Index first, const auto& inflations) {
     team.run((inflations.rows() + side - 1) / side, [&](Index number, int member) {
       const Index top = number * side;
@@ -183,12 +192,15 @@ std::vector<ListedPair> Survey::choose(const PairList& earlier, const Premises& 
           sizes[partners[place] - top] = static_cast<float>(std::abs(estimate) / sqrt(variance));
           variances[partners[place] - top] = static_cast<float>(variance);
         }
+        named.for_column(col, [&](std::int32_t row, double) {
+          if (row >= top && row < top + rows) sizes[row - top] = size_bins;
+        });
         const PairRole* roles = premises.roles;
         tallies[member].add(top, col, sizes, variances, &inflations.coeffRef(top, k),
                             roles != nullptr ? roles + col * p + top : nullptr);
       }
     });
-    Tally::pool(tallies, wanted);
+    Tally::pool(tallies, wanted + length(also));
   });
   unlisted = tallies.front().unlisted();
   std::vector<ListedPair> pairs;

@@ -11,19 +11,18 @@ from .._diagnose.examine import Diagnosis, examine
 from .._diagnose.odd_rows import without_repeats
 from .._evidence.sources import Latent
 from .._models.inliers import without_inliers
-from .._models.kinds import kind_of, model_for
+from .._models.kinds import model_for
 from .._options import Options
 from .._results.fit import TslopeFit
-from .._solving.forms import dense_need, fit_sparse_first, wide_solver
 from .._solving.solver import Solver
-from .._stats.arrays import count_observed, cross, sampled_columns
+from .._stats.arrays import count_observed, cross, evenly_sampled, sampled_columns
 from .._stats.design_effect import ColumnSample
+from .._stats.gram import is_wide
 from .._stats.moments import standardize
 from .._stats.ranks import Ranks, latent_scores, normal_scores
 from .._stats.robust import in_robust_units
 from .._stats.row_weights import HIGHEST_NU, LOWEST_NU
 from .._stats.ties import Obstacle
-from .._support.memory import Memory
 from .._support.messages import muted
 from .._support.types import Floats, Positions
 from .._tables.prior import Prior
@@ -32,6 +31,7 @@ from .ties import hidden_shares
 
 NO_COLUMNS = np.arange(0)
 _AS_GOOD_AS_NORMAL = 50  # So many degrees of freedom add 3% to a correlation's variance.
+_COLUMNS_FOR_WEIGHTS = 2000  # These give a row's weight to about 3%.
 
 _NU_GRID = np.geomspace(HIGHEST_NU, LOWEST_NU, 25)
 # These probabilities are the grids for integrating over a column's values and over a row's weight.
@@ -121,7 +121,7 @@ def _choose_nu(tables: list[Table], options: Options) -> float:
         nu = HIGHEST_NU
     elif not options.may_rank:
         pooled = stacked([in_robust_units(table.values) for table in tables], tables[0])
-        nu = student_fit(pooled, options.nu, options).nu
+        nu = student_fit(columns_for_weights(pooled), options.nu, options).nu
     else:
         nu = min(map(_nu_of_ranks, tables))
     return nu if options.model == "tslope" or nu < _AS_GOOD_AS_NORMAL else np.inf
@@ -152,17 +152,19 @@ def _implied_design_effect(nu: float, moments: Floats) -> float:
     return float(product / (mean**2 + skew))
 
 
+def columns_for_weights(table: Table) -> Table:
+    """Enough columns to show each row's scale, so that a wide table needs no p x p matrix."""
+    n, p = table.values.shape
+    if table.has_missing or not is_wide(n, p) or p <= _COLUMNS_FOR_WEIGHTS:
+        return table
+    return table.of_columns(evenly_sampled(p, _COLUMNS_FOR_WEIGHTS))
+
+
 def student_fit(table: Table, nu: float | str, options: Options) -> TslopeFit:
     """Fit the default Tslope, for the sake of its row weights or its estimate of nu."""
     options = replace(
         options, model="tslope", nu=nu, correlation="pearson", null="normal", treatment=None
     )
-    p, sparse = table.n_features, None
-    if dense_need(replace(options, adaptive=False), kind_of(table, options).dense_cause) is None:
-        sparse = wide_solver(table.values.shape, options, Memory())
-
-    def fit_by(solver: Solver) -> TslopeFit:
-        return cast(TslopeFit, model_for(table, solver).default_fit())
-
+    solver = Solver(options, Prior.of(table.n_features).within(table), np.inf)
     with muted():
-        return fit_sparse_first(fit_by, sparse, options, p, lambda: Prior.of(p).within(table))
+        return cast(TslopeFit, model_for(table, solver).default_fit())

@@ -21,14 +21,21 @@ from .._results.treatment import Treatment
 from .._stats.evidence_variance import ALL, PairVariances, TieBias
 from .._stats.gram import Gram
 from .._stats.jackknife import jackknifed, subject_weights
-from .._stats.moments import Scaled, standardize, standardize_and_fill
+from .._stats.moments import Scaled, mean_and_deviation, standardize, standardize_and_fill
 from .._stats.robust import in_robust_units
 from .._stats.row_weights import student_efficiency
 from .._stats.ties import Obstacle
 from .._support.types import Floats, Positions
 from .._tables.prior import Prior
 from .._tables.table import Table
-from .choice import NO_COLUMNS, Copula, CopulaChoice, choose_copula, student_fit
+from .choice import (
+    NO_COLUMNS,
+    Copula,
+    CopulaChoice,
+    choose_copula,
+    columns_for_weights,
+    student_fit,
+)
 from .errors import errors_of_table, first_neighbours, widened_variances
 from .recording import of_subjects, treatment_of
 from .subjects import require_subjects, within_subjects
@@ -168,7 +175,11 @@ def _weighted(scored: Table, nu: float, options: Options) -> Scaled:
     if np.isinf(nu):
         return scored.scaled()
     scored = replace(scored, kept=None)
-    return weighted_cells(scored, student_fit(scored, nu, options))
+    some = columns_for_weights(scored)
+    fit = student_fit(some, nu, options)
+    if some is scored:
+        return weighted_cells(scored, fit)
+    return Scaled(scored.values, *mean_and_deviation(scored.values, fit.weights), fit.weights)
 
 
 def _correlation(cells: Scaled) -> Gram:

@@ -71,7 +71,7 @@ def fit_table_on_graph(
         return _least_penalized(model, model, graph)
 
     rows, cols, _ = graph
-    sparse = graph_solver(options, p, rows, cols) if correlation.is_factored else None
+    sparse = graph_solver(options, p, rows, cols)
     fit = fit_sparse_first(fit_by, sparse, options, p, partial(prior.only, rows, cols))
     fit = with_internals(fit, is_adjusted=original.is_adjusted)
     return _as_student(fit, table, nu) if nu and given.model == "tslope" else fit

@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.labels import column_label, listed
-from .._stats.collinearity import CompleteRows, Twins, constrained_columns, tightest_relation
+from .._stats.collinearity import (
+    CompleteRows,
+    Twins,
+    constrained_columns,
+    rules_out_relations,
+    tightest_relation,
+)
 from .._stats.gram import Gram
 from .._support.messages import warn
 from .._support.types import Names, Positions
@@ -65,8 +71,9 @@ def set_aside(
     """Set aside these twins and any totals. Refuse a dependence that no one column accounts for."""
     distinct = np.setdiff1d(usable, [column for group in twins for column in group[1:]])
     kept, totals = distinct, []
-    while relation := (
-        (rows and rows.relation(correlation, kept)) or tightest_relation(correlation, kept, n)
+    is_plain = rules_out_relations(correlation.among(distinct), n)
+    while relation := (rows and rows.relation(correlation, kept)) or (
+        None if is_plain else tightest_relation(correlation, kept, n)
     ):
         kind, column, members = relation
         named = listed(names, sorted([column, *members]))
@@ -76,7 +83,9 @@ def set_aside(
             raise ValueError(f"{named} are {_SUM_CONSTRAINT}")
         totals.append((column, members))
         kept = kept[kept != column]
-    parts = kept[constrained_columns(correlation.among(kept), n)].tolist()
+    parts = []
+    if totals or not is_plain:
+        parts = kept[constrained_columns(correlation.among(kept), n)].tolist()
     if rows and not parts:
         parts = rows.constrained(kept).tolist()
     flaw = f"{listed(names, parts)} are all but {_SUM_CONSTRAINT}" if parts else None

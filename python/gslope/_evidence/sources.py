@@ -25,9 +25,8 @@ from .redundancy import Redundancy
 _MOST_STEPS = 500  # Gene tables, which are the hardest, converge in well under half as many.
 # With loose twins kept, only so many steps are tried. Most tables that can converge that way need
 # fewer. With few columns it costs little to wait for the others.
-_PATIENCE, _FEW_COLUMNS = 60, 200
+_PATIENCE, _QUICK_COLUMNS = 60, 200
 CANDIDATE_THRESHOLD = 0.15  # If this is near zero, each node is regressed on all other columns.
-_FEWEST_LISTED = FEW_COLUMNS**2 / 2  # pairs, so a small table lists them all
 _MOST_DRAWS = 4000  # of each chain, which is enough if a tenth of the information is observed
 _FEWEST_VALUES = 20  # A few neighbours can fit fewer exactly, and the draws then stick to them.
 _MOST_BLAMED = 3  # columns that a warning names
@@ -97,9 +96,10 @@ class FixedEvidence:
     def posterior(self, redundancy: Redundancy, is_last_try: bool) -> Posterior:
         kept, sample = redundancy.kept, self._sample
         correlation, roles = self.correlation.among(kept), self._prior.among(kept).roles
-        is_patient = is_last_try or len(self.correlation) <= _FEW_COLUMNS
+        is_patient = is_last_try or len(self.correlation) <= _QUICK_COLUMNS
         most_steps = _MOST_STEPS if is_patient else min(_PATIENCE, _MOST_STEPS)
-        settings = most_steps, CANDIDATE_THRESHOLD, _FEWEST_LISTED, thread_count(), self._progress
+        lists_all = len(kept) <= FEW_COLUMNS
+        settings = most_steps, CANDIDATE_THRESHOLD, lists_all, thread_count(), self._progress
         matrix, is_factored = correlation.matrix, correlation.is_factored
         # With a factor, the core's threads call BLAS side by side.
         with _explaining_breakdown(redundancy.flaw), one_thread() if is_factored else nullcontext():

@@ -9,11 +9,12 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, special
+from scipy.linalg import blas
 
 from .. import _core
 from .._support.types import Floats, Indices, Positions
 from .arrays import SINGLE_ROUNDING
-from .gram import Gram
+from .gram import FEW_COLUMNS, Gram
 from .row_weights import huber_correlation
 
 Twins: TypeAlias = tuple[tuple[int, ...], ...]  # the first of each group is kept
@@ -40,6 +41,7 @@ _MOST_RELATIONS = 0.1  # per column; among more relations, one column can domina
 _SMOOTH = 0.9  # a column this correlated with a neighbour may lie on a smooth curve
 _FALSE_EDGE = 0.01  # the chance of counting any edge by luck
 _EIGENVALUE_RATIO = 10  # this ratio between successive eigenvalues sets a relation apart
+_LANCZOS_STEPS = 40  # these resolve the low end of a spectrum that spans three decades
 _SPARE_ROWS = 20  # with fewer to spare, such a ratio or a relation in complete rows may be chance
 _FEWEST_PARTS = 4  # a smaller constant sum cannot be told from a total and its items
 _PARTS_SHARE = 0.75  # parts hold this much of the squared weights; a total's items at most half
@@ -99,6 +101,36 @@ class Relation(NamedTuple):
     kind: Literal["total", "constraint", "rank"]
     column: int
     members: list[int]
+
+
+def rules_out_relations(correlation: Gram, n: float) -> bool:
+    """A quick proof that neither `tightest_relation` nor `constrained_columns` would find any.
+
+    No tolerance is below the least eigenvalue. And between any two Ritz values lies an eigenvalue,
+    so a gap in the spectrum spans at most one of them.
+    """
+    if not FEW_COLUMNS < (p := len(correlation)) < n:
+        return False
+    shifted = np.array(correlation.whole(), order="F")
+    ritz = _ritz_values(shifted)
+    floor = max(ritz[1] / _EIGENVALUE_RATIO, _SET_TOLERANCE * (n - p) / n, 2 * SINGLE_ROUNDING)
+    # A quarter of the eigenvalues lie below this, as their mean is one.
+    marks = np.minimum(np.r_[floor, ritz, np.inf], 1 / (1 - 1 / _FEWEST_PARTS))
+    shifted[np.diag_indices(p)] -= floor
+    return bool((marks[2:] / _EIGENVALUE_RATIO <= marks[:-2]).all()) and _core.cholesky(shifted)
+
+
+def _ritz_values(matrix: Floats) -> Floats:
+    """The eigenvalues within a Krylov subspace, by Lanczos's method."""
+    basis, images = np.zeros((2, _LANCZOS_STEPS, len(matrix)))
+    rng = np.random.default_rng(0)
+    vector = rng.standard_normal(len(matrix))
+    for step in range(_LANCZOS_STEPS):
+        for _ in range(2):  # once leaves too much rounding
+            vector = vector - (basis @ vector) @ basis
+        basis[step] = vector / np.linalg.norm(vector)
+        vector = images[step] = blas.dsymv(1.0, matrix, basis[step])
+    return linalg.eigvalsh(basis @ images.T)
 
 
 def tightest_relation(correlation: Gram, kept: Positions, n: float) -> Relation | None:

@@ -56,8 +56,8 @@ struct EvidenceSettings {
   int most_steps = 500;
   /// See Effort. Near zero, each regression has its whole list as candidates.
   double faintest_candidate = 0.15;
-  /// So many pairs are listed, if there are as many, and more on a wide table.
-  double fewest_listed = infinity;
+  /// If false, the list has only the pairs that a survey finds worth it.
+  bool lists_all = true;
 };
 
 /// Expectation propagation for each pair's partial correlation, under a spike-and-slab prior that

@@ -15,9 +15,6 @@ class PairPosteriors {
   /// Both must outlive it, and may change between updates.
   PairPosteriors(PairList& list, const Unlisted& unlisted) : list_(list), unlisted_(unlisted) {}
 
-  /// Gives the unlisted pairs their first sites.
-  void start(double site_variance) { unlisted_site_variance_ = site_variance; }
-
   /// Moves all sites. Returns how far the listed pairs' probabilities would have moved at full
   /// pace, relative to the sum of all.
   double update(const Mixture& prior, Team& team);
@@ -28,7 +25,10 @@ class PairPosteriors {
   /// In each bin.
   [[nodiscard]] const Eigen::ArrayXd& unlisted_probability() const { return unlisted_probability_; }
 
-  /// The mean over the unlisted pairs.
+  /// The sum of all probabilities.
+  [[nodiscard]] double edges() const { return edges_; }
+
+  /// The mean of the unlisted pairs' next sites, at full pace.
   [[nodiscard]] double unlisted_site_variance() const { return unlisted_site_variance_; }
 
   /// Gives back the memory that only updates need.
@@ -46,7 +46,7 @@ class PairPosteriors {
   const Unlisted& unlisted_;
   /// For each run of pairs: a row for each, of zeros if the prior must not learn from it.
   std::vector<Eigen::MatrixXf> likelihoods_;
-  double unlisted_site_variance_ = 0.0;
+  double edges_ = 0.0, unlisted_site_variance_ = 0.0;
   Eigen::MatrixXf unlisted_likelihoods_;
   Eigen::ArrayXd unlisted_probability_;
 };

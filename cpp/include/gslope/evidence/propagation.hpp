@@ -33,6 +33,7 @@ class Propagation {
 
  private:
   [[nodiscard]] Survey survey() const { return {*shared_, residuals_, noise_, n_, caution_}; }
+  [[nodiscard]] Index wanted_pairs() const;
   void start_sites(PairList& list, Index k) const;
   void renew_list(Team& team);
   void regress_nodes(const Effort& effort, double pace, Team& team);
@@ -46,6 +47,7 @@ class Propagation {
   EvidenceSettings settings_;
   double width_;
   double drift_ = infinity;  // the steps' changes since the list was made
+  Index surveyed_for_ = 0;  // the pairs that were wanted then
   PairList list_;
   Unlisted unlisted_;
   std::unique_ptr<SharedRidge> shared_;
@@ -54,6 +56,7 @@ class Propagation {
   Mixture mixture_;
   Damping prior_damping_{1.0F};
   Vector noise_;            // each node's residual deviation
+  double unlisted_site_ = 0.0;  // the mean variance of those sites
   Vector wanted_ridges_;    // for the next step
   Eigen::VectorXf ridges_;  // for each entry of the list
   PairPosteriors pairs_;

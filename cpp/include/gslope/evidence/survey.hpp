@@ -25,9 +25,9 @@ class Survey {
   Survey(const SharedRidge& shared, const Residuals& residuals, const Vector& noise, double n,
          double caution);
 
-  /// Returns, in order, the unpenalized pairs and at least `wanted` of the penalized ones with the
-  /// largest z, if there are as many. Those of the `earlier` list are judged by their own views.
-  std::vector<ListedPair> choose(const PairList& earlier, const Premises& premises, double wanted,
+  /// Returns, in order, all pairs but the forbidden ones that are unpenalized, or in `also`, or
+  /// among about `wanted` more with the largest z. Those of the `earlier` list are judged by their own views.
+  std::vector<ListedPair> choose(const PairList& earlier, const Premises& premises, Index wanted, const std::vector<PairValue>& also,
                                  Unlisted& unlisted, Team& team) const;
 
   /// All but the sizes, their counts and their probabilities.
