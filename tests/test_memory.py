@@ -85,9 +85,10 @@ def peak_until_refused(monkeypatch, call, free):
     [
         *((name, "missing", 60) for name in ("discover", "subjects", "adaptive", "compare")),
         *((name, "ties", 60) for name in ("discover", "adaptive", "compare")),
-        *((name, None, 15) for name in ("subjects", "covariance", "adaptive covariance")),
+        *((name, None, 6) for name in ("adaptive", "covariance", "adaptive covariance")),
         *((name, "missing", 20) for name in ("gslope", "tslope", "path")),
-        ("adaptive", None, 15),
+        ("subjects", None, 15),
+        ("discover", None, 2),
         ("ranks", "missing", 8),
         ("heatmap", None, 2),
     ],
@@ -142,6 +143,8 @@ def asked_and_taken(name, n, p, flaw):
     [
         ("heatmap", 100, 2000, None),
         ("subjects", 100, 500, None),
+        ("discover", 100, 4000, None),
+        ("covariance", 2000, 1000, None),
         ("discover", 20_000, 20, "missing"),
         ("compare", 20_000, 10, "missing"),
     ],

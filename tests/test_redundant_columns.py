@@ -12,6 +12,7 @@ import samples
 from gslope import ConvergenceWarning, discover, gslope, gslope_from_covariance, metrics, simulate
 from gslope._evidence import sources
 from gslope._stats.collinearity import twin_choices
+from gslope._stats.gram import Gram
 from study import twins
 
 both_calls = pytest.mark.parametrize("call", [discover, lambda X: gslope(X, adaptive=True)])
@@ -122,10 +123,11 @@ def test_the_check_finds_evidence_that_settled_on_nonsense(monkeypatch, call):
     weigh = sources._core.weigh_evidence
 
     def ran_away(*arguments):
-        probability, estimate, *rest = weigh(*arguments)
-        for matrix, value in ((probability, 1), (estimate, 0.4)):
-            matrix[2, 7] = matrix[7, 2] = value
-        return probability, estimate, *rest
+        found = weigh(*arguments)
+        rows, cols, probability, estimate, _ = found[0]
+        is_pair = (rows == 2) & (cols == 7)
+        probability[is_pair], estimate[is_pair] = 1, 0.4
+        return found
 
     monkeypatch.setattr(sources._core, "weigh_evidence", ran_away)
     with pytest.warns(ConvergenceWarning, match="column 2 and column 7 fails its check"):
@@ -134,7 +136,7 @@ def test_the_check_finds_evidence_that_settled_on_nonsense(monkeypatch, call):
 
 def test_twins_form_no_chain():
     S = samples.chain_covariance(5, 0.995)  # each is a twin of the next, but not of the one after
-    assert twin_choices(S, 8000)[-1] == ((0, 1), (2, 3))
+    assert twin_choices(Gram(S), 8000)[-1] == ((0, 1), (2, 3))
 
 
 @pytest.mark.parametrize(("n", "correlation"), [(3000, 0.99), (1000, 0.995), (5000, 0.997)])
@@ -266,7 +268,7 @@ def test_loose_twins_stay_unless_the_evidence_cannot_settle(monkeypatch):
     X = chain(60, 10)
     X = np.c_[X, noisy(X[:, 4], 0.4)]
     assert discover(X).twins == ()
-    monkeypatch.setattr(sources, "_FEW_COLUMNS", 0)
+    monkeypatch.setattr(sources, "_QUICK_COLUMNS", 0)
     monkeypatch.setattr(sources, "_PATIENCE", 2)
     with pytest.warns(UserWarning, match="near-duplicates"):
         found = discover(X)

@@ -53,7 +53,7 @@ def test_ctrl_c_ends_the_evidence(is_missing, place):
     assert f"interrupted in {place}" in run(f"""
 import signal, threading, traceback, numpy, gslope
 rng = numpy.random.default_rng(0)
-X = rng.standard_normal((100, 20)) @ rng.standard_normal((20, 2000)) + rng.normal(size=(100, 2000))
+X = rng.standard_normal((100, 20)) @ rng.standard_normal((20, 6000)) + rng.normal(size=(100, 6000))
 if {is_missing}:
     X = numpy.where(X < -5, numpy.nan, X)[:, :500]
 signal.signal(signal.SIGINT, signal.default_int_handler)

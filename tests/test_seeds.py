@@ -6,6 +6,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from gslope._stats.collinearity import partners_of_best_explained
+from gslope._stats.gram import Gram
 from gslope._stats.nulls import permuted_within
 
 
@@ -21,7 +22,7 @@ def test_values_are_shuffled_into_their_groups_rows_in_order():
 def test_columns_that_tie_stay_in_order():
     correlation = np.eye(100)
     correlation[50, 60:62] = correlation[60:62, 50] = 0.6, 0.5
-    found = partners_of_best_explained(correlation, np.arange(100))
+    found = partners_of_best_explained(Gram(correlation), np.arange(100))
     assert_array_equal(found, [50, 60, 61, *np.delete(np.arange(100), [50, 60, 61])])
 
 

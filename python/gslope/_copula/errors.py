@@ -3,7 +3,6 @@
 They start from those of a fit, and widen if correlations change over time or ties are not drawn.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from .._evidence.sources import EvidenceSample
 from .._models.model import CovarianceModel, Sample
 from .._options import Options
 from .._results.fit import Fit
-from .._solving.forms import fit_sparse_first, wide_solver
+from .._solving.forms import DenseNeed, dense_budget, fit_sparse_first, wide_solver
 from .._solving.solver import Solver
 from .._stats.collinearity import twin_choices
 from .._stats.design_effect import sample_of
@@ -32,6 +31,10 @@ from .choice import CopulaChoice
 from .ties import hidden_in, require_room_for_jackknife
 
 _CHANGING = 1.3  # Correlations change if stretches vary this much more than the diagnosis found.
+_SHARED_FACTORS = DenseNeed(
+    "allowing for the ties of columns as strongly linked as these",
+    "use fewer variables, or take out the factors that they share with adjust(X, n_factors='auto')",
+)
 
 
 class TableErrors(NamedTuple):
@@ -97,7 +100,10 @@ def first_neighbours(sample: EvidenceSample, names: Names) -> list[list[int]]:
         moments = Sample(solver.sample_of(correlation), np.ones(p), np.zeros(p))
         return CovarianceModel(solver, None, n, 1, moments).default_fit()
 
-    fit = fit_sparse_first(fit_by, sparse, options, p, partial(Prior.of, p))
+    def dense() -> Solver:
+        return Solver(options, Prior.of(p), dense_budget(p, 0, _SHARED_FACTORS, Memory()))
+
+    fit = fit_sparse_first(fit_by, sparse, dense)
     neighbours: list[list[int]] = [[] for _ in nodes]
     for source, target, _ in fit.edges():
         first, second = kept[[int(source), int(target)]].tolist()

@@ -23,9 +23,9 @@ _FEWEST_SHARED = 20  # Fewer shared rows can have the same ranks by chance.
 
 # The evidence holds so many p x p matrices and copies of the table. Draws have two chains, which
 # list all pairs, and three averages of each.
-_MATRICES, _SUBJECT_MATRICES, _DRAWN_MATRICES = 7, 16, 100
+_MATRICES, _SUBJECT_MATRICES, _DRAWN_MATRICES = 7, 14, 100
 _COPIES, _SUBJECT_COPIES, _DRAWN_COPIES = 7, 12, 17
-_LISTS = 10_000  # bytes for each variable, which is enough for a mean degree of ten
+_LISTS = 20_000  # bytes for each variable, for its listed pairs and the final fit
 
 
 def obstacle_to_draws(table: Table, hidden: Floats, uses_ranks: bool) -> Obstacle | None:

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +13,23 @@ from .._options import Options
 from .._results.fit import Fit, TslopeFit, as_student_fit
 from .._results.likelihood import squared_distances
 from .._results.saved import internals, with_internals
-from .._solving.forms import fit_sparse_first, graph_solver
+from .._solving.forms import DenseNeed, dense_budget, fit_sparse_first, graph_solver
 from .._solving.solver import NoSolutionError, Solver
 from .._stats.gram import Gram
 from .._stats.missingness import corrected_margins
 from .._stats.robust import in_units
 from .._stats.row_weights import student_weights
+from .._support.memory import Memory
 from .._support.messages import warn
 from .._support.types import Floats, Indices
 from .._tables.prior import Prior
 from .._tables.table import Table
 
 _FALLBACK_PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1)  # tried in turn, so that the fit is shrunk least
+_FAR_REACHING = DenseNeed(
+    "the fit on a graph whose correlations reach as far as these",
+    "pass tol=1e-4, which lets it leave out more of them, or use fewer variables",
+)
 
 
 class Graph(NamedTuple):
@@ -70,9 +74,11 @@ def fit_table_on_graph(
         model = CovarianceModel(solver, table.names, n, n / table.effective_size, sample)
         return _least_penalized(model, model, graph)
 
-    rows, cols, _ = graph
-    sparse = graph_solver(options, p, rows, cols)
-    fit = fit_sparse_first(fit_by, sparse, options, p, partial(prior.only, rows, cols))
+    def dense() -> Solver:
+        budget = dense_budget(p, 0, _FAR_REACHING, Memory())
+        return Solver(options, prior.only(graph.rows, graph.cols), budget)
+
+    fit = fit_sparse_first(fit_by, graph_solver(options, p, graph.rows, graph.cols), dense)
     fit = with_internals(fit, is_adjusted=original.is_adjusted)
     return _as_student(fit, table, nu) if nu and given.model == "tslope" else fit
 

@@ -21,6 +21,7 @@ _FIT_MATRICES = 4  # S and U, which Python holds, and two in the core
 _BYTES_PER_CELL = 13  # the sparse form copies the table in double and in single precision
 _BYTES_PER_ENTRY = 48  # for an entry of a sparse W, including its share of all other storage
 _FULLEST_SPARSE = 1 / 16  # a W with a larger share of non-zeros is swept faster as a dense matrix
+_FULLER_ON_GRAPH = 4  # a given graph has no search for edges, so a fuller W still pays
 _LONGEST_COLUMN = 2000  # with more entries per column of a sparse W, the sweeps would take hours
 
 
@@ -35,10 +36,6 @@ DENSE_GRAPH = DenseNeed(
     "a graph as dense as this",
     "use a larger penalty or fewer variables, or take out the factors that they share with "
     "adjust(X, n_factors='auto'). Is the table transposed?",
-)
-_LINKED_TABLE = DenseNeed(
-    "a table whose columns are as strongly linked as these",
-    "use fewer variables, or take out the factors that they share with adjust(X, n_factors='auto')",
 )
 
 
@@ -88,23 +85,18 @@ def graph_solver(options: Options, p: int, rows: Indices, cols: Indices) -> Grap
     """The sparse solver on a given graph, if it is worth a try."""
     if options.solver == "admm" or (wide := wide_solver((0, p), options, Memory())) is None:
         return None
-    limits = wide.budget, wide.most_entries, wide.has_fallback
+    most_entries = wide.most_entries * (_FULLER_ON_GRAPH if wide.has_fallback else 1)
+    limits = wide.budget, most_entries, wide.has_fallback
     return GraphSolver(options, Prior(p, len(rows)), *limits, rows, cols)
 
 
 def fit_sparse_first(
-    fit_by: Callable[[Solver], _Fit],
-    sparse: Solver | None,
-    options: Options,
-    p: int,
-    dense_prior: Callable[[], Prior],
+    fit_by: Callable[[Solver], _Fit], sparse: Solver | None, dense: Callable[[], Solver]
 ) -> _Fit:
-    """For the fits that the evidence needs, whose penalty is not the caller's to change."""
     if sparse is not None:
         with suppress(TooDenseError):
             return fit_by(sparse)
-    budget = dense_budget(p, 0, _LINKED_TABLE, Memory())
-    return fit_by(Solver(options, dense_prior(), budget))
+    return fit_by(dense())
 
 
 def _bytes_of(matrices: float, p: int) -> float:

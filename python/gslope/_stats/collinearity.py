@@ -113,7 +113,7 @@ def rules_out_relations(correlation: Gram, n: float) -> bool:
         return False
     shifted = np.array(correlation.whole(), order="F")
     ritz = _ritz_values(shifted)
-    floor = max(ritz[1] / _EIGENVALUE_RATIO, _SET_TOLERANCE * (n - p) / n, 2 * SINGLE_ROUNDING)
+    floor = max(ritz[:2].max() / _EIGENVALUE_RATIO, _SET_TOLERANCE * (n - p) / n, 2 * SINGLE_ROUNDING)
     # A quarter of the eigenvalues lie below this, as their mean is one.
     marks = np.minimum(np.r_[floor, ritz, np.inf], 1 / (1 - 1 / _FEWEST_PARTS))
     shifted[np.diag_indices(p)] -= floor
@@ -122,15 +122,14 @@ def rules_out_relations(correlation: Gram, n: float) -> bool:
 
 def _ritz_values(matrix: Floats) -> Floats:
     """The eigenvalues within a Krylov subspace, by Lanczos's method."""
-    basis, images = np.zeros((2, _LANCZOS_STEPS, len(matrix)))
-    rng = np.random.default_rng(0)
-    vector = rng.standard_normal(len(matrix))
-    for step in range(_LANCZOS_STEPS):
+    basis, images = np.empty((2, 0, len(matrix)))
+    vector = np.random.default_rng(0).standard_normal(len(matrix))
+    while len(basis) < _LANCZOS_STEPS and (norm := np.linalg.norm(vector)) > SINGLE_ROUNDING:
+        basis = np.vstack((basis, vector / norm))
+        images = np.vstack((images, vector := blas.dsymv(1.0, matrix, basis[-1])))
         for _ in range(2):  # once leaves too much rounding
             vector = vector - (basis @ vector) @ basis
-        basis[step] = vector / np.linalg.norm(vector)
-        vector = images[step] = blas.dsymv(1.0, matrix, basis[step])
-    return linalg.eigvalsh(basis @ images.T)
+    return np.asarray(linalg.eigvalsh(basis @ images.T), dtype=np.float64)
 
 
 def tightest_relation(correlation: Gram, kept: Positions, n: float) -> Relation | None:

@@ -1,0 +1,223 @@
+"""The evidence on tables too wide to list every pair."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_limits
+
+import reference
+import samples
+from gslope import discover, discover_from_covariance, gslope, metrics, simulate
+from gslope._evidence import sources
+from gslope._results.saved import internals
+from gslope._stats import collinearity, gram
+from gslope._stats.gram import Gram
+from gslope._support import memory
+
+pytestmark = pytest.mark.filterwarnings("ignore:the effective sample size is only")
+ARRAYS = ("probability", "q_values", "estimate", "standard_error")
+both_forms = pytest.mark.parametrize("n", [120, 500], ids=["factored", "whole"])
+
+
+def drawn(n, p=400, kind="cluster", seed=0, **shape):
+    graph = simulate.graph(kind, p, random_state=seed, **shape)
+    return graph, simulate.sample(simulate.covariance(graph, v=-1), n, random_state=seed)
+
+
+def long_chain(n, p, weight=0.6):
+    X = np.random.default_rng(0).standard_normal((n, p))
+    for column in range(1, p):
+        X[:, column] += weight * X[:, column - 1]
+    return X
+
+
+def n_listed(found):
+    return len(internals(found).pairs.listed.rows)
+
+
+@both_forms
+def test_a_short_list_agrees_with_a_list_of_all(monkeypatch, n):
+    X = drawn(n, kind="hub")[1]
+    found = discover(X)
+    monkeypatch.setattr(sources, "FEW_COLUMNS", 400)
+    complete = discover(X)
+    assert n_listed(complete) == 400 * 399 / 2 > 5 * n_listed(found)
+    assert metrics.f1_score(found.fit, complete.fit) > 0.96
+    misses = reference.upper(found.estimate - complete.estimate)
+    assert np.abs(misses / reference.upper(complete.standard_error)).mean() < 0.05
+    assert_allclose(found.standard_error, complete.standard_error, rtol=0.25)
+    assert np.median(reference.upper(found.standard_error)) == pytest.approx(
+        np.median(reference.upper(complete.standard_error)), rel=0.02
+    )
+    assert found.probability.sum() == pytest.approx(complete.probability.sum(), rel=0.1)
+    for name in ARRAYS:
+        assert_array_equal(getattr(found, name), getattr(found, name).T)
+        assert_array_equal(getattr(found, name).diagonal(), getattr(complete, name).diagonal())
+
+
+@pytest.mark.parametrize("is_tied", [False, True])
+def test_a_factor_gives_what_the_whole_matrix_does(monkeypatch, is_tied):
+    X = long_chain(150, 700)
+    X = np.maximum(X, 0) if is_tied else X
+    found = discover(X)
+    monkeypatch.setattr(gram, "FEW_COLUMNS", 700)
+    whole = discover(X)
+    assert internals(found).pairs.unlisted.right.size > internals(whole).pairs.unlisted.right.size
+    assert metrics.f1_score(found.fit, whole.fit) > 0.99
+    assert_allclose(found.standard_error, whole.standard_error, rtol=0.1)
+    assert np.abs(found.estimate - whole.estimate).mean() < 1e-3
+
+
+@pytest.mark.parametrize("kind", ["random", "hub"])
+def test_the_rate_holds_with_power(kind):
+    scores = []
+    for seed in range(4):
+        graph, X = drawn(300, 1000, kind, seed)
+        fit = discover(X).fit
+        scores.append((metrics.fdr(fit, graph), metrics.power(fit, graph)))
+    fdr, power = np.mean(scores, axis=0)
+    assert 0.025 < fdr < 0.06
+    assert power > 0.6
+
+
+def test_the_list_grows_to_hold_a_dense_graph():
+    graph, X = drawn(30_000, groups=3)
+    assert graph.sum() / 400 > 35
+    assert metrics.power(discover(X).fit, graph) > 0.99
+
+
+@both_forms
+def test_threads_change_nothing(n):
+    X = drawn(n)[1]
+    with threadpool_limits(1):
+        alone = discover(X)
+    with threadpool_limits(2):
+        assert_allclose(discover(X).probability, alone.probability, atol=1e-3)
+
+
+@both_forms
+def test_prior_knowledge_twins_and_the_frame(n):
+    X = long_chain(n, 400)
+    X[:, 7] = X[:, 300] + 0.01 * X[:, 399]
+    known = [(0, 200), (100, 300)]  # the second has a twin that is set aside
+    with pytest.warns(UserWarning, match="near-duplicates"):
+        found = discover(X, forbidden=[(20, 21)], unpenalized=known)
+    assert found.twins == ((7, 300),)
+    for pair in (*known, (7, 300)):
+        assert (found.probability[pair], found.q_values[pair], found.fit.adjacency[pair]) == (
+            1,
+            0,
+            1,
+        )
+    assert (found.probability[20, 21], found.q_values[20, 21]) == (0, 1)
+    assert found.estimate[20, 21] > 0.2
+    assert (found.probability[5, 300], found.estimate[5, 300], found.standard_error[5, 300]) == (
+        0,
+        0,
+        1,
+    )
+    frame = found.to_frame(fdr=0.3)
+    assert len(frame) == np.count_nonzero(found.q_values <= 0.3) / 2 > found.fit.n_edges
+    for name, column in zip(ARRAYS, ("probability", "q_value", *ARRAYS[2:]), strict=True):
+        assert_array_equal(frame[column], getattr(found, name)[frame.source, frame.target])
+
+
+@pytest.mark.parametrize("n", [150, 1000])
+def test_the_sparse_fit_has_maximum_likelihood_on_the_graph(n):
+    X = long_chain(n, 800, 0.4)
+    fit = discover(X).fit
+    assert fit.converged
+    matched = fit.adjacency | np.eye(800, dtype=bool)
+    inverse = np.linalg.inv(fit.precision)
+    assert_allclose(inverse[matched], np.cov(X.T, bias=True)[matched], atol=2e-3)
+    S = np.corrcoef(X.T)
+    precision = fit.precision * np.outer(*[X.std(axis=0)] * 2)
+    assert reference.gap(S, precision, np.zeros(fit.n_edges), ~matched) < 800 * 1e-7
+
+
+def test_a_wide_table_with_no_edges():
+    found = discover(np.random.default_rng(0).standard_normal((200, 800)), fdr=0.001)
+    assert (found.converged, found.fit.n_edges, len(found.to_frame())) == (True, 0, 0)
+
+
+def test_a_copy_in_a_wide_table_gets_a_little_shrinkage():
+    X = long_chain(150, 800, 0.4)
+    with pytest.warns(UserWarning, match="near-duplicates|penalty of 0.0001"):
+        found = discover(np.c_[X, X[:, 3]])
+    assert found.converged
+    assert found.fit.adjacency[3, 800]
+
+
+@pytest.mark.parametrize("flaw", [None, "ties", "skew", "tails"])
+def test_a_wide_table_needs_no_whole_matrix(monkeypatch, flaw):
+    n, p = 100, 6000
+    X, matrix = long_chain(n, p, 0.5), 8 * p**2
+    radii = np.random.default_rng(1).chisquare(4, (n, 1)) ** -0.5
+    X = {None: X, "ties": np.maximum(X, 0), "skew": np.exp(X), "tails": X * radii}[flaw]
+    monkeypatch.setattr(memory, "available_bytes", lambda: 0.9 * matrix)
+    tracemalloc.start()
+    try:
+        found = pickle.loads(saved := pickle.dumps(discover(X)))
+        assert len(found.to_frame()) == found.fit.n_edges > p / 10
+        assert tracemalloc.get_traced_memory()[1] < matrix / 2
+    finally:
+        tracemalloc.stop()
+    assert found.converged
+    assert len(saved) < matrix / 10
+    for name in ARRAYS:
+        with pytest.raises(MemoryError, match=r"6,000 x 6,000 matrix needs .* use to_frame"):
+            getattr(found, name)
+
+
+def test_a_fit_that_needs_whole_matrices_has_a_remedy(monkeypatch):
+    X = long_chain(150, 3000, 0.85)
+    monkeypatch.setattr(memory, "_SMALL", 0)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 1.3 * 8 * 3000**2)
+    with pytest.raises(MemoryError, match="pass tol=1e-4"):
+        discover(X)
+    assert discover(X, tol=1e-4).converged
+
+
+def test_a_saved_result_keeps_its_arrays_and_none_of_the_rows():
+    X = np.maximum(long_chain(120, 700), 0)
+    found = discover(X)
+    again = pickle.loads(saved := pickle.dumps(found))
+    for name in ARRAYS:
+        assert_array_equal(getattr(again, name), getattr(found, name))
+    assert b"gslope._" not in saved
+    ties = internals(again).pairs.unlisted.variances.ties
+    for factor in (ties.correlation, ties.fourth_moments):  # so it follows from the products alone
+        assert not np.tril(factor.matrix, -1).any()
+
+
+def test_a_covariance_and_an_adaptive_fit_use_the_list_too():
+    graph, X = drawn(500)
+    found = discover_from_covariance(np.cov(X.T), 500)
+    assert metrics.f1_score(found.fit, discover(X).fit) > 0.99
+    assert metrics.f1_score(gslope(X, adaptive=True), graph) > metrics.f1_score(gslope(X), graph)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_quick_proof_rules_out_only_what_the_searches_would_not_find(seed):
+    rng, p = np.random.default_rng(seed), 320
+    n = (400, 2000)[seed % 2]
+    X = samples.factors(n, p, seed) if seed % 4 < 2 else rng.standard_normal((n, p))
+    noise = np.geomspace(0.005, 2, 6)[seed // 4] * rng.standard_normal(n)
+    X[:, 0] = noise - X[:, 1 : (4, 30, 100)[seed % 3]].sum(axis=1)
+    correlation = Gram(np.asfortranarray(np.corrcoef(X.T)))
+    is_found = bool(
+        collinearity.tightest_relation(correlation, np.arange(p), n)
+        or len(collinearity.constrained_columns(correlation, n))
+    )
+    assert is_found or seed >= 8
+    assert not (is_found and collinearity.rules_out_relations(correlation, n))
+
+
+@pytest.mark.parametrize(
+    "correlation", [np.eye(320), (np.eye(320) + 1) / 2, np.corrcoef(long_chain(600, 320).T)]
+)
+def test_and_it_succeeds_on_plain_tables(correlation):
+    assert collinearity.rules_out_relations(Gram(np.asfortranarray(correlation)), 600)
