@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from gslope import Fit
+from gslope import Fit, gslope_from_covariance
 from study.runner import paper_gslope, paper_tslope
 from tests import reference
 
-from .peers import PEERS, Peer, plain_admm
+from .peers import GLASSO_FAST, PEERS, Peer, plain_admm
 from .timing import best_times
 
 
@@ -53,6 +53,7 @@ def compare(X: np.ndarray, cap: float, with_admm: bool) -> dict[str, Timing]:
         for seconds, (name, (call, judge)) in zip(times, ours.items(), strict=True)
     }
     timings |= {peer.name: time_peer(peer, glasso, cap) for peer in PEERS}
+    timings |= from_correlations({"banerjee": glasso, "bh": slope}, cap)
     if with_admm:
         try:
             timings["plain ADMM bh"] = Timing(plain_admm(X, slope.lambdas, slope.accepts, 5 * cap))
@@ -61,10 +62,28 @@ def compare(X: np.ndarray, cap: float, with_admm: bool) -> dict[str, Timing]:
     return timings
 
 
-def _if_right(seconds: float, fit: Fit, judge: Judge | None) -> Timing:
+def from_correlations(judges: dict[str, Judge], cap: float) -> dict[str, Timing]:
+    """The graphical lasso of glassoFast, and our fit of each penalty, all from S."""
+    calls = [
+        partial(gslope_from_covariance, judge.S, len(judge.X), penalty=penalty)
+        for penalty, judge in judges.items()
+    ]
+    timings = {
+        f"gslope {penalty} from S": _if_right(seconds, call(), judge, from_table=False)
+        for seconds, call, (penalty, judge) in zip(
+            best_times(*calls), calls, judges.items(), strict=True
+        )
+    }
+    return timings | {"R glassoFast from S": time_peer(GLASSO_FAST, judges["banerjee"], cap)}
+
+
+def _if_right(seconds: float, fit: Fit, judge: Judge | None, from_table: bool = True) -> Timing:
     if not fit.converged:
         return Timing(None, "failed: not converged")
-    if judge is None or judge.accepts(precision := reference.problem_of(fit, judge.X)[1]):
+    if judge is None:
+        return Timing(seconds)
+    precision = reference.problem_of(fit, judge.X)[1] if from_table else fit.precision
+    if judge.accepts(precision):
         return Timing(seconds)
     return Timing(None, f"failed: {judge.excess(precision):.0e}·p off")
 

@@ -1,4 +1,4 @@
-"""Other solvers. Each goes from the table to the precision of its correlation matrix."""
+"""Other solvers. Each is given the table, and finds the precision of its correlation matrix."""
 
 import importlib.util
 import shutil
@@ -24,13 +24,13 @@ Answer = tuple[float, np.ndarray]
 _START_UP = 15.0  # seconds allowed beyond the cap for imports and compilation
 
 _R_PROGRAM = """
-a <- commandArgs(TRUE); v <- as.numeric(a[-1]); library(glasso)
-X <- matrix(readBin(a[1], "double", v[1] * v[2]), v[1]); times <- c()
-while (sum(times) < 3 && length(times) < 200) {
+a <- commandArgs(TRUE); v <- as.numeric(a[-1]); library({package})
+X <- matrix(readBin(a[1], "double", v[1] * v[2]), v[1]); times <- c(); {untimed}
+while (sum(times) < 3 && length(times) < 200) {{
   start <- Sys.time()
-  fit <- glasso(cor(X), v[3], thr = v[4], penalize.diagonal = FALSE)
+  fit <- {call}
   times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
-}
+}}
 writeBin(c(min(times), fit$wi), a[1])
 """
 
@@ -65,9 +65,15 @@ def run_r(source: str, X: np.ndarray, *arguments: float, limit: float | None = N
         return np.fromfile(exchange)
 
 
-def _r_glasso(X: np.ndarray, penalty: float, tol: float, cap: float) -> Answer:
-    numbers = run_r(_R_PROGRAM, X, penalty, tol, limit=cap + _START_UP)
-    return numbers[0], numbers[1:].reshape(X.shape[1], -1)
+def _r_peer(package: str, call: str, tolerances: tuple[float, ...], untimed: str = "") -> Peer:
+    """Its code has the table as X, the penalty as v[3] and the tolerance as v[4]."""
+    source = _R_PROGRAM.format(package=package, call=call, untimed=untimed)
+
+    def run(X: np.ndarray, penalty: float, tol: float, cap: float) -> Answer:
+        numbers = run_r(source, X, penalty, tol, limit=cap + _START_UP)
+        return numbers[0], numbers[1:].reshape(X.shape[1], -1)
+
+    return Peer(f"R {package}", partial(has_r_package, package), run, tolerances)
 
 
 def _scikit_learn(X: np.ndarray, penalty: float, tol: float) -> Answer:
@@ -102,14 +108,21 @@ def _python_peer(name: str, module: str, solve: Callable[..., Answer], loosest: 
 
 
 PEERS = (
-    Peer(
-        "R glasso",
-        partial(has_r_package, "glasso"),
-        _r_glasso,
+    _r_peer(
+        "glasso",
+        "glasso(cor(X), v[3], thr = v[4], penalize.diagonal = FALSE)",
         (1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-8),
     ),
     _python_peer("scikit-learn", "sklearn", _scikit_learn, 1),
     _python_peer("GGLasso", "gglasso", _gglasso, 3),
+)
+
+# It is timed from the correlation matrix, which can take longer to compute than to solve.
+GLASSO_FAST = _r_peer(
+    "glassoFast",
+    "glassoFast(S, penalties, thr = v[4])",
+    tuple(first * 10.0**-digits for digits in range(9) for first in (1, 0.5, 0.2)),
+    untimed="S <- cor(X); penalties <- v[3] * (1 - diag(v[2]))",
 )
 
 

@@ -35,8 +35,13 @@ def beside_peers(tables: dict[str, dict[str, Timing]]) -> Iterator[Target]:
         timed = {name: row for name, row in tables.items() if slow in row}
         return {name: _ratio(row[slow].seconds, row[fast].seconds) for name, row in timed.items()}
 
-    for penalty, each, mean in (("banerjee", 10, 20), ("bh", 3, 5)):
-        found, title = ratios("R glasso", f"gslope {penalty}"), f"R glasso / gslope {penalty}"
+    for slow, fast, each, mean in (
+        ("R glassoFast from S", "gslope banerjee from S", 4, 10),
+        ("R glassoFast from S", "gslope bh from S", 2.5, 4.5),
+        ("R glasso", "gslope banerjee", 10, 20),
+        ("R glasso", "gslope bh", 3, 5),
+    ):
+        found, title = ratios(slow, fast), f"{slow} / {fast}"
         yield from (Target(f"{title}, {name}", ratio, least=each) for name, ratio in found.items())
         average = geometric_mean(found.values()) if all(found.values()) else None
         yield Target(f"{title}, geometric mean", average, least=mean)
