@@ -78,6 +78,28 @@ void test_mirror() {
   }
 }
 
+/// Lengths on both sides of a word of bits, and a bound that no float equals.
+template <typename Scalar>
+void test_searches(const StorageKernels<Scalar>& loops) {
+  for (const Index size : {0, 1, 31, 32, 33, 64, 101}) {
+    const Matrix draws = normal_matrix(size + 1, 4);
+    const VectorOf<Scalar> values = draws.col(0).cast<Scalar>();
+    const Vector others = draws.col(1), bounds = draws.col(2).cwiseAbs(), units = draws.col(3);
+    const double bound = std::abs(double{values[size / 2]}) * (1.0 - 1e-12);
+    Variables above, outside, found(size + 1);
+    for (std::int32_t i = 0; i < size; ++i) {
+      if (std::abs(values[i]) > bound) above.push_back(i);
+      if (std::abs(values[i] - others[i]) > bounds[i] + 0.25 * units[i]) outside.push_back(i);
+    }
+    const auto first = [&](Index count) { return Variables(found.begin(), found.begin() + count); };
+    require(first(loops.find_above(values.data(), bound, size, found.data())) == above,
+            "the values above a bound");
+    require(first(loops.find_outside(values.data(), others.data(), bounds.data(), units.data(),
+                                     0.25, size, found.data())) == outside,
+            "the values outside their bounds");
+  }
+}
+
 void test_lifted_eigenvalue() {
   require(std::abs(lifted_eigenvalue(-1e12, 2.0) * 2e12 - 1.0) < 1e-12, "no cancellation");
 }
@@ -100,6 +122,10 @@ void test_algebra() {
   test_sparse_product(2);
   test_sparse_product(40);
   test_mirror();
+  for (const Kernels* kernels : {&portable_kernels(), &best_kernels()}) {
+    test_searches<double>(*kernels);
+    test_searches<float>(kernels->single);
+  }
   test_lifted_eigenvalue();
   test_team();
 }

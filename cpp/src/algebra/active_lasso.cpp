@@ -31,11 +31,12 @@ void ActiveLasso<Scalar>::resize(Index size) {
     buffer_.view().setZero();  // the rows that only fill a line are computed with, and ignored
   }
   if (length(residual_) >= size) return;
-  for (auto* buffer : {&targets_, &residual_, &inverse_diagonal_, &factors_, &change_}) {
+  for (auto* buffer : {&targets_, &residual_, &factors_, &change_}) {
     buffer->resize(size);
   }
   nonzero_.resize(size);
-  order_.resize(size);
+  inverse_diagonal_.resize(size);
+  order_.resize(size + 1);
 }
 
 template <typename Scalar>
@@ -58,8 +59,9 @@ double ActiveLasso<Scalar>::solve(const double* weights, double* coefficients, d
   for (Index a = 0; a < size_; ++a) {
     order_[a] = static_cast<std::int32_t>(a);
     residual_[a] = targets_[a] - product_[a];
-    inverse_diagonal_[a] = 1.0 / gram()(a, a);
+    inverse_diagonal_[a] = 1 / gram()(a, a);
   }
+  if (size_ > 0) order_[size_] = 0;
   const LassoView<Scalar> view{
       size_,   stride_,      order_.data(),    gram().data(), inverse_diagonal_.data(),
       weights, coefficients, residual_.data(), drift()};

@@ -2,6 +2,8 @@
 // mostly left to the compiler to vectorise, and call no inline function that the linker shares.
 #include <math.h>  // NOLINT(modernize-deprecated-headers): the C function, not an inline overload
 
+#include <type_traits>
+
 #include "gslope/algebra/kernels.hpp"
 #include "gslope/algebra/normal_loops.hpp"
 #include "gslope/algebra/residual_loops.hpp"
@@ -38,18 +40,13 @@ template <typename Sum>
 struct Lanes : Single<Sum> {};
 
 #ifdef __AVX2__
-__m256d load(const double* four) { return _mm256_loadu_pd(four); }
-__m256d load(const float* four) { return _mm256_cvtps_pd(_mm_loadu_ps(four)); }
-
 template <>
 struct Lanes<double> {
   using Type = __m256d;
   static constexpr Size width = 4, held = 8;
   static Type all(double value) { return _mm256_set1_pd(value); }
-  template <typename Stored>
-  static Type load(const Stored* from) {
-    return GSLOPE_KERNEL_SET::load(from);
-  }
+  static Type load(const double* from) { return _mm256_loadu_pd(from); }
+  static Type load(const float* from) { return _mm256_cvtps_pd(_mm_loadu_ps(from)); }
   static void store(double* to, Type value) { _mm256_storeu_pd(to, value); }
   static Type add_product(Type sum, Type a, Type b) { return _mm256_fmadd_pd(a, b, sum); }
 };
@@ -199,99 +196,153 @@ void mirror(Scalar* matrix, Size stride, Size size, Size begin, Size end) {
 }
 
 template <typename Scalar>
-double descend(const LassoView<Scalar>& lasso) {
-  using Lane = Lanes<Scalar>;
+void subtract_line(Scalar* __restrict sums, Scalar factor, const Scalar* __restrict values) {
   constexpr Size per_line = line / sizeof(Scalar);
-  const Size size = lasso.size, stride = lasso.stride;
-  Scalar* __restrict drift = lasso.drift;
+  // With every load before the first store, no compiler has to prove that they do not overlap.
+  Scalar fresh[per_line];
+  for (Size i = 0; i < per_line; ++i) fresh[i] = sums[i] - factor * values[i];
+  for (Size i = 0; i < per_line; ++i) sums[i] = fresh[i];
+}
+
+// Each step waits for the last. So the next variable's drift is updated apart from the others',
+// without a trip through memory, and the usual case, that the sign stays, takes a short cut.
+template <typename Scalar>
+double descend(const LassoView<Scalar>& given) {
+  const LassoView<Scalar> lasso = given;  // or each store might have changed it
+  if (lasso.size == 0) return 0.0;
+  Size next = lasso.order[0];
+  Scalar ahead = lasso.drift[next];
   double largest = 0.0;
-  for (Size k = 0; k < size; ++k) {
-    const Size a = lasso.order[k];
-    const Scalar* __restrict column = lasso.gram + a * stride;
+  for (Size k = 1; k <= lasso.size; ++k) {
+    const Size a = next;
+    const Scalar drift = ahead;
+    next = lasso.order[k];
+    ahead = lasso.drift[next];
+    const Scalar* column = lasso.gram + a * lasso.stride;
     const double old = lasso.coefficients[a], weight = lasso.weights[a];
-    // Each step waits for the last, so the usual case, that the sign stays, takes a short cut.
     const auto offset = static_cast<Scalar>(lasso.residual[a] - copysign(weight, old));
-    Scalar change = (offset + drift[a]) * static_cast<Scalar>(lasso.inverse_diagonal[a]);
+    Scalar change = (offset + drift) * lasso.inverse_diagonal[a];
     double fresh = old + change;
     if (!(fresh * old > 0.0)) {
-      const double pull = (lasso.residual[a] + column[a] * old) + drift[a];
+      const double pull = (lasso.residual[a] + column[a] * old) + drift;
       const double below = pull < weight ? pull : weight;
       fresh = (pull - (below > -weight ? below : -weight)) * lasso.inverse_diagonal[a];
       if (fresh == old) continue;
       change = static_cast<Scalar>(fresh - old);
     }
+    ahead -= change * column[next];
     lasso.coefficients[a] = fresh;
-    const double moved = double{column[a]} * change * change;
+    const double moved = column[a] * change * change;
     largest = moved > largest ? moved : largest;
-    const auto factor = Lane::all(-change);
-    for (Size top = 0; top < stride; top += per_line) {
-      for (Size i = 0; i < per_line; i += Lane::width) {
-        Scalar* sum = drift + top + i;
-        Lane::store(sum, Lane::add_product(Lane::load(sum), factor, Lane::load(column + top + i)));
-      }
+    for (Size top = 0; top < lasso.stride; top += line / sizeof(Scalar)) {
+      subtract_line(lasso.drift + top, change, column + top);
     }
   }
   return largest;
 }
 
-#ifdef __AVX2__
-constexpr Size word = 32;
+float magnitude(float value) { return fabsf(value); }
+double magnitude(double value) { return fabs(value); }
 
-/// One bit for each of four values whose magnitude exceeds its bound.
-unsigned exceeding(__m256d values, __m256d bounds) {
-  const __m256d magnitudes = _mm256_andnot_pd(_mm256_set1_pd(-0.0), values);
-  return static_cast<unsigned>(_mm256_movemask_pd(_mm256_cmp_pd(magnitudes, bounds, _CMP_GT_OQ)));
+Size lowest_bit(std::uint32_t bits) {
+#ifdef __GNUC__
+  return __builtin_ctz(bits);
+#else
+  Size place = 0;
+  while ((bits >> place & 1U) == 0) ++place;
+  return place;
+#endif
 }
 
-Size list_bits(unsigned bits, Size first, std::int32_t* found) {
+constexpr Size word = 32;
+
+#ifdef __AVX2__
+unsigned greater(__m256 a, __m256 b) { return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_GT_OQ)); }
+unsigned greater(__m256d a, __m256d b) {
+  return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GT_OQ));
+}
+
+/// Compilers do not find the instruction that turns a comparison into bits.
+template <typename Value, typename Bound>
+std::uint32_t exceeding(Size first, Value value, Bound bound) {
+  using Scalar = decltype(value(0));
+  using Lane = Lanes<Scalar>;
+  constexpr Size few = 8;  // which stay in registers
+  std::uint32_t bits = 0;
+#pragma GCC unroll 4
+  for (Size top = 0; top < word; top += few) {
+    Scalar sizes[few], bounds[few];
+#pragma omp simd
+    for (Size k = 0; k < few; ++k) {
+      sizes[k] = magnitude(value(first + top + k));
+      bounds[k] = bound(first + top + k);
+    }
+    for (Size k = 0; k < few; k += Lane::width) {
+      bits |= greater(Lane::load(sizes + k), Lane::load(bounds + k)) << (top + k);
+    }
+  }
+  return bits;
+}
+#else
+template <typename Integer>
+struct Bits {
+  constexpr Bits() {
+    for (Size k = 0; k < word; ++k) at[k] = Integer{1} << k;
+  }
+  Integer at[word]{};
+};
+
+template <typename Value, typename Bound>
+std::uint32_t exceeding(Size first, Value value, Bound bound) {
+  using Integer = std::conditional_t<sizeof(value(0)) == 4, std::uint32_t, std::uint64_t>;
+  static constexpr Bits<Integer> bit;
+  Integer bits = 0;
+#pragma GCC unroll 1  // clang does not vectorise this once it is unrolled
+  for (Size k = 0; k < word; ++k) {
+    bits |= bit.at[k] & (magnitude(value(first + k)) > bound(first + k) ? ~Integer{0} : 0);
+  }
+  return static_cast<std::uint32_t>(bits);
+}
+#endif
+
+/// Lists each i with |value(i)| > bound(i). It tests a word of them at once, since a loop that
+/// stores as it goes cannot be vectorised.
+template <typename Value, typename Bound>
+Size find(Size size, std::int32_t* found, Value value, Bound bound) {
   Size count = 0;
-  for (; bits != 0; bits &= bits - 1) {
-    found[count++] = static_cast<std::int32_t>(first + _mm_popcnt_u32(~bits & (bits - 1)));
+  for (Size i = 0; size < word && i < size; ++i) {
+    found[count] = static_cast<std::int32_t>(i);
+    count += magnitude(value(i)) > bound(i) ? 1 : 0;
+  }
+  for (Size i = 0; size >= word && i < size; i += word) {
+    const Size first = i + word <= size ? i : size - word;  // the last word overlaps
+    std::uint32_t bits = exceeding(first, value, bound) >> (i - first);
+    for (; bits != 0; bits &= bits - 1) {
+      found[count++] = static_cast<std::int32_t>(i + lowest_bit(bits));
+    }
   }
   return count;
 }
-#endif
+
+/// The largest that is not above the bound, so that the same values exceed both.
+template <typename Scalar>
+Scalar rounded_down(double bound) {
+  const auto nearest = static_cast<Scalar>(bound);
+  return nearest > bound ? nextafterf(static_cast<float>(nearest), -HUGE_VALF) : nearest;
+}
 
 template <typename Scalar>
 Size find_above(const Scalar* values, double bound, Size size, std::int32_t* found) {
-  Size count = 0, i = 0;
-#ifdef __AVX2__
-  for (; i + word <= size; i += word) {
-    unsigned bits = 0;
-    for (unsigned k = 0; k < word; k += 4) {
-      bits |= exceeding(load(values + i + k), _mm256_set1_pd(bound)) << k;
-    }
-    count += list_bits(bits, i, found + count);
-  }
-#endif
-  for (; i < size; ++i) {
-    found[count] = static_cast<std::int32_t>(i);
-    count += fabs(double{values[i]}) > bound ? 1 : 0;
-  }
-  return count;
+  const auto own = rounded_down<Scalar>(bound);
+  return find(size, found, [=](Size i) { return values[i]; }, [=](Size) { return own; });
 }
 
 template <typename Scalar>
 Size find_outside(const Scalar* a, const double* b, const double* bounds, const double* units,
                   double slack, Size size, std::int32_t* found) {
-  Size count = 0, i = 0;
-#ifdef __AVX2__
-  for (; i + word <= size; i += word) {
-    unsigned bits = 0;
-    for (unsigned k = 0; k < word; k += 4) {
-      const __m256d gaps = _mm256_sub_pd(load(a + i + k), load(b + i + k));
-      const __m256d room =
-          _mm256_fmadd_pd(_mm256_set1_pd(slack), load(units + i + k), load(bounds + i + k));
-      bits |= exceeding(gaps, room) << k;
-    }
-    count += list_bits(bits, i, found + count);
-  }
-#endif
-  for (; i < size; ++i) {
-    found[count] = static_cast<std::int32_t>(i);
-    count += fabs(a[i] - b[i]) > bounds[i] + slack * units[i] ? 1 : 0;
-  }
-  return count;
+  return find(
+      size, found, [=](Size i) { return a[i] - b[i]; },
+      [=](Size i) { return bounds[i] + slack * units[i]; });
 }
 
 template <typename Scalar>

@@ -47,7 +47,8 @@ class ActiveLasso final : public Lasso {
   const StorageKernels<Scalar>& loops_;
   Index size_ = 0, stride_ = 0;
   LinedMatrix<Scalar> buffer_;  // the drift, and then the Gram matrix, in whole cache lines
-  std::vector<double> targets_, residual_, inverse_diagonal_, product_, factors_, change_;
+  std::vector<double> targets_, residual_, product_, factors_, change_;
+  std::vector<Scalar> inverse_diagonal_;
   Variables nonzero_, order_;
 };
 

@@ -12,9 +12,9 @@ template <typename Scalar>
 struct LassoView {
   std::ptrdiff_t size;
   std::ptrdiff_t stride;      // of G, and the length of the drift: whole cache lines
-  const std::int32_t* order;  // in which to visit the variables
+  const std::int32_t* order;  // in which to visit the variables, and then any one of them
   const Scalar* gram;
-  const double* inverse_diagonal;
+  const Scalar* inverse_diagonal;
   const double* weights;
   double* coefficients;
   const double* residual;
