@@ -107,3 +107,21 @@ def test_a_penalty_that_ends_in_zeros(solver):
     X = samples.factors(6, 8)
     fit = gslope(X, penalty=np.r_[0.8, 0.5, np.zeros(26)], solver=solver, tol=1e-10)
     reference.assert_optimal(fit, X)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        np.ascontiguousarray,
+        np.asfortranarray,
+        lambda S: np.kron(S, np.ones((2, 3)))[::2, ::3],
+        lambda S: S[::-1, ::-1].copy()[::-1, ::-1],
+    ],
+    ids=["rows", "columns", "strided", "reversed"],
+)
+def test_a_covariance_is_read_in_any_layout(layout):
+    rng = np.random.default_rng(0)
+    S = np.cov(rng.standard_normal((19, 60)) * np.logspace(-3, 3, 19)[:, None])
+    S *= 1 + 1e-7 * rng.standard_normal(S.shape)
+    fit = gslope_from_covariance(layout(S), 60, penalty=0)
+    assert_allclose(fit.precision, np.linalg.inv((S + S.T) / 2), rtol=1e-9)

@@ -126,3 +126,22 @@ def test_problems_with_no_solution(solver):
 def test_a_covariance_passed_as_data_warns(estimator):
     with pytest.warns(UserWarning, match="gslope_from_covariance"):
         estimator(samples.chain_covariance(30) + 0.1, null="normal")
+
+
+@pytest.mark.parametrize("cell", [(0, 20), (20, 0), (9, 10), (17, 17)])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_one_bad_entry_of_a_covariance_is_named(cell, value):
+    S = samples.chain_covariance(21)
+    S[cell] = value
+    with pytest.raises(ValueError, match=f"column {cell[1]} of S holds NaN or infinity"):
+        gslope_from_covariance(S, 10)
+
+
+@pytest.mark.parametrize("cell", [(3, 20), (20, 3)])
+def test_asymmetry_is_judged_on_the_correlation_scale(cell):
+    scales = np.logspace(6, -6, 21)
+    S = samples.chain_covariance(21)
+    S[0, 1] += 1e-7
+    S[cell] += 1e-3
+    with pytest.raises(ValueError, match=r"not symmetric: entry \(3, 20\)"):
+        gslope_from_covariance(S * np.outer(scales, scales), 10)

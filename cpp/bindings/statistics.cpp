@@ -46,6 +46,7 @@ void bind_moments(py::module_& module) {
         return std::pair(std::move(moments.mean), std::move(moments.deviation));
       },
       WithoutGil());
+  module.def("symmetric_correlation", &symmetric_correlation, WithoutGil());
   module.def(
       "squared_distances",
       [](const AnyOrderMatrix& values, const ConstVectorRef& anchor, const ConstVectorRef& unit,

@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/lined_matrix.hpp"
 #include "gslope/algebra/sparse_columns.hpp"
 #include "gslope/statistics/tiles.hpp"
 
@@ -134,6 +135,36 @@ Moments observed_moments(const Table& table, ConstVectorRef weights, bool centre
         ((shares / total).sqrt() * (cells - moments.mean[col])).matrix().norm();
   }
   return moments;
+}
+
+double symmetric_correlation(ConstMatrixRef covariance, ConstVectorRef deviations,
+                             MatrixRef correlation) {
+  const Index p = deviations.size();
+  if (covariance.rows() != p || covariance.cols() != p || correlation.rows() != p ||
+      correlation.cols() != p) {
+    throw std::invalid_argument("the matrices must be square and of one size");
+  }
+  const Eigen::ArrayXd inverse = deviations.cwiseInverse();
+  constexpr Index band = 32;  // columns, whose mirror image stays in cache
+  LinedMatrix<double> mirrored(p, band);
+  double asymmetry = 0.0;
+  for (Index left = 0; left < p; left += band) {
+    const Index width = std::min(band, p - left);
+    best_kernels().transpose(covariance.data() + left, covariance.outerStride(), width,
+                             left + width, mirrored.col(0), mirrored.stride());
+    for (Index col = left; col < left + width; ++col) {
+      const auto own = covariance.col(col).head(col + 1).array();
+      const auto other = mirrored.view().col(col - left).head(col + 1).array();
+      const auto scale = inverse.head(col + 1) * (0.5 * inverse[col]);
+      auto out = correlation.col(col).head(col + 1).array();
+      out = own * scale + other * scale;
+      if (!std::isfinite(out.sum())) return infinity;
+      asymmetry = std::max(asymmetry, ((own - other) * scale).abs().maxCoeff());
+      out[col] = 1.0;
+    }
+  }
+  mirror_upper(correlation);
+  return asymmetry;
 }
 
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt) {

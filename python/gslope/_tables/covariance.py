@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from .. import _core
 from .._input.containers import to_matrix
 from .._input.labels import axis_labels, column_label, comparable_names, names_of, order_by_label
 from .._support.memory import require_memory
-from .._support.types import Floats, Labels, TableLike
+from .._support.types import Floats, Labels, Names, TableLike
 from .table import check_scales
 
 _MAX_ASYMMETRY = 1e-5  # in a correlation; this allows for float32 arithmetic
@@ -16,35 +17,39 @@ def read_covariance(S: TableLike, argument: str = "S") -> tuple[Floats, Floats, 
     values, labels = to_square(S, argument)
     names = names_of(labels)
     require_memory(2 * values.nbytes, f"checking {argument}", "use fewer variables")
-    for column in np.flatnonzero(~np.isfinite(values).all(axis=0))[:1]:
-        raise ValueError(
-            f"{column_label(names, column)} of {argument} holds NaN or infinity; drop that "
-            "variable or compute it from complete rows"
-        )
     variances = np.diag(values)
-    for column in np.flatnonzero(variances <= 0)[:1]:
+    if not (np.isfinite(variances) & (variances > 0)).all():
+        _require_finite(values, names, argument)
+        column = int(np.argmax(variances <= 0))
         raise ValueError(
             f"{argument} is not a covariance matrix: {column_label(names, column)} has "
             f"variance {variances[column]:g}, and the diagonal must be positive; correct or drop it"
         )
     deviations = np.sqrt(variances)
     check_scales(deviations, names)
-    # The steps work in place, so that only two more matrices are needed.
-    halves = values / deviations[:, None]
-    halves /= 2 * deviations
-    correlation = np.add(halves, halves.T, order="F")
-    halves *= 2
-    halves -= correlation
-    asymmetry = np.abs(halves, out=halves)
-    row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
-    if not asymmetry[row, column] <= _MAX_ASYMMETRY:
+    correlation = np.empty(values.shape, order="F")
+    # The transpose has the same answer, and may spare a copy.
+    columns = np.require(values.T if values.flags.c_contiguous else values, requirements="FA")
+    if not _core.symmetric_correlation(columns, deviations, correlation) <= _MAX_ASYMMETRY:
+        _require_finite(values, names, argument)
+        asymmetry = np.subtract(values, values.T, out=correlation.T)
+        asymmetry /= deviations
+        asymmetry /= deviations[:, None]
+        row, column = sorted(divmod(int(asymmetry.argmax()), len(values)))
         raise ValueError(
             f"{argument} is not symmetric: entry ({row}, {column}) is {values[row, column]:g} but "
             f"({column}, {row}) is {values[column, row]:g}; average it with its transpose if that "
             "is meant"
         )
-    np.fill_diagonal(correlation, 1.0)
     return correlation, deviations, labels
+
+
+def _require_finite(values: Floats, names: Names, argument: str) -> None:
+    for column in np.flatnonzero(~np.isfinite(values).all(axis=0))[:1]:
+        raise ValueError(
+            f"{column_label(names, column)} of {argument} holds NaN or infinity; drop that "
+            "variable or compute it from complete rows"
+        )
 
 
 def to_square(S: TableLike, argument: str) -> tuple[Floats, Labels]:

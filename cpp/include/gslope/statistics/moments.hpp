@@ -35,6 +35,11 @@ Moments weighted_columns(const Table& table, ConstVectorRef weights, bool centre
 Moments observed_moments(const Table& table, ConstVectorRef weights, bool centre,
                          const Interrupt& interrupt);
 
+/// Writes the mean of a covariance matrix and its transpose on the correlation scale. Returns how
+/// far any entry lay from that mean, or infinity if an entry is not finite.
+double symmetric_correlation(ConstMatrixRef covariance, ConstVectorRef deviations,
+                             MatrixRef correlation);
+
 /// (row - mean) / deviation, with a column for each row.
 Matrix standardised_rows(const Table& table, const Moments& moments, const Interrupt& interrupt);
 
