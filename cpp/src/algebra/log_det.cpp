@@ -7,6 +7,7 @@
 
 #include "gslope/algebra/disjoint_sets.hpp"
 #include "gslope/algebra/huge_pages.hpp"
+#include "gslope/algebra/kernels.hpp"
 
 namespace gslope {
 namespace {
@@ -52,14 +53,17 @@ class Elimination {
     return std::log(diagonal_[pivot]);
   }
 
-  /// Writes the variables that are left as a dense matrix.
-  void write(const std::vector<std::int32_t>& left, Matrix& out) {
+  /// The matrix of the variables that are left.
+  SparseSymmetric rest(const Variables& left) {
     for (Index k = 0; k < length(left); ++k) slots_[left[k]] = k;
-    out.setZero();
-    for (Index k = 0; k < length(left); ++k) {
-      out(k, k) = diagonal_[left[k]];
-      for (const Link& link : links_[left[k]]) out(slots_[link.to], k) = link.value;
+    SparseSymmetric out{diagonal_(left), {}};
+    for (std::int32_t col = 0; col < length(left); ++col) {
+      for (const Link& link : links_[left[col]]) {
+        const auto row = static_cast<std::int32_t>(slots_[link.to]);
+        if (row < col) out.pairs.push_back({row, col, link.value});
+      }
     }
+    return out;
   }
 
  private:
@@ -86,21 +90,93 @@ Matrix square(Index size, double memory_budget = infinity) {
   return matrix;
 }
 
-double factor(Matrix& upper, const LinearAlgebra& algebra) {
+double factor(MatrixRef upper, const LinearAlgebra& algebra) {
   return algebra.cholesky(upper) ? 2.0 * upper.diagonal().array().log().sum() : -infinity;
+}
+
+/// An order of elimination: the variable with the fewest links comes next, while it has few enough.
+struct Pivots {
+  explicit Pivots(const SparseSymmetric& matrix) : left(matrix.diagonal.size()), places(left, -1) {
+    // Updating one entry by itself costs about the square of this in a dense factorisation.
+    constexpr Index cost = 6;
+    const Index p = left, words = (p + 63) / 64;
+    MatrixOf<std::uint64_t> links = MatrixOf<std::uint64_t>::Zero(words, p);
+    const auto flip = [&](Index row, Index col) {
+      links(row / 64, col) ^= std::uint64_t{1} << (row % 64);
+    };
+    std::vector<Index> degrees(p, 1);
+    for (Index variable = 0; variable < p; ++variable) flip(variable, variable);
+    for (const auto& [row, col, value] : matrix.pairs) {
+      flip(row, col), flip(col, row);
+      ++degrees[row], ++degrees[col];
+    }
+    while (left > 0) {
+      const Index pivot = std::min_element(degrees.begin(), degrees.end()) - degrees.begin();
+      if (cost * degrees[pivot] > left) break;
+      places[pivot] = static_cast<std::int32_t>(--left);
+      degrees[pivot] = p + 1;
+      flip(pivot, pivot);
+      for (Index word = 0; word < words; ++word) {
+        for (std::uint64_t bits = links(word, pivot); bits != 0; bits &= bits - 1) {
+          const Index neighbour = 64 * word + count_of(~bits & (bits - 1));
+          flip(pivot, neighbour);
+          Index degree = 0;
+          for (Index k = 0; k < words; ++k)
+            degree += count_of(links(k, neighbour) |= links(k, pivot));
+          degrees[neighbour] = degree;
+        }
+      }
+    }
+    std::int32_t next = 0;
+    for (std::int32_t& place : places) place = place < 0 ? next++ : place;
+  }
+
+  /// Of the bits that are set. Baseline x86-64 has no instruction for it.
+  static Index count_of(std::uint64_t bits) {
+    bits -= bits >> 1U & 0x5555555555555555U;
+    bits = (bits & 0x3333333333333333U) + (bits >> 2U & 0x3333333333333333U);
+    return static_cast<Index>(((bits + (bits >> 4U)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U >>
+                              56U);
+  }
+
+  Index left;        // variables, which have the first places
+  Variables places;  // the first pivot has the last
+};
+
+/// In a whole matrix, where a pivot costs the square of its links and needs no lists.
+double crowded_log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra,
+                       double memory_budget) {
+  const Index p = matrix.diagonal.size();
+  Matrix dense = square(p, memory_budget);
+  const auto [left, places] = Pivots(matrix);
+  dense.triangularView<Eigen::Upper>().setZero();
+  for (Index k = 0; k < p; ++k) dense(places[k], places[k]) = matrix.diagonal[k];
+  for (const auto& [row, col, value] : matrix.pairs) {
+    dense(std::min(places[row], places[col]), std::max(places[row], places[col])) = value;
+  }
+  double total = 0.0;
+  Variables rows(p);
+  Vector values(p);
+  for (Index pivot = p - 1; pivot >= left; --pivot) {
+    const double* own = dense.col(pivot).data();
+    if (!(own[pivot] > 0.0)) return -infinity;
+    total += std::log(own[pivot]);
+    const Index count = best_kernels().find_above(own, 0.0, pivot, rows.data());
+    for (Index b = 0; b < count; ++b) {
+      values[b] = own[rows[b]];
+      const double share = values[b] / own[pivot];
+      double* column = dense.col(rows[b]).data();
+      for (Index a = 0; a <= b; ++a) column[rows[a]] -= share * values[a];
+    }
+  }
+  return total + factor(dense.topLeftCorner(left, left), algebra);
 }
 
 }  // namespace
 
 double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra, double memory_budget) {
   const Index p = matrix.diagonal.size();
-  if (is_crowded(length(matrix.pairs), p)) {
-    Matrix dense = square(p, memory_budget);
-    dense.triangularView<Eigen::Upper>().setZero();
-    dense.diagonal() = matrix.diagonal;
-    for (const auto& [row, col, value] : matrix.pairs) dense(row, col) = value;
-    return factor(dense, algebra);
-  }
+  if (is_crowded(length(matrix.pairs), p)) return crowded_log_det(matrix, algebra, memory_budget);
   Elimination elimination(matrix);
   std::vector<std::int32_t> left(p);
   std::iota(left.begin(), left.end(), 0);
@@ -122,9 +198,7 @@ double log_det(const SparseSymmetric& matrix, const LinearAlgebra& algebra, doub
     if (visits_per_removal * (before - after) < before)
       degree += 1 + degree / degree_growth_divisor;
   }
-  Matrix core = square(length(left), memory_budget);
-  elimination.write(left, core);
-  return total + factor(core, algebra);
+  return total + crowded_log_det(elimination.rest(left), algebra, memory_budget);
 }
 
 template <typename Scalar>
