@@ -17,13 +17,14 @@ class LinedMatrix {
 
   LinedMatrix() = default;
   LinedMatrix(Index rows, Index cols)
-      : rows_(rows),
-        cols_(cols),
-        stride_((whole_lines(rows) / per_line / 2 * 2 + 1) * per_line),
-        buffer_(stride_ * cols + per_line) {
+      : rows_(rows), cols_(cols), stride_((whole_lines(rows) / per_line / 2 * 2 + 1) * per_line) {
+    // A large one fills whole huge pages, since its ends would otherwise take hundreds of faults.
+    constexpr Index per_page = huge_page / sizeof(Scalar);
+    const Index size = stride_ * cols, unit = 4 * size >= 3 * per_page ? per_page : per_line;
+    buffer_.resize((size + unit - 1) / unit * unit + unit);
     prefer_huge_pages(buffer_);
     const auto address = reinterpret_cast<std::uintptr_t>(buffer_.data());
-    offset_ = per_line - static_cast<Index>(address / sizeof(Scalar) % per_line);
+    offset_ = unit - static_cast<Index>(address / sizeof(Scalar) % unit);
   }
 
   [[nodiscard]] Index rows() const { return rows_; }
