@@ -1,8 +1,10 @@
 #include "gslope/algebra/anderson.hpp"
 
 #include <Eigen/Cholesky>
+#include <numeric>
 
 #include "gslope/algebra/huge_pages.hpp"
+#include "gslope/algebra/kernels.hpp"
 
 namespace gslope {
 namespace {
@@ -89,6 +91,8 @@ Eigen::VectorXf Anderson<Scalar>::best_mix(double reach) const {
 /// The one pass over all columns: it records the rest of the step, and extrapolates.
 template <typename Scalar>
 void Anderson<Scalar>::move(Image& image) {
+  Variables steps(mix_.size());
+  std::iota(steps.begin(), steps.end(), 0);
   team_.share(size_, columns_per_task(size_), [&](Index begin, Index end, int) {
     Eigen::VectorXf corrections(end);
     for (Index col = begin; col < end; ++col) {
@@ -101,7 +105,8 @@ void Anderson<Scalar>::move(Image& image) {
       known = fresh;
       if (mix_.size() == 0) continue;
       auto correction = corrections.head(count);
-      correction.noalias() = image_steps_.block(start, 0, count, mix_.size()) * mix_;
+      best_kernels().single.combine(image_steps_.data() + start, image_steps_.rows(), count,
+                                    steps.data(), mix_.data(), mix_.size(), correction.data());
       fresh -= correction.template cast<Scalar>();
     }
   });
