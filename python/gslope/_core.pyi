@@ -115,6 +115,7 @@ def solve_wide(
     penalty: Penalty,
     listed: _Triplets,
     most_entries: int,
+    has_fallback: bool,
     settings: Settings,
     threads: int,
     progress: Callable[[float], None] | None,

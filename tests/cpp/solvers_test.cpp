@@ -113,6 +113,28 @@ void test_sparse_form() {
           "and gives up when it has no room");
 }
 
+/// Along a strong chain W has tens of entries in a column, though few pairs are listed.
+void test_foresight() {
+  constexpr Index p = 400;
+  Matrix columns = normal_matrix(600, p);
+  for (Index col = 1; col < p; ++col) columns.col(col) += 0.7 * columns.col(col - 1);
+  columns.colwise().normalize();
+  const Penalty penalty = Penalty::constant(0.52, p * (p - 1) / 2);
+  const LinearAlgebra algebra;
+  const auto solved = [&](Index per_column, bool has_fallback, double tol) {
+    std::vector<PairValue> listed;
+    return solve_wide(columns, penalty, {Solver::automatic, tol}, {algebra}, per_column * p, listed,
+                      has_fallback);
+  };
+  require(solved(12, false, 1e-12).status == Status::too_dense, "a limit of memory holds");
+  const Result begun = solved(12, true, 1e-12);
+  require(begun.status == Status::converged, "a W that is near a limit of speed is finished");
+  require_optimal(columns.transpose() * columns, {p, penalty}, to_dense(begun.precision));
+  // At this tolerance W has over 1.6 and under 3 times the limit, so only foresight refuses it.
+  require(solved(12, true, 1e-20).status == Status::too_dense, "a fuller W is not begun");
+  require(solved(36, false, 1e-20).status != Status::too_dense, "though it would have had room");
+}
+
 /// Large and dense enough that the gather goes by source, and the product by tiles.
 void test_threads() {
   constexpr Index p = 1100;
@@ -158,6 +180,7 @@ void test_solvers() {
   test_factors();
   test_pace();
   test_sparse_form();
+  test_foresight();
   test_threads();
   test_first_sweep_is_definite();
   test_no_solution();

@@ -1,8 +1,10 @@
 #include "gslope/solvers/solve_wide.hpp"
 
 #include <cmath>
+#include <queue>
 #include <stdexcept>
 
+#include "gslope/penalty/sorted_l1.hpp"
 #include "gslope/solvers/coordinate/coordinate.hpp"
 #include "gslope/storage/sparse_covariance.hpp"
 
@@ -26,11 +28,57 @@ constexpr Index entries_per_listed_pair = 8;
 // last term, only decides how readily they join it.
 constexpr double reused_allowance = 0.1;
 
+// Beside dense matrices, as multiples of the entries at which they sweep as fast. They need a pass
+// over the table of their own, and then would have to make up for the sweeps that are given up.
+constexpr double most_foreseen = 1.6;
+constexpr Index most_once_begun = 3;
+
+double negligible_at(double tol) {
+  return negligible_share * std::sqrt(std::min(tol, loosest_tol));
+}
+
+/// About how many entries of W will exceed `negligible`, from a sample of its columns. On a tree,
+/// each is the product of the thresholded correlations along a path, so this takes the best path.
+/// Elsewhere it can be off by a factor of two.
+double foreseen_entries(const Screening& screening, const Problem& problem, double negligible) {
+  const Index p = problem.size;
+  Vector magnitudes(length(screening.pairs));
+  for (Index k = 0; k < magnitudes.size(); ++k) magnitudes[k] = std::abs(screening.pairs[k].value);
+  const Vector thresholded = prox_sorted_l1(magnitudes, problem.penalty);
+  std::vector<PairValue> edges;
+  for (Index k = 0; k < thresholded.size(); ++k) {
+    const PairValue& pair = screening.pairs[k];
+    if (thresholded[k] > negligible) edges.push_back({pair.row, pair.col, thresholded[k]});
+  }
+  SparseColumns links;
+  links.assign(p, edges, true);
+  constexpr Index most_roots = 32;
+  const Index roots = std::min(p, most_roots);
+  Index entries = 0;
+  for (Index root = 0; root < roots; ++root) {
+    Vector best = Vector::Constant(p, negligible);
+    std::priority_queue<std::pair<double, Index>> waiting;
+    const Index start = (2 * root + 1) * p / (2 * roots);
+    waiting.emplace(best[start] = 1.0, start);
+    while (!waiting.empty()) {
+      const auto [product, variable] = waiting.top();
+      waiting.pop();
+      if (product < best[variable]) continue;
+      entries += static_cast<Index>(variable != start);
+      links.for_column(variable, [&, from = product](Index next, double value) {
+        const double further = from * std::min(value, 1.0);
+        if (further > best[next]) waiting.emplace(best[next] = further, next);
+      });
+    }
+  }
+  return static_cast<double>(entries * p) / static_cast<double>(roots);
+}
+
 Result solve_screened(const ConstMatrixRef& columns, const Problem& problem,
                       const Settings& settings, const Context& context, const Screening& screening,
                       Index most_entries, std::vector<PairValue>& listed) {
   SolverState state(problem, settings, context);
-  const double negligible = negligible_share * std::sqrt(std::min(settings.tol, loosest_tol));
+  const double negligible = negligible_at(settings.tol);
   SparseCovariance covariance(columns, problem.penalty, screening, negligible, most_entries);
   Status status = run_coordinate(state, covariance, Start::cold, Temper::persistent);
   if (status != Status::converged) {
@@ -44,7 +92,8 @@ Result solve_screened(const ConstMatrixRef& columns, const Problem& problem,
 }  // namespace
 
 Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings& settings,
-                  const Context& context, Index most_entries, std::vector<PairValue>& listed) {
+                  const Context& context, Index most_entries, std::vector<PairValue>& listed,
+                  bool has_fallback) {
   const Index p = columns.cols();
   if (p < 2 || penalty.size() < p * (p - 1) / 2) {
     throw std::invalid_argument("the penalty needs a term for each pair");
@@ -58,8 +107,14 @@ Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings
       screening = screen(columns, penalty, spare, most_entries / entries_per_listed_pair, context);
     }
     if (!screening) break;
+    for (auto& [row, col, value] : screening->pairs) value = columns.col(row).dot(columns.col(col));
+    if (has_fallback && foreseen_entries(*screening, problem, negligible_at(settings.tol)) >
+                            most_foreseen * static_cast<double>(most_entries)) {
+      break;
+    }
+    const Index room = has_fallback ? most_once_begun * most_entries : most_entries;
     try {
-      return solve_screened(columns, problem, settings, context, *screening, most_entries, listed);
+      return solve_screened(columns, problem, settings, context, *screening, room, listed);
     } catch (const Outgrown& outgrown) {
       if (!outgrown.for_want_of_ranks || spare > penalty.size()) break;
     }

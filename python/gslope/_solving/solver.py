@@ -189,8 +189,9 @@ class WideSolver(Solver):
     ) -> tuple[_core.Result, Iterate[Any]]:
         known = SparseSymmetric.identity(self.prior.n_features) if start is None else start.dual
         sample, penalty, _, _ = problem
+        limits = self.most_entries, self.has_fallback
         result, listed = _core.solve_wide(
-            sample, penalty, known, self.most_entries, settings, self._threads, progress
+            sample, penalty, known, *limits, settings, self._threads, progress
         )
         stalled = result.status == _core.Status.stalled and self.has_fallback
         if stalled or result.status == _core.Status.too_dense:
