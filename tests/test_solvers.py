@@ -206,3 +206,11 @@ def test_sweeps_that_stall_at_rounding_do_not_start_again():
     fit = gslope(samples.chain(200, 690), tol=1e-20, solver="cd")
     assert fit.duality_gap < 1e-11
     assert fit.n_iter < 100
+
+
+@pytest.mark.parametrize("p", [60, 280])
+def test_a_penalty_that_falls_only_far_beyond_the_edges(p):
+    """Its last terms bind, though the weights' steps look only a little past the leading pairs."""
+    X = samples.factors(80, p)
+    m = p * (p - 1) // 2
+    reference.assert_optimal(gslope(X, penalty=np.where(np.arange(m) < 0.7 * m, 0.5, 0.02)), X)

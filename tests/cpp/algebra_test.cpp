@@ -3,8 +3,10 @@
 #include <stdexcept>
 
 #include "gslope/algebra/eigen_update.hpp"
+#include "gslope/algebra/log_det.hpp"
 #include "gslope/algebra/sparse_product.hpp"
 #include "gslope/algebra/team.hpp"
+#include "gslope/storage/rough_sample.hpp"
 #include "support.hpp"
 
 namespace gslope {
@@ -100,6 +102,49 @@ void test_searches(const StorageKernels<Scalar>& loops) {
   }
 }
 
+/// Half of the entries differ by just over the bound, which rounding S must not hide.
+template <typename Scalar>
+void test_rough_sample(const StorageKernels<Scalar>& loops) {
+  constexpr Index size = 203;
+  constexpr double bound = 0.3;
+  const Vector sample = normal_matrix(size, 1);
+  RoughSample<Scalar> rough(size, loops);
+  rough.set(5, sample);
+  VectorOf<Scalar> column(size);
+  Variables apart, found(size + 1);
+  for (std::int32_t row = 0; row < size; ++row) {
+    const double gap = row % 2 == 0 ? bound + 1e-6 : bound - 1e-3;
+    column[row] = static_cast<Scalar>(sample[row] + (row % 4 < 2 ? gap : -gap));
+    if (row % 2 == 0) apart.push_back(row);
+  }
+  found.resize(rough.find_apart(column.data(), 5, bound, size, found.data()));
+  require(found == apart, "the entries that are apart from S");
+}
+
+/// From a forest, which lists eliminate, to a graph that is left to the dense factorisation.
+void test_sparse_log_det() {
+  constexpr std::int32_t p = 330;
+  const Matrix draws = normal_matrix(p, p);
+  const LinearAlgebra algebra;
+  for (const double threshold : {3.2, 2.6, 2.1, 1.6, 0.5}) {
+    SparseSymmetric sparse{Vector::Constant(p, 0.1), {}};
+    Matrix dense = Matrix::Zero(p, p);
+    for (std::int32_t col = 0; col < p; ++col) {
+      for (std::int32_t row = 0; row < col; ++row) {
+        if (std::abs(draws(row, col)) < threshold) continue;
+        sparse.pairs.push_back({row, col, dense(row, col) = draws(row, col)});
+        for (const Index end : {row, col}) sparse.diagonal[end] += std::abs(draws(row, col));
+      }
+    }
+    dense.diagonal() = sparse.diagonal;
+    require(algebra.cholesky(dense), "a dominant diagonal");
+    const double expected = 2.0 * dense.diagonal().array().log().sum();
+    require(std::abs(log_det(sparse, algebra) - expected) < 1e-9, "a sparse log-determinant");
+    sparse.pairs[0].value = 1e4;
+    require(log_det(sparse, algebra) == -infinity, "an indefinite sparse matrix");
+  }
+}
+
 void test_lifted_eigenvalue() {
   require(std::abs(lifted_eigenvalue(-1e12, 2.0) * 2e12 - 1.0) < 1e-12, "no cancellation");
 }
@@ -125,7 +170,10 @@ void test_algebra() {
   for (const Kernels* kernels : {&portable_kernels(), &best_kernels()}) {
     test_searches<double>(*kernels);
     test_searches<float>(kernels->single);
+    test_rough_sample<double>(*kernels);
+    test_rough_sample<float>(kernels->single);
   }
+  test_sparse_log_det();
   test_lifted_eigenvalue();
   test_team();
 }

@@ -33,6 +33,9 @@ void test_bound_by_product() {
     require(multiplied.gap() == infinity, "a miss proves nothing");
     multiplied.offer_by_product(precision, point, {}, 2.0 * bound);
     require(std::abs(multiplied.gap() - bound) < 1e-10, "a hit is kept");
+    Certificate quick(problem, settings, context, team);
+    quick.offer_by_product(precision, point, {}, 100.0 * bound);
+    require(bound < quick.gap() && quick.gap() < 3.0 * bound, "a quick bound is looser, but near");
   }
 }
 

@@ -2,6 +2,7 @@
 // mostly left to the compiler to vectorise, and call no inline function that the linker shares.
 #include <math.h>  // NOLINT(modernize-deprecated-headers): the C function, not an inline overload
 
+#include <cstring>
 #include <type_traits>
 
 #include "gslope/algebra/kernels.hpp"
@@ -22,7 +23,7 @@ using Size = std::ptrdiff_t;
 
 constexpr Size line = 64;  // bytes, of the cache
 
-/// What one register holds, and the operations on it that a combination needs.
+/// What one register holds, and the operations on it that the loops need.
 template <typename Sum>
 struct Single {
   using Type = Sum;
@@ -47,8 +48,15 @@ struct Lanes<double> {
   static Type all(double value) { return _mm256_set1_pd(value); }
   static Type load(const double* from) { return _mm256_loadu_pd(from); }
   static Type load(const float* from) { return _mm256_cvtps_pd(_mm_loadu_ps(from)); }
+  static Type load(const std::int16_t* from) {
+    const __m128i four = _mm_loadl_epi64(reinterpret_cast<const __m128i*>(from));
+    return _mm256_cvtepi32_pd(_mm_cvtepi16_epi32(four));
+  }
   static void store(double* to, Type value) { _mm256_storeu_pd(to, value); }
   static Type add_product(Type sum, Type a, Type b) { return _mm256_fmadd_pd(a, b, sum); }
+  static std::uint32_t exceeds(Type value, Type bound) {
+    return _mm256_movemask_pd(_mm256_cmp_pd(_mm256_andnot_pd(all(-0.0), value), bound, _CMP_GT_OQ));
+  }
 };
 
 template <>
@@ -57,8 +65,16 @@ struct Lanes<float> {
   static constexpr Size width = 8, held = 8;
   static Type all(float value) { return _mm256_set1_ps(value); }
   static Type load(const float* from) { return _mm256_loadu_ps(from); }
+  static Type load(const std::int16_t* from) {
+    const __m128i eight = _mm_loadu_si128(reinterpret_cast<const __m128i*>(from));
+    return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(eight));
+  }
   static void store(float* to, Type value) { _mm256_storeu_ps(to, value); }
   static Type add_product(Type sum, Type a, Type b) { return _mm256_fmadd_ps(a, b, sum); }
+  static std::uint32_t exceeds(Type value, Type bound) {
+    return _mm256_movemask_ps(
+        _mm256_cmp_ps(_mm256_andnot_ps(all(-0.0F), value), bound, _CMP_GT_OQ));
+  }
 };
 #endif
 
@@ -212,7 +228,7 @@ double descend(const LassoView<Scalar>& given) {
   if (lasso.size == 0) return 0.0;
   Size next = lasso.order[0];
   Scalar ahead = lasso.drift[next];
-  double largest = 0.0;
+  std::uint64_t largest = 0;  // as bits, whose order is the same and whose maximum is faster
   for (Size k = 1; k <= lasso.size; ++k) {
     const Size a = next;
     const Scalar drift = ahead;
@@ -220,6 +236,8 @@ double descend(const LassoView<Scalar>& given) {
     ahead = lasso.drift[next];
     const Scalar* column = lasso.gram + a * lasso.stride;
     const double old = lasso.coefficients[a], weight = lasso.weights[a];
+    // Which ones are zero is hard to predict, but known early, when a wrong guess costs little.
+    if (old == 0.0 && !(fabs(lasso.residual[a] + drift) > weight)) continue;
     const auto offset = static_cast<Scalar>(lasso.residual[a] - copysign(weight, old));
     Scalar change = (offset + drift) * lasso.inverse_diagonal[a];
     double fresh = old + change;
@@ -227,18 +245,21 @@ double descend(const LassoView<Scalar>& given) {
       const double pull = (lasso.residual[a] + column[a] * old) + drift;
       const double below = pull < weight ? pull : weight;
       fresh = (pull - (below > -weight ? below : -weight)) * lasso.inverse_diagonal[a];
-      if (fresh == old) continue;
       change = static_cast<Scalar>(fresh - old);
     }
     ahead -= change * column[next];
     lasso.coefficients[a] = fresh;
-    const double moved = column[a] * change * change;
-    largest = moved > largest ? moved : largest;
+    const double moved = fabs(column[a] * change * change);
+    std::uint64_t bits = 0;
+    memcpy(&bits, &moved, sizeof bits);
+    largest = bits > largest ? bits : largest;
     for (Size top = 0; top < lasso.stride; top += line / sizeof(Scalar)) {
       subtract_line(lasso.drift + top, change, column + top);
     }
   }
-  return largest;
+  double moved = 0.0;
+  memcpy(&moved, &largest, sizeof moved);
+  return moved;
 }
 
 float magnitude(float value) { return fabsf(value); }
@@ -256,30 +277,15 @@ Size lowest_bit(std::uint32_t bits) {
 
 constexpr Size word = 32;
 
+// In a search, value(lane, i) and bound(lane, i) give as many entries from i on as that lane holds.
 #ifdef __AVX2__
-unsigned greater(__m256 a, __m256 b) { return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_GT_OQ)); }
-unsigned greater(__m256d a, __m256d b) {
-  return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GT_OQ));
-}
-
 /// Compilers do not find the instruction that turns a comparison into bits.
-template <typename Value, typename Bound>
+template <typename Scalar, typename Value, typename Bound>
 std::uint32_t exceeding(Size first, Value value, Bound bound) {
-  using Scalar = decltype(value(0));
-  using Lane = Lanes<Scalar>;
-  constexpr Size few = 8;  // which stay in registers
+  constexpr Lanes<Scalar> lane;
   std::uint32_t bits = 0;
-#pragma GCC unroll 4
-  for (Size top = 0; top < word; top += few) {
-    Scalar sizes[few], bounds[few];
-#pragma omp simd
-    for (Size k = 0; k < few; ++k) {
-      sizes[k] = magnitude(value(first + top + k));
-      bounds[k] = bound(first + top + k);
-    }
-    for (Size k = 0; k < few; k += Lane::width) {
-      bits |= greater(Lane::load(sizes + k), Lane::load(bounds + k)) << (top + k);
-    }
+  for (Size k = 0; k < word; k += lane.width) {
+    bits |= lane.exceeds(value(lane, first + k), bound(lane, first + k)) << k;
   }
   return bits;
 }
@@ -292,31 +298,34 @@ struct Bits {
   Integer at[word]{};
 };
 
-template <typename Value, typename Bound>
+template <typename Scalar, typename Value, typename Bound>
 std::uint32_t exceeding(Size first, Value value, Bound bound) {
-  using Integer = std::conditional_t<sizeof(value(0)) == 4, std::uint32_t, std::uint64_t>;
+  using Integer = std::conditional_t<sizeof(Scalar) == 4, std::uint32_t, std::uint64_t>;
   static constexpr Bits<Integer> bit;
+  constexpr Single<Scalar> one;
   Integer bits = 0;
 #pragma GCC unroll 1  // clang does not vectorise this once it is unrolled
   for (Size k = 0; k < word; ++k) {
-    bits |= bit.at[k] & (magnitude(value(first + k)) > bound(first + k) ? ~Integer{0} : 0);
+    const bool exceeds = magnitude(value(one, first + k)) > bound(one, first + k);
+    bits |= bit.at[k] & (exceeds ? ~Integer{0} : 0);
   }
   return static_cast<std::uint32_t>(bits);
 }
 #endif
 
-/// Lists each i with |value(i)| > bound(i). It tests a word of them at once, since a loop that
-/// stores as it goes cannot be vectorised.
-template <typename Value, typename Bound>
+/// Lists each i whose value exceeds its bound in magnitude. It tests a word of them at once, since
+/// a loop that stores as it goes cannot be vectorised.
+template <typename Scalar, typename Value, typename Bound>
 Size find(Size size, std::int32_t* found, Value value, Bound bound) {
+  constexpr Single<Scalar> one;
   Size count = 0;
   for (Size i = 0; size < word && i < size; ++i) {
     found[count] = static_cast<std::int32_t>(i);
-    count += magnitude(value(i)) > bound(i) ? 1 : 0;
+    count += magnitude(value(one, i)) > bound(one, i) ? 1 : 0;
   }
   for (Size i = 0; size >= word && i < size; i += word) {
     const Size first = i + word <= size ? i : size - word;  // the last word overlaps
-    std::uint32_t bits = exceeding(first, value, bound) >> (i - first);
+    std::uint32_t bits = exceeding<Scalar>(first, value, bound) >> (i - first);
     for (; bits != 0; bits &= bits - 1) {
       found[count++] = static_cast<std::int32_t>(i + lowest_bit(bits));
     }
@@ -324,25 +333,55 @@ Size find(Size size, std::int32_t* found, Value value, Bound bound) {
   return count;
 }
 
-/// The largest that is not above the bound, so that the same values exceed both.
+/// One bound for all. It is rounded down, so that the same values exceed it.
 template <typename Scalar>
-Scalar rounded_down(double bound) {
-  const auto nearest = static_cast<Scalar>(bound);
-  return nearest > bound ? nextafterf(static_cast<float>(nearest), -HUGE_VALF) : nearest;
+auto common_bound(double bound) {
+  auto own = static_cast<Scalar>(bound);
+  if (own > bound) own = nextafterf(static_cast<float>(own), -HUGE_VALF);
+  return [own](auto lane, Size) { return lane.all(own); };
 }
 
 template <typename Scalar>
 Size find_above(const Scalar* values, double bound, Size size, std::int32_t* found) {
-  const auto own = rounded_down<Scalar>(bound);
-  return find(size, found, [=](Size i) { return values[i]; }, [=](Size) { return own; });
+  const auto value = [=](auto lane, Size i) { return lane.load(values + i); };
+  return find<Scalar>(size, found, value, common_bound<Scalar>(bound));
+}
+
+template <typename Scalar>
+Size find_apart(const Scalar* values, const std::int16_t* levels, Scalar step, double bound,
+                Size size, std::int32_t* found) {
+  const auto gap = [=](auto lane, Size i) {
+    return lane.add_product(lane.load(values + i), lane.all(-step), lane.load(levels + i));
+  };
+  return find<Scalar>(size, found, gap, common_bound<Scalar>(bound));
 }
 
 template <typename Scalar>
 Size find_outside(const Scalar* a, const double* b, const double* bounds, const double* units,
                   double slack, Size size, std::int32_t* found) {
-  return find(
-      size, found, [=](Size i) { return a[i] - b[i]; },
-      [=](Size i) { return bounds[i] + slack * units[i]; });
+  const auto gap = [=](auto lane, Size i) {
+    return lane.add_product(lane.load(a + i), lane.all(-1.0), lane.load(b + i));
+  };
+  const auto room = [=](auto lane, Size i) {
+    return lane.add_product(lane.load(bounds + i), lane.all(slack), lane.load(units + i));
+  };
+  return find<double>(size, found, gap, room);
+}
+
+double to_levels(const double* values, Size size, std::int16_t* __restrict levels) {
+  constexpr Size few = 16;  // maxima side by side, which a compiler may not arrange by itself
+  double tops[few] = {}, top = 0.0;
+  const auto larger = [](double a, double b) { return a > b ? a : b; };
+  Size i = 0;
+  for (; i + few <= size; i += few) {
+#pragma omp simd
+    for (Size k = 0; k < few; ++k) tops[k] = larger(fabs(values[i + k]), tops[k]);
+  }
+  for (; i < size; ++i) top = larger(fabs(values[i]), top);
+  for (const double each : tops) top = larger(each, top);
+  const double inverse = INT16_MAX / top;
+  for (i = 0; i < size; ++i) levels[i] = static_cast<std::int16_t>(values[i] * inverse);
+  return top / INT16_MAX;
 }
 
 template <typename Scalar>
@@ -370,8 +409,10 @@ constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
                                         mirror<Scalar>,
                                         descend<Scalar>,
                                         find_above<Scalar>,
+                                        find_apart<Scalar>,
                                         find_outside<Scalar>,
-                                        replace<Scalar>};
+                                        replace<Scalar>,
+                                        to_levels};
 
 }  // namespace
 

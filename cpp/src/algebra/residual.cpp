@@ -76,6 +76,39 @@ double multiply(const Strip& strip, Index first, const Vector& diagonal, const S
 
 }  // namespace
 
+Residual residual_by_columns(const ColumnCombiner& combine, const std::vector<PairValue>& changes,
+                             const SparseSymmetric& inverse, Team& team) {
+  const Index p = inverse.diagonal.size();
+  SparseColumns links, added;
+  links.assign(p, inverse.pairs, true);
+  added.assign(p, changes, true);
+  Vector traces(p), squares(p);
+  std::vector<Accumulator> scratch(team.size(), Accumulator(p));
+  team.share(p, columns_per_task(p), [&](Index begin, Index end, int member) {
+    Accumulator& column = scratch[member];
+    Variables columns;
+    std::vector<double> factors;
+    for (auto col = static_cast<std::int32_t>(begin); col < end; ++col) {
+      team.heed(member);
+      columns.assign(1, col);
+      factors.assign(1, inverse.diagonal[col]);
+      links.for_column(col, [&](std::int32_t row, double value) {
+        columns.push_back(row);
+        factors.push_back(value);
+      });
+      combine(columns, factors.data(), column);
+      for (Index k = 0; k < length(columns); ++k) {
+        added.for_column(columns[k], [&](std::int32_t row, double value) {
+          column.at(row) += factors[k] * value;
+        });
+      }
+      traces[col] = (column.at(col) -= 1.0);
+      squares[col] = column.squared_norm();
+    }
+  });
+  return {traces.sum(), squares.sum()};
+}
+
 template <typename Scalar>
 Residual residual_of(const LinedMatrix<Scalar>& matrix, const Vector& diagonal,
                      const std::vector<PairValue>& changes, const SparseSymmetric& inverse,

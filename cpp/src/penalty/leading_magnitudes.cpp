@@ -71,6 +71,34 @@ void sort_run(Magnitude* items, Magnitude* scratch, Index count) {
   insertion_sort(items, count);
 }
 
+/// The value that `rank` others precede in decreasing order. Unlike std::nth_element, it takes no
+/// branch on a comparison, which the processor would guess wrongly half of the time.
+double value_of_rank(const Magnitude* items, Index count, Index rank,
+                     std::vector<double>& scratch) {
+  scratch.resize(3 * count);
+  double *values = scratch.data(), *above = values + count, *below = above + count;
+  std::transform(items, items + count, values, [](const Magnitude& item) { return item.value; });
+  for (;;) {
+    const double pivot = values[count / 2];
+    Index larger = 0, smaller = 0;
+    for (Index k = 0; k < count; ++k) {
+      const double value = above[larger] = below[smaller] = values[k];
+      larger += static_cast<Index>(value > pivot);
+      smaller += static_cast<Index>(value < pivot);
+    }
+    if (rank < larger) {
+      std::swap(values, above);
+      count = larger;
+    } else if (rank >= count - smaller) {
+      std::swap(values, below);
+      rank -= count - smaller;
+      count = smaller;
+    } else {
+      return pivot;
+    }
+  }
+}
+
 }  // namespace
 
 void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scratch, Team& team) {
@@ -87,7 +115,8 @@ void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scra
   });
 }
 
-void LeadingMagnitudes::clear(Index parts) {
+void LeadingMagnitudes::clear(Index parts, double floor) {
+  cutoff_ = std::max(floor, penalty_.last());
   parts_.resize(parts);
   for (Part& part : parts_) {
     part.items.clear();
@@ -97,30 +126,33 @@ void LeadingMagnitudes::clear(Index parts) {
 
 void LeadingMagnitudes::offer(const double* values, Index count, std::uint64_t first_tag,
                               Index part, Index most) {
-  auto& [items, largest_refused] = parts_[part];
+  auto& [items, scratch, largest_refused] = parts_[part];
   const Index before = length(items);
   constexpr Index chunk = 1024;  // so that the hits fit on the stack
   std::array<std::int32_t, chunk> found;
   for (Index begin = 0; begin < count; begin += chunk) {
-    const Index hits = best_kernels().find_above(values + begin, penalty_.last(),
+    const Index hits = best_kernels().find_above(values + begin, cutoff_,
                                                  std::min(chunk, count - begin), found.data());
     items.resize(items.size() + hits);
     Magnitude* out = items.data() + length(items) - hits;
     for (Index k = 0; k < hits; ++k) {
       const Index i = begin + found[k];
-      out[k] = {std::abs(values[i]),
-                (first_tag + static_cast<std::uint64_t>(i)) | (values[i] < 0.0 ? negative : 0)};
+      out[k] = magnitude_of(values[i], first_tag + static_cast<std::uint64_t>(i));
     }
   }
   if (length(items) - before <= most) return;
-  const auto first = items.begin() + before, refused = first + most;
-  // Libraries differ in how they break ties, and in the order that nth_element leaves.
-  std::nth_element(first, refused, items.end(), [](const Magnitude& a, const Magnitude& b) {
-    return a.value != b.value ? a.value > b.value : a.tag < b.tag;
-  });
-  std::sort(first, refused, [](const Magnitude& a, const Magnitude& b) { return a.tag < b.tag; });
-  largest_refused = std::max(largest_refused, refused->value);
-  items.erase(refused, items.end());
+  Magnitude* offered = items.data() + before;
+  const Index hits = length(items) - before;
+  const double refused = value_of_rank(offered, hits, most, scratch);
+  Index ties = most, kept = 0;
+  for (Index k = 0; k < hits; ++k) ties -= static_cast<Index>(offered[k].value > refused);
+  for (Index k = 0; k < hits; ++k) {
+    const Magnitude item = offered[kept] = offered[k];
+    kept += static_cast<Index>(item.value > refused);
+    if (item.value == refused && ties-- > 0) ++kept;
+  }
+  largest_refused = std::max(largest_refused, refused);
+  items.resize(before + most);
 }
 
 Index LeadingMagnitudes::sift(Team& team) {
@@ -139,7 +171,6 @@ Index LeadingMagnitudes::sift(Team& team) {
 }
 
 void LeadingMagnitudes::rank(Team& team) {
-  cutoff_ = penalty_.last();
   Index count = 0;
   largest_refused_ = 0.0;
   for (const Part& part : parts_) {
@@ -148,7 +179,7 @@ void LeadingMagnitudes::rank(Team& team) {
   }
   // With K items left, one at or below the K-th term is at or below the term of its own rank.
   while (count > 0 && !penalty_.is_constant()) {
-    cutoff_ = penalty_.at(count - 1);
+    cutoff_ = std::max(cutoff_, penalty_.at(count - 1));
     const Index before = std::exchange(count, sift(team));
     constexpr Index visits_per_removal = 8;  // beyond which sorting the rest is cheaper
     if (visits_per_removal * (before - count) < before) break;
@@ -167,19 +198,39 @@ const std::vector<double>& LeadingMagnitudes::pooled() {
     return pooled_;
   }
   const double* terms = penalty_.head(length(items_));
-  blocks_.clear();
-  for (Index k = 0; k < length(items_); ++k) {
-    Block block{items_[k].value - terms[k], 1.0};
-    while (!blocks_.empty() &&
-           blocks_.back().sum * block.count < block.sum * blocks_.back().count) {
-      block = {block.sum + blocks_.back().sum, block.count + blocks_.back().count};
-      blocks_.pop_back();
+  Index count = length(items_);
+  resize_leanly(blocks_, count);
+  Block* blocks = blocks_.data();
+  for (Index k = 0; k < count; ++k) blocks[k] = {items_[k].value - terms[k], 1.0};
+  const auto rises = [](const Block& a, const Block& b) {
+    return a.sum * b.count < b.sum * a.count;
+  };
+  // Violators may be pooled in any order. Whole runs of them go first, since that needs no branch.
+  for (Index before = 2 * count; count > 1 && 4 * count < 3 * before;) {
+    before = std::exchange(count, 0);
+    Block last = blocks[0], run = last;
+    for (Index k = 1; k < before; ++k) {
+      const Block next = blocks[k];
+      const auto joins = static_cast<Index>(rises(last, next));
+      const auto share = static_cast<double>(joins);
+      blocks[count] = run;
+      count += 1 - joins;
+      run = {share * run.sum + next.sum, share * run.count + next.count};
+      last = next;
     }
-    blocks_.push_back(block);
+    blocks[count++] = run;
+  }
+  Index top = 0;
+  for (Index k = 0; k < count; ++k) {
+    Block block = blocks[k];
+    for (; top > 0 && rises(blocks[top - 1], block); --top) {
+      block = {block.sum + blocks[top - 1].sum, block.count + blocks[top - 1].count};
+    }
+    blocks[top++] = block;
   }
   auto out = pooled_.begin();
-  for (const Block& block : blocks_) {
-    out = std::fill_n(out, static_cast<Index>(block.count), block.sum / block.count);
+  for (Index k = 0; k < top; ++k) {
+    out = std::fill_n(out, static_cast<Index>(blocks[k].count), blocks[k].sum / blocks[k].count);
   }
   return pooled_;
 }

@@ -51,7 +51,7 @@ void Certificate::offer_dual(const DualPoint& point, const std::vector<PairValue
   if (point.can_factor()) {
     take_bound(static_cast<double>(problem_.size) + point.log_det(changes, context_.algebra));
   } else if (objective_ < infinity) {
-    take_bound(bound_by_product(precision_, point, changes) - log_det_);
+    take_bound(bound_by_product(point.residual(changes, precision_, team_)) - log_det_);
   }
 }
 
@@ -65,8 +65,15 @@ void Certificate::offer_both(const SparseSymmetric& precision, const DualPoint& 
 
 double Certificate::offer_by_product(const SparseSymmetric& precision, const DualPoint& point,
                                      const std::vector<PairValue>& duals, double wanted) {
-  const double bound = bound_by_product(precision, point, feasible_changes(point, duals));
-  const double own_gap = std::abs(linear_part(precision, point) - bound);
+  const std::vector<PairValue> changes = feasible_changes(point, duals);
+  const double linear = linear_part(precision, point);
+  const std::optional<Residual> quick = point.quick_residual(changes, precision, team_);
+  double bound = quick ? bound_by_product(*quick) : -infinity;
+  // A gap near the wanted one is worth knowing closely, since the next solve is paced by it.
+  if (!(2.0 * std::abs(linear - bound) < wanted)) {
+    bound = bound_by_product(point.residual(changes, precision, team_));
+  }
+  const double own_gap = std::abs(linear - bound);
   if (!(own_gap <= wanted)) return own_gap;
   context_.interrupt();
   take_bound(bound - take_primal(precision, point));
@@ -83,20 +90,15 @@ std::vector<PairValue> Certificate::feasible_changes(const DualPoint& point,
     }
   });
   SparseColumns replaced;
-  replaced.assign(problem_.size, duals, false);
-  const auto read = [&](Index col, Accumulator& out) {
-    point.read_dual(col, out);
-    replaced.for_column(col, [&out](std::int32_t row, double value) { out.at(row) = value; });
-  };
+  const ColumnReader read = point.dual_reader({duals, 0.0, 1.0}, problem_.penalty.last(), replaced);
   PairSplit(problem_, team_).make_feasible(read, changes);
   return changes;
 }
 
 // The eigenvalues x of E = W T - I are real, since T is positive definite, and their squares sum to
 // at most e^2. If e < 1, then W is positive definite, and log(1 + x) >= x - x^2 / 2(1 - e).
-double Certificate::bound_by_product(const SparseSymmetric& precision, const DualPoint& point,
-                                     const std::vector<PairValue>& changes) const {
-  const auto [trace, squares] = point.residual(changes, precision, team_);
+double Certificate::bound_by_product(const Residual& residual) const {
+  const auto [trace, squares] = residual;
   const double e = std::sqrt(squares);
   if (!(e < 1.0)) return -infinity;
   return static_cast<double>(problem_.size) + trace - squares / (2.0 * (1.0 - e));

@@ -17,11 +17,12 @@ PairSplit::PairSplit(const Problem& problem, Team& team)
       leading_(problem.penalty),
       scratch_(team.size(), {Accumulator(problem.size), {}}) {}
 
-const LeadingMagnitudes& PairSplit::rank(const ColumnReader& matrix, Index most_per_column) {
+const LeadingMagnitudes& PairSplit::rank(const ColumnReader& matrix, Index most_per_column,
+                                         double floor) {
   constexpr Index most_parts = 256;  // enough to keep many threads busy
   const Index p = problem_.size, width = std::max(columns_per_task(p), p / most_parts);
   const Index parts = (p + width - 1) / width;
-  leading_.clear(parts);
+  leading_.clear(parts, floor);
   unpenalized_.assign(parts, {});
   team_.share(p, width, [&](Index begin, Index end, int member) {
     for (auto col = static_cast<std::int32_t>(begin); col < end; ++col) {
@@ -39,8 +40,8 @@ void PairSplit::offer_column(std::int32_t col, Index part, Index most, Scratch& 
   const std::uint64_t tag = static_cast<std::uint64_t>(col) << 32U;
   leading_.offer(column.data(), column.dense_rows(), tag, part, most);
   for (const std::int32_t row : column.listed_rows()) {
-    if (std::abs(column[row]) <= problem_.penalty.last()) continue;
-    leading_.offer(column.data() + row, 1, tag + static_cast<std::uint64_t>(row), part);
+    const auto low = static_cast<std::uint64_t>(std::min(row, col));
+    leading_.offer(column[row], static_cast<std::uint64_t>(std::max(row, col)) << 32U | low, part);
   }
 }
 
@@ -59,8 +60,9 @@ void PairSplit::prepare_column(std::int32_t col, Index part, Scratch& scratch) {
   Eigen::ArrayXd::Map(values, col) *= scratch.units.head(col);
 }
 
-void PairSplit::split(const ColumnReader& mixed, double step, std::vector<PairValue>& primal) {
-  rank(mixed);
+void PairSplit::split(const ColumnReader& mixed, double step, std::vector<PairValue>& primal,
+                      double floor) {
+  rank(mixed, LeadingMagnitudes::all, floor);
   split_ranked(step, primal);
 }
 

@@ -36,6 +36,8 @@ DenseCovariance<Scalar>::DenseCovariance(const ConstMatrixRef& sample, const Pro
       variances_(sample.diagonal()),
       units_(variances_.cwiseSqrt()),
       inverse_units_(units_.cwiseInverse()),
+      least_unit_(units_.minCoeff()),
+      largest_unit_(units_.maxCoeff()),
       matrix_(sample.rows(), team, loops_),
       grams_(matrix_, team, loops_),
       panel_(matrix_, variances_, team, loops_),
@@ -43,10 +45,30 @@ DenseCovariance<Scalar>::DenseCovariance(const ConstMatrixRef& sample, const Pro
                              ActiveLasso<Scalar>(loops_)}) {}
 
 template <typename Scalar>
+template <typename Visit>
+void DenseCovariance<Scalar>::read_sample(Visit visit) {
+  const bool is_new = problem_.is_uniform() && !rough_;
+  if (is_new) rough_.emplace(size(), loops_);
+  team_.share(size(), columns_per_task(size()), [&](Index begin, Index end, int) {
+    Vector column(size());
+    for (Index place = begin; place < end; ++place) {
+      matrix_.shuffle(sample_.col(order()[place]).data(), column);
+      if (is_new) rough_->set(place, column);
+      visit(place, column);
+    }
+  });
+}
+
+template <typename Scalar>
 void DenseCovariance<Scalar>::set_dual(ConstMatrixRef dual) {
-  matrix_.fill([&](Index col, Vector& out) {
-    out = sample_.col(col) + dual.col(col);
-    out[col] = variances_[col];
+  read_sample([&](Index place, const Vector& column) {
+    const std::int32_t col = order()[place];
+    const double* duals = dual.col(col).data();
+    Scalar* out = matrix_.placed().col(place);
+    for (Index row = 0; row < size(); ++row) {
+      out[row] = static_cast<Scalar>(column[row] + duals[order()[row]]);
+    }
+    out[place] = static_cast<Scalar>(variances_[col]);
   });
 }
 
@@ -67,11 +89,55 @@ void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
   values -= sample_.col(col).head(col);
 }
 
+// Each pair is in the column that is placed later.
+template <typename Scalar>
+ColumnReader DenseCovariance<Scalar>::dual_reader(const Blend& blend, double floor,
+                                                  SparseColumns& scratch) const {
+  // Listing a pair costs about as much as reading this many in sequence.
+  constexpr Index listing_cost = 64;
+  const bool is_sparse = listing_cost * length(blend.pairs) < triangle_size(size());
+  if (!rough_ || !is_sparse) return Covariance::dual_reader(blend, floor, scratch);
+  scratch.assign(size(), matrix_.placed(blend.pairs), false);
+  return [this, blend, floor, &scratch, &rough = *rough_](Index col, Accumulator& out) {
+    const Index place = matrix_.place(col);
+    const Scalar* column = matrix_.col(col);
+    const double* sample = sample_.col(col).data();
+    Eigen::VectorXi found(place + 1);
+    const Index count = rough.find_apart(column, place, floor, place, found.data());
+    out.clear();
+    for (const std::int32_t at : found.head(count)) {
+      out.at(order()[at]) = column[at] - sample[order()[at]];
+    }
+    scratch.for_column(place, [&](std::int32_t at, double value) {
+      out.at(order()[at]) = blend.kept * (column[at] - sample[order()[at]]) + blend.added * value;
+    });
+  };
+}
+
 template <typename Scalar>
 Residual DenseCovariance<Scalar>::residual(const std::vector<PairValue>& changes,
                                            const SparseSymmetric& precision, Team& team) const {
   return residual_of(matrix_.placed(), variances_(order()), matrix_.placed(changes),
                      {precision.diagonal(order()), matrix_.placed(precision.pairs)}, team);
+}
+
+template <typename Scalar>
+std::optional<Residual> DenseCovariance<Scalar>::quick_residual(
+    const std::vector<PairValue>& changes, const SparseSymmetric& precision, Team& team) const {
+  // With more, it reads W too often to be the cheaper, and T is seldom well conditioned.
+  constexpr Index most_pairs_per_variable = 4;
+  if (length(precision.pairs) > most_pairs_per_variable * size()) return std::nullopt;
+  const LinedMatrix<Scalar>& placed = matrix_.placed();
+  const auto combine = [&](const Variables& places, const double* factors, Accumulator& out) {
+    loops_.combine_in_double(placed.col(0), placed.stride(), size(), places.data(), factors,
+                             length(places), out.dense(size()).data());
+    for (Index k = 0; k < length(places); ++k) {
+      const std::int32_t place = places[k];
+      out.at(place) += factors[k] * (variances_[order()[place]] - placed.col(place)[place]);
+    }
+  };
+  return residual_by_columns(combine, matrix_.placed(changes),
+                             {precision.diagonal(order()), matrix_.placed(precision.pairs)}, team);
 }
 
 template <typename Scalar>
@@ -102,13 +168,25 @@ bool DenseCovariance<Scalar>::start_cold(const LeadingMagnitudes& leading, doubl
   for (Index col = 1; leading.is_cut_short() && col < size(); ++col) groups.join(0, col);
   problem_.for_unpenalized([&](Index row, Index col) { groups.join(row, col); });
   const std::vector<Index> labels = groups.labels();
-  matrix_.fill([&](Index col, Vector& out) {
+  Variables placed(size());
+  for (Index place = 0; place < size(); ++place) {
+    placed[place] = static_cast<std::int32_t>(labels[order()[place]]);
+  }
+  read_sample([&](Index place, const Vector& column) {
+    Scalar* out = matrix_.placed().col(place);
+    const std::int32_t own = placed[place];
     for (Index row = 0; row < size(); ++row) {
-      out[row] = (labels[row] == labels[col] ? kept : 0.0) * sample_(row, col);
+      out[row] = static_cast<Scalar>(kept * column[row]) * static_cast<Scalar>(placed[row] == own);
     }
-    out[col] = variances_[col];
+    out[place] = static_cast<Scalar>(column[place]);
   });
   return true;
+}
+
+template <typename Scalar>
+Index DenseCovariance<Scalar>::begin_sweep(Index coefficients, bool singly) {
+  if (problem_.is_uniform() && !rough_) read_sample([](Index, const Vector&) {});
+  return panel_.begin_sweep(coefficients, singly);
 }
 
 template <typename Scalar>
@@ -145,6 +223,27 @@ void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Ve
 }
 
 template <typename Scalar>
+void DenseCovariance<Scalar>::screen_prediction(Index col, const Vector& bounds, double least,
+                                                double slack, std::vector<Violator>& found,
+                                                int member) {
+  if (!rough_) return find_violators(col, true, bounds, slack, found, member);
+  std::int32_t* places = scratch_[member].rows.data();
+  const Scalar* column = panel_.prediction(col);
+  const double* sample = sample_.col(col).data();
+  const double bound = least + slack * (slack < 0.0 ? largest_unit_ : least_unit_);
+  found.resize(rough_->find_apart(column, matrix_.place(col), bound, size(), places));
+  Index count = 0;
+  for (Index k = 0; k < length(found); ++k) {
+    const std::int32_t row = order()[places[k]];
+    const double excess =
+        (std::abs(column[places[k]] - sample[row]) - bounds[row]) * inverse_units_[row];
+    found[count] = {row, excess};
+    count += static_cast<Index>(excess > slack);
+  }
+  found.resize(count);
+}
+
+template <typename Scalar>
 bool DenseCovariance<Scalar>::extrapolate(const std::vector<PairValue>& duals) {
   if (!may_extrapolate_) return false;
   const Index memory = size() > large ? anderson_memory_if_large : anderson_memory;
@@ -171,6 +270,7 @@ template <typename Scalar>
 void DenseCovariance<Scalar>::make_room() {
   if (size() <= large && may_extrapolate_) return;
   anderson_.reset();
+  rough_.reset();
   grams_.release();
   panel_.release();
 }

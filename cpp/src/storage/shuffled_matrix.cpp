@@ -11,20 +11,8 @@ ShuffledMatrix<Scalar>::ShuffledMatrix(Index size, Team& team, const StorageKern
     : team_(team), loops_(loops), order_(size), places_(size), placed_(size, size) {
   std::iota(order_.begin(), order_.end(), 0);
   std::uint64_t random = 1;
-  shuffle(order_.data(), size, random);
+  gslope::shuffle(order_.data(), size, random);
   for (std::int32_t place = 0; place < size; ++place) places_[order_[place]] = place;
-}
-
-template <typename Scalar>
-void ShuffledMatrix<Scalar>::fill(const ColumnWriter& write) {
-  team_.share(size(), columns_per_task(size()), [&](Index begin, Index end, int) {
-    Vector column(size());
-    for (Index place = begin; place < end; ++place) {
-      write(order_[place], column);
-      Scalar* out = placed_.col(place);
-      for (Index row = 0; row < size(); ++row) out[row] = static_cast<Scalar>(column[order_[row]]);
-    }
-  });
 }
 
 template <typename Scalar>

@@ -95,38 +95,13 @@ void SparseCovariance::combine(const std::int32_t* columns, const double* factor
   }
 }
 
-// The sum of all of E's squares stands in for tr(E^2), so that E need not be kept.
 Residual SparseCovariance::residual(const std::vector<PairValue>& changes,
                                     const SparseSymmetric& precision, Team& team) const {
-  const Index p = ones_.size();
-  SparseColumns links, added;
-  links.assign(p, precision.pairs, true);
-  added.assign(p, changes, true);
-  Vector traces(p), squares(p);
-  std::vector<Accumulator> scratch(team.size(), Accumulator(p));
-  team.share(p, columns_per_task(p), [&](Index begin, Index end, int member) {
-    Accumulator& column = scratch[member];
-    Variables columns;
-    std::vector<double> factors;
-    for (auto col = static_cast<std::int32_t>(begin); col < end; ++col) {
-      team.heed(member);
-      columns.assign(1, col);
-      factors.assign(1, precision.diagonal[col]);
-      links.for_column(col, [&](std::int32_t row, double value) {
-        columns.push_back(row);
-        factors.push_back(value);
-      });
-      combine(columns.data(), factors.data(), length(columns), column);
-      for (Index k = 0; k < length(columns); ++k) {
-        added.for_column(columns[k], [&](std::int32_t row, double value) {
-          column.at(row) += factors[k] * value;
-        });
-      }
-      traces[col] = (column.at(col) -= 1.0);
-      squares[col] = column.squared_norm();
-    }
-  });
-  return {traces.sum(), squares.sum()};
+  const auto combination = [this](const Variables& columns, const double* factors,
+                                  Accumulator& out) {
+    combine(columns.data(), factors, length(columns), out);
+  };
+  return residual_by_columns(combination, changes, precision, team);
 }
 
 bool SparseCovariance::start_cold(const LeadingMagnitudes& /*ranked*/, double /*share*/) {

@@ -54,4 +54,8 @@ class Accumulator {
   Index dense_rows_ = 0;
 };
 
+/// Writes a column of a symmetric matrix, so that all columns together give each pair once. If it
+/// is dense, it ends above the diagonal. Threads may share the reader.
+using ColumnReader = std::function<void(Index, Accumulator&)>;
+
 }  // namespace gslope

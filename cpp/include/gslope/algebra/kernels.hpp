@@ -63,6 +63,10 @@ struct StorageKernels {
   std::ptrdiff_t (*find_above)(const Scalar* values, double bound, std::ptrdiff_t size,
                                std::int32_t* found);
 
+  /// Lists each i with |values_i - step * levels_i| > bound. Returns how many.
+  std::ptrdiff_t (*find_apart)(const Scalar* values, const std::int16_t* levels, Scalar step,
+                               double bound, std::ptrdiff_t size, std::int32_t* found);
+
   /// Lists each i with |a_i - b_i| > bounds_i + slack * units_i. Returns how many.
   std::ptrdiff_t (*find_outside)(const Scalar* a, const double* b, const double* bounds,
                                  const double* units, double slack, std::ptrdiff_t size,
@@ -72,6 +76,10 @@ struct StorageKernels {
   /// |fresh_i| * inverse_units_i < negligible become zero in both.
   double (*replace)(Scalar* column, Scalar* fresh, const Scalar* inverse_units, Scalar negligible,
                     std::ptrdiff_t size);
+
+  /// Writes values, not all zero, as whole numbers of a step, rounded towards zero. Returns the
+  /// step.
+  double (*to_levels)(const double* values, std::ptrdiff_t size, std::int16_t* levels);
 };
 
 /// The inner loops, in one version for each instruction set. Those it inherits are for doubles.

@@ -18,10 +18,11 @@ void sort_decreasing(std::vector<Magnitude>& items, std::vector<Magnitude>& scra
 /// most the penalty's term of its own rank, so it is thresholded to zero and needs no sorting.
 class LeadingMagnitudes {
  public:
-  explicit LeadingMagnitudes(const Penalty& penalty) : penalty_(penalty) {}
+  explicit LeadingMagnitudes(const Penalty& penalty) : penalty_(penalty), cutoff_(penalty.last()) {}
 
-  /// Starts afresh. Threads may make offers at once to different parts.
-  void clear(Index parts = 1);
+  /// Starts afresh. Threads may make offers at once to different parts. Values of at most
+  /// `floor` are left out on trust.
+  void clear(Index parts = 1, double floor = 0.0);
 
   /// Set in the tag of a value that was negative.
   static constexpr std::uint64_t negative = std::uint64_t{1} << 63U;
@@ -31,6 +32,10 @@ class LeadingMagnitudes {
   /// Offers values[i] with the tag first_tag + i. Only the largest `most` of them are taken.
   void offer(const double* values, Index count, std::uint64_t first_tag, Index part = 0,
              Index most = all);
+
+  void offer(double value, std::uint64_t tag, Index part) {
+    if (std::abs(value) > cutoff_) parts_[part].items.push_back(magnitude_of(value, tag));
+  }
 
   /// Ends the offers. Items are then in decreasing order, unless the penalty is constant.
   void rank(Team& team);
@@ -51,6 +56,7 @@ class LeadingMagnitudes {
  private:
   struct Part {
     std::vector<Magnitude> items;
+    std::vector<double> scratch;
     double largest_refused = 0.0;
   };
   struct Block {
@@ -58,11 +64,15 @@ class LeadingMagnitudes {
     double count;
   };
 
+  static Magnitude magnitude_of(double value, std::uint64_t tag) {
+    return {std::abs(value), tag | (value < 0.0 ? negative : 0)};
+  }
+
   /// Drops the offers at or below the cutoff, and returns how many are left.
   Index sift(Team& team);
 
   const Penalty& penalty_;
-  double cutoff_ = 0.0;
+  double cutoff_;
   double largest_refused_ = 0.0;
   std::vector<Part> parts_;
   std::vector<Magnitude> items_;

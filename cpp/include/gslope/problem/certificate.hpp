@@ -52,8 +52,7 @@ class Certificate {
                                                         const std::vector<PairValue>& duals) const;
 
   /// If T is positive definite, a lower bound on p + log det(W T), or -infinity.
-  [[nodiscard]] double bound_by_product(const SparseSymmetric& precision, const DualPoint& point,
-                                        const std::vector<PairValue>& changes) const;
+  [[nodiscard]] double bound_by_product(const Residual& residual) const;
 
   void take_bound(double bound);
 

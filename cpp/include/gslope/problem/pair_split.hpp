@@ -7,9 +7,6 @@
 
 namespace gslope {
 
-/// Writes the part of a symmetric matrix's column that is above the diagonal. Threads may share it.
-using ColumnReader = std::function<void(Index, Accumulator&)>;
-
 ColumnReader reader_of(const ConstMatrixRef& matrix);
 
 /// The sorted-L1 operator on the pairs above the diagonal of a matrix.
@@ -18,8 +15,9 @@ class PairSplit {
   PairSplit(const Problem& problem, Team& team);
 
   /// Splits V into U + step * T, with U in the dual ball and a subgradient of the penalty at T.
-  /// Fills `primal` with the non-zero pairs of T.
-  void split(const ColumnReader& mixed, double step, std::vector<PairValue>& primal);
+  /// Fills `primal` with the non-zero pairs of T. Pairs of at most `floor` are assumed to be none.
+  void split(const ColumnReader& mixed, double step, std::vector<PairValue>& primal,
+             double floor = 0.0);
 
   /// A first split, of the sample itself. Most of its pairs may pass the penalty where few will be
   /// edges, so only the strongest of each column are ranked.
@@ -42,7 +40,7 @@ class PairSplit {
 
   /// Ranks the penalized pairs of a matrix. Items decode with pair_of().
   const LeadingMagnitudes& rank(const ColumnReader& matrix,
-                                Index most_per_column = LeadingMagnitudes::all);
+                                Index most_per_column = LeadingMagnitudes::all, double floor = 0.0);
 
   /// With the sign of the matrix, and times the pair's unit.
   template <typename Item>

@@ -6,6 +6,7 @@
 #include "gslope/problem/problem.hpp"
 #include "gslope/storage/panel_grams.hpp"
 #include "gslope/storage/panel_update.hpp"
+#include "gslope/storage/rough_sample.hpp"
 
 namespace gslope {
 
@@ -34,8 +35,13 @@ class DenseCovariance final : public Covariance {
   [[nodiscard]] double sample(Index row, Index col) const override { return sample_(row, col); }
   [[nodiscard]] double covariance(Index row, Index col) const override { return matrix_(row, col); }
   void read_dual(Index col, Accumulator& out) const override;
+  [[nodiscard]] ColumnReader dual_reader(const Blend& blend, double floor,
+                                         SparseColumns& scratch) const override;
   [[nodiscard]] Residual residual(const std::vector<PairValue>& changes,
                                   const SparseSymmetric& precision, Team& team) const override;
+  [[nodiscard]] std::optional<Residual> quick_residual(const std::vector<PairValue>& changes,
+                                                       const SparseSymmetric& precision,
+                                                       Team& team) const override;
   [[nodiscard]] bool can_factor() const override { return true; }
   [[nodiscard]] bool prefers_product(Index pairs) const override;
   [[nodiscard]] double log_det(const std::vector<PairValue>& changes,
@@ -47,9 +53,7 @@ class DenseCovariance final : public Covariance {
   bool start_cold(const LeadingMagnitudes& ranked, double share) override;
   void fetch_ahead(const std::vector<PairValue>& pairs, Index k) const override;
   [[nodiscard]] const Variables& order() const override { return matrix_.order(); }
-  Index begin_sweep(Index coefficients, bool singly) override {
-    return panel_.begin_sweep(coefficients, singly);
-  }
+  Index begin_sweep(Index coefficients, bool singly) override;
   void fetch(const Variables& columns, const Regressions& regressions) override {
     grams_.fetch(columns, regressions);
   }
@@ -59,6 +63,8 @@ class DenseCovariance final : public Covariance {
   }
   void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
                       std::vector<Violator>& found, int member) override;
+  void screen_prediction(Index col, const Vector& bounds, double least, double slack,
+                         std::vector<Violator>& found, int member) override;
   double accept(const Variables& panel, const Regressions& regressions) override {
     return panel_.accept(panel, regressions);
   }
@@ -76,13 +82,19 @@ class DenseCovariance final : public Covariance {
 
   [[nodiscard]] Index size() const { return matrix_.size(); }
 
+  /// Calls visit(place, column) on each column of S, in order of place, and notes its rough form.
+  template <typename Visit>
+  void read_sample(Visit visit);
+
   ConstMatrixRef sample_;
   const Problem& problem_;
   bool may_extrapolate_;
   Team& team_;
   const StorageKernels<Scalar>& loops_;
   Vector variances_, units_, inverse_units_;
+  double least_unit_, largest_unit_;
   ShuffledMatrix<Scalar> matrix_;
+  std::optional<RoughSample<Scalar>> rough_;  // only if all pairs are penalized alike
   PanelGrams<Scalar> grams_;
   PanelUpdate<Scalar> panel_;
   std::vector<Scratch> scratch_;  // for each member of the team

@@ -14,9 +14,6 @@ namespace gslope {
 template <typename Scalar>
 class ShuffledMatrix {
  public:
-  /// Writes a whole column, in the variables' own order.
-  using ColumnWriter = std::function<void(Index, Vector&)>;
-
   ShuffledMatrix(Index size, Team& team, const StorageKernels<Scalar>& loops);
 
   [[nodiscard]] Index size() const { return length(order_); }
@@ -54,7 +51,11 @@ class ShuffledMatrix {
     }
   }
 
-  void fill(const ColumnWriter& write);
+  /// Puts a column that is in the variables' own order in order of place.
+  void shuffle(const double* column, Vector& out) const {
+    best_kernels().prefetch(column, size());
+    best_kernels().pick(column, order_.data(), size(), out.data());
+  }
 
   /// Copies what is placed above the diagonal to below it.
   void mirror();

@@ -84,6 +84,7 @@ class CoordinateSolver {
   }
 
   void begin() {
+    trusts_ranks_ = false;
     sweep_.start_from(state_.precision);
     sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
     covariance_.forget();
@@ -132,12 +133,17 @@ class CoordinateSolver {
 
   /// Splits U + step * T.
   void split(double step, std::vector<PairValue>& primal) {
-    edges_.assign(state_.problem.size, state_.precision.pairs, false);
-    const auto mixed = [&](Index col, Accumulator& out) {
-      covariance_.read_dual(col, out);
-      edges_.for_column(col, [&](std::int32_t row, double value) { out.at(row) += step * value; });
-    };
-    pairs_.split(mixed, step, primal);
+    const double floor = likely_floor();
+    pairs_.split(covariance_.dual_reader({state_.precision.pairs, 1.0, step}, floor, edges_), step,
+                 primal, floor);
+  }
+
+  /// Many pairs exceed the penalty's last term, but hardly any that are far below those of the last
+  /// split can lead in the next. The certificate ranks them all, so it shows if that was wrong.
+  [[nodiscard]] double likely_floor() const {
+    const Penalty& penalty = state_.problem.penalty;
+    const Index ranks = 3 * length(pairs_.leading().items()) / 2 + state_.problem.size;
+    return trusts_ranks_ && ranks < penalty.size() ? penalty.at(ranks) : penalty.last();
   }
 
   /// Projects U + step * T on the dual ball. That yields the next weights, the dual point and the
@@ -145,6 +151,7 @@ class CoordinateSolver {
   double step_weights() {
     sweep_.estimate_precision(state_.precision);
     split(weight_step(), state_.precision.pairs);
+    trusts_ranks_ = state_.settings.certify && checks_ == 0 && stalls_ == 0;
     const std::vector<PairValue>& duals = pairs_.duals();
     const Vector inverse_variances = covariance_.variances().cwiseInverse();
     entries_.resize(duals.size());
@@ -177,6 +184,8 @@ class CoordinateSolver {
   /// Spends the certificate's work only when it may pass.
   bool certified() {
     if (pacer_.expected_gap() > state_.target_gap()) return false;
+    ++checks_;
+    trusts_ranks_ = false;
     covariance_.make_room();
     Certificate& certificate = state_.certificate;
     if (covariance_.prefers_product(length(state_.precision.pairs))) {
@@ -240,7 +249,8 @@ class CoordinateSolver {
   SparseColumns edges_;
   std::vector<double> entries_;
   double damping_ = first_damping;
-  int restarts_ = 0, swings_ = 0, stalls_ = 0;
+  int restarts_ = 0, swings_ = 0, stalls_ = 0, checks_ = 0;
+  bool trusts_ranks_ = false;
 };
 
 }  // namespace

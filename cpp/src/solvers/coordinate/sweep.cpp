@@ -6,7 +6,7 @@
 namespace gslope {
 namespace {
 
-// A thorough sweep searches each whole column and then its prediction, which gets a second round.
+// A thorough sweep searches the whole of each column's prediction, which gets a second round.
 // Once the regressions grow by less than this share, the pairs that have weights will do. On very
 // sparse graphs it always pays, since they then need only a few sweeps.
 constexpr double growing = 0.25;
@@ -100,7 +100,7 @@ std::optional<double> Sweep::run(double tolerance) {
 bool Sweep::solve_panel(double tolerance) {
   pending_ = panel_;
   // The column as the others left it shows which bounds bind, at no cost in arithmetic.
-  admit_violators(thorough_ ? Search::whole_column : Search::listed_pairs, -tolerance);
+  admit_violators(Search::listed_pairs, -tolerance);
   if (!solve_lassos(tolerance)) return false;
   if (thorough_) {
     admit_violators(Search::prediction, admission_slack * tolerance);
