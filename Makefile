@@ -23,8 +23,8 @@ install = $(1) --no-deps --force-reinstall $(CORE)/*.whl && $(1) $(CORE)/*.whl
 PYTEST := -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 .PRECIOUS: $(VENV)/group-%
-.PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize sanitize-threads wheel \
-	release-check format clean
+.PHONY: demo test test-lowest study bench bench-cpp lint lint-cpp sanitize sanitize-threads test-aarch64 \
+	wheel release-check format clean
 
 demo: $(VENV)/installed $(VENV)/group-demo
 	$(BIN)/python examples/quickstart.py
@@ -77,6 +77,14 @@ build/sanitize-%: $(VENV)/group-native $(CPP) CMakeLists.txt
 	$(BIN)/cmake --build $@
 	touch $@
 
+# Linked statically, so that the emulator needs no libraries of that machine.
+test-aarch64: $(VENV)/group-native
+	$(CMAKE) -B build/aarch64 -DGSLOPE_TESTS=ON -DGSLOPE_WERROR=$(WERROR) \
+		-DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
+		-DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_EXE_LINKER_FLAGS=-static
+	$(BIN)/cmake --build build/aarch64
+	qemu-aarch64 build/aarch64/gslope_tests
+
 wheel: $(VENV)/group-wheel
 	rm -rf dist wheelhouse
 	$(BIN)/python -m build
@@ -86,6 +94,8 @@ wheel: $(VENV)/group-wheel
 release-check:
 	$(MAKE) test-lowest wheel sanitize-threads
 	.ci/try-packages
+	.ci/need g++-aarch64-linux-gnu qemu-user
+	$(MAKE) test-aarch64
 	.ci/need cmake libbenchmark-dev libeigen3-dev libopenblas-dev r-cran-bdgraph r-cran-glasso
 	$(MAKE) bench-cpp WERROR=ON ARGS="--benchmark_min_time=0.01 --benchmark_filter='-admm/1000'"
 	$(MAKE) bench ARGS=--quick
