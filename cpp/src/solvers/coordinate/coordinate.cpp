@@ -84,7 +84,6 @@ class CoordinateSolver {
   }
 
   void begin() {
-    trusts_ranks_ = false;
     sweep_.start_from(state_.precision);
     sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
     covariance_.forget();
@@ -142,8 +141,10 @@ class CoordinateSolver {
   /// split can lead in the next. The certificate ranks them all, so it shows if that was wrong.
   [[nodiscard]] double likely_floor() const {
     const Penalty& penalty = state_.problem.penalty;
-    const Index ranks = 3 * length(pairs_.leading().items()) / 2 + state_.problem.size;
-    return trusts_ranks_ && ranks < penalty.size() ? penalty.at(ranks) : penalty.last();
+    const Index leading = length(pairs_.leading().items());
+    const Index ranks = leading + leading / 2 + state_.problem.size;
+    const bool trusts = state_.settings.certify && leading > 0 && !has_checked_ && stalls_ == 0;
+    return trusts && ranks < penalty.size() ? penalty.at(ranks) : penalty.last();
   }
 
   /// Projects U + step * T on the dual ball. That yields the next weights, the dual point and the
@@ -151,7 +152,6 @@ class CoordinateSolver {
   double step_weights() {
     sweep_.estimate_precision(state_.precision);
     split(weight_step(), state_.precision.pairs);
-    trusts_ranks_ = state_.settings.certify && checks_ == 0 && stalls_ == 0;
     const std::vector<PairValue>& duals = pairs_.duals();
     const Vector inverse_variances = covariance_.variances().cwiseInverse();
     entries_.resize(duals.size());
@@ -184,8 +184,7 @@ class CoordinateSolver {
   /// Spends the certificate's work only when it may pass.
   bool certified() {
     if (pacer_.expected_gap() > state_.target_gap()) return false;
-    ++checks_;
-    trusts_ranks_ = false;
+    has_checked_ = true;
     covariance_.make_room();
     Certificate& certificate = state_.certificate;
     if (covariance_.prefers_product(length(state_.precision.pairs))) {
@@ -249,8 +248,8 @@ class CoordinateSolver {
   SparseColumns edges_;
   std::vector<double> entries_;
   double damping_ = first_damping;
-  int restarts_ = 0, swings_ = 0, stalls_ = 0, checks_ = 0;
-  bool trusts_ranks_ = false;
+  int restarts_ = 0, swings_ = 0, stalls_ = 0;
+  bool has_checked_ = false;
 };
 
 }  // namespace
