@@ -284,7 +284,7 @@ template <typename Scalar, typename Value, typename Bound>
 std::uint32_t exceeding(Size first, Value value, Bound bound) {
   constexpr Lanes<Scalar> lane;
   std::uint32_t bits = 0;
-  for (Size k = 0; k < word; k += lane.width) {
+  for (unsigned k = 0; k < word; k += lane.width) {
     bits |= lane.exceeds(value(lane, first + k), bound(lane, first + k)) << k;
   }
   return bits;
@@ -293,7 +293,7 @@ std::uint32_t exceeding(Size first, Value value, Bound bound) {
 template <typename Integer>
 struct Bits {
   constexpr Bits() {
-    for (Size k = 0; k < word; ++k) at[k] = Integer{1} << k;
+    for (unsigned k = 0; k < word; ++k) at[k] = Integer{1} << k;
   }
   Integer at[word]{};
 };
@@ -325,7 +325,7 @@ Size find(Size size, std::int32_t* found, Value value, Bound bound) {
   }
   for (Size i = 0; size >= word && i < size; i += word) {
     const Size first = i + word <= size ? i : size - word;  // the last word overlaps
-    std::uint32_t bits = exceeding<Scalar>(first, value, bound) >> (i - first);
+    std::uint32_t bits = exceeding<Scalar>(first, value, bound) >> static_cast<unsigned>(i - first);
     for (; bits != 0; bits &= bits - 1) {
       found[count++] = static_cast<std::int32_t>(i + lowest_bit(bits));
     }

@@ -102,7 +102,7 @@ struct Pivots {
     const Index p = left, words = (p + 63) / 64;
     MatrixOf<std::uint64_t> links = MatrixOf<std::uint64_t>::Zero(words, p);
     const auto flip = [&](Index row, Index col) {
-      links(row / 64, col) ^= std::uint64_t{1} << (row % 64);
+      links(row / 64, col) ^= std::uint64_t{1} << static_cast<unsigned>(row % 64);
     };
     std::vector<Index> degrees(p, 1);
     for (Index variable = 0; variable < p; ++variable) flip(variable, variable);

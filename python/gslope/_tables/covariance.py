@@ -29,7 +29,7 @@ def read_covariance(S: TableLike, argument: str = "S") -> tuple[Floats, Floats, 
     check_scales(deviations, names)
     correlation = np.empty(values.shape, order="F")
     # The transpose has the same answer, and may spare a copy.
-    columns = np.require(values.T if values.flags.c_contiguous else values, requirements="FA")
+    columns = np.require(values.T if values.flags.c_contiguous else values, None, ["F", "A"])
     if not _core.symmetric_correlation(columns, deviations, correlation) <= _MAX_ASYMMETRY:
         _require_finite(values, names, argument)
         asymmetry = np.subtract(values, values.T, out=correlation.T)
