@@ -50,7 +50,8 @@ struct HeldChains {
       : roles(std::move(given_roles)),
         variances(std::move(given_variances)),
         chains({cells, std::move(are_levels), nu, std::move(quantiles)},
-               premises_of(cells.cols(), n_samples, roles, strips_of(variances, cells.cols())), faintest_candidate, seeds) {}
+               premises_of(cells.cols(), n_samples, roles, strips_of(variances, cells.cols())),
+               faintest_candidate, seeds) {}
 
   Roles roles;
   Variances variances;
@@ -126,8 +127,8 @@ void bind_evidence(py::module_& module) {
         std::tuple(indices(found.rows), indices(found.cols), std::move(found.probability),
                    std::move(found.estimate), std::move(found.standard_error)),
         std::tuple(std::move(rest.left), std::move(rest.right), std::move(rest.shares),
-                   std::move(rest.information), rest.caution, std::move(rest.sizes), std::move(rest.counts),
-                   std::move(rest.probability)),
+                   std::move(rest.information), rest.caution, std::move(rest.sizes),
+                   std::move(rest.counts), std::move(rest.probability)),
         found.steps, found.settled);
   });
   bind_chains(module);

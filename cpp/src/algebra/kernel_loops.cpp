@@ -2,6 +2,9 @@
 // mostly left to the compiler to vectorise, and call no inline function that the linker shares.
 #include <math.h>  // NOLINT(modernize-deprecated-headers): the C function, not an inline overload
 
+#include <cstring>
+#include <type_traits>
+
 #include "gslope/algebra/kernels.hpp"
 #include "gslope/algebra/normal_loops.hpp"
 #include "gslope/algebra/residual_loops.hpp"
@@ -20,7 +23,7 @@ using Size = std::ptrdiff_t;
 
 constexpr Size line = 64;  // bytes, of the cache
 
-/// What one register holds, and the operations on it that a combination needs.
+/// What one register holds, and the operations on it that the loops need.
 template <typename Sum>
 struct Single {
   using Type = Sum;
@@ -38,20 +41,22 @@ template <typename Sum>
 struct Lanes : Single<Sum> {};
 
 #ifdef __AVX2__
-__m256d load(const double* four) { return _mm256_loadu_pd(four); }
-__m256d load(const float* four) { return _mm256_cvtps_pd(_mm_loadu_ps(four)); }
-
 template <>
 struct Lanes<double> {
   using Type = __m256d;
   static constexpr Size width = 4, held = 8;
   static Type all(double value) { return _mm256_set1_pd(value); }
-  template <typename Stored>
-  static Type load(const Stored* from) {
-    return GSLOPE_KERNEL_SET::load(from);
+  static Type load(const double* from) { return _mm256_loadu_pd(from); }
+  static Type load(const float* from) { return _mm256_cvtps_pd(_mm_loadu_ps(from)); }
+  static Type load(const std::int16_t* from) {
+    const __m128i four = _mm_loadl_epi64(reinterpret_cast<const __m128i*>(from));
+    return _mm256_cvtepi32_pd(_mm_cvtepi16_epi32(four));
   }
   static void store(double* to, Type value) { _mm256_storeu_pd(to, value); }
   static Type add_product(Type sum, Type a, Type b) { return _mm256_fmadd_pd(a, b, sum); }
+  static std::uint32_t exceeds(Type value, Type bound) {
+    return _mm256_movemask_pd(_mm256_cmp_pd(_mm256_andnot_pd(all(-0.0), value), bound, _CMP_GT_OQ));
+  }
 };
 
 template <>
@@ -60,8 +65,16 @@ struct Lanes<float> {
   static constexpr Size width = 8, held = 8;
   static Type all(float value) { return _mm256_set1_ps(value); }
   static Type load(const float* from) { return _mm256_loadu_ps(from); }
+  static Type load(const std::int16_t* from) {
+    const __m128i eight = _mm_loadu_si128(reinterpret_cast<const __m128i*>(from));
+    return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(eight));
+  }
   static void store(float* to, Type value) { _mm256_storeu_ps(to, value); }
   static Type add_product(Type sum, Type a, Type b) { return _mm256_fmadd_ps(a, b, sum); }
+  static std::uint32_t exceeds(Type value, Type bound) {
+    return _mm256_movemask_ps(
+        _mm256_cmp_ps(_mm256_andnot_ps(all(-0.0F), value), bound, _CMP_GT_OQ));
+  }
 };
 #endif
 
@@ -199,99 +212,176 @@ void mirror(Scalar* matrix, Size stride, Size size, Size begin, Size end) {
 }
 
 template <typename Scalar>
-double descend(const LassoView<Scalar>& lasso) {
-  using Lane = Lanes<Scalar>;
+void subtract_line(Scalar* __restrict sums, Scalar factor, const Scalar* __restrict values) {
   constexpr Size per_line = line / sizeof(Scalar);
-  const Size size = lasso.size, stride = lasso.stride;
-  Scalar* __restrict drift = lasso.drift;
-  double largest = 0.0;
-  for (Size k = 0; k < size; ++k) {
-    const Size a = lasso.order[k];
-    const Scalar* __restrict column = lasso.gram + a * stride;
+  // With every load before the first store, no compiler has to prove that they do not overlap.
+  Scalar fresh[per_line];
+  for (Size i = 0; i < per_line; ++i) fresh[i] = sums[i] - factor * values[i];
+  for (Size i = 0; i < per_line; ++i) sums[i] = fresh[i];
+}
+
+// Each step waits for the last. So the next variable's drift is updated apart from the others',
+// without a trip through memory, and the usual case, that the sign stays, takes a short cut.
+template <typename Scalar>
+double descend(const LassoView<Scalar>& given) {
+  const LassoView<Scalar> lasso = given;  // or each store might have changed it
+  if (lasso.size == 0) return 0.0;
+  Size next = lasso.order[0];
+  Scalar ahead = lasso.drift[next];
+  std::uint64_t largest = 0;  // as bits, whose order is the same and whose maximum is faster
+  for (Size k = 1; k <= lasso.size; ++k) {
+    const Size a = next;
+    const Scalar drift = ahead;
+    next = lasso.order[k];
+    ahead = lasso.drift[next];
+    const Scalar* column = lasso.gram + a * lasso.stride;
     const double old = lasso.coefficients[a], weight = lasso.weights[a];
-    // Each step waits for the last, so the usual case, that the sign stays, takes a short cut.
+    // Which ones are zero is hard to predict, but known early, when a wrong guess costs little.
+    if (old == 0.0 && !(fabs(lasso.residual[a] + drift) > weight)) continue;
     const auto offset = static_cast<Scalar>(lasso.residual[a] - copysign(weight, old));
-    Scalar change = (offset + drift[a]) * static_cast<Scalar>(lasso.inverse_diagonal[a]);
+    Scalar change = (offset + drift) * lasso.inverse_diagonal[a];
     double fresh = old + change;
     if (!(fresh * old > 0.0)) {
-      const double pull = (lasso.residual[a] + column[a] * old) + drift[a];
+      const double pull = (lasso.residual[a] + column[a] * old) + drift;
       const double below = pull < weight ? pull : weight;
       fresh = (pull - (below > -weight ? below : -weight)) * lasso.inverse_diagonal[a];
-      if (fresh == old) continue;
       change = static_cast<Scalar>(fresh - old);
     }
+    ahead -= change * column[next];
     lasso.coefficients[a] = fresh;
-    const double moved = double{column[a]} * change * change;
-    largest = moved > largest ? moved : largest;
-    const auto factor = Lane::all(-change);
-    for (Size top = 0; top < stride; top += per_line) {
-      for (Size i = 0; i < per_line; i += Lane::width) {
-        Scalar* sum = drift + top + i;
-        Lane::store(sum, Lane::add_product(Lane::load(sum), factor, Lane::load(column + top + i)));
-      }
+    const double moved = fabs(column[a] * change * change);
+    std::uint64_t bits = 0;
+    memcpy(&bits, &moved, sizeof bits);
+    largest = bits > largest ? bits : largest;
+    for (Size top = 0; top < lasso.stride; top += line / sizeof(Scalar)) {
+      subtract_line(lasso.drift + top, change, column + top);
     }
   }
-  return largest;
+  double moved = 0.0;
+  memcpy(&moved, &largest, sizeof moved);
+  return moved;
 }
 
-#ifdef __AVX2__
+float magnitude(float value) { return fabsf(value); }
+double magnitude(double value) { return fabs(value); }
+
+Size lowest_bit(std::uint32_t bits) {
+#ifdef __GNUC__
+  return __builtin_ctz(bits);
+#else
+  Size place = 0;
+  while ((bits >> place & 1U) == 0) ++place;
+  return place;
+#endif
+}
+
 constexpr Size word = 32;
 
-/// One bit for each of four values whose magnitude exceeds its bound.
-unsigned exceeding(__m256d values, __m256d bounds) {
-  const __m256d magnitudes = _mm256_andnot_pd(_mm256_set1_pd(-0.0), values);
-  return static_cast<unsigned>(_mm256_movemask_pd(_mm256_cmp_pd(magnitudes, bounds, _CMP_GT_OQ)));
+// In a search, value(lane, i) and bound(lane, i) give as many entries from i on as that lane holds.
+#ifdef __AVX2__
+/// Compilers do not find the instruction that turns a comparison into bits.
+template <typename Scalar, typename Value, typename Bound>
+std::uint32_t exceeding(Size first, Value value, Bound bound) {
+  constexpr Lanes<Scalar> lane;
+  std::uint32_t bits = 0;
+  for (unsigned k = 0; k < word; k += lane.width) {
+    bits |= lane.exceeds(value(lane, first + k), bound(lane, first + k)) << k;
+  }
+  return bits;
 }
+#else
+template <typename Integer>
+struct Bits {
+  constexpr Bits() {
+    for (unsigned k = 0; k < word; ++k) at[k] = Integer{1} << k;
+  }
+  Integer at[word]{};
+};
 
-Size list_bits(unsigned bits, Size first, std::int32_t* found) {
+template <typename Scalar, typename Value, typename Bound>
+std::uint32_t exceeding(Size first, Value value, Bound bound) {
+  using Integer = std::conditional_t<sizeof(Scalar) == 4, std::uint32_t, std::uint64_t>;
+  static constexpr Bits<Integer> bit;
+  constexpr Single<Scalar> one;
+  Integer bits = 0;
+#pragma GCC unroll 1  // clang does not vectorise this once it is unrolled
+  for (Size k = 0; k < word; ++k) {
+    const bool exceeds = magnitude(value(one, first + k)) > bound(one, first + k);
+    bits |= bit.at[k] & (exceeds ? ~Integer{0} : 0);
+  }
+  return static_cast<std::uint32_t>(bits);
+}
+#endif
+
+/// Lists each i whose value exceeds its bound in magnitude. It tests a word of them at once, since
+/// a loop that stores as it goes cannot be vectorised.
+template <typename Scalar, typename Value, typename Bound>
+Size find(Size size, std::int32_t* found, Value value, Bound bound) {
+  constexpr Single<Scalar> one;
   Size count = 0;
-  for (; bits != 0; bits &= bits - 1) {
-    found[count++] = static_cast<std::int32_t>(first + _mm_popcnt_u32(~bits & (bits - 1)));
+  for (Size i = 0; size < word && i < size; ++i) {
+    found[count] = static_cast<std::int32_t>(i);
+    count += magnitude(value(one, i)) > bound(one, i) ? 1 : 0;
+  }
+  for (Size i = 0; size >= word && i < size; i += word) {
+    const Size first = i + word <= size ? i : size - word;  // the last word overlaps
+    std::uint32_t bits = exceeding<Scalar>(first, value, bound) >> static_cast<unsigned>(i - first);
+    for (; bits != 0; bits &= bits - 1) {
+      found[count++] = static_cast<std::int32_t>(i + lowest_bit(bits));
+    }
   }
   return count;
 }
-#endif
+
+/// One bound for all. It is rounded down, so that the same values exceed it.
+template <typename Scalar>
+auto common_bound(double bound) {
+  auto own = static_cast<Scalar>(bound);
+  if (own > bound) own = nextafterf(static_cast<float>(own), -HUGE_VALF);
+  return [own](auto lane, Size) { return lane.all(own); };
+}
 
 template <typename Scalar>
 Size find_above(const Scalar* values, double bound, Size size, std::int32_t* found) {
-  Size count = 0, i = 0;
-#ifdef __AVX2__
-  for (; i + word <= size; i += word) {
-    unsigned bits = 0;
-    for (unsigned k = 0; k < word; k += 4) {
-      bits |= exceeding(load(values + i + k), _mm256_set1_pd(bound)) << k;
-    }
-    count += list_bits(bits, i, found + count);
-  }
-#endif
-  for (; i < size; ++i) {
-    found[count] = static_cast<std::int32_t>(i);
-    count += fabs(double{values[i]}) > bound ? 1 : 0;
-  }
-  return count;
+  const auto value = [=](auto lane, Size i) { return lane.load(values + i); };
+  return find<Scalar>(size, found, value, common_bound<Scalar>(bound));
+}
+
+template <typename Scalar>
+Size find_apart(const Scalar* values, const std::int16_t* levels, Scalar step, double bound,
+                Size size, std::int32_t* found) {
+  const auto gap = [=](auto lane, Size i) {
+    return lane.add_product(lane.load(values + i), lane.all(-step), lane.load(levels + i));
+  };
+  return find<Scalar>(size, found, gap, common_bound<Scalar>(bound));
 }
 
 template <typename Scalar>
 Size find_outside(const Scalar* a, const double* b, const double* bounds, const double* units,
                   double slack, Size size, std::int32_t* found) {
-  Size count = 0, i = 0;
-#ifdef __AVX2__
-  for (; i + word <= size; i += word) {
-    unsigned bits = 0;
-    for (unsigned k = 0; k < word; k += 4) {
-      const __m256d gaps = _mm256_sub_pd(load(a + i + k), load(b + i + k));
-      const __m256d room =
-          _mm256_fmadd_pd(_mm256_set1_pd(slack), load(units + i + k), load(bounds + i + k));
-      bits |= exceeding(gaps, room) << k;
-    }
-    count += list_bits(bits, i, found + count);
+  const auto gap = [=](auto lane, Size i) {
+    return lane.add_product(lane.load(a + i), lane.all(-1.0), lane.load(b + i));
+  };
+  const auto room = [=](auto lane, Size i) {
+    return lane.add_product(lane.load(bounds + i), lane.all(slack), lane.load(units + i));
+  };
+  return find<double>(size, found, gap, room);
+}
+
+double to_levels(const double* values, Size size, std::int16_t* __restrict levels) {
+  constexpr Size few = 16;  // maxima side by side, which a compiler may not arrange by itself
+  double tops[few] = {}, top = 0.0;
+  const auto larger = [](double a, double b) { return a > b ? a : b; };
+  Size i = 0;
+  for (; i + few <= size; i += few) {
+#pragma omp simd
+    for (Size k = 0; k < few; ++k) tops[k] = larger(fabs(values[i + k]), tops[k]);
   }
-#endif
-  for (; i < size; ++i) {
-    found[count] = static_cast<std::int32_t>(i);
-    count += fabs(a[i] - b[i]) > bounds[i] + slack * units[i] ? 1 : 0;
-  }
-  return count;
+  for (; i < size; ++i) top = larger(fabs(values[i]), top);
+  for (const double each : tops) top = larger(each, top);
+  const double inverse = INT16_MAX / top;
+  for (i = 0; i < size; ++i) levels[i] = static_cast<std::int16_t>(values[i] * inverse);
+  return top / INT16_MAX;
 }
 
 template <typename Scalar>
@@ -319,8 +409,10 @@ constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
                                         mirror<Scalar>,
                                         descend<Scalar>,
                                         find_above<Scalar>,
+                                        find_apart<Scalar>,
                                         find_outside<Scalar>,
-                                        replace<Scalar>};
+                                        replace<Scalar>,
+                                        to_levels};
 
 }  // namespace
 

@@ -47,7 +47,9 @@ class CommonNeighbours {
   const Vector& with(Index col) {
     shared_.head(col).setZero();
     links_.for_column(col, [this](std::int32_t middle, double first) {
-      links_.for_column(middle, [this, first](std::int32_t row, double second) { shared_[row] += first * second; });
+      links_.for_column(middle, [this, first](std::int32_t row, double second) {
+        shared_[row] += first * second;
+      });
     });
     return shared_;
   }

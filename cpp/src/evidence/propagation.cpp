@@ -92,20 +92,14 @@ double Propagation::step(bool thorough, Team& team) {
   drift_ += change;
   learn_prior(team);
   choose_ridges();
-  if (getenv("TRACE"))
-    fprintf(stderr,
-            "change %.4f listed %ld edges/p %.3f ridge %.5f noise %.4f unl %.3f share %.3f\n",
-            change, list_.size(), mixture_.edge_share() * p_ / 2, wanted_ridges_.mean(),
-            noise_.mean(), (unlisted_.counts * pairs_.unlisted_probability()).sum() / p_,
-            residuals_.shares.size() ? residuals_.shares.mean() : 0.);
   // Beyond n candidates, the ridge does as well.
   width_ = std::min(width_growth * width_, std::max(n_, first_width));
   return change;
 }
 
 bool Propagation::needs_survey() const {
-  const bool is_short =
-      static_cast<double>(wanted_pairs()) > growth_between_surveys * static_cast<double>(surveyed_for_);
+  const bool is_short = static_cast<double>(wanted_pairs()) >
+                        growth_between_surveys * static_cast<double>(surveyed_for_);
   return list_.unlisted() > 0 && (drift_ > drift_between_surveys || is_short);
 }
 
@@ -202,8 +196,9 @@ void Propagation::choose_ridges() {
         static_cast<double>(p_ - list_.count(node)) * unlisted / (noise_[node] * noise_[node]);
   }
   const std::int32_t* members = list_.members(0);
-  for (Index entry = 0; entry < ridges_.size(); ++entry)
+  for (Index entry = 0; entry < ridges_.size(); ++entry) {
     wanted_ridges_[members[entry]] += ridges_[entry];
+  }
   wanted_ridges_ /= static_cast<double>(p_);
 }
 

@@ -166,7 +166,8 @@ void Survey::score(Index top, Index rows, Index first, Index cols, Tile& tile) c
 }
 
 std::vector<ListedPair> Survey::choose(const PairList& earlier, const Premises& premises,
-                                       Index wanted, const std::vector<PairValue>& also, Unlisted& unlisted, Team& team) const {
+                                       Index wanted, const std::vector<PairValue>& also,
+                                       Unlisted& unlisted, Team& team) const {
   const Index p = earlier.nodes();
   const float usual = static_cast<float>(caution_) / (shares_.mean() * information_.mean());
   std::vector<Tally> tallies(team.size(), Tally(usual));

@@ -197,8 +197,9 @@ class WideSolver(Solver):
     ) -> tuple[_core.Result, Iterate[Any]]:
         known = SparseSymmetric.identity(self.prior.n_features) if start is None else start.dual
         sample, penalty, _, _ = problem
+        limits = self.most_entries, self.has_fallback
         result, listed = _core.solve_wide(
-            sample, penalty, known, self.most_entries, settings, self._threads, progress
+            sample, penalty, known, *limits, settings, self._threads, progress
         )
         return self._unless_too_dense(result, SparseSymmetric(*listed))
 

@@ -9,7 +9,8 @@ struct FaintPairs {
   double count = 0.0, mean = 0.0, mean_square = 0.0;
 };
 
-/// The pairs that are likely to have common neighbours: the likeliest, if there are more than `most`.
+/// The pairs that are likely to have common neighbours: the likeliest, if there are more than
+/// `most`.
 std::vector<PairValue> pairs_with_common_neighbours(const PairList& list, Index most,
                                                     const Interrupt& interrupt);
 

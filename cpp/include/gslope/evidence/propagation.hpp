@@ -47,7 +47,7 @@ class Propagation {
   EvidenceSettings settings_;
   double width_;
   double drift_ = infinity;  // the steps' changes since the list was made
-  Index surveyed_for_ = 0;  // the pairs that were wanted then
+  Index surveyed_for_ = 0;   // the pairs that were wanted then
   PairList list_;
   Unlisted unlisted_;
   std::unique_ptr<SharedRidge> shared_;
@@ -55,10 +55,10 @@ class Propagation {
   Residuals residuals_;
   Mixture mixture_;
   Damping prior_damping_{1.0F};
-  Vector noise_;            // each node's residual deviation
+  Vector noise_;                // each node's residual deviation
   double unlisted_site_ = 0.0;  // the mean variance of those sites
-  Vector wanted_ridges_;    // for the next step
-  Eigen::VectorXf ridges_;  // for each entry of the list
+  Vector wanted_ridges_;        // for the next step
+  Eigen::VectorXf ridges_;      // for each entry of the list
   PairPosteriors pairs_;
 };
 

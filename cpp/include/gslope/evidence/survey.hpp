@@ -26,9 +26,11 @@ class Survey {
          double caution);
 
   /// Returns, in order, all pairs but the forbidden ones that are unpenalized, or in `also`, or
-  /// among about `wanted` more with the largest z. Those of the `earlier` list are judged by their own views.
-  std::vector<ListedPair> choose(const PairList& earlier, const Premises& premises, Index wanted, const std::vector<PairValue>& also,
-                                 Unlisted& unlisted, Team& team) const;
+  /// among about `wanted` more with the largest z. Those of the `earlier` list are judged by their
+  /// own views.
+  std::vector<ListedPair> choose(const PairList& earlier, const Premises& premises, Index wanted,
+                                 const std::vector<PairValue>& also, Unlisted& unlisted,
+                                 Team& team) const;
 
   /// All but the sizes, their counts and their probabilities.
   [[nodiscard]] UnlistedEvidence evidence() const;

@@ -132,12 +132,19 @@ class CoordinateSolver {
 
   /// Splits U + step * T.
   void split(double step, std::vector<PairValue>& primal) {
-    edges_.assign(state_.problem.size, state_.precision.pairs, false);
-    const auto mixed = [&](Index col, Accumulator& out) {
-      covariance_.read_dual(col, out);
-      edges_.for_column(col, [&](std::int32_t row, double value) { out.at(row) += step * value; });
-    };
-    pairs_.split(mixed, step, primal);
+    const double floor = likely_floor();
+    pairs_.split(covariance_.dual_reader({state_.precision.pairs, 1.0, step}, floor, edges_), step,
+                 primal, floor);
+  }
+
+  /// Many pairs exceed the penalty's last term, but hardly any that are far below those of the last
+  /// split can lead in the next. The certificate ranks them all, so it shows if that was wrong.
+  [[nodiscard]] double likely_floor() const {
+    const Penalty& penalty = state_.problem.penalty;
+    const Index leading = length(pairs_.leading().items());
+    const Index ranks = leading + leading / 2 + state_.problem.size;
+    const bool trusts = state_.settings.certify && leading > 0 && !has_checked_ && stalls_ == 0;
+    return trusts && ranks < penalty.size() ? penalty.at(ranks) : penalty.last();
   }
 
   /// Projects U + step * T on the dual ball. That yields the next weights, the dual point and the
@@ -177,6 +184,7 @@ class CoordinateSolver {
   /// Spends the certificate's work only when it may pass.
   bool certified() {
     if (pacer_.expected_gap() > state_.target_gap()) return false;
+    has_checked_ = true;
     covariance_.make_room();
     Certificate& certificate = state_.certificate;
     if (covariance_.prefers_product(length(state_.precision.pairs))) {
@@ -241,6 +249,7 @@ class CoordinateSolver {
   std::vector<double> entries_;
   double damping_ = first_damping;
   int restarts_ = 0, swings_ = 0, stalls_ = 0;
+  bool has_checked_ = false;
 };
 
 }  // namespace
