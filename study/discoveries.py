@@ -14,6 +14,7 @@ from . import suite
 from .runner import AS_NORMAL, Row, Truth, markdown, paper_gslope, run, with_error
 
 SIZES = (50, 250, 1000)
+WIDE = 2000  # columns
 REAL = {"bfi": 25, "msq": 75, "sp500_returns": 100}  # and how many of their columns
 
 
@@ -76,6 +77,13 @@ def beyond_the_suite(data: Path, rng: np.random.Generator, case: str) -> Iterato
     }
 
 
+def on_wide_tables(_: Path, rng: np.random.Generator, truth: str, n: int) -> Iterator[Row]:
+    """So wide that only some pairs are listed."""
+    graph = simulate.graph(truth, WIDE, random_state=rng)
+    fit = discover(simulate.sample(simulate.covariance(graph), n, random_state=rng)).fit
+    yield {"FDR": metrics.fdr(fit, graph), "power": metrics.power(fit, graph)}
+
+
 def sign_changes(data: Path, rng: np.random.Generator, table: str) -> Iterator[Row]:
     rows = rng.permutation(_table(data, table))
     X, others = rows[:300], -np.linalg.inv(np.corrcoef(rows[300:].T))
@@ -131,6 +139,10 @@ def report(repeats: int, jobs: int, data: Path) -> Iterator[str]:
     others = pd.concat(repeat(beyond_the_suite, {"case": c}, k) for c, k in cases.items() if c)
     groups = others.groupby("case", sort=False)
     yield "discover on other truths. On independent columns the FDR is the chance of any discovery."
+    yield markdown(pd.DataFrame({score: with_error(groups[score]) for score in ("FDR", "power")}))
+    grid = {"truth": ["random", "cluster", "hub", "scale-free"], "n": [250, 1000]}
+    groups = repeat(on_wide_tables, grid, repeats // 10).groupby(["truth", "n"], sort=False)
+    yield f"discover on {WIDE} columns."
     yield markdown(pd.DataFrame({score: with_error(groups[score]) for score in ("FDR", "power")}))
     if tables:
         groups = repeat(sign_changes, {"table": tables}, repeats // 10).groupby(["table", "method"])

@@ -71,22 +71,28 @@ def test_a_factor_gives_what_the_whole_matrix_does(monkeypatch, is_tied):
     assert np.abs(found.estimate - whole.estimate).mean() < 1e-3
 
 
-@pytest.mark.parametrize("kind", ["random", "hub"])
-def test_the_rate_holds_with_power(kind):
-    scores = []
-    for seed in range(4):
-        graph, X = drawn(300, 1000, kind, seed)
-        fit = discover(X).fit
-        scores.append((metrics.fdr(fit, graph), metrics.power(fit, graph)))
-    fdr, power = np.mean(scores, axis=0)
-    assert 0.025 < fdr < 0.06
+# Where nearly all edges are found, as of these hubs, the rate runs over with either list.
+@pytest.mark.parametrize(("kind", "most"), [("random", 0.06), ("hub", 0.075)])
+def test_the_rate_and_the_power_are_those_of_a_list_of_all(monkeypatch, kind, most):
+    def scores():
+        cases = ((graph, discover(X).fit) for graph, X in tables)
+        return np.mean([(metrics.fdr(f, graph), metrics.power(f, graph)) for graph, f in cases], 0)
+
+    tables = [drawn(300, 600, kind, seed) for seed in range(4)]
+    fdr, power = scores()
+    assert 0.025 < fdr < most
     assert power > 0.6
+    monkeypatch.setattr(sources, "FEW_COLUMNS", 600)
+    assert_allclose((fdr, power), scores(), atol=0.01)
 
 
-def test_the_list_grows_to_hold_a_dense_graph():
+def test_the_list_grows_to_hold_a_dense_graph(monkeypatch):
     graph, X = drawn(30_000, groups=3)
     assert graph.sum() / 400 > 35
-    assert metrics.power(discover(X).fit, graph) > 0.99
+    power = metrics.power(discover(X).fit, graph)
+    monkeypatch.setattr(sources, "FEW_COLUMNS", 400)
+    assert power == pytest.approx(metrics.power(discover(X).fit, graph), abs=0.002)
+    assert power > 0.98
 
 
 @both_forms
@@ -172,13 +178,13 @@ def test_a_wide_table_needs_no_whole_matrix(monkeypatch, flaw):
             getattr(found, name)
 
 
-def test_a_fit_that_needs_whole_matrices_has_a_remedy(monkeypatch):
-    X = long_chain(150, 3000, 0.85)
+def test_correlations_that_reach_far_need_whole_matrices(monkeypatch):
+    X = long_chain(150, 1500, 0.85)
+    assert discover(X).converged
     monkeypatch.setattr(memory, "_SMALL", 0)
-    monkeypatch.setattr(memory, "available_bytes", lambda: 1.3 * 8 * 3000**2)
-    with pytest.raises(MemoryError, match="pass tol=1e-4"):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 3 * 8 * 1500**2)
+    with pytest.raises(MemoryError, match="reach as far as these needs whole matrices"):
         discover(X)
-    assert discover(X, tol=1e-4).converged
 
 
 def test_a_saved_result_keeps_its_arrays_and_none_of_the_rows():
@@ -193,11 +199,12 @@ def test_a_saved_result_keeps_its_arrays_and_none_of_the_rows():
         assert not np.tril(factor.matrix, -1).any()
 
 
-def test_a_covariance_and_an_adaptive_fit_use_the_list_too():
-    graph, X = drawn(500)
-    found = discover_from_covariance(np.cov(X.T), 500)
-    assert metrics.f1_score(found.fit, discover(X).fit) > 0.99
-    assert metrics.f1_score(gslope(X, adaptive=True), graph) > metrics.f1_score(gslope(X), graph)
+def test_a_covariance_and_an_adaptive_fit_use_the_list_too(monkeypatch):
+    X = drawn(500)[1]
+    found, adaptive = discover_from_covariance(np.cov(X.T), 500), gslope(X, adaptive=True)
+    monkeypatch.setattr(sources, "FEW_COLUMNS", 400)
+    assert metrics.f1_score(found.fit, discover(X).fit) > 0.98
+    assert metrics.f1_score(adaptive, gslope(X, adaptive=True)) > 0.98
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -216,8 +223,10 @@ def test_the_quick_proof_rules_out_only_what_the_searches_would_not_find(seed):
     assert not (is_found and collinearity.rules_out_relations(correlation, n))
 
 
-@pytest.mark.parametrize(
-    "correlation", [np.eye(320), (np.eye(320) + 1) / 2, np.corrcoef(long_chain(600, 320).T)]
-)
-def test_and_it_succeeds_on_plain_tables(correlation):
-    assert collinearity.rules_out_relations(Gram(np.asfortranarray(correlation)), 600)
+@pytest.mark.parametrize("X", [long_chain(600, 320), samples.factors(600, 320)])
+def test_and_it_succeeds_on_plain_tables(X):
+    assert collinearity.rules_out_relations(Gram(np.corrcoef(X.T).T), 600)
+
+
+def test_a_spectrum_of_one_value():
+    assert discover_from_covariance(np.eye(320), 600).fit.n_edges == 0

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from gslope import adjust
+
 from . import (
     adjusting,
     evidence,
@@ -94,7 +96,7 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
             for case in workloads.with_missing_values(name, X):
                 yield from targets.missing_values(*case)
     if "evidence" in arguments.only:
-        yield from evidence.sparse_graph(200 if quick else 5000)
+        yield from measure_evidence(arguments, sections, present)
         sections.append(evidence.beside_bdgraph(*((20, 2) if quick else (100, 6))))
     if "draws" in arguments.only:
         for name, X in present("bfi", *([] if quick else ["msq"])).items():
@@ -122,6 +124,24 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
     if built:
         yield from measure_releases(arguments.only, built, present)
     yield from measure_scale(arguments, built[-1] if built else None, sections, present)
+
+
+def measure_evidence(
+    arguments: argparse.Namespace, sections: list[str], present: Callable[..., dict]
+) -> Iterator[targets.Target]:
+    yield from evidence.wide_graph(*((150, 800) if arguments.quick else (250, 15_000)))
+    for name, X in present("random_100" if arguments.quick else "leukemia_12625").items():
+        yield from evidence.genome(name, X)
+    if arguments.quick or arguments.no_release:
+        return
+    if not (earlier := build_release(evidence.ALL_PAIRS, arguments.out / "releases")):
+        sections.append("Skipped the evidence on all pairs: this clone's history lacks it.")
+        return
+    for name, X in present("leukemia_2000").items():
+        yield from evidence.beside_all_pairs(name, adjust(X, n_factors="auto"), earlier, 10)
+    for n, p, least in ((3000, 2000, 5), (250, 100, 1), (250, 30, 1)):
+        X = workloads.random_graph(n, p)
+        yield from evidence.beside_all_pairs(f"random graph, {n} x {p}", X, earlier, least)
 
 
 def measure_groups(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targets.Target]:

@@ -1,17 +1,23 @@
-"""`discover` on a large sparse graph, with draws, and beside BDgraph."""
+"""`discover` on wide tables, with draws, and beside BDgraph."""
 
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
 from threadpoolctl import threadpool_limits
 
-from gslope import discover, metrics, simulate
+from gslope import adjust, discover, metrics, simulate
 
 from . import workloads
 from .peers import has_r_package, run_r
-from .targets import Target, cholesky_seconds
-from .timing import timed
+from .processes import Cost, Runner, costs
+from .targets import Target
+from .timing import best_time, timed
+
+ALL_PAIRS = "97310b5"  # the last commit whose evidence had a site for every pair
 
 _BDGRAPH = """
 a <- commandArgs(TRUE); v <- as.numeric(a[-1]); suppressMessages(library(BDgraph)); set.seed(1)
@@ -21,10 +27,44 @@ writeBin(c(seconds, as.numeric(fit$p_links)), a[1])
 """
 
 
-def sparse_graph(p: int) -> Iterator[Target]:
-    seconds, found = timed(partial(discover, workloads.random_graph(500, p)))
-    ratio = seconds / cholesky_seconds(p) if found.converged else None
-    yield Target(f"discover, random graph, p = {p} ({seconds:.2g} s): / Cholesky", ratio, most=50)
+def genome(name: str, X: np.ndarray) -> Iterator[Target]:
+    adjusted = adjust(X, n_factors="auto")
+    one, two = costs("discover", adjusted, Runner(), Runner(threads=2), is_treated=True)
+    title, gram = f"discover, {name} adjusted, {one.edges} edges", _gram_seconds(adjusted.values)
+    yield Target(f"{title} ({_times(one)}): / Gram of {gram:.3g} s", one.seconds / gram, most=100)
+    yield Target(f"{title}: GB", max(one.peak, two.peak) / 1e9, most=1)
+    yield Target(f"{title}: one thread / two ({_times(two)})", one.seconds / two.seconds, least=1.6)
+
+
+def wide_graph(n: int, p: int) -> Iterator[Target]:
+    X, precision = workloads.with_random_graph(n, p)
+    one, two = costs("discover", X, Runner(), Runner(threads=2), is_treated=True)
+    title, gram = f"discover, random graph, {n} x {p}", _gram_seconds(X)
+    yield Target(f"{title} ({_times(one)}): / Gram of {gram:.3g} s", one.seconds / gram, most=80)
+    yield Target(f"{title}: GB", max(one.peak, two.peak) / 1e9, most=1)
+    yield Target(f"{title}: one thread / two ({_times(two)})", one.seconds / two.seconds, least=1.6)
+    found, true = discover(X).fit.to_sparse(), sparse.triu(precision, 1)
+    count, hits = found.nnz // 2, found.multiply(true).count_nonzero()
+    fdr = 1 - hits / count
+    scores = f"power {hits / true.count_nonzero():.3f}, error {np.sqrt(fdr * hits) / count:.4f}"
+    yield Target(f"{title}: FDR of {count} edges ({scores})", fdr, most=0.055)
+
+
+def beside_all_pairs(name: str, X: object, earlier: Path, least: float) -> Iterator[Target]:
+    new, old = costs("discover", X, Runner(), Runner(earlier), is_treated=True)
+    both = ", ".join(f"{_times(c)}, {c.peak / 1e9:.2f} GB, {c.edges} edges" for c in (old, new))
+    yield Target(f"all pairs / a list, {name} ({both})", old.seconds / new.seconds, least=least)
+
+
+def _times(cost: Cost) -> str:
+    return f"{cost.seconds:.3g} to {cost.slowest:.3g} s"
+
+
+def _gram_seconds(X: np.ndarray) -> float:
+    columns, out = np.asfortranarray(X), np.zeros((X.shape[1],) * 2, order="F")
+    product = partial(blas.dsyrk, 1.0, columns, trans=1, c=out, overwrite_c=True)
+    product()  # so that no time goes to fresh memory
+    return best_time(product)[0]
 
 
 def with_draws(name: str, X: np.ndarray) -> Iterator[Target]:

@@ -11,8 +11,6 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 PROJECT = Path(__file__).resolve().parents[2]
 _MOST_ROUNDS, _PATIENCE = 3, 200  # no round starts after that many seconds
 
@@ -21,8 +19,8 @@ import pickle, sys, warnings, gslope
 from benchmarks.python.timing import best_time, extra_peak_bytes, timed
 warnings.simplefilter("ignore")
 (name, X, options), found = pickle.load(sys.stdin.buffer), []
-if hasattr(gslope, "Treatment"):  # all solve the paper's problem, as the releases before that do
-    options |= {"correlation": "pearson", "null": "normal"}
+if hasattr(gslope, "Treatment") and not options.pop("is_treated", False):
+    options |= {"correlation": "pearson", "null": "normal"}  # as the releases before that solve it
     options |= {"nu": 4} if name == "tslope" else {}
     options |= {"model": "gslope"} if name == "discover" else {}
 call = lambda: getattr(gslope, name)(X, **options)
@@ -45,15 +43,18 @@ class Cost(NamedTuple):
     peak: float  # bytes beyond the table
     edges: int
     point: float | None  # that `select` chose
+    slowest: float = math.nan  # of the rounds
 
 
-def costs(name: str, X: np.ndarray, *runners: Runner, **options: Any) -> list[Cost]:
+def costs(name: str, X: Any, *runners: Runner, **options: Any) -> list[Cost]:
     """Each runner's best call of that function. They take turns, since a machine's speed drifts."""
     start, rounds = time.perf_counter(), []
     while len(rounds) < _MOST_ROUNDS and time.perf_counter() - start < _PATIENCE:
         rounds.append([_cost(runner, pickle.dumps((name, X, options))) for runner in runners])
     return [
-        min(own, key=lambda cost: -math.inf if math.isnan(cost.seconds) else cost.seconds)
+        min(own, key=lambda cost: -math.inf if math.isnan(cost.seconds) else cost.seconds)._replace(
+            slowest=max(cost.seconds for cost in own)
+        )
         for own in zip(*rounds, strict=True)
     ]
 

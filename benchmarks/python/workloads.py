@@ -44,7 +44,11 @@ def chain(n: int, p: int, nu: float | None = None) -> np.ndarray:
 
 
 def random_graph(n: int, p: int) -> np.ndarray:
-    """Rows from a random graph of mean degree 3, with a diagonally dominant precision.
+    return with_random_graph(n, p)[0]
+
+
+def with_random_graph(n: int, p: int) -> tuple[np.ndarray, sparse.csr_array]:
+    """Rows from a random graph of mean degree 3, and their diagonally dominant precision.
 
     The precision is B B', so solving with it turns B z into a sample with nothing of size p².
     """
@@ -55,7 +59,7 @@ def random_graph(n: int, p: int) -> np.ndarray:
     links = sparse.csr_array((signs, (ends, np.tile(np.arange(count), 2))), shape=(p, count))
     root = sparse.hstack((links, 0.5 * sparse.eye_array(p)), format="csr")
     precision, draws = root @ root.T, rng.standard_normal((n, count + p))
-    return np.array([cg(precision, root @ z, rtol=1e-8)[0] for z in draws])
+    return np.array([cg(precision, root @ z, rtol=1e-8)[0] for z in draws]), precision
 
 
 def log_counts(n: int, p: int) -> np.ndarray:

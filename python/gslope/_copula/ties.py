@@ -93,5 +93,4 @@ def require_room_for_jackknife(p: int) -> None:
 
 
 def require_room_for_covariance(p: int) -> None:
-    needed = p * (8 * _MATRICES * p + _LISTS)
-    require_memory(needed, f"the evidence on {p:,} variables", "use fewer variables")
+    require_memory(_MATRICES * 8 * p**2, f"the evidence on {p:,} variables", "use fewer variables")

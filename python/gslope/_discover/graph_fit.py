@@ -26,10 +26,7 @@ from .._tables.prior import Prior
 from .._tables.table import Table
 
 _FALLBACK_PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1)  # tried in turn, so that the fit is shrunk least
-_FAR_REACHING = DenseNeed(
-    "the fit on a graph whose correlations reach as far as these",
-    "pass tol=1e-4, which lets it leave out more of them, or use fewer variables",
-)
+_FAR_REACHING = DenseNeed("a graph whose correlations reach as far as these", "use fewer variables")
 
 
 class Graph(NamedTuple):

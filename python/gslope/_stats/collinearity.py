@@ -113,7 +113,9 @@ def rules_out_relations(correlation: Gram, n: float) -> bool:
         return False
     shifted = np.array(correlation.whole(), order="F")
     ritz = _ritz_values(shifted)
-    floor = max(ritz[:2].max() / _EIGENVALUE_RATIO, _SET_TOLERANCE * (n - p) / n, 2 * SINGLE_ROUNDING)
+    floor = max(
+        ritz[:2].max() / _EIGENVALUE_RATIO, _SET_TOLERANCE * (n - p) / n, 2 * SINGLE_ROUNDING
+    )
     # A quarter of the eigenvalues lie below this, as their mean is one.
     marks = np.minimum(np.r_[floor, ritz, np.inf], 1 / (1 - 1 / _FEWEST_PARTS))
     shifted[np.diag_indices(p)] -= floor
