@@ -73,17 +73,17 @@ def test_a_factor_gives_what_the_whole_matrix_does(monkeypatch, is_tied):
 
 # Where nearly all edges are found, as of these hubs, the rate runs over with either list.
 @pytest.mark.parametrize(("kind", "most"), [("random", 0.06), ("hub", 0.075)])
-def test_the_rate_and_the_power_are_those_of_a_list_of_all(monkeypatch, kind, most):
+def test_the_rate_and_the_f1_are_those_of_a_list_of_all(monkeypatch, kind, most):
     def scores():
-        cases = ((graph, discover(X).fit) for graph, X in tables)
-        return np.mean([(metrics.fdr(f, graph), metrics.power(f, graph)) for graph, f in cases], 0)
+        cases = [(discover(X).fit, graph) for graph, X in tables]
+        return np.mean([(metrics.fdr(*case), metrics.f1_score(*case)) for case in cases], axis=0)
 
     tables = [drawn(300, 600, kind, seed) for seed in range(4)]
-    fdr, power = scores()
+    fdr, f1 = scores()
     assert 0.025 < fdr < most
-    assert power > 0.6
+    assert f1 > 0.75
     monkeypatch.setattr(sources, "FEW_COLUMNS", 600)
-    assert_allclose((fdr, power), scores(), atol=0.01)
+    assert_allclose((fdr, f1), scores(), atol=0.01)
 
 
 def test_the_list_grows_to_hold_a_dense_graph(monkeypatch):
