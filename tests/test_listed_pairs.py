@@ -12,10 +12,15 @@ import reference
 import samples
 from gslope import discover, discover_from_covariance, gslope, metrics, simulate
 from gslope._evidence import sources
+from gslope._models.model import CovarianceModel, Sample
+from gslope._options import Options
 from gslope._results.saved import internals
+from gslope._solving.forms import graph_solver
 from gslope._stats import collinearity, gram
 from gslope._stats.gram import Gram
+from gslope._stats.moments import Scaled
 from gslope._support import memory
+from gslope._tables.prior import Prior
 
 pytestmark = pytest.mark.filterwarnings("ignore:the effective sample size is only")
 ARRAYS = ("probability", "q_values", "estimate", "standard_error")
@@ -147,6 +152,30 @@ def test_the_sparse_fit_has_maximum_likelihood_on_the_graph(n):
 def test_a_wide_table_with_no_edges():
     found = discover(np.random.default_rng(0).standard_normal((200, 800)), fdr=0.001)
     assert (found.converged, found.fit.n_edges, len(found.to_frame())) == (True, 0, 0)
+
+
+def test_the_prior_falls_as_far_on_independent_columns(monkeypatch):
+    X = np.random.default_rng(0).standard_normal((50, 500))
+    expected_edges = discover(X).probability.sum() / 2
+    monkeypatch.setattr(sources, "FEW_COLUMNS", 500)
+    assert expected_edges == pytest.approx(discover(X).probability.sum() / 2, abs=25)
+
+
+def test_the_sparse_fit_names_the_unobserved_pairs():
+    prior = Prior(700, 0, unobserved=np.array([[0, 1]], dtype=np.int32))
+    rows, cols = np.array([[2], [3]], dtype=np.int32)
+    solver = graph_solver(Options(), prior, rows, cols)
+    sample = Sample(np.array([0.5]), np.ones(700), np.zeros(700))
+    assert CovarianceModel(solver, None, 100, 1, sample).fit_constant(0).unobserved_pairs == [
+        (0, 1)
+    ]
+
+
+def test_a_factor_of_correlations_gives_an_exact_diagonal():
+    X = long_chain(80, 400)
+    whole = Gram.correlating(Scaled.of(X)).whole()
+    assert_allclose(whole, np.corrcoef(X.T), atol=1e-12)
+    assert_array_equal(whole.diagonal(), 1)
 
 
 def test_a_copy_in_a_wide_table_gets_a_little_shrinkage():

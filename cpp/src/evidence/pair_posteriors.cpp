@@ -70,9 +70,9 @@ double PairPosteriors::update(const Mixture& prior, Team& team) {
                                        likelihoods.middleRows(k, batch));
     }
   });
-  update_unlisted(prior);
+  const double moves = sums.row(0).sum() + update_unlisted(prior);
   edges_ = sums.row(1).sum() + (unlisted_.counts * unlisted_probability_).sum();
-  return sums.row(0).sum() / std::max(edges_, 1.0);
+  return moves / std::max(edges_, 1.0);
 }
 
 // Returns how far the probabilities would have moved at full pace, and their sum.
@@ -109,7 +109,9 @@ Eigen::Array2d PairPosteriors::update_batch(Index first, Index count, const Mixt
   return sums;
 }
 
-void PairPosteriors::update_unlisted(const Mixture& prior) {
+// Returns how far their probabilities moved, as if at a listed pair's usual pace.
+double PairPosteriors::update_unlisted(const Mixture& prior) {
+  const Eigen::ArrayXd earlier = unlisted_probability_;
   constexpr Index batch = Mixture::batch;
   const Index bins = unlisted_.counts.size();
   unlisted_likelihoods_.resize((bins + batch - 1) / batch * batch, prior.components());
@@ -134,6 +136,8 @@ void PairPosteriors::update_unlisted(const Mixture& prior) {
   }
   unlisted_likelihoods_.conservativeResize(bins, Eigen::NoChange);
   unlisted_site_variance_ = site_variances / std::max<double>(list_.unlisted(), 1.0);
+  if (earlier.size() == 0) return 0.0;
+  return (unlisted_.counts * (unlisted_probability_ - earlier).abs()).sum() / pair_rule.most;
 }
 
 Vector PairPosteriors::counts(const Mixture& prior, Team& team) const {

@@ -158,6 +158,7 @@ void Propagation::renew_list(Team& team) {
     for (const int side : {0, 1}) fresh.view(k, side) = list_.view(old, side);
   }
   list_ = std::move(fresh);
+  pairs_.forget_unlisted();
   drift_ = 0.0;
 }
 

@@ -41,6 +41,7 @@ def discover(
     """Find the edges that can be trusted, with a probability and an interval for each.
 
     It finds the largest set of pairs whose mean probability of being no edge is at most `fdr`.
+    Above 300 columns only the more promising pairs can be found, which limits an `fdr` near one.
     The probabilities are empirical Bayes, so that control is shown by simulation, not proved.
     Near-duplicate columns, and totals beside their items, are set aside with a warning.
 

@@ -75,7 +75,7 @@ def fit_table_on_graph(
         budget = dense_budget(p, 0, _FAR_REACHING, Memory())
         return Solver(options, prior.only(graph.rows, graph.cols), budget)
 
-    fit = fit_sparse_first(fit_by, graph_solver(options, p, graph.rows, graph.cols), dense)
+    fit = fit_sparse_first(fit_by, graph_solver(options, prior, graph.rows, graph.cols), dense)
     fit = with_internals(fit, is_adjusted=original.is_adjusted)
     return _as_student(fit, table, nu) if nu and given.model == "tslope" else fit
 

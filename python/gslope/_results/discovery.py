@@ -54,7 +54,10 @@ class Discovery(RecordWith[DiscoveryInternals], Treated):
 
     @cached_property
     def q_values(self) -> Floats:
-        """The lowest rate at which each pair is a discovery: `q_values <= rate` is a graph."""
+        """The lowest rate at which each pair is a discovery: `q_values <= rate` is a graph.
+
+        Above 300 columns it is one for all but the more promising pairs.
+        """
         pairs = self._internals.pairs
         q_values, (rows, cols) = filled_matrix(pairs.size, 1.0), pairs.listed[:2]
         q_values[rows, cols] = q_values[cols, rows] = self._internals.q_values
@@ -92,7 +95,7 @@ class Discovery(RecordWith[DiscoveryInternals], Treated):
         state = dict(state)
         if "_pairs" in state:
             state["_pairs"] = from_dictionaries(PairEvidence, state["_pairs"])
-        else:  # before format 4, all four matrices were saved
+        else:  # formats 2 and 3 have the four matrices
             matrices = map(state.pop, ("probability", "estimate", "standard_error"))
             listed, q_values = ListedPairs.of_matrices(*matrices), state.pop("q_values")
             state["_pairs"] = PairEvidence(len(q_values), listed)

@@ -81,13 +81,18 @@ def wide_solver(shape: tuple[int, ...], options: Options, memory: Memory) -> Wid
     return WideSolver(options, Prior.of(p), free, most_entries, has_fallback)
 
 
-def graph_solver(options: Options, p: int, rows: Indices, cols: Indices) -> GraphSolver | None:
+def graph_solver(
+    options: Options, prior: Prior, rows: Indices, cols: Indices
+) -> GraphSolver | None:
     """The sparse solver on a given graph, if it is worth a try."""
+    p = prior.n_features
     if options.solver == "admm" or (wide := wide_solver((0, p), options, Memory())) is None:
         return None
     most_entries = wide.most_entries * (_FULLER_ON_GRAPH if wide.has_fallback else 1)
     limits = wide.budget, most_entries, wide.has_fallback
-    return GraphSolver(options, Prior(p, len(rows)), *limits, rows, cols)
+    return GraphSolver(
+        options, Prior(p, len(rows), unobserved=prior.unobserved), *limits, rows, cols
+    )
 
 
 def fit_sparse_first(

@@ -78,10 +78,13 @@ class Gram:
         return type(self)(np.asfortranarray(np.linalg.qr(self.matrix, mode="r")), True)
 
     def whole(self) -> Floats:
+        """For correlations only."""
         if not self.is_factored:
             return self.matrix
         require_memory(8 * len(self) ** 2, f"the correlation matrix of {len(self):,} variables")
-        return self.between(slice(None), slice(None))
+        matrix = self.between(slice(None), slice(None))
+        np.fill_diagonal(matrix, 1)  # The solver is faster if this is exact.
+        return matrix
 
     def largest_before(self) -> Floats:
         """For each column, its largest magnitude above the diagonal."""

@@ -15,8 +15,11 @@ class PairPosteriors {
   /// Both must outlive it, and may change between updates.
   PairPosteriors(PairList& list, const Unlisted& unlisted) : list_(list), unlisted_(unlisted) {}
 
-  /// Moves all sites. Returns how far the listed pairs' probabilities would have moved at full
-  /// pace, relative to the sum of all.
+  /// Must follow a change of the bins.
+  void forget_unlisted() { unlisted_probability_.resize(0); }
+
+  /// Moves all sites. Returns how far the probabilities would have moved at full
+  /// pace, relative to their sum.
   double update(const Mixture& prior, Team& team);
 
   /// From the last update: how many of the penalized pairs each component accounts for.
@@ -40,7 +43,7 @@ class PairPosteriors {
  private:
   Eigen::Array2d update_batch(Index first, Index count, const Mixture& prior,
                               Eigen::Ref<Eigen::MatrixXf> likelihoods);
-  void update_unlisted(const Mixture& prior);
+  double update_unlisted(const Mixture& prior);
 
   PairList& list_;
   const Unlisted& unlisted_;
