@@ -161,9 +161,8 @@ def _discovery(
 
 
 def _warn_if_mostly_missed(evidence: Evidence) -> None:
-    is_weak = evidence.pairs.probability_sum(2) < _LOW_PROBABILITY * evidence.pairs.probability_sum(
-        1
-    )
+    sums = evidence.pairs.probability_sum
+    is_weak = sums(power=2) < _LOW_PROBABILITY * sums(power=1)
     if evidence.effective_size < _FEW_ROWS and is_weak:
         warn(
             f"the effective sample size is only {evidence.effective_size:.0f}, so many edges are "

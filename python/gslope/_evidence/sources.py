@@ -108,7 +108,8 @@ class FixedEvidence:
             )
         unlisted = None
         if rest[0].size:
-            is_forbidden = None if roles is None else np.asarray(self._prior.roles == FORBIDDEN)
+            has_forbidden = roles is not None and (roles == FORBIDDEN).any()
+            is_forbidden = np.asarray(self._prior.roles == FORBIDDEN) if has_forbidden else None
             premises = sample.variances, sample.error_factors, is_forbidden
             unlisted = UnlistedPairs(kept, *rest, *premises)
         self.steps += steps
