@@ -19,8 +19,8 @@ using Column = Eigen::Array<float, Eigen::Dynamic, 1, 0, side>;  // of a tile
 constexpr int size_bins = 512, bins_per_unit = 32;
 // All pairs in the highest bin are listed, so an iteration that diverged could use up the memory.
 constexpr Index most_beyond_all_bins = 4'000'000;
-// The bits of a float rise like its log, so without the lowest they give four bins to an octave.
-constexpr int lowest_bits = 21, variance_bins = 48, bins_below_usual = 12;
+// Read as an integer, a float rises like its log. This gives four bins to an octave.
+constexpr int bits_per_bin = 1U << 21U, variance_bins = 48, bins_below_usual = 12;
 
 template <typename To, typename From>
 To bit_cast(From from) {
@@ -65,7 +65,7 @@ class Survey::Tally {
   };
 
   explicit Tally(float usual_variance)
-      : first_variance_bin_((bit_cast<int>(usual_variance) >> lowest_bits) - bins_below_usual) {}
+      : first_variance_bin_(bit_cast<int>(usual_variance) / bits_per_bin - bins_below_usual) {}
 
   /// Counts some pairs of a column, the first of which is in row `top`.
   void add(Index top, Index col, const Column& sizes, const Column& variances,
@@ -78,7 +78,7 @@ class Survey::Tally {
       if (role == PairRole::forbidden) continue;
       const int bin = role == PairRole::penalized ? bins[k] : size_bins;
       const int bits = bit_cast<int>(variances[k]);
-      const int row = std::clamp((bits >> lowest_bits) - first_variance_bin_, 0, variance_bins - 1);
+      const int row = std::clamp(bits / bits_per_bin - first_variance_bin_, 0, variance_bins - 1);
       ++counts_(row, bin);
       variance_bits_(row, bin) += bits;
       if (bin < least_) continue;
