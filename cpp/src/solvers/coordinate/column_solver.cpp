@@ -53,7 +53,7 @@ void ColumnSolver::find_inactive_violators(Index col, Search search, double slac
       if (excess > slack) found_.push_back({row, excess});
     });
   } else {
-    if (problem_.is_uniform()) {
+    if (search == Search::prediction && problem_.is_uniform()) {
       double least = box_.default_weight;
       box_.weights.for_column(col, [&](auto, double weight) { least = std::min(least, weight); });
       covariance_.screen_prediction(col, bounds_, least, slack, found_, member_);

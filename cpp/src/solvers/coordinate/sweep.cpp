@@ -11,6 +11,7 @@ namespace {
 // sparse graphs it always pays, since they then need only a few sweeps.
 constexpr double growing = 0.25;
 constexpr Index few_neighbours = 8;
+constexpr Index dense_weights = 32;  // in a column; with more, it searches the column itself too
 
 constexpr Index columns_per_turn = 4;  // of a thread, in a search
 
@@ -100,7 +101,9 @@ std::optional<double> Sweep::run(double tolerance) {
 bool Sweep::solve_panel(double tolerance) {
   pending_ = panel_;
   // The column as the others left it shows which bounds bind, at no cost in arithmetic.
-  admit_violators(Search::listed_pairs, -tolerance);
+  // On a dense graph, W loses definiteness if the first lassos miss those of the unlisted pairs.
+  const bool is_dense = length(box_.weights.rows) > dense_weights * problem_.size;
+  admit_violators(thorough_ && is_dense ? Search::whole_column : Search::listed_pairs, -tolerance);
   if (!solve_lassos(tolerance)) return false;
   if (thorough_) {
     admit_violators(Search::prediction, admission_slack * tolerance);

@@ -14,7 +14,7 @@ struct Box {
 };
 
 /// Where to look for pairs outside the box.
-enum class Search : std::uint8_t { listed_pairs, prediction };
+enum class Search : std::uint8_t { listed_pairs, whole_column, prediction };
 
 /// One thread's work on the lasso of one column at a time.
 class ColumnSolver {
