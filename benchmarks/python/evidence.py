@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas
 from threadpoolctl import threadpool_limits
 
 from gslope import adjust, discover, metrics, simulate
@@ -14,8 +13,8 @@ from gslope import adjust, discover, metrics, simulate
 from . import workloads
 from .peers import has_r_package, run_r
 from .processes import Cost, Runner, costs
-from .targets import Target
-from .timing import best_time, timed
+from .targets import Target, gram_seconds
+from .timing import timed
 
 ALL_PAIRS = "97310b5"  # the last commit whose evidence had a site for every pair
 
@@ -29,20 +28,12 @@ writeBin(c(seconds, as.numeric(fit$p_links)), a[1])
 
 def genome(name: str, X: np.ndarray) -> Iterator[Target]:
     adjusted = adjust(X, n_factors="auto")
-    one, two = costs("discover", adjusted, Runner(), Runner(threads=2), is_treated=True)
-    title, gram = f"discover, {name} adjusted, {one.edges} edges", _gram_seconds(adjusted.values)
-    yield Target(f"{title} ({_times(one)}): / Gram of {gram:.3g} s", one.seconds / gram, most=100)
-    yield Target(f"{title}: GB", max(one.peak, two.peak) / 1e9, most=1)
-    yield Target(f"{title}: one thread / two ({_times(two)})", one.seconds / two.seconds, least=1.6)
+    yield from _time_and_memory(f"discover, {name} adjusted", adjusted, adjusted.values, 100)
 
 
 def wide_graph(n: int, p: int) -> Iterator[Target]:
     X, precision = workloads.with_random_graph(n, p)
-    one, two = costs("discover", X, Runner(), Runner(threads=2), is_treated=True)
-    title, gram = f"discover, random graph, {n} x {p}", _gram_seconds(X)
-    yield Target(f"{title} ({_times(one)}): / Gram of {gram:.3g} s", one.seconds / gram, most=80)
-    yield Target(f"{title}: GB", max(one.peak, two.peak) / 1e9, most=1)
-    yield Target(f"{title}: one thread / two ({_times(two)})", one.seconds / two.seconds, least=1.6)
+    yield from _time_and_memory(title := f"discover, random graph, {n} x {p}", X, X, 80)
     found, true = discover(X).fit.to_sparse(), sparse.triu(precision, 1)
     count, hits = found.nnz // 2, found.multiply(true).count_nonzero()
     fdr = 1 - hits / count
@@ -60,11 +51,12 @@ def _times(cost: Cost) -> str:
     return f"{cost.seconds:.3g} to {cost.slowest:.3g} s"
 
 
-def _gram_seconds(X: np.ndarray) -> float:
-    columns, out = np.asfortranarray(X), np.zeros((X.shape[1],) * 2, order="F")
-    product = partial(blas.dsyrk, 1.0, columns, trans=1, c=out, overwrite_c=True)
-    product()  # so that no time goes to fresh memory
-    return best_time(product)[0]
+def _time_and_memory(name: str, X: object, values: np.ndarray, most: float) -> Iterator[Target]:
+    one, two = costs("discover", X, Runner(), Runner(threads=2), is_treated=True)
+    title, gram = f"{name}, {one.edges} edges", gram_seconds(values)
+    yield Target(f"{title} ({_times(one)}): / Gram of {gram:.3g} s", one.seconds / gram, most=most)
+    yield Target(f"{title}: GB", max(one.peak, two.peak) / 1e9, most=1)
+    yield Target(f"{title}: one thread / two ({_times(two)})", one.seconds / two.seconds, least=1.6)
 
 
 def with_draws(name: str, X: np.ndarray) -> Iterator[Target]:

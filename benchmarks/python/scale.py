@@ -1,7 +1,6 @@
 """Large problems: as p grows, on two threads, and beside the last release."""
 
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 from typing import NamedTuple
@@ -9,13 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
-from scipy.linalg import blas
 
 from . import workloads
 from .processes import Cost, Runner, costs
 from .releases import AS_FAST
-from .targets import Target
-from .timing import best_time
+from .targets import Target, gram_seconds
 
 DENSE_CURVE = ("leukemia_1000", "leukemia_3000", "leukemia_6000", "leukemia_12625")
 DENSE_TARGETS = ("riboflavin", "leukemia_3000", "leukemia_12625")
@@ -76,10 +73,8 @@ def sparse_graph(
 
 
 def _seconds_a_flop(X: np.ndarray) -> float:
-    part = np.asfortranarray(X[:, :4000])
-    out = np.zeros((part.shape[1],) * 2, order="F")
-    seconds, _ = best_time(partial(blas.dsyrk, 1.0, part, trans=1, c=out, overwrite_c=True), 1.0)
-    return seconds / (len(part) * out.size)
+    part = X[:, :4000]
+    return gram_seconds(part) / (part.size * part.shape[1])
 
 
 def table(points: dict[str, Point]) -> str:

@@ -122,3 +122,11 @@ def cholesky_seconds(p: int) -> float:
         np.fill_diagonal(matrix, 1)
         times.append(timed(factor)[0])
     return min(times)
+
+
+def gram_seconds(X: np.ndarray) -> float:
+    """One X'X in double precision."""
+    columns, out = np.asfortranarray(X), np.zeros((X.shape[1],) * 2, order="F")
+    product = partial(linalg.blas.dsyrk, 1.0, columns, trans=1, c=out, overwrite_c=True)
+    product()  # so that no time goes to fresh memory
+    return best_time(product)[0]

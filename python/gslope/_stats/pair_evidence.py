@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Positions
 from .arrays import cross
 from .evidence_variance import PairVariances
 from .gram import block, strips
+from .sparse import require_room_for_dense
 
 Quantity = Literal["probability", "estimate", "error"]
 _UNKNOWN = {"probability": 0.0, "estimate": 0.0, "error": 1.0}
@@ -126,6 +126,5 @@ class PairEvidence:
 
 
 def filled_matrix(size: int, value: float) -> Floats:
-    remedy = "use to_frame(), which takes any fdr and needs no such matrix"
-    require_memory(8 * size**2, f"a {size:,} x {size:,} matrix", remedy)
+    require_room_for_dense(size, 8, "use to_frame(), which takes any fdr and needs no such matrix")
     return np.full((size, size), value)

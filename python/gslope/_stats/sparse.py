@@ -9,9 +9,10 @@ from .. import _core
 from .._support.memory import require_memory
 from .._support.types import Floats, Indices, Positions
 
+_USE_EDGES = "use the fit's edges(), to_sparse() or components, which need no such matrix"
 
-def require_room_for_dense(size: int, entry_bytes: int) -> None:
-    remedy = "use the fit's edges(), to_sparse() or components, which need no such matrix"
+
+def require_room_for_dense(size: int, entry_bytes: int, remedy: str = _USE_EDGES) -> None:
     require_memory(entry_bytes * size**2, f"a {size:,} x {size:,} matrix", remedy)
 
 
