@@ -12,12 +12,14 @@ namespace {
 // A mean move of the ridges, times the Gram matrix's largest eigenvalue, is about that matrix's
 // relative change. Less than this is not worth a factorisation.
 constexpr double least_change = 0.05;
+// By the same measure, a ridge this small is left out, so that G is S itself.
+constexpr double negligible_change = 0.1;
 constexpr int power_rounds = 4;  // that test needs the eigenvalue only roughly
 
 constexpr double least_ridge = 1e-8;  // the Gram matrix is a difference that is divided by it
 
 /// The power method, from a start that follows the columns' order and signs.
-double largest_eigenvalue(const Matrix& matrix) {
+double largest_eigenvalue(const ConstMatrixRef& matrix) {
   Index widest = 0;
   matrix.colwise().squaredNorm().maxCoeff(&widest);
   Vector vector = matrix.col(widest);
@@ -43,12 +45,13 @@ ChosenColumns new_block(Index rows, Index cols, SharedRidge::Scratch& scratch) {
 
 class WholeRidge final : public SharedRidge {
  public:
-  WholeRidge(const ConstMatrixRef& sample, const LinearAlgebra& algebra)
+  WholeRidge(const ConstMatrixRef& sample, const LinearAlgebra& algebra, bool may_vanish)
       : SharedRidge(sample.rows(), sample.cols()),
         sample_(sample),
         algebra_(algebra),
         gram_(sample.rows(), sample.cols()) {
     prefer_huge_pages(gram_);
+    if (may_vanish) sample_eigenvalue_ = largest_eigenvalue(sample);
   }
 
   [[nodiscard]] const Matrix* whole() const override { return &gram_; }
@@ -70,6 +73,12 @@ class WholeRidge final : public SharedRidge {
 
  private:
   double factor(Team& /*team*/) override {
+    basis_weights_ = ridges_;
+    if (sample_eigenvalue_ < infinity && ridges_.maxCoeff() == least_ridge) {
+      basis_.view().topRows(gram_.rows()) = (gram_ = sample_).cast<float>();
+      diagonal_ = gram_.diagonal();
+      return sample_eigenvalue_;
+    }
     const Vector roots = ridges_.cwiseSqrt(), inverse_roots = roots.cwiseInverse();
     gram_.triangularView<Eigen::Upper>() = roots.asDiagonal() * sample_ * roots.asDiagonal();
     gram_.diagonal().array() += 1.0;
@@ -80,7 +89,6 @@ class WholeRidge final : public SharedRidge {
       basis_.view().col(col).head(gram_.rows()) = gram_.col(col).cast<float>();
     }
     diagonal_ = gram_.diagonal();
-    basis_weights_ = ridges_;
     return largest_eigenvalue(gram_);
   }
 
@@ -177,16 +185,17 @@ class FactoredRidge final : public SharedRidge {
 }  // namespace
 
 std::unique_ptr<SharedRidge> SharedRidge::of(const Correlations& sample,
-                                             const LinearAlgebra& algebra) {
+                                             const LinearAlgebra& algebra, bool may_vanish) {
   if (sample.is_factored) return std::make_unique<FactoredRidge>(sample.matrix, algebra);
-  return std::make_unique<WholeRidge>(sample.matrix, algebra);
+  return std::make_unique<WholeRidge>(sample.matrix, algebra, may_vanish);
 }
 
 SharedRidge::SharedRidge(Index basis_rows, Index variables) {
   make_room(basis_, basis_rows, variables);
 }
 
-void SharedRidge::approach(const Vector& wanted, Team& team) {
+void SharedRidge::approach(Vector wanted, Team& team) {
+  if (wanted.mean() * sample_eigenvalue_ < negligible_change) wanted.setZero();
   const bool moves = ridges_.size() == 0 ||
                      !((wanted - ridges_).cwiseAbs().mean() * largest_eigenvalue_ < least_change);
   if (moves) ridges_ = wanted.cwiseMax(least_ridge);

@@ -35,13 +35,19 @@ const LeadingMagnitudes& PairSplit::rank(const ColumnReader& matrix, Index most_
 }
 
 void PairSplit::offer_column(std::int32_t col, Index part, Index most, Scratch& scratch) {
-  if (!problem_.is_uniform()) prepare_column(col, part, scratch);
   Accumulator& column = scratch.column;
+  if (!problem_.is_uniform() && column.dense_rows() > 0) prepare_column(col, part, scratch);
   const std::uint64_t tag = static_cast<std::uint64_t>(col) << 32U;
   leading_.offer(column.data(), column.dense_rows(), tag, part, most);
   for (const std::int32_t row : column.listed_rows()) {
-    const auto low = static_cast<std::uint64_t>(std::min(row, col));
-    leading_.offer(column[row], static_cast<std::uint64_t>(std::max(row, col)) << 32U | low, part);
+    const auto [low, high] = std::minmax(row, col);
+    const PairRole role = problem_.role(low, high);
+    if (role == PairRole::penalized) {
+      leading_.offer(column[row] * problem_.unit(low, high),
+                     static_cast<std::uint64_t>(high) << 32U | static_cast<std::uint64_t>(low), part);
+    } else if (role == PairRole::unpenalized && column[row] != 0.0) {
+      unpenalized_[part].push_back({low, high, column[row]});
+    }
   }
 }
 

@@ -38,6 +38,24 @@ void validate(const ConstMatrixRef& sample, const Problem& problem, const Matrix
   }
 }
 
+/// The pairs that are not forbidden, if they are so few that a list beats passes over all pairs.
+std::optional<SparseColumns> few_allowed_pairs(const Problem& problem) {
+  constexpr Index listing_cost = 32;  // of a pair, in pairs that are read in sequence
+  if (problem.roles == nullptr) return std::nullopt;
+  std::vector<PairValue> pairs;
+  for (std::int32_t col = 1; col < problem.size; ++col) {
+    for (std::int32_t row = 0; row < col; ++row) {
+      const PairRole role = problem.roles_of(col)[row];
+      if (role == PairRole::forbidden) continue;
+      pairs.push_back({row, col, role == PairRole::penalized ? 1.0 / problem.unit(row, col) : 0.0});
+    }
+    if (listing_cost * length(pairs) > triangle_size(problem.size)) return std::nullopt;
+  }
+  SparseColumns allowed;
+  allowed.assign(problem.size, pairs, true);
+  return allowed;
+}
+
 bool is_plain_inverse(const Problem& problem) {
   if (problem.penalty.first() > 0.0) return false;
   for (Index col = 1; problem.roles != nullptr && col < problem.size; ++col) {
@@ -155,9 +173,11 @@ void offer_shrunk_sample(SolverState& state, Dense& covariance) {
 
 }  // namespace
 
-Result solve(const ConstMatrixRef& sample, const Problem& problem, const Settings& settings,
+Result solve(const ConstMatrixRef& sample, Problem problem, const Settings& settings,
              const Context& context, MatrixRef dual, const SparseSymmetric* warm_start) {
   validate(sample, problem, dual, warm_start);
+  const std::optional<SparseColumns> allowed = few_allowed_pairs(problem);
+  if (allowed) problem.allowed = &*allowed;
   SolverState state(problem, settings, context);
   Start start = warm_start != nullptr ? start_warm(state, sample, dual, *warm_start) : Start::cold;
   Solver solver = settings.solver == Solver::admm ? Solver::admm : Solver::coordinate;

@@ -84,6 +84,12 @@ void DenseCovariance<Scalar>::write_dual(MatrixRef dual) const {
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::read_dual(Index col, Accumulator& out) const {
+  if (problem_.allowed != nullptr) {
+    out.clear();
+    return problem_.allowed->for_column(col, [&](std::int32_t row, double) {
+      if (row < col) out.at(row) = matrix_(row, col) - sample_(row, col);
+    });
+  }
   Eigen::Map<Vector> values = out.dense(col);
   matrix_.unshuffle(matrix_.col(col), col, values.data());
   values -= sample_.col(col).head(col);
@@ -211,9 +217,18 @@ template <typename Scalar>
 void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Vector& bounds,
                                              double slack, std::vector<Violator>& found,
                                              int member) {
-  auto& [column, rows, lasso] = scratch_[member];
-  matrix_.unshuffle(predicted ? panel_.prediction(col) : matrix_.col(col), size(), column.data());
+  const Scalar* placed = predicted ? panel_.prediction(col) : matrix_.col(col);
   const double* sample = sample_.col(col).data();
+  if (problem_.allowed != nullptr) {
+    found.clear();
+    return problem_.allowed->for_column(col, [&](std::int32_t row, double) {
+      const double excess =
+          (std::abs(placed[matrix_.place(row)] - sample[row]) - bounds[row]) * inverse_units_[row];
+      if (excess > slack) found.push_back({row, excess});
+    });
+  }
+  auto& [column, rows, lasso] = scratch_[member];
+  matrix_.unshuffle(placed, size(), column.data());
   found.resize(loops_.find_outside(column.data(), sample, bounds.data(), units_.data(), slack,
                                    size(), rows.data()));
   for (Index k = 0; k < length(found); ++k) {

@@ -28,13 +28,14 @@ class SharedRidge {
     Variables counting;
   };
 
-  /// The correlations must outlive the result.
-  static std::unique_ptr<SharedRidge> of(const Correlations& sample, const LinearAlgebra& algebra);
+  /// The correlations must outlive the result. If `may_vanish`, a negligible ridge becomes zero
+  /// where that spares a factorisation.
+  static std::unique_ptr<SharedRidge> of(const Correlations& sample, const LinearAlgebra& algebra, bool may_vanish);
 
   virtual ~SharedRidge() = default;
 
   /// Moves to these ridges, unless that would change too little to be worth a factorisation.
-  void approach(const Vector& wanted, Team& team);
+  void approach(Vector wanted, Team& team);
 
   /// Makes the next approach compute G anew, as it must once the sample has changed.
   void forget() { is_stale_ = true; }
@@ -68,6 +69,7 @@ class SharedRidge {
 
   Vector ridges_, diagonal_, basis_weights_;
   LinedMatrix<float> basis_;
+  double sample_eigenvalue_ = infinity;  // S's largest, roughly, if the ridge may vanish
 
  private:
   double largest_eigenvalue_ = infinity, fit_ = 0.0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gslope/algebra/linear_algebra.hpp"
+#include "gslope/algebra/sparse_columns.hpp"
 #include "gslope/penalty/penalty.hpp"
 
 namespace gslope {
@@ -21,6 +22,9 @@ struct Problem {
   const double* units = nullptr;
   /// If not null, a symmetric p x p table of positive numbers that multiply those entries too.
   const double* factors = nullptr;
+  /// Where nearly all pairs are forbidden, solve() lists the others here, under both variables.
+  /// Each value is the pair's bound on |U| for a weight of one.
+  const SparseColumns* allowed = nullptr;
 
   [[nodiscard]] const PairRole* roles_of(Index col) const { return roles + col * size; }
   [[nodiscard]] PairRole role(Index row, Index col) const {

@@ -11,7 +11,7 @@ namespace gslope {
 /// the settings waive that. With a `warm_start` it must begin as such a U for that; otherwise it is
 /// not read. Throws std::invalid_argument for mismatched shapes; numerical outcomes are in the
 /// status.
-Result solve(const ConstMatrixRef& sample, const Problem& problem, const Settings& settings,
+Result solve(const ConstMatrixRef& sample, Problem problem, const Settings& settings,
              const Context& context, MatrixRef dual, const SparseSymmetric* warm_start = nullptr);
 
 }  // namespace gslope

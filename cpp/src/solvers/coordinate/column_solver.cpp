@@ -21,16 +21,19 @@ ColumnSolver::ColumnSolver(const Problem& problem, Covariance& covariance, const
       is_active_(problem.size, 0) {}
 
 void ColumnSolver::load_bounds(Index col) {
-  if (!problem_.is_uniform()) {
+  if (problem_.allowed != nullptr) {  // no other bound is read
+    problem_.allowed->for_column(
+        col, [this](std::int32_t row, double share) { bounds_[row] = share * box_.default_weight; });
+  } else if (!problem_.is_uniform()) {
     problem_.weights_of(col, box_.default_weight, bounds_.array());
+    for (Index row = 0; problem_.roles != nullptr && row < problem_.size; ++row) {
+      const PairRole role = problem_.roles_of(col)[row];
+      if (role != PairRole::penalized) bounds_[row] = role == PairRole::forbidden ? infinity : 0.0;
+    }
   } else if (uniform_ != box_.default_weight) {
     bounds_.setConstant(uniform_ = box_.default_weight);
   } else {
     for (const std::int32_t row : changed_) bounds_[row] = uniform_;
-  }
-  for (Index row = 0; problem_.roles != nullptr && row < problem_.size; ++row) {
-    const PairRole role = problem_.roles_of(col)[row];
-    if (role != PairRole::penalized) bounds_[row] = role == PairRole::forbidden ? infinity : 0.0;
   }
   const SparseColumns& weights = box_.weights;
   weights.for_column(col, [this](std::int32_t row, double weight) { bounds_[row] = weight; });
