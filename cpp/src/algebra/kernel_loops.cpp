@@ -419,6 +419,6 @@ constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
 extern const Kernels kernels;
 const Kernels kernels{
     stored<double>, stored<float>,    GSLOPE_NAME_OF(GSLOPE_KERNEL_SET), bell, draw_within,
-    unexplained,    inverse_residuals};
+    explained,      inverse_residuals};
 
 }  // namespace gslope::GSLOPE_KERNEL_SET

@@ -14,7 +14,7 @@ constexpr Size height = 16;  // a line of floats
 
 /// Adds what one block of the basis explains of one line of rows.
 void explain(const float* line, Size stride, const std::int32_t* columns, const float* block,
-             Size basis_stride, Size depth, float* __restrict explained) {
+             Size basis_stride, const float* weights, Size depth, float* __restrict out) {
   float sums[basis_block][height] = {};
   for (Size k = 0; k < depth; ++k) {
     const float* source = line + columns[k] * stride;
@@ -24,23 +24,24 @@ void explain(const float* line, Size stride, const std::int32_t* columns, const 
       for (Size i = 0; i < height; ++i) sums[col][i] += factor * source[i];
     }
   }
-  for (Size i = 0; i < height; ++i) {
-    for (Size col = 0; col < basis_block; ++col) explained[i] += sums[col][i] * sums[col][i];
+  for (Size col = 0; col < basis_block; ++col) {
+#pragma omp simd
+    for (Size i = 0; i < height; ++i) out[i] += weights[col] * sums[col][i] * sums[col][i];
   }
 }
 
 }  // namespace
 
-void unexplained(const float* matrix, Size stride, Size rows, const std::int32_t* columns,
-                 const float* basis, Size basis_stride, Size count, double* __restrict out) {
+void explained(const float* matrix, Size stride, Size rows, const std::int32_t* columns,
+               const float* basis, Size basis_stride, const float* weights, Size count,
+               float* __restrict out) {
   for (Size top = 0; top < rows; top += height) {
-    float explained[height] = {};
+    for (Size i = 0; i < height; ++i) out[top + i] = 0.0F;
     for (Size first = 0; first < count; first += basis_block) {
       const Size depth = first + basis_block < count ? first + basis_block : count;
-      explain(matrix + top, stride, columns, basis + first * basis_stride, basis_stride, depth,
-              explained);
+      explain(matrix + top, stride, columns, basis + first * basis_stride, basis_stride,
+              weights + first, depth, out + top);
     }
-    for (Size i = 0; i < height; ++i) out[top + i] = 1.0F - explained[i];
   }
 }
 

@@ -67,7 +67,7 @@ Propagation::Propagation(const Correlations& sample, const Premises& premises,
       mixture_(resolving_rows(n_, premises.observed_share),
                std::min(first_degree / static_cast<double>(p_), most_first_share)),
       noise_(Vector::Ones(p_)),
-      wanted_ridges_(Vector::Constant(p_, n_ / static_cast<double>(p_))),
+      wanted_ridges_(Vector::Constant(p_, shared_->first_ridge(n_))),
       pairs_(list_, unlisted_) {
   shared_->approach(wanted_ridges_, team);
   if (settings.lists_all) {

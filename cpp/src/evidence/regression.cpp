@@ -186,8 +186,11 @@ void NodeRegression::find_all_norms() {
   constexpr double rounding = 1e-6;  // of a norm, below which the difference would be noise
   const Index k = width(), size = norms_.size();
   const Eigen::ArrayXd exact = norms_(candidates_);
-  rough_root_.resize(k, k);
-  rough_root_.triangularView<Eigen::StrictlyUpper>() = root_.topLeftCorner(k, k).cast<float>();
+  rough_upper_.setZero(k, k + basis_block);
+  rough_upper_.leftCols(k).triangularView<Eigen::Upper>() =
+      upper_.view().topLeftCorner(k, k).cast<float>();
+  rough_pivots_.setZero(k + basis_block);
+  rough_pivots_.head(k) = inverse_pivots_.cast<float>();
   explain(gram_, size);
   norms_ = (diagonal_ - explained_.head(size).array().cast<double>()).max(rounding * diagonal_);
   norms_(candidates_) = exact;
@@ -195,25 +198,10 @@ void NodeRegression::find_all_norms() {
 
 // For each row b of these columns times L^-T, finds the sum of b^2 * inverse_pivots.
 void NodeRegression::explain(const ChosenColumns& columns, Index rows) {
-  constexpr Index height = strip_bytes / sizeof(float);
-  using Strip = Eigen::Array<float, height, 1>;
-  const Index k = width();
-  if (strip_.rows() < height * k) strip_ = LinedMatrix<float>(height * k, 1);
-  explained_.resize((rows + height - 1) / height * height);
-  for (Index top = 0; top < rows; top += height) {
-    Strip explained = Strip::Zero();
-    for (Index a = 0; a < k; ++a) {
-      Strip::Map(strip_.col(0) + a * height) =
-          Strip::Map(columns.matrix + columns.columns[a] * columns.stride + top);
-    }
-    for (Index a = 0; a < k; ++a) {
-      Eigen::Map<Strip> column(strip_.col(0) + a * height);
-      best_kernels().single.add_combination(strip_.col(0), height, height, counting_.data(),
-                                            &rough_root_(0, a), a, column.data());
-      explained += static_cast<float>(inverse_pivots_[a]) * column.square();
-    }
-    explained_.segment<height>(top) = explained;
-  }
+  explained_.resize(LinedMatrix<float>::whole_lines(rows));
+  best_kernels().explained(columns.matrix, columns.stride, explained_.size(), columns.columns,
+                           rough_upper_.data(), rough_upper_.rows(), rough_pivots_.data(), width(),
+                           explained_.data());
 }
 
 // The sums over all columns come from the basis, and those over the listed ones are taken off.

@@ -13,7 +13,7 @@ namespace {
 // relative change. Less than this is not worth a factorisation.
 constexpr double least_change = 0.05;
 // By the same measure, a ridge this small is left out, so that G is S itself.
-constexpr double negligible_change = 0.1;
+constexpr double negligible_change = 0.2;
 constexpr int power_rounds = 4;  // that test needs the eigenvalue only roughly
 
 constexpr double least_ridge = 1e-8;  // the Gram matrix is a difference that is divided by it
@@ -27,11 +27,10 @@ double largest_eigenvalue(const ConstMatrixRef& matrix) {
   return vector.norm();
 }
 
-/// Grows a matrix to at least this size, in whole strips. None of its entries is left undefined.
+/// Grows a matrix to at least this size, in whole lines. None of its entries is left undefined.
 void make_room(LinedMatrix<float>& matrix, Index rows, Index cols) {
-  constexpr Index strip = strip_bytes / sizeof(float);
   if (rows <= matrix.rows() && cols <= matrix.cols()) return;
-  rows = (std::max(rows, matrix.rows()) + strip - 1) / strip * strip;
+  rows = LinedMatrix<float>::whole_lines(std::max(rows, matrix.rows()));
   matrix = LinedMatrix<float>(rows, std::max(cols, matrix.cols()));
   matrix.view().setZero();
 }
@@ -194,10 +193,21 @@ SharedRidge::SharedRidge(Index basis_rows, Index variables) {
   make_room(basis_, basis_rows, variables);
 }
 
+// Without a strong factor, a long table's own correlations show where to look just as well.
+double SharedRidge::first_ridge(double n) const {
+  constexpr double strong_factor = 10.0;  // an eigenvalue; chance alone gives such a table up to 4
+  const auto p = static_cast<double>(basis_.cols());
+  return n > p && sample_eigenvalue_ < strong_factor ? 0.0 : n / p;
+}
+
 void SharedRidge::approach(Vector wanted, Team& team) {
-  if (wanted.mean() * sample_eigenvalue_ < negligible_change) wanted.setZero();
-  const bool moves = ridges_.size() == 0 ||
-                     !((wanted - ridges_).cwiseAbs().mean() * largest_eigenvalue_ < least_change);
+  const auto is_far = [&] {
+    return ridges_.size() == 0 ||
+           !((wanted - ridges_).cwiseAbs().mean() * largest_eigenvalue_ < least_change);
+  };
+  // Only one that must move vanishes, or it might come and go at the threshold.
+  if (is_far() && wanted.mean() * sample_eigenvalue_ < negligible_change) wanted.setZero();
+  const bool moves = is_far();
   if (moves) ridges_ = wanted.cwiseMax(least_ridge);
   if (!std::exchange(is_stale_, false) && !moves) return;
   largest_eigenvalue_ = factor(team);

@@ -43,6 +43,8 @@ Partials::Partials(const std::vector<Variables>& neighbours)
       inverse_diagonal_(picked_.size()),
       slopes_(picked_.size()),
       rounded_basis_(picked_.size(), picked_.size() + basis_block),
+      ones_(Eigen::ArrayXf::Ones(rounded_basis_.cols())),
+      explained_(rounded_.rows()),
       covariances_(p_, p_),
       variances_(p_, p_),
       inverse_noises_(p_, p_),
@@ -119,9 +121,10 @@ void Partials::find_unexplained(const Variables& near, Index node) {
   }
   rounded_basis_.topLeftCorner(count, count) = basis.cast<float>();
   rounded_basis_.middleCols(count, basis_block).setZero();
-  best_kernels().unexplained(rounded_.col(0), rounded_.stride(), rounded_.rows(), near.data(),
-                             rounded_basis_.data(), rounded_basis_.rows(), count,
-                             unexplained_.data());
+  best_kernels().explained(rounded_.col(0), rounded_.stride(), rounded_.rows(), near.data(),
+                           rounded_basis_.data(), rounded_basis_.rows(), ones_.data(), count,
+                           explained_.data());
+  unexplained_ = (1.0F - explained_).cast<double>();
   unexplained_[node] = 1.0;
   for (const std::int32_t col : near) unexplained_[col] = 1.0;
   const double least = count > 0 ? least_rounded * basis.diagonal().maxCoeff() : 0.0;

@@ -97,11 +97,11 @@ struct Kernels : StorageKernels<double> {
   void (*draw_within)(const float* mean, const float* deviation, const float* low,
                       const float* high, const float* shares, std::ptrdiff_t size, float* out);
 
-  /// One less the squared norm of each row of (`columns` of a matrix) times an upper triangular
-  /// basis. The rows fill whole lines, and the basis is padded with zeros to whole blocks.
-  void (*unexplained)(const float* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
-                      const std::int32_t* columns, const float* basis, std::ptrdiff_t basis_stride,
-                      std::ptrdiff_t count, double* out);
+  /// The weighted squared norm of each row of (`columns` of a matrix) times an upper triangular
+  /// basis. The rows fill whole lines. Zeros pad the basis to whole blocks, which all have weights.
+  void (*explained)(const float* matrix, std::ptrdiff_t stride, std::ptrdiff_t rows,
+                    const std::int32_t* columns, const float* basis, std::ptrdiff_t basis_stride,
+                    const float* weights, std::ptrdiff_t count, float* out);
 
   /// The inverse root of what each variable leaves of another's `variance`, but of at least the
   /// share `least`, to seven digits.

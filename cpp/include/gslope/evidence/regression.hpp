@@ -64,9 +64,8 @@ class NodeRegression {
   LinedMatrix<double> lower_, upper_;  // of B at the candidates' rows; the latter times -excess
   ChosenColumns gram_{};               // G_A at the list's rows
   SharedRidge::Scratch scratch_;
-  Eigen::MatrixXf rough_root_;
-  Eigen::VectorXf residual_, rough_products_, explained_;
-  LinedMatrix<float> strip_;
+  Eigen::MatrixXf rough_upper_;
+  Eigen::VectorXf rough_pivots_, residual_, rough_products_, explained_;
 };
 
 }  // namespace gslope

@@ -8,7 +8,7 @@
 
 namespace gslope {
 
-/// Some columns of a matrix of floats, which can be read to the end of their last strip.
+/// Some columns of a matrix of floats, which can be read to the end of their last line.
 struct ChosenColumns {
   const float* matrix;
   Index stride;
@@ -30,9 +30,13 @@ class SharedRidge {
 
   /// The correlations must outlive the result. If `may_vanish`, a negligible ridge becomes zero
   /// where that spares a factorisation.
-  static std::unique_ptr<SharedRidge> of(const Correlations& sample, const LinearAlgebra& algebra, bool may_vanish);
+  static std::unique_ptr<SharedRidge> of(const Correlations& sample, const LinearAlgebra& algebra,
+                                         bool may_vanish);
 
   virtual ~SharedRidge() = default;
+
+  /// The ridge with which to start on `n` rows.
+  [[nodiscard]] double first_ridge(double n) const;
 
   /// Moves to these ridges, unless that would change too little to be worth a factorisation.
   void approach(Vector wanted, Team& team);

@@ -47,6 +47,7 @@ class Partials {
   Eigen::ArrayXd unexplained_, fitted_;
   Vector picked_, inverse_diagonal_, slopes_;
   Eigen::MatrixXf rounded_basis_;
+  Eigen::ArrayXf ones_, explained_;
   // Column i has node i's view of each column j, with its other neighbours taken out of both: their
   // covariance and j's variance, each times the degrees of freedom, and the inverse deviation of
   // what j then leaves of i.
