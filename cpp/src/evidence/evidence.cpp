@@ -25,8 +25,8 @@ Evidence weigh_evidence(const Correlations& sample, const Premises& premises,
     const bool thorough = steps < opening_steps || steps % thorough_interval == 0;
     const double change = propagation.step(thorough, team);
     context.progress(change);
-    settled =
-        change < settled_change && thorough && steps > opening_steps && !propagation.needs_survey();
+    settled = change < settled_change && thorough && steps > opening_steps &&
+              !propagation.needs_survey() && !propagation.noise_is_moving();
   }
   propagation.finish();
   Evidence evidence = propagation.report(team, context.interrupt);

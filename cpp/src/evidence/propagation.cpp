@@ -15,6 +15,8 @@ constexpr double first_width = 16.0, width_growth = 1.3;
 // So the prior slows sharply when it swings and never recovers, and the noise slows with it.
 constexpr Damping::Rule prior_rule{0.02F, 0.3F, 1.0F, 0.01F, 1.0F};
 constexpr double noise_pace = 0.5;
+// The relative error of a residual deviation, times the root of n, that no estimate would show.
+constexpr double largest_noise_lag = 2.0;
 // A sample that keeps changing makes the prior swing by chance, so it then has a steady pace.
 constexpr float following_pace = 0.3F;
 
@@ -67,7 +69,7 @@ Propagation::Propagation(const Correlations& sample, const Premises& premises,
       mixture_(resolving_rows(n_, premises.observed_share),
                std::min(first_degree / static_cast<double>(p_), most_first_share)),
       noise_(Vector::Ones(p_)),
-      wanted_ridges_(Vector::Constant(p_, shared_->first_ridge(n_))),
+      wanted_ridges_(Vector::Constant(p_, n_ / static_cast<double>(p_))),
       pairs_(list_, unlisted_) {
   shared_->approach(wanted_ridges_, team);
   if (settings.lists_all) {
@@ -173,6 +175,9 @@ void Propagation::regress_nodes(const Effort& effort, double pace, Team& team) {
       fresh[node] = regressions_[member].run(node, noise_, effort, list_, ridges, residuals_);
     }
   });
+  const double lag = (fresh.array() / noise_.array()).log().abs().maxCoeff() * std::sqrt(n_);
+  noise_is_moving_ = lag > largest_noise_lag && lag < noise_lag_;
+  noise_lag_ = lag;
   noise_.array() *= (fresh.array() / noise_.array()).pow(pace);
 }
 

@@ -193,13 +193,6 @@ SharedRidge::SharedRidge(Index basis_rows, Index variables) {
   make_room(basis_, basis_rows, variables);
 }
 
-// Without a strong factor, a long table's own correlations show where to look just as well.
-double SharedRidge::first_ridge(double n) const {
-  constexpr double strong_factor = 10.0;  // an eigenvalue; chance alone gives such a table up to 4
-  const auto p = static_cast<double>(basis_.cols());
-  return n > p && sample_eigenvalue_ < strong_factor ? 0.0 : n / p;
-}
-
 void SharedRidge::approach(Vector wanted, Team& team) {
   const auto is_far = [&] {
     return ridges_.size() == 0 ||

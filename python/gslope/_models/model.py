@@ -106,11 +106,11 @@ class Model(ABC, Generic[_State]):
         return self._fit(weights, start, progress, is_last=True)[0]
 
     def default_fit(self) -> Fit:
-        return self.fit(self.formula_weights("bh", DEFAULT_ALPHA))[0]
+        return self.fit_last(self.formula_weights("bh", DEFAULT_ALPHA))
 
     def fit_constant(self, penalty: float) -> Fit:
         """Fit with one weight for all pairs. Zero gives the maximum-likelihood estimate."""
-        return self.fit(explicit_weights("penalty", penalty, self.solver.prior.n_penalized))[0]
+        return self.fit_last(explicit_weights("penalty", penalty, self.solver.prior.n_penalized))
 
     def fit_without_edges(self) -> tuple[Fit, _State]:
         """Fit under a penalty that leaves only the unpenalized pairs."""

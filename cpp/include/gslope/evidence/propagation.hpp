@@ -23,6 +23,10 @@ class Propagation {
   /// Whether the list is out of date, so that the next step begins by renewing it.
   [[nodiscard]] bool needs_survey() const;
 
+  /// Whether a residual deviation is still closing in on its value. On a long table the
+  /// probabilities settle sooner, while the estimates are many standard errors off.
+  [[nodiscard]] bool noise_is_moving() const { return noise_is_moving_; }
+
   /// Takes up a sample that was changed in place. The sites and the prior carry over.
   void follow_sample();
 
@@ -55,7 +59,9 @@ class Propagation {
   Residuals residuals_;
   Mixture mixture_;
   Damping prior_damping_{1.0F};
-  Vector noise_;                // each node's residual deviation
+  Vector noise_;  // each node's residual deviation
+  double noise_lag_ = 0.0;
+  bool noise_is_moving_ = false;
   double unlisted_site_ = 0.0;  // the mean variance of those sites
   Vector wanted_ridges_;        // for the next step
   Eigen::VectorXf ridges_;      // for each entry of the list

@@ -35,9 +35,6 @@ class SharedRidge {
 
   virtual ~SharedRidge() = default;
 
-  /// The ridge with which to start on `n` rows.
-  [[nodiscard]] double first_ridge(double n) const;
-
   /// Moves to these ridges, unless that would change too little to be worth a factorisation.
   void approach(Vector wanted, Team& team);
 
