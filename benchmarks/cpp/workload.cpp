@@ -7,7 +7,8 @@
 using Lapack = gslope::LapackAlgebra<int>;
 
 extern "C" {
-std::remove_pointer_t<Lapack::Triangular> dpotrf_, dpotri_;
+std::remove_pointer_t<Lapack::Triangular<double>> dpotrf_, dpotri_;
+std::remove_pointer_t<Lapack::Triangular<float>> spotrf_, spotri_;
 std::remove_pointer_t<Lapack::Syevd> dsyevd_;
 std::remove_pointer_t<Lapack::Syrk> dsyrk_;
 std::remove_pointer_t<Lapack::Gemm<double>> dgemm_;
@@ -18,7 +19,8 @@ std::remove_pointer_t<Lapack::Trsm> dtrsm_;
 namespace gslope::benchmarks {
 
 const LinearAlgebra& lapack() {
-  static const Lapack algebra({dpotrf_, dpotri_, dsyevd_, dsyrk_, dgemm_, dtrsm_, sgemm_});
+  static const Lapack algebra(
+      {dpotrf_, dpotri_, spotrf_, spotri_, dsyevd_, dsyrk_, dgemm_, dtrsm_, sgemm_});
   return algebra;
 }
 

@@ -44,6 +44,8 @@ std::unique_ptr<LinearAlgebra> load() {
   typename LapackAlgebra<Int>::Routines routines{};
   find(routines.dpotrf, "scipy.linalg.cython_lapack", "dpotrf");
   find(routines.dpotri, "scipy.linalg.cython_lapack", "dpotri");
+  find(routines.spotrf, "scipy.linalg.cython_lapack", "spotrf");
+  find(routines.spotri, "scipy.linalg.cython_lapack", "spotri");
   find(routines.dsyevd, "scipy.linalg.cython_lapack", "dsyevd");
   find(routines.dsyrk, "scipy.linalg.cython_blas", "dsyrk");
   find(routines.dgemm, "scipy.linalg.cython_blas", "dgemm");

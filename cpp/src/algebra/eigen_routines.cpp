@@ -56,6 +56,13 @@ void LinearAlgebra::invert_tile(MatrixRef root) const {
   update_tile(Form::plain, inverse, 1.0, 0.0, root);
 }
 
+bool LinearAlgebra::invert_single_tile(Eigen::Ref<Eigen::MatrixXf> matrix) const {
+  Matrix exact = matrix.cast<double>();
+  const bool is_definite = invert(exact);
+  matrix = exact.cast<float>();
+  return is_definite;
+}
+
 void LinearAlgebra::update_tile(Form form, ConstMatrixRef factor, double scale, double keep,
                                 MatrixRef out) const {
   if (keep == 0.0) out.triangularView<Eigen::Upper>().setZero();

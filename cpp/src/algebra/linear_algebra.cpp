@@ -21,15 +21,17 @@ struct Halves {
   MatrixRef first, between, second;
 };
 
-}  // namespace
-
-void mirror_upper(MatrixRef matrix) {
-  constexpr Index width = 32;  // columns: four cache lines of each row
+template <typename Scalar>
+void mirror(Eigen::Ref<MatrixOf<Scalar>> matrix, const StorageKernels<Scalar>& loops) {
+  constexpr Index width = 256 / sizeof(Scalar);  // columns: four cache lines of each row
   for (Index begin = 0, p = matrix.rows(); begin < p; begin += width) {
-    best_kernels().mirror(matrix.data(), matrix.outerStride(), p, begin,
-                          std::min(begin + width, p));
+    loops.mirror(matrix.data(), matrix.outerStride(), p, begin, std::min(begin + width, p));
   }
 }
+
+}  // namespace
+
+void mirror_upper(MatrixRef matrix) { mirror<double>(matrix, best_kernels()); }
 
 bool LinearAlgebra::cholesky(MatrixRef matrix) const {
   // Some builds report success on NaN.
@@ -46,6 +48,12 @@ bool LinearAlgebra::invert(MatrixRef matrix) const {
   invert_from_cholesky(matrix);
   mirror_upper(matrix);
   return true;
+}
+
+bool LinearAlgebra::invert(Eigen::Ref<Eigen::MatrixXf> matrix) const {
+  if (matrix.rows() > tile_ || !invert_single_tile(matrix)) return false;
+  mirror<float>(matrix, best_kernels().single);
+  return matrix.diagonal().allFinite();
 }
 
 void LinearAlgebra::invert_from_cholesky(MatrixRef root) const {

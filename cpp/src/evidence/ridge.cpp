@@ -44,16 +44,13 @@ ChosenColumns new_block(Index rows, Index cols, SharedRidge::Scratch& scratch) {
 
 class WholeRidge final : public SharedRidge {
  public:
-  WholeRidge(const ConstMatrixRef& sample, const LinearAlgebra& algebra, bool may_vanish)
-      : SharedRidge(sample.rows(), sample.cols()),
-        sample_(sample),
-        algebra_(algebra),
-        gram_(sample.rows(), sample.cols()) {
-    prefer_huge_pages(gram_);
-    if (may_vanish) sample_eigenvalue_ = largest_eigenvalue(sample);
+  WholeRidge(const ConstMatrixRef& sample, const LinearAlgebra& algebra, bool is_large)
+      : SharedRidge(sample.rows(), sample.cols()), sample_(sample), algebra_(algebra) {
+    if (is_large) sample_eigenvalue_ = largest_eigenvalue(sample);
   }
 
-  [[nodiscard]] const Matrix* whole() const override { return &gram_; }
+  [[nodiscard]] const Matrix* whole() const override { return gram_.size() > 0 ? &gram_ : nullptr; }
+  [[nodiscard]] bool basis_is_gram() const override { return true; }
 
   ChosenColumns block(const std::int32_t* rows, Index count, const Variables& columns,
                       Scratch& scratch) const override {
@@ -73,22 +70,46 @@ class WholeRidge final : public SharedRidge {
  private:
   double factor(Team& /*team*/) override {
     basis_weights_ = ridges_;
-    if (sample_eigenvalue_ < infinity && ridges_.maxCoeff() == least_ridge) {
-      basis_.view().topRows(gram_.rows()) = (gram_ = sample_).cast<float>();
-      diagonal_ = gram_.diagonal();
-      return sample_eigenvalue_;
+    const Index p = sample_.cols();
+    auto basis = basis_.view().topRows(p);
+    if (factor_in_single(basis)) {
+      gram_ = {};
+      diagonal_ = basis.diagonal().cast<double>();
+      return sample_eigenvalue_ / (1.0 + ridges_.mean() * sample_eigenvalue_);
     }
-    const Vector roots = ridges_.cwiseSqrt(), inverse_roots = roots.cwiseInverse();
-    gram_.triangularView<Eigen::Upper>() = roots.asDiagonal() * sample_ * roots.asDiagonal();
-    gram_.diagonal().array() += 1.0;
-    if (!algebra_.invert(gram_)) throw std::invalid_argument("the correlations are indefinite");
-    gram_.diagonal().array() -= 1.0;
-    for (Index col = 0; col < gram_.cols(); ++col) {
-      gram_.col(col).array() *= -inverse_roots[col] * inverse_roots.array();
-      basis_.view().col(col).head(gram_.rows()) = gram_.col(col).cast<float>();
-    }
+    gram_.resize(p, p);
+    prefer_huge_pages(gram_);
+    if (!factor_in<double>(gram_)) throw std::invalid_argument("the correlations are indefinite");
+    basis = gram_.cast<float>();
     diagonal_ = gram_.diagonal();
     return largest_eigenvalue(gram_);
+  }
+
+  /// False unless the sample is large and floats give G to about five digits.
+  [[nodiscard]] bool factor_in_single(Eigen::Ref<Eigen::MatrixXf> gram) const {
+    constexpr double most_magnified = 300.0;  // rounding, by the inverse and then by the division
+    if (sample_eigenvalue_ == infinity) return false;
+    if (ridges_.maxCoeff() == least_ridge) {
+      gram = sample_.cast<float>();
+      return true;
+    }
+    const double condition = 1.0 + ridges_.maxCoeff() * sample_eigenvalue_;
+    return condition < most_magnified * std::min(ridges_.minCoeff(), 1.0) && factor_in<float>(gram);
+  }
+
+  template <typename Scalar>
+  [[nodiscard]] bool factor_in(Eigen::Ref<MatrixOf<Scalar>> gram) const {
+    const Vector roots = ridges_.cwiseSqrt();
+    const VectorOf<Scalar> inverse_roots = roots.cwiseInverse().cast<Scalar>();
+    gram.template triangularView<Eigen::Upper>() =
+        (roots.asDiagonal() * sample_ * roots.asDiagonal()).template cast<Scalar>();
+    gram.diagonal().array() += 1;
+    if (!algebra_.invert(gram)) return false;
+    gram.diagonal().array() -= 1;
+    for (Index col = 0; col < gram.cols(); ++col) {
+      gram.col(col).array() *= -inverse_roots[col] * inverse_roots.array();
+    }
+    return true;
   }
 
   ConstMatrixRef sample_;
@@ -110,6 +131,8 @@ class FactoredRidge final : public SharedRidge {
     mirror_upper(outer_);
     diagonal_.resize(columns.cols());
   }
+
+  [[nodiscard]] bool basis_is_gram() const override { return false; }
 
   ChosenColumns block(const std::int32_t* rows, Index count, const Variables& columns,
                       Scratch& scratch) const override {
@@ -184,9 +207,9 @@ class FactoredRidge final : public SharedRidge {
 }  // namespace
 
 std::unique_ptr<SharedRidge> SharedRidge::of(const Correlations& sample,
-                                             const LinearAlgebra& algebra, bool may_vanish) {
+                                             const LinearAlgebra& algebra, bool is_large) {
   if (sample.is_factored) return std::make_unique<FactoredRidge>(sample.matrix, algebra);
-  return std::make_unique<WholeRidge>(sample.matrix, algebra, may_vanish);
+  return std::make_unique<WholeRidge>(sample.matrix, algebra, is_large);
 }
 
 SharedRidge::SharedRidge(Index basis_rows, Index variables) {

@@ -215,7 +215,7 @@ std::vector<ListedPair> Survey::choose(const PairList& earlier, const Premises& 
 UnlistedEvidence Survey::evidence() const {
   UnlistedEvidence evidence;
   evidence.left = residuals_.combinations * inverse_noise_.matrix().asDiagonal();
-  if (shared_.whole() != nullptr) {
+  if (shared_.basis_is_gram()) {
     evidence.left.array().colwise() *= weights_;
   } else {
     evidence.right =

@@ -11,7 +11,8 @@ namespace gslope {
 template <typename Int>
 class LapackAlgebra final : public LinearAlgebra {
  public:
-  using Triangular = void (*)(const char*, const Int*, double*, const Int*, Int*);
+  template <typename Real>
+  using Triangular = void (*)(const char*, const Int*, Real*, const Int*, Int*);
   using Syevd = void (*)(const char*, const char*, const Int*, double*, const Int*, double*,
                          double*, const Int*, Int*, const Int*, Int*);
   using Syrk = void (*)(const char*, const char*, const Int*, const Int*, const double*,
@@ -24,8 +25,8 @@ class LapackAlgebra final : public LinearAlgebra {
                         const double*, const double*, const Int*, double*, const Int*);
 
   struct Routines {
-    Triangular dpotrf;
-    Triangular dpotri;
+    Triangular<double> dpotrf, dpotri;
+    Triangular<float> spotrf, spotri;
     Syevd dsyevd;
     Syrk dsyrk;
     Gemm<double> dgemm;
@@ -79,6 +80,10 @@ class LapackAlgebra final : public LinearAlgebra {
 
   void invert_tile(MatrixRef root) const override { call(routines_.dpotri, root); }
 
+  [[nodiscard]] bool invert_single_tile(Eigen::Ref<Eigen::MatrixXf> matrix) const override {
+    return call(routines_.spotrf, matrix) == 0 && call(routines_.spotri, matrix) == 0;
+  }
+
   void update_tile(Form form, ConstMatrixRef factor, double scale, double keep,
                    MatrixRef out) const override {
     const Int size = narrow(out.rows());
@@ -107,7 +112,8 @@ class LapackAlgebra final : public LinearAlgebra {
     return narrow(std::max<Index>(matrix.outerStride(), 1));
   }
 
-  static Int call(Triangular routine, MatrixRef& matrix) {
+  template <typename Real, typename Dense>
+  static Int call(Triangular<Real> routine, Dense& matrix) {
     const Int size = narrow(matrix.rows()), stride = stride_of(matrix);
     Int info = 0;
     routine("U", &size, matrix.data(), &stride, &info);

@@ -34,6 +34,9 @@ class LinearAlgebra {
   /// Overwrites a matrix with its whole inverse. False if it is not positive definite.
   [[nodiscard]] bool invert(MatrixRef matrix) const;
 
+  /// The same in single precision. It is also false if the matrix is larger than a tile.
+  [[nodiscard]] bool invert(Eigen::Ref<Eigen::MatrixXf> matrix) const;
+
   /// out = F F', added to what is there if `accumulate`.
   void outer_product(ConstMatrixRef factor, MatrixRef out, bool accumulate = false) const {
     update(Form::plain, factor, 1.0, accumulate ? 1.0 : 0.0, out);
@@ -63,6 +66,7 @@ class LinearAlgebra {
  protected:
   [[nodiscard]] virtual bool cholesky_tile(MatrixRef matrix) const;
   virtual void invert_tile(MatrixRef root) const;
+  [[nodiscard]] virtual bool invert_single_tile(Eigen::Ref<Eigen::MatrixXf> matrix) const;
   virtual void update_tile(Form form, ConstMatrixRef factor, double scale, double keep,
                            MatrixRef out) const;
 

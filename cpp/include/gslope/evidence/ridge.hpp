@@ -28,10 +28,10 @@ class SharedRidge {
     Variables counting;
   };
 
-  /// The correlations must outlive the result. If `may_vanish`, a negligible ridge becomes zero
-  /// where that spares a factorisation.
+  /// The correlations must outlive the result. If they are large, factorisations cost more than
+  /// the rest of a step, so floats serve where they can, and a negligible ridge becomes zero.
   static std::unique_ptr<SharedRidge> of(const Correlations& sample, const LinearAlgebra& algebra,
-                                         bool may_vanish);
+                                         bool is_large);
 
   virtual ~SharedRidge() = default;
 
@@ -46,7 +46,7 @@ class SharedRidge {
   /// The trace of D G: the degrees of freedom that the ridge uses.
   [[nodiscard]] double fit() const { return fit_; }
 
-  /// G in double precision, or null if it is never formed.
+  /// G in double precision, or null if it is not formed so.
   [[nodiscard]] virtual const Matrix* whole() const { return nullptr; }
 
   /// G at `count` rows, which are in order, and at these columns.
@@ -57,6 +57,7 @@ class SharedRidge {
   /// combination b of them, the sum of basis_weights * b^2 is that of d * (the same of G)^2.
   [[nodiscard]] const LinedMatrix<float>& basis() const { return basis_; }
   [[nodiscard]] const Vector& basis_weights() const { return basis_weights_; }
+  [[nodiscard]] virtual bool basis_is_gram() const = 0;
 
   /// For combinations of the basis: the same ones of G's columns, at the rows from `first`.
   virtual void expand(const Eigen::Ref<const Eigen::MatrixXf>& combinations, Index first,
@@ -70,7 +71,7 @@ class SharedRidge {
 
   Vector ridges_, diagonal_, basis_weights_;
   LinedMatrix<float> basis_;
-  double sample_eigenvalue_ = infinity;  // S's largest, roughly, if the ridge may vanish
+  double sample_eigenvalue_ = infinity;  // S's largest, roughly, if it is whole and large
 
  private:
   double largest_eigenvalue_ = infinity, fit_ = 0.0;
