@@ -100,6 +100,7 @@ target_link_libraries(gslope_core PUBLIC Eigen3::Eigen Threads::Threads)
 function(add_kernel_set name)
   add_library(gslope_${name} OBJECT
     cpp/src/algebra/kernel_loops.cpp
+    cpp/src/algebra/lasso_loops.cpp
     cpp/src/algebra/normal_loops.cpp
     cpp/src/algebra/residual_loops.cpp)
   target_include_directories(gslope_${name} PRIVATE cpp/include)

@@ -28,17 +28,18 @@ Result solve_dense(const ConstMatrixRef& sample, const Penalty& penalty,
   return solve(sample, problem, settings, context, dual, warm_start ? &start : nullptr);
 }
 
-std::pair<Result, Triplets> solve_sparse(const ConstMatrixRef& columns, const Penalty& penalty,
-                                         const Triplets& listed, Index most_entries,
-                                         bool has_fallback, const Settings& settings, int threads,
+std::pair<Result, Triplets> solve_sparse(const ConstMatrixRef& sample, bool is_factored,
+                                         const Penalty& penalty, const Triplets& listed,
+                                         Index most_entries, bool has_fallback,
+                                         const Settings& settings, int threads,
                                          const py::object& progress) {
   const Context context{algebra(), threads, signal_watch(), reporter(progress)};
   const ReleasedGil released;
   SparseSymmetric known = from_triplets(listed);
-  if (known.diagonal.size() != columns.cols())
+  if (known.diagonal.size() != sample.cols())
     throw std::invalid_argument("the list has another size");
-  Result result =
-      solve_wide(columns, penalty, settings, context, most_entries, known.pairs, has_fallback);
+  Result result = solve_wide({sample, is_factored}, penalty, settings, context, most_entries,
+                             known.pairs, has_fallback);
   return {std::move(result), to_triplets(known)};
 }
 

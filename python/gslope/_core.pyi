@@ -111,7 +111,8 @@ def solve(
     /,
 ) -> Result: ...
 def solve_wide(
-    columns: Floats,
+    sample: Floats,
+    is_factored: bool,
     penalty: Penalty,
     listed: _Triplets,
     most_entries: int,

@@ -105,11 +105,11 @@ void test_sparse_form() {
   const LinearAlgebra algebra;
   std::vector<PairValue> listed;
   const Result found =
-      solve_wide(columns, penalty, {Solver::automatic, 1e-12}, {algebra, 2}, p * p * 8, listed);
+      solve_wide({columns, true}, penalty, {Solver::automatic, 1e-12}, {algebra, 2}, p * p * 8, listed);
   require(found.status == Status::converged, "the sparse form converges");
   require_optimal(sample, {p, penalty}, to_dense(found.precision));
   listed.clear();
-  require(solve_wide(columns, penalty, {}, {algebra}, 4 * p, listed).status == Status::too_dense,
+  require(solve_wide({columns, true}, penalty, {}, {algebra}, 4 * p, listed).status == Status::too_dense,
           "and gives up when it has no room");
 }
 
@@ -123,7 +123,7 @@ void test_foresight() {
   const LinearAlgebra algebra;
   const auto solved = [&](Index per_column, bool has_fallback, double tol) {
     std::vector<PairValue> listed;
-    return solve_wide(columns, penalty, {Solver::automatic, tol}, {algebra}, per_column * p, listed,
+    return solve_wide({columns, true}, penalty, {Solver::automatic, tol}, {algebra}, per_column * p, listed,
                       has_fallback);
   };
   require(solved(12, false, 1e-12).status == Status::too_dense, "a limit of memory holds");

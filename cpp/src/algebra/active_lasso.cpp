@@ -18,6 +18,8 @@ constexpr int most_newton_steps = 20;  // a lasso that is unfinished goes on in 
 constexpr double shortening = 0.25;
 constexpr int most_shortenings = 10;
 
+constexpr Index fewest_for_gradients = 8;  // variables; fewer leave most of a register empty
+
 constexpr Index long_pass = 256;  // variables; a smaller lasso ends too soon to need interrupts
 
 }  // namespace
@@ -26,7 +28,7 @@ template <typename Scalar>
 void ActiveLasso<Scalar>::resize(Index size) {
   size_ = size;
   stride_ = LinedMatrix<Scalar>::whole_lines(size);
-  if (const Index needed = stride_ * (size + 1); buffer_.rows() <= needed) {
+  if (const Index needed = stride_ * (1 + size + scratch_columns); buffer_.rows() <= needed) {
     buffer_ = LinedMatrix<Scalar>(needed + needed / 2 + 1, 1);
     buffer_.view().setZero();  // the rows that only fill a line are computed with, and ignored
   }
@@ -65,7 +67,11 @@ double ActiveLasso<Scalar>::solve(const double* weights, double* coefficients, d
   const LassoView<Scalar> view{
       size_,   stride_,      order_.data(),    gram().data(), inverse_diagonal_.data(),
       weights, coefficients, residual_.data(), drift()};
-  for (int step = 0; step < most_newton_steps; ++step) {
+  Scalar* scratch = drift() + stride_ * (1 + size_);
+  const bool is_solved =
+      size_ >= fewest_for_gradients && loops_.conjugate_gradients(view, tolerance, scratch);
+  if (is_solved) add_drift();
+  for (int step = 0; step < most_newton_steps && !is_solved; ++step) {
     const double moved = descend(view, tolerance, seed, interrupt);
     if (moved <= tolerance * tolerance) break;
     if (!std::isfinite(moved) || !newton_step(weights, coefficients)) return infinity;
@@ -87,7 +93,7 @@ double ActiveLasso<Scalar>::descend(const LassoView<Scalar>& view, double tolera
     if (moved <= tolerance * tolerance || !std::isfinite(moved)) break;
     if (size_ > long_pass) interrupt();
   }
-  for (Index a = 0; a < size_; ++a) residual_[a] += drift()[a];
+  add_drift();
   return moved;
 }
 

@@ -6,6 +6,7 @@
 #include <type_traits>
 
 #include "gslope/algebra/kernels.hpp"
+#include "gslope/algebra/lasso_loops.hpp"
 #include "gslope/algebra/normal_loops.hpp"
 #include "gslope/algebra/residual_loops.hpp"
 
@@ -408,6 +409,7 @@ constexpr StorageKernels<Scalar> stored{combine<false, Scalar, Scalar>,
                                         transpose<Scalar>,
                                         mirror<Scalar>,
                                         descend<Scalar>,
+                                        conjugate_gradients<Scalar>,
                                         find_above<Scalar>,
                                         find_apart<Scalar>,
                                         find_outside<Scalar>,

@@ -74,12 +74,12 @@ double foreseen_entries(const Screening& screening, const Problem& problem, doub
   return static_cast<double>(entries * p) / static_cast<double>(roots);
 }
 
-Result solve_screened(const ConstMatrixRef& columns, const Problem& problem,
-                      const Settings& settings, const Context& context, const Screening& screening,
-                      Index most_entries, std::vector<PairValue>& listed) {
+Result solve_screened(const Correlations& sample, const Problem& problem, const Settings& settings,
+                      const Context& context, const Screening& screening, Index most_entries,
+                      std::vector<PairValue>& listed) {
   SolverState state(problem, settings, context);
   const double negligible = negligible_at(settings.tol);
-  SparseCovariance covariance(columns, problem.penalty, screening, negligible, most_entries);
+  SparseCovariance covariance(sample, problem.penalty, screening, negligible, most_entries);
   Status status = run_coordinate(state, covariance, Start::cold, Temper::persistent);
   if (status != Status::converged) {
     state.salvage(covariance);
@@ -97,10 +97,10 @@ Result too_dense() {
 
 }  // namespace
 
-Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings& settings,
+Result solve_wide(const Correlations& sample, const Penalty& penalty, const Settings& settings,
                   const Context& context, Index most_entries, std::vector<PairValue>& listed,
                   bool has_fallback) {
-  const Index p = columns.cols();
+  const Index p = sample.size();
   if (p < 2 || penalty.size() < p * (p - 1) / 2) {
     throw std::invalid_argument("the penalty needs a term for each pair");
   }
@@ -110,17 +110,17 @@ Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings
     if (!settings.certify && !listed.empty()) {
       screening = Screening{listed, {}, reused_allowance * penalty.last()};
     } else {
-      screening = screen(columns, penalty, spare, most_entries / entries_per_listed_pair, context);
+      screening = screen(sample, penalty, spare, most_entries / entries_per_listed_pair, context);
     }
     if (!screening) break;
-    for (auto& [row, col, value] : screening->pairs) value = columns.col(row).dot(columns.col(col));
+    for (auto& [row, col, value] : screening->pairs) value = sample(row, col);
     if (has_fallback && foreseen_entries(*screening, problem, negligible_at(settings.tol)) >
                             most_foreseen * static_cast<double>(most_entries)) {
       break;
     }
     const Index room = has_fallback ? most_once_begun * most_entries : most_entries;
     try {
-      return solve_screened(columns, problem, settings, context, *screening, room, listed);
+      return solve_screened(sample, problem, settings, context, *screening, room, listed);
     } catch (const Outgrown& outgrown) {
       if (!outgrown.for_want_of_ranks || spare > penalty.size()) break;
     }
@@ -137,7 +137,7 @@ Result solve_on_graph(const SparseSymmetric& sample, const Penalty& penalty,
   const Matrix no_columns(0, sample.diagonal.size());
   std::vector<PairValue> listed;
   try {
-    return solve_screened(no_columns, {no_columns.cols(), penalty}, settings, context,
+    return solve_screened({no_columns, true}, {no_columns.cols(), penalty}, settings, context,
                           {sample.pairs, {}, infinity}, most_entries, listed);
   } catch (const Outgrown&) {
     return too_dense();

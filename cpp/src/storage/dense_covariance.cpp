@@ -238,12 +238,12 @@ void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Ve
 }
 
 template <typename Scalar>
-void DenseCovariance<Scalar>::screen_prediction(Index col, const Vector& bounds, double least,
-                                                double slack, std::vector<Violator>& found,
-                                                int member) {
-  if (!rough_) return find_violators(col, true, bounds, slack, found, member);
+void DenseCovariance<Scalar>::screen_violators(Index col, bool predicted, const Vector& bounds,
+                                               double least, double slack,
+                                               std::vector<Violator>& found, int member) {
+  if (!rough_) return find_violators(col, predicted, bounds, slack, found, member);
   std::int32_t* places = scratch_[member].rows.data();
-  const Scalar* column = panel_.prediction(col);
+  const Scalar* column = predicted ? panel_.prediction(col) : matrix_.col(col);
   const double* sample = sample_.col(col).data();
   const double bound = least + slack * (slack < 0.0 ? largest_unit_ : least_unit_);
   found.resize(rough_->find_apart(column, matrix_.place(col), bound, size(), places));

@@ -29,16 +29,16 @@ double term(const Penalty& penalty, Index rank) {
   return penalty.at(std::clamp<Index>(rank, 0, penalty.size() - 1));
 }
 
-/// Products of columns in single precision, which is twice as fast.
-class RoughProducts {
+/// A pass over S. If that is factored, its entries are products in single precision, which is twice
+/// as fast.
+class Scanner {
  public:
-  RoughProducts(const ConstMatrixRef& columns, const Context& context)
-      : context_(context), columns_(columns.rows(), columns.cols()) {
+  Scanner(const Correlations& sample, const Context& context) : sample_(sample), context_(context) {
+    if (!sample.is_factored) return;
+    columns_.resize(sample.matrix.rows(), sample.size());
     prefer_huge_pages(columns_);
-    columns_ = columns.cast<float>();
+    columns_ = sample.matrix.cast<float>();
   }
-
-  [[nodiscard]] const Eigen::MatrixXf& columns() const { return columns_; }
 
   /// The error of a sum of n products of unit vectors' entries, in any order (Higham's bound).
   [[nodiscard]] double error() const {
@@ -46,42 +46,52 @@ class RoughProducts {
     return steps < 0.5 ? steps / (1.0 - steps) : infinity;
   }
 
-  /// Calls visit(row, k, magnitude) for the products above `least` of each of the `others` with
-  /// our columns from the first to before `end`.
+  /// Calls visit(row, col, magnitude) for the entries above `least` in the rows before `end`, in
+  /// `count` columns that lie `step` apart.
   template <typename Visit>
-  void scan(const Eigen::Ref<const Eigen::MatrixXf>& others, Index end, double least, Visit visit) {
+  void scan(Index left, Index step, Index count, Index end, double least, Visit visit) {
     constexpr Index height = 1024;  // a tile that multiplies well and is still small to hold
-    tile_.resize(height, others.cols());
     found_.resize(height + 1);
-    for (Index first = 0; first < end; first += height) {
+    const auto search = [&](auto find_above, const auto* values, Index top, Index rows, Index col) {
+      const Index hits = find_above(values, least, rows, found_.data());
+      for (Index h = 0; h < hits; ++h) visit(top + found_[h], col, std::abs(values[found_[h]]));
+    };
+    for (Index top = 0; top < end; top += height) {
       context_.interrupt();
-      const Index rows = std::min(height, end - first);
-      context_.algebra.multiply_single(columns_.middleCols(first, rows), others,
-                                       tile_.topRows(rows));
-      for (Index k = 0; k < others.cols(); ++k) {
-        const float* values = tile_.col(k).data();
-        const Index hits = best_kernels().single.find_above(values, least, rows, found_.data());
-        for (Index h = 0; h < hits; ++h) visit(first + found_[h], k, std::abs(values[found_[h]]));
+      const Index rows = std::min(height, end - top), n = columns_.rows();
+      if (sample_.is_factored) {
+        tile_.resize(height, count);
+        const Eigen::Map<const Eigen::MatrixXf, 0, Eigen::OuterStride<>> others(
+            columns_.col(left).data(), n, count, Eigen::OuterStride<>(step * n));
+        context_.algebra.multiply_single(columns_.middleCols(top, rows), others,
+                                         tile_.topRows(rows));
+      }
+      for (Index k = 0, col = left; k < count; ++k, col += step) {
+        if (sample_.is_factored) {
+          search(best_kernels().single.find_above, tile_.col(k).data(), top, rows, col);
+        } else {
+          search(best_kernels().find_above, sample_.matrix.col(col).data() + top, top, rows, col);
+        }
       }
     }
   }
 
  private:
+  const Correlations& sample_;
   const Context& context_;
   Eigen::MatrixXf columns_, tile_;
   std::vector<std::int32_t> found_;
 };
 
 /// From some evenly spaced columns: the weight above which pairs must be listed, and their number.
-std::pair<double, double> forecast(RoughProducts& products, const Penalty& penalty, Index spare) {
-  const Index p = products.columns().cols(), count = probe_count(p);
-  const Index step = p / count;
-  const Eigen::MatrixXf probes = products.columns()(Eigen::all, Eigen::seqN(0, count, step));
+std::pair<double, double> forecast(Scanner& scanner, Index p, const Penalty& penalty, Index spare) {
+  const Index count = probe_count(p);
   Histogram sampled;
   const double raise = 1.0 / (1.0 - allowed_share);
-  products.scan(probes, p, penalty.last() / raise, [&](Index row, Index k, double magnitude) {
-    if (row != k * step) sampled.add(raise * magnitude);
-  });
+  scanner.scan(0, p / count, count, p, penalty.last() / raise,
+               [&](Index row, Index col, double magnitude) {
+                 if (row != col) sampled.add(raise * magnitude);
+               });
   const double each = 0.5 * static_cast<double>(p) / static_cast<double>(count);
   double level = term(penalty, spare), listed = 0.0;
   sampled.from_top([&](double bound, std::int64_t seen) {
@@ -104,26 +114,26 @@ bool Screening::proves_rest(const Penalty& penalty, Index listed) const {
   return holds;
 }
 
-std::optional<Screening> screen(ConstMatrixRef columns, const Penalty& penalty, Index spare,
+std::optional<Screening> screen(const Correlations& sample, const Penalty& penalty, Index spare,
                                 Index most_pairs, const Context& context) {
-  RoughProducts products(columns, context);
-  const auto [level, expected] = forecast(products, penalty, spare);
+  const Index p = sample.size(), width = strip_width(p);
+  Scanner scanner(sample, context);
+  const auto [level, expected] = forecast(scanner, p, penalty, spare);
   if (expected > static_cast<double>(most_pairs)) return std::nullopt;
   Screening screening;
   screening.allowance = allowed_share * level;
-  const double raise = screening.allowance + products.error();
+  const double raise = screening.allowance + scanner.error();
   const double listed_from = bin_margin * level;
-  const Index p = columns.cols(), width = strip_width(p);
   for (Index first = 0; first < p; first += width) {
     const Index count = std::min(width, p - first);
-    products.scan(products.columns().middleCols(first, count), first + count,
-                  penalty.last() - raise, [&, listed_from](Index row, Index k, double magnitude) {
-                    if (row >= first + k) return;
-                    if (magnitude + raise < listed_from)
-                      return screening.rest.add(magnitude + raise);
-                    screening.pairs.push_back({static_cast<std::int32_t>(row),
-                                               static_cast<std::int32_t>(first + k), 0.0});
-                  });
+    scanner.scan(first, 1, count, first + count, penalty.last() - raise,
+                 [&, listed_from](Index row, Index col, double magnitude) {
+                   if (row >= col) return;
+                   if (magnitude + raise < listed_from)
+                     return screening.rest.add(magnitude + raise);
+                   screening.pairs.push_back(
+                       {static_cast<std::int32_t>(row), static_cast<std::int32_t>(col), 0.0});
+                 });
     if (length(screening.pairs) > tolerated_overrun * most_pairs) return std::nullopt;
     context.progress(infinity);
   }

@@ -19,20 +19,20 @@ auto first_from(Items& items, Index row) {
 
 }  // namespace
 
-SparseCovariance::SparseCovariance(ConstMatrixRef columns, const Penalty& penalty,
+SparseCovariance::SparseCovariance(const Correlations& sample, const Penalty& penalty,
                                    const Screening& screening, double negligible,
                                    Index most_entries)
-    : columns_(columns),
+    : sample_(sample),
       penalty_(penalty),
       screening_(screening),
       negligible_(negligible),
       most_entries_(most_entries),
-      ones_(Vector::Ones(columns.cols())),
-      order_(columns.cols()),
-      entries_(columns.cols()),
-      listed_(columns.cols()),
-      predicted_(columns.cols()),
-      places_(columns.cols(), -1) {
+      ones_(Vector::Ones(sample.size())),
+      order_(sample.size()),
+      entries_(sample.size()),
+      listed_(sample.size()),
+      predicted_(sample.size()),
+      places_(sample.size(), -1) {
   std::iota(order_.begin(), order_.end(), 0);
   for (const auto& [row, col, value] : screening.pairs) list(col, add_entry(row, col, 0.0), value);
   if (!screening_.proves_rest(penalty_, listed_count_)) throw Outgrown{true};
@@ -176,7 +176,7 @@ void SparseCovariance::end_sweep() {
       if (entry.row > col || std::abs(entry.value) <= screening_.allowance) continue;
       const auto place = first_from(listed_[col], entry.row);
       if (place != listed_[col].end() && place->row == entry.row) continue;
-      list(col, k, columns_.col(entry.row).dot(columns_.col(col)));
+      list(col, k, sample_(entry.row, col));
     }
   }
   if (listed_count_ > before && !screening_.proves_rest(penalty_, listed_count_)) {

@@ -21,7 +21,15 @@ from .._options import Options
 from .._penalty.weights import Weights
 from .._results.fit import Fit, check_fit, node_labels
 from .._results.saved import internals, with_internals
-from .._solving.forms import DENSE_GRAPH, DenseNeed, dense_budget, dense_need, wide_solver
+from .._solving.forms import (
+    DENSE_GRAPH,
+    DenseNeed,
+    covariance_solver,
+    dense_budget,
+    dense_need,
+    fit_sparse_first,
+    wide_solver,
+)
 from .._solving.solver import Solver, TooDenseError
 from .._stats.gram import Gram
 from .._support.memory import Memory
@@ -53,7 +61,12 @@ def fit_covariance(S: TableLike, options: Options) -> Fit:
     model = covariance_model(S, options, "adaptive=True" if options.adaptive else None)
     prior = model.solver.prior
     adaptation = adapted(prior, evidence_of_covariance(model)) if options.adaptive else None
-    return _fit(model, weights_by_formula(model), adaptation)
+    weights = weights_by_formula(model)
+    return fit_sparse_first(
+        lambda solver: _fit(replace(model, solver=solver), weights, adaptation),
+        covariance_solver(prior.n_features, options),
+        lambda: model.solver,
+    )
 
 
 def treated_table(X: TableLike, options: Options) -> tuple[Table, Options]:

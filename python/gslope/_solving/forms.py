@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -79,6 +80,13 @@ def wide_solver(shape: tuple[int, ...], options: Options, memory: Memory) -> Wid
     per_column = min(_FULLEST_SPARSE * p if has_fallback else np.inf, _LONGEST_COLUMN)
     most_entries = int(min(free / _BYTES_PER_ENTRY, p * per_column))
     return WideSolver(options, Prior.of(p), free, most_entries, has_fallback)
+
+
+def covariance_solver(p: int, options: Options) -> WideSolver | None:
+    """The sparse solver on a whole S, beside which dense matrices fit, if it is worth a try."""
+    if dense_need(options, None) or (wide := wide_solver((0, p), options, Memory())) is None:
+        return None
+    return replace(wide, has_fallback=True, is_factored=False)
 
 
 def graph_solver(

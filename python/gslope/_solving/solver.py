@@ -1,6 +1,6 @@
 """Calls to the core's solvers: `Solver` for dense matrices, `WideSolver` for the sparse form."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -174,10 +174,11 @@ class Solver:
 
 @dataclass(frozen=True)
 class WideSolver(Solver):
-    """Its sample is a table Z with Z'Z = S. It takes no prior knowledge and no warm start."""
+    """Its sample is a table Z with Z'Z = S, or S. It takes no prior knowledge or warm start."""
 
     most_entries: int  # the limit on the non-zeros of the sparse W
     has_fallback: bool  # whether dense matrices would fit in memory
+    is_factored: bool = field(default=True, kw_only=True)
 
     def new_sample(self, n_rows: int) -> Floats:
         return np.empty((n_rows, self.prior.n_features), order="F")
@@ -199,7 +200,7 @@ class WideSolver(Solver):
         sample, penalty, _, _ = problem
         limits = self.most_entries, self.has_fallback
         result, listed = _core.solve_wide(
-            sample, penalty, known, *limits, settings, self._threads, progress
+            sample, self.is_factored, penalty, known, *limits, settings, self._threads, progress
         )
         return self._unless_too_dense(result, SparseSymmetric(*listed))
 

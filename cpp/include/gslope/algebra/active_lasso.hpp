@@ -10,16 +10,16 @@ class Lasso {
  public:
   virtual ~Lasso() = default;
 
-  /// Improves the coefficients in place until no pass moves one by more than
+  /// Improves the coefficients in place until none is off by much more than
   /// tolerance / sqrt(G_aa), and returns b'Gb. That is infinite if G turns out not to be positive
   /// definite. The `seed` decides the order of the passes.
   virtual double solve(const double* weights, double* coefficients, double tolerance,
                        std::uint64_t seed, const Interrupt& interrupt) = 0;
 };
 
-/// Coordinate descent does most of it; an ill-conditioned G gets Newton steps on the non-zero
-/// coefficients. Only G and the residual's change are held as `Scalar`, so floats add no error to
-/// that of G itself.
+/// Conjugate gradients solve most. The rest go to coordinate descent, which an ill-conditioned G
+/// has interleaved with Newton steps on the non-zero coefficients. Only G and the residual's change
+/// are held as `Scalar`, so floats add no error to that of G itself.
 template <typename Scalar>
 class ActiveLasso final : public Lasso {
  public:
@@ -38,6 +38,9 @@ class ActiveLasso final : public Lasso {
 
  private:
   Scalar* drift() { return buffer_.col(0); }
+  void add_drift() {
+    for (Index a = 0; a < size_; ++a) residual_[a] += drift()[a];
+  }
   /// Returns the largest G_aa * change_a^2 of the last pass.
   double descend(const LassoView<Scalar>& view, double tolerance, std::uint64_t& random,
                  const Interrupt& interrupt);
@@ -46,7 +49,7 @@ class ActiveLasso final : public Lasso {
 
   const StorageKernels<Scalar>& loops_;
   Index size_ = 0, stride_ = 0;
-  LinedMatrix<Scalar> buffer_;  // the drift, and then the Gram matrix, in whole cache lines
+  LinedMatrix<Scalar> buffer_;  // the drift, the Gram matrix and scratch, in whole cache lines
   std::vector<double> targets_, residual_, product_, factors_, change_;
   std::vector<Scalar> inverse_diagonal_;
   Variables nonzero_, order_;

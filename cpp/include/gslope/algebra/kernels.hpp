@@ -21,6 +21,8 @@ struct LassoView {
   Scalar* drift;  // s - G b is the residual plus this
 };
 
+inline constexpr std::ptrdiff_t scratch_columns = 8;
+
 /// The bytes of a column whose sums a combination keeps in registers.
 inline constexpr std::ptrdiff_t strip_bytes = 256;
 
@@ -58,6 +60,11 @@ struct StorageKernels {
 
   /// One pass of coordinate descent. Returns the largest G_aa * change_a^2.
   double (*descend)(const LassoView<Scalar>& lasso);
+
+  /// Solves a lasso that is not empty to about `tolerance`, and writes its drift. If that takes
+  /// more than a few steps, it is false and leaves the coefficients as they were. The scratch has
+  /// `scratch_columns` as long as the drift.
+  bool (*conjugate_gradients)(const LassoView<Scalar>& lasso, double tolerance, Scalar* scratch);
 
   /// Lists each i with |values_i| > bound. Returns how many.
   std::ptrdiff_t (*find_above)(const Scalar* values, double bound, std::ptrdiff_t size,

@@ -1,14 +1,9 @@
 #pragma once
 
+#include "gslope/algebra/correlations.hpp"
 #include "gslope/problem/problem.hpp"
 
 namespace gslope {
-
-/// A correlation matrix S, or if `is_factored` a table Z with Z'Z = S.
-struct Correlations {
-  ConstMatrixRef matrix;
-  bool is_factored = false;
-};
 
 /// What is known of the pairs that are not listed: see Survey.
 struct UnlistedEvidence {

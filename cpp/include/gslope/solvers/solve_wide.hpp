@@ -1,17 +1,18 @@
 #pragma once
 
+#include "gslope/algebra/correlations.hpp"
 #include "gslope/problem/problem.hpp"
 
 namespace gslope {
 
-/// Solves the problem for S = Z'Z in memory that grows with the graph. Z has columns of unit
-/// length. The status is too_dense if W would need more than `most_entries`. If the caller
-/// `has_fallback` on dense matrices, that limit is only one of speed: a W that is foreseen to be
-/// well beyond it is not begun, and one that is begun may overrun it.
+/// Solves the problem in memory that grows with the graph. The status is too_dense if W would need
+/// more than `most_entries`. If the caller `has_fallback` on dense matrices, that limit is only one
+/// of speed: a W that is foreseen to be well beyond it is not begun, and one that is begun may
+/// overrun it.
 ///
 /// `listed` ends as the pairs that could matter. If it is not empty at first and the settings ask
 /// for no certificate, those stand in for a pass over all pairs.
-Result solve_wide(ConstMatrixRef columns, const Penalty& penalty, const Settings& settings,
+Result solve_wide(const Correlations& sample, const Penalty& penalty, const Settings& settings,
                   const Context& context, Index most_entries, std::vector<PairValue>& listed,
                   bool has_fallback = false);
 

@@ -59,10 +59,10 @@ class Covariance : public DualPoint {
   virtual void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
                               std::vector<Violator>& found, int member) = 0;
 
-  /// The same for the prediction, where few bounds are far above the `least` of them.
-  virtual void screen_prediction(Index col, const Vector& bounds, double /*least*/, double slack,
-                                 std::vector<Violator>& found, int member) {
-    find_violators(col, true, bounds, slack, found, member);
+  /// The same, where few bounds are far above the `least` of them.
+  virtual void screen_violators(Index col, bool predicted, const Vector& bounds, double /*least*/,
+                                double slack, std::vector<Violator>& found, int member) {
+    find_violators(col, predicted, bounds, slack, found, member);
   }
 
   /// Returns the squared change of the panel's columns, on the correlation scale.

@@ -63,8 +63,8 @@ class DenseCovariance final : public Covariance {
   }
   void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
                       std::vector<Violator>& found, int member) override;
-  void screen_prediction(Index col, const Vector& bounds, double least, double slack,
-                         std::vector<Violator>& found, int member) override;
+  void screen_violators(Index col, bool predicted, const Vector& bounds, double least, double slack,
+                        std::vector<Violator>& found, int member) override;
   double accept(const Variables& panel, const Regressions& regressions) override {
     return panel_.accept(panel, regressions);
   }

@@ -2,12 +2,13 @@
 
 #include <optional>
 
+#include "gslope/algebra/correlations.hpp"
 #include "gslope/problem/problem.hpp"
 #include "gslope/statistics/histogram.hpp"
 
 namespace gslope {
 
-/// What one pass over S = Z'Z keeps: the pairs that may matter, and bounds on all the others.
+/// What one pass over S keeps: the pairs that may matter, and bounds on all the others.
 struct Screening {
   /// `screen` leaves their values of S to be computed.
   std::vector<PairValue> pairs;
@@ -21,9 +22,9 @@ struct Screening {
   [[nodiscard]] bool proves_rest(const Penalty& penalty, Index listed) const;
 };
 
-/// Z has columns of unit length. The result leaves room for the list to grow by `spare` pairs.
+/// The result leaves room for the list to grow by `spare` pairs.
 /// There is none if it would start with more than `most_pairs`, which a sample shows early.
-std::optional<Screening> screen(ConstMatrixRef columns, const Penalty& penalty, Index spare,
+std::optional<Screening> screen(const Correlations& sample, const Penalty& penalty, Index spare,
                                 Index most_pairs, const Context& context);
 
 }  // namespace gslope

@@ -15,15 +15,15 @@ struct Outgrown : std::exception {
   bool for_want_of_ranks;
 };
 
-/// W for a correlation matrix S = Z'Z that is never formed. Where dependence is local, W decays
+/// W for a correlation matrix S that need not be formed. Where dependence is local, W decays
 /// so fast that leaving out its tiny entries costs less than the tolerance.
 ///
 /// S is known exactly at the listed pairs: those that the screening kept, and any at which W has
 /// outgrown its allowance. Only these can be edges; the screening vouches for the others.
 class SparseCovariance final : public Covariance {
  public:
-  /// The screening has the values of S at its pairs, and the columns give any others.
-  SparseCovariance(ConstMatrixRef columns, const Penalty& penalty, const Screening& screening,
+  /// The screening has the values of S at its pairs, and `sample` gives any others.
+  SparseCovariance(const Correlations& sample, const Penalty& penalty, const Screening& screening,
                    double negligible, Index most_entries);
 
   [[nodiscard]] std::vector<PairValue> listed_pairs() const;
@@ -77,7 +77,7 @@ class SparseCovariance final : public Covariance {
   void list(std::int32_t col, std::int32_t entry, double sample);
   [[nodiscard]] const Listed& find(Index row, Index col) const;
 
-  ConstMatrixRef columns_;
+  const Correlations& sample_;
   const Penalty& penalty_;
   const Screening& screening_;
   double negligible_, left_out_ = 0.0;

@@ -22,8 +22,9 @@ ColumnSolver::ColumnSolver(const Problem& problem, Covariance& covariance, const
 
 void ColumnSolver::load_bounds(Index col) {
   if (problem_.allowed != nullptr) {  // no other bound is read
-    problem_.allowed->for_column(
-        col, [this](std::int32_t row, double share) { bounds_[row] = share * box_.default_weight; });
+    problem_.allowed->for_column(col, [this](std::int32_t row, double share) {
+      bounds_[row] = share * box_.default_weight;
+    });
   } else if (!problem_.is_uniform()) {
     problem_.weights_of(col, box_.default_weight, bounds_.array());
     for (Index row = 0; problem_.roles != nullptr && row < problem_.size; ++row) {
@@ -56,10 +57,11 @@ void ColumnSolver::find_inactive_violators(Index col, Search search, double slac
       if (excess > slack) found_.push_back({row, excess});
     });
   } else {
-    if (search == Search::prediction && problem_.is_uniform()) {
+    if (problem_.is_uniform()) {
       double least = box_.default_weight;
       box_.weights.for_column(col, [&](auto, double weight) { least = std::min(least, weight); });
-      covariance_.screen_prediction(col, bounds_, least, slack, found_, member_);
+      covariance_.screen_violators(col, search == Search::prediction, bounds_, least, slack, found_,
+                                   member_);
     } else {
       covariance_.find_violators(col, search == Search::prediction, bounds_, slack, found_,
                                  member_);

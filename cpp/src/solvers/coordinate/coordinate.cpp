@@ -38,6 +38,7 @@ class CoordinateSolver {
       : state_(state),
         covariance_(covariance),
         persists_(temper == Temper::persistent),
+        is_constant_(state.problem.penalty.is_constant()),
         size_(static_cast<double>(state.problem.size)),
         sweep_(state.problem, covariance, state.team),
         pairs_(state.problem, state.team),
@@ -52,18 +53,27 @@ class CoordinateSolver {
         if (!restart()) return Status::stalled;
         continue;
       }
-      pacer_.record(*change, step_weights());
+      sweep_.estimate_precision(state_.precision);
+      pacer_.record(*change, needs_split(*change) ? step_weights() : 0.0);
       if (pacer_.weights_swing() && ++swings_ <= most_swings) damping_ *= damping_after_swing;
       state_.context.progress(pacer_.expected_gap());
       if (state_.settings.certify ? certified() : roughly_done()) return Status::converged;
       if (!remove_obstacles()) return Status::stalled;
       accelerate();
-      sweep_.set_weights(pairs_.weights(), pairs_.default_weight());
+      sweep_.set_weights(is_constant_ ? no_pairs_ : pairs_.weights(), pairs_.default_weight());
     }
     return Status::iteration_limit;
   }
 
  private:
+  /// A constant penalty has no weights to step, so it splits only what may become the answer.
+  [[nodiscard]] bool needs_split(double change) const {
+    Pacer trial = pacer_;
+    trial.record(change, 0.0);
+    const bool may_pass = state_.settings.certify && trial.expected_gap() <= state_.target_gap();
+    return !is_constant_ || may_pass || trial.stalled() || state_.out_of_iterations();
+  }
+
   void start_cold(double share) {
     const std::optional<ColumnReader> sample = covariance_.sample_reader();
     if (sample) pairs_.split_sample(*sample);
@@ -150,7 +160,6 @@ class CoordinateSolver {
   /// Projects U + step * T on the dual ball. That yields the next weights, the dual point and the
   /// precision with its exact ties. Returns the squared move of U on the correlation scale.
   double step_weights() {
-    sweep_.estimate_precision(state_.precision);
     split(weight_step(), state_.precision.pairs);
     const std::vector<PairValue>& duals = pairs_.duals();
     const Vector inverse_variances = covariance_.variances().cwiseInverse();
@@ -218,11 +227,12 @@ class CoordinateSolver {
   }
 
   void accelerate() {
-    if (!worth_accelerating() || !covariance_.extrapolate(pairs_.duals())) {
+    if (!worth_accelerating() ||
+        !covariance_.extrapolate(is_constant_ ? no_pairs_ : pairs_.duals())) {
       covariance_.forget();
       return;
     }
-    if (state_.problem.penalty.is_constant()) return;
+    if (is_constant_) return;
     std::vector<PairValue>& weights = pairs_.weights();
     const std::vector<PairValue>& edges = state_.precision.pairs;
     state_.team.share(
@@ -240,11 +250,12 @@ class CoordinateSolver {
 
   SolverState& state_;
   Covariance& covariance_;
-  bool persists_;
+  bool persists_, is_constant_;
   double size_;
   Sweep sweep_;
   PairSplit pairs_;
   Pacer pacer_;
+  const std::vector<PairValue> no_pairs_;
   SparseColumns edges_;
   std::vector<double> entries_;
   double damping_ = first_damping;

@@ -103,7 +103,8 @@ bool Sweep::solve_panel(double tolerance) {
   // The column as the others left it shows which bounds bind, at no cost in arithmetic.
   // On a dense graph, W loses definiteness if the first lassos miss those of the unlisted pairs.
   const bool is_dense = length(box_.weights.rows) > dense_weights * problem_.size;
-  admit_violators(thorough_ && is_dense ? Search::whole_column : Search::listed_pairs, -tolerance);
+  const bool list_will_do = !box_.weights.rows.empty() && !(thorough_ && is_dense);
+  admit_violators(list_will_do ? Search::listed_pairs : Search::whole_column, -tolerance);
   if (!solve_lassos(tolerance)) return false;
   if (thorough_) {
     admit_violators(Search::prediction, admission_slack * tolerance);
