@@ -178,10 +178,12 @@ bool conjugate_gradients(const LassoView<Scalar>& lasso, double tolerance, Scala
   constexpr Scalar fall = 100;
   // A slope's mean square, in squared tolerances, at which coordinate descent would end too.
   constexpr double left = 0.02;
-  const auto enough =
+  const auto allowed =
       static_cast<Scalar>(left * tolerance * tolerance * static_cast<double>(lasso.size));
   SignedSystem<Scalar> system(lasso, scratch);
   Scalar squares = system.admit();
+  // However loose the tolerance, the sweep's change must show how far off the start was.
+  const Scalar enough = squares > fall * allowed ? allowed : squares / fall;
   for (int round = 0; round < most_rounds && squares > enough; ++round) {
     const Scalar goal = squares > fall * enough ? squares / fall : enough;
     for (int step = 0; step < most_steps && squares > goal; ++step) squares = system.step(squares);
