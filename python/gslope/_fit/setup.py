@@ -157,10 +157,10 @@ def _budget(table: Table, options: Options, kept: float, need: DenseNeed, memory
 def covariance_model(S: TableLike, options: Options, evidence_for: str | None) -> CovarianceModel:
     """If edge probabilities will be needed, `evidence_for` names the feature that needs them."""
     n = check_sample_size(options.n_samples)
-    square = LabelledMatrix(*to_square(S, "S"))
     if evidence_for:
+        S = square = LabelledMatrix(*to_square(S, "S"))
         require_room_for_covariance(len(square.values))
-    correlation, deviations, labels = read_covariance(square)
+    correlation, deviations, labels = read_covariance(S)
     p = len(deviations)
     if evidence_for and not _core.cholesky(correlation + _EIGENVALUE_SLACK * np.eye(p, order="F")):
         raise ValueError(
