@@ -91,6 +91,30 @@ def test_the_rate_and_the_f1_are_those_of_a_list_of_all(monkeypatch, kind, most)
     assert_allclose((fdr, f1), scores(), atol=0.01)
 
 
+@pytest.mark.parametrize("n", [2000, 20_000])
+def test_a_long_table_agrees_with_a_list_of_all(monkeypatch, n):
+    """Its ridge is inverted in single precision at first, and is negligible later."""
+    graph, X = drawn(n, p=320, kind="random")
+    found = discover(X)
+    monkeypatch.setattr(sources, "FEW_COLUMNS", 320)
+    complete = discover(X)
+    misses = (found.estimate - complete.estimate)[graph] / complete.standard_error[graph]
+    assert np.abs(misses).mean() < 0.2
+    assert metrics.f1_score(found.fit, complete.fit) > 0.98
+
+
+def test_strong_edges_are_estimated_within_their_errors():
+    """The probabilities settle here some steps before the residual deviations do."""
+    mixing = np.kron(np.eye(140), [[1, -3, -3], [0, 1, 0], [0, 0, 1]])
+    X = np.random.default_rng(0).standard_normal((4000, 420)) @ np.linalg.inv(mixing).T
+    precision = mixing.T @ mixing
+    partials = -precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    found, edges = discover(X), np.triu(precision, 1) != 0
+    z = (found.estimate - partials)[edges] / found.standard_error[edges]
+    assert found.converged
+    assert np.mean(np.abs(z) < 1.96) > 0.9
+
+
 def test_the_list_grows_to_hold_a_dense_graph(monkeypatch):
     graph, X = drawn(30_000, groups=3)
     assert graph.sum() / 400 > 35

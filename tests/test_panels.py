@@ -52,6 +52,27 @@ def test_prior_knowledge_follows_the_shuffle():
     reference.assert_optimal(fit, X, **prior)
 
 
+def few_allowed():
+    allowed = np.triu(np.random.default_rng(0).random((P, P)) < 0.02, 1)
+    allowed |= allowed.T | star(295, P) | np.eye(P, dtype=bool)
+    return {"forbidden": ~allowed, "unpenalized": star(295, P)}
+
+
+@pytest.mark.parametrize("penalty", ["bh", 0.1, 0])
+def test_few_pairs_are_allowed(penalty):
+    fit = gslope(X, penalty=penalty, tol=1e-11, **few_allowed())
+    assert fit.solver == "cd"
+    reference.assert_optimal(fit, X, **few_allowed())
+
+
+@pytest.mark.parametrize("penalty", ["bh", 0.1])
+def test_few_allowed_pairs_keep_their_penalty_factors(penalty):
+    factors = np.random.default_rng(1).uniform(0.25, 1, (P, P))
+    options = {"penalty": penalty, "penalty_factors": factors + factors.T, **few_allowed()}
+    fit = gslope(X, solver="cd", tol=1e-11, **options)
+    assert_allclose(fit.precision, gslope(X, solver="admm", **options).precision, atol=1e-3)
+
+
 def test_a_hub_of_unpenalized_pairs_is_admitted_from_a_warm_start():
     long, pairs = samples.factors(600, P), star(0, 250)
     fit = gslope(long, unpenalized=pairs, warm_start=gslope(long), solver="cd", tol=1e-11)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import reference
 import samples
-from gslope import ConvergenceWarning, simulate
+from gslope import ConvergenceWarning, _core, gslope_from_covariance, simulate
 from gslope._fit import setup
 from gslope._solving import forms
 from gslope._support import memory
@@ -171,6 +171,25 @@ def test_a_transposed_table_gets_a_hint_at_once():
         pytest.raises(ValueError, match="transposed"),
     ):
         gslope(X.T)
+
+
+@pytest.mark.parametrize("penalty", ["bh", "banerjee"])
+@pytest.mark.parametrize("is_dense", [False, True])
+def test_a_covariance_takes_the_form_that_suits_it(monkeypatch, is_dense, penalty):
+    X, calls = samples.factors(40, 720) if is_dense else samples.chain(200, 720), []
+    solve = _core.solve
+    monkeypatch.setattr(_core, "solve", lambda *a: calls.append(1) or solve(*a))
+    fit = gslope_from_covariance(np.cov(X.T, bias=True), len(X), penalty=penalty)
+    assert len(calls) == is_dense
+    assert_proves(fit, gslope(X, penalty=penalty, tol=1e-12), X)
+
+
+def test_an_indefinite_covariance_goes_on_to_whole_matrices():
+    S = np.eye(720)
+    S[:3, :3] = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
+    assert gslope_from_covariance(S, 100, penalty=0.45).converged
+    with pytest.raises(ValueError, match="no solution"):
+        gslope_from_covariance(S, 100, penalty=0.3)
 
 
 def test_a_dense_graph_falls_back_to_whole_matrices(monkeypatch):

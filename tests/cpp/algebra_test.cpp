@@ -102,6 +102,41 @@ void test_searches(const StorageKernels<Scalar>& loops) {
   }
 }
 
+/// From a start with wrong signs, beside an unpenalized variable, and with NaN in every gap.
+template <typename Scalar>
+void test_conjugate_gradients(const StorageKernels<Scalar>& loops, Index size) {
+  const Index stride = LinedMatrix<Scalar>::whole_lines(size);
+  const Scalar junk = std::numeric_limits<Scalar>::quiet_NaN();
+  const Matrix all =
+      (correlation_of_factor_data(200, size + 1) + Matrix::Identity(size + 1, size + 1)) / 2;
+  MatrixOf<Scalar> gram = MatrixOf<Scalar>::Constant(stride, size, junk);
+  gram.topRows(size) = all.topLeftCorner(size, size).cast<Scalar>();
+  const Matrix exact = gram.topRows(size).template cast<double>();
+  const Vector targets = all.col(size).head(size), start = 0.02 * normal_matrix(size, 1);
+  const Vector residual = targets - exact * start;
+  Vector weights = Vector::Constant(size, 0.03), found = start;
+  weights[0] = 0.0;
+  const VectorOf<Scalar> ones = VectorOf<Scalar>::Ones(size);
+  MatrixOf<Scalar> scratch = MatrixOf<Scalar>::Constant(stride, 1 + scratch_columns, junk);
+  const LassoView<Scalar> view{size,         stride,          nullptr,
+                               gram.data(),  ones.data(),     weights.data(),
+                               found.data(), residual.data(), scratch.data()};
+  require(loops.conjugate_gradients(view, 1e-3, &scratch(0, 1)), "a lasso by conjugate gradients");
+  const Vector left = targets - exact * found;
+  const Vector drift = scratch.col(0).head(size).template cast<double>();
+  require((residual + drift - left).norm() < 1e-5, "its drift");
+  const Eigen::ArrayXd off =
+      (found.array() == 0.0)
+          .select(left.array().abs() - weights.array(),
+                  (left.array() - weights.array() * found.array().sign()).abs());
+  require(off.maxCoeff() < 1e-3 && (found.array() == 0.0).any(), "its optimality");
+
+  gram = -gram;
+  found = start;
+  require(!loops.conjugate_gradients(view, 1e-3, &scratch(0, 1)) && found == start,
+          "an indefinite lasso is left alone");
+}
+
 /// Half of the entries differ by just over the bound, which rounding S must not hide.
 template <typename Scalar>
 void test_rough_sample(const StorageKernels<Scalar>& loops) {
@@ -170,6 +205,10 @@ void test_algebra() {
   for (const Kernels* kernels : {&portable_kernels(), &best_kernels()}) {
     test_searches<double>(*kernels);
     test_searches<float>(kernels->single);
+    for (const Index size : {13, 32}) {
+      test_conjugate_gradients<double>(*kernels, size);
+      test_conjugate_gradients<float>(kernels->single, size);
+    }
     test_rough_sample<double>(*kernels);
     test_rough_sample<float>(kernels->single);
   }

@@ -74,7 +74,7 @@ void test_factors() {
 }
 
 /// The sweeps that a path takes, each solve started from the last.
-int sweeps_along_path(bool paced) {
+int sweeps_along_path(Pace pace, bool learns) {
   constexpr Index p = 60;
   const Matrix sample = correlation_of_factor_data(200, p);
   const LinearAlgebra algebra;
@@ -85,7 +85,7 @@ int sweeps_along_path(bool paced) {
     const Vector terms = Vector::LinSpaced(p * (p - 1) / 2, 0.1, 0.05) * std::pow(0.999, point);
     const Penalty penalty = Penalty::from_values(terms);
     Settings settings;
-    if (paced) settings.pace = last.pace;
+    settings.pace = learns && point > 0 ? last.pace : pace;
     last = solve(sample, {p, penalty}, settings, {algebra}, dual,
                  point > 0 ? &last.precision : nullptr);
     require(last.status == Status::converged, "convergence along a path");
@@ -95,7 +95,9 @@ int sweeps_along_path(bool paced) {
 }
 
 void test_pace() {
-  require(sweeps_along_path(true) < sweeps_along_path(false), "pace saves sweeps");
+  require(sweeps_along_path({}, false) <= 40, "a warm start needs no help to solve lassos closely");
+  const Pace wary{1000.0};
+  require(sweeps_along_path(wary, true) < sweeps_along_path(wary, false), "pace saves sweeps");
 }
 
 void test_sparse_form() {
@@ -104,12 +106,13 @@ void test_sparse_form() {
   const Penalty penalty = Penalty::from_series(Eigen::Vector2d(0.3, -0.12), p * (p - 1) / 2, false);
   const LinearAlgebra algebra;
   std::vector<PairValue> listed;
-  const Result found =
-      solve_wide({columns, true}, penalty, {Solver::automatic, 1e-12}, {algebra, 2}, p * p * 8, listed);
+  const Result found = solve_wide({columns, true}, penalty, {Solver::automatic, 1e-12},
+                                  {algebra, 2}, p * p * 8, listed);
   require(found.status == Status::converged, "the sparse form converges");
   require_optimal(sample, {p, penalty}, to_dense(found.precision));
   listed.clear();
-  require(solve_wide({columns, true}, penalty, {}, {algebra}, 4 * p, listed).status == Status::too_dense,
+  require(solve_wide({columns, true}, penalty, {}, {algebra}, 4 * p, listed).status ==
+              Status::too_dense,
           "and gives up when it has no room");
 }
 
@@ -123,8 +126,8 @@ void test_foresight() {
   const LinearAlgebra algebra;
   const auto solved = [&](Index per_column, bool has_fallback, double tol) {
     std::vector<PairValue> listed;
-    return solve_wide({columns, true}, penalty, {Solver::automatic, tol}, {algebra}, per_column * p, listed,
-                      has_fallback);
+    return solve_wide({columns, true}, penalty, {Solver::automatic, tol}, {algebra}, per_column * p,
+                      listed, has_fallback);
   };
   require(solved(12, false, 1e-12).status == Status::too_dense, "a limit of memory holds");
   const Result begun = solved(12, true, 1e-12);

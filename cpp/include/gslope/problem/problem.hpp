@@ -71,11 +71,9 @@ enum class Solver : std::uint8_t { automatic, admm, coordinate };
 
 enum class Status : std::uint8_t { converged, iteration_limit, stalled, no_solution, too_dense };
 
-/// The coordinate solver's first guesses. A solve returns better ones for another that starts as
+/// The coordinate solver's first guess. A solve returns a better one for another that starts as
 /// close to a similar answer, as the fits of a path do.
 struct Pace {
-  /// Of the first sweep, on the correlation scale. Loose, since the next sweep undoes most of it.
-  double lasso_tolerance = 1e-3;
   /// Too low a guess wastes a check by the certificate, and too high a one wastes sweeps.
   double gap_per_residual = 0.7;
 };

@@ -30,7 +30,6 @@ void Pacer::record(double sweep_move, double weight_move) {
   weight_move_ = weight_move;
 
   const double typical_change = std::sqrt(total) / size_;
-  if (first_change_ == infinity) first_change_ = typical_change;
   lasso_tolerance_ =
       std::max(finest_lasso_tolerance, std::min(lasso_tolerance_, lasso_share * typical_change));
 
@@ -42,17 +41,15 @@ void Pacer::record(double sweep_move, double weight_move) {
 }
 
 void Pacer::restart() {
-  lasso_tolerance_ = Pace{}.lasso_tolerance;
+  lasso_tolerance_ = first_lasso_tolerance;
   movement_ = least_movement_ = weight_move_ = infinity;
   waited_ = 0;
 }
 
 // Bounded, so that one odd solve costs the next no more than a sweep or a few checks.
 Pace Pacer::learnt_pace() const {
-  constexpr double finest_first_tolerance = 1e-6;
   constexpr double least_gap_per_residual = 0.05, most_gap_per_residual = 10.0;
-  return {std::clamp(first_change_, finest_first_tolerance, Pace{}.lasso_tolerance),
-          std::clamp(forecast_(1.0), least_gap_per_residual, most_gap_per_residual)};
+  return {std::clamp(forecast_(1.0), least_gap_per_residual, most_gap_per_residual)};
 }
 
 }  // namespace gslope

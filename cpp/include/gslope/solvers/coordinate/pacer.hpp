@@ -8,8 +8,7 @@ namespace gslope {
 /// next lassos, what gap to expect, and whether progress has stopped.
 class Pacer {
  public:
-  Pacer(const Pace& pace, double size)
-      : size_(size), lasso_tolerance_(pace.lasso_tolerance), forecast_(pace.gap_per_residual) {}
+  Pacer(const Pace& pace, double size) : size_(size), forecast_(pace.gap_per_residual) {}
 
   /// Takes the squared moves, on the correlation scale, of a sweep and of its weight step.
   void record(double sweep_move, double weight_move);
@@ -35,14 +34,15 @@ class Pacer {
  private:
   // In sweeps. The movement does not fall steadily, so a few without progress mean nothing.
   static constexpr int patience = 6;
+  // On the correlation scale. Loose, since the next sweep undoes most of the first.
+  static constexpr double first_lasso_tolerance = 1e-3;
 
   double size_;
-  double lasso_tolerance_;
+  double lasso_tolerance_ = first_lasso_tolerance;
   GapForecast forecast_;
   double movement_ = infinity;
   double least_movement_ = infinity;
   double error_ = infinity;
-  double first_change_ = infinity;
   double weight_move_ = infinity;
   bool weights_swing_ = false;
   int waited_ = 0;
