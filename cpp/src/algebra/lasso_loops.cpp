@@ -27,51 +27,60 @@ struct Line {
   }
 };
 
+/// What the scratch holds of one variable. Its fields lie a line apart, at offsets that show a
+/// compiler that they do not overlap.
+template <typename Scalar>
+struct Entry {
+  static constexpr Size line = Line<Scalar>::size;
+
+  Scalar* at;
+
+  [[nodiscard]] Scalar& start() const { return at[0]; }
+  [[nodiscard]] Scalar& move() const { return at[line]; }
+  [[nodiscard]] Scalar& weight() const { return at[2 * line]; }
+  [[nodiscard]] Scalar& sign() const { return at[3 * line]; }
+  /// The residual, less the weight times the sign.
+  [[nodiscard]] Scalar& slope() const { return at[4 * line]; }
+  /// 1 / G_aa, or zero beyond the lasso's own variables.
+  [[nodiscard]] Scalar& scale() const { return at[5 * line]; }
+  [[nodiscard]] Scalar& drift() const { return at[6 * line]; }
+  [[nodiscard]] Scalar& direction() const { return at[7 * line]; }
+  [[nodiscard]] Scalar& product() const { return at[(scratch_columns - 1) * line]; }
+
+  [[nodiscard]] Scalar steepest() const { return slope() * scale() * sign() * sign(); }
+};
+
 /// Given the coefficients' signs, the lasso is a linear system. Each round guesses the signs and
-/// solves that. All vectors fill whole lines, and entries beyond the lasso's own never get a sign.
+/// solves that.
 template <typename Scalar>
 class SignedSystem {
  public:
-  SignedSystem(const LassoView<Scalar>& lasso, Scalar* scratch)
-      : lasso_(lasso),
-        rows_(lasso.stride),
-        start_(scratch),
-        weights_(start_ + rows_),
-        signs_(weights_ + rows_),
-        slopes_(signs_ + rows_),
-        moves_(slopes_ + rows_),
-        direction_(moves_ + rows_),
-        product_(direction_ + rows_),
-        scales_(product_ + rows_) {
-    for (Size i = rows_ - line; i < rows_; ++i) {
-      start_[i] = weights_[i] = signs_[i] = slopes_[i] = scales_[i] = 0;
-    }
-#pragma omp simd
-    for (Size a = 0; a < lasso.size; ++a) {
+  SignedSystem(const LassoView<Scalar>& lasso, Scalar* scratch) : lasso_(lasso), scratch_(scratch) {
+    each([](Entry<Scalar> e, Size) {
+      e.start() = e.move() = e.weight() = e.sign() = e.slope() = e.scale() = e.drift() = 0;
+    });
+    each_own([lasso](Entry<Scalar> e, Size a) {
       const double own = lasso.coefficients[a], weight = lasso.weights[a];
       const double sign = (own > 0.0 ? 1.0 : 0.0) - (own < 0.0 ? 1.0 : 0.0);
-      start_[a] = static_cast<Scalar>(own);
-      weights_[a] = static_cast<Scalar>(weight);
-      signs_[a] = static_cast<Scalar>(sign);
-      slopes_[a] = static_cast<Scalar>(lasso.residual[a] - sign * weight);
-      scales_[a] = lasso.inverse_diagonal[a];
-    }
-    each([&](Size a, Size) { moves_[a] = lasso_.drift[a] = 0; });
+      e.start() = static_cast<Scalar>(own);
+      e.weight() = static_cast<Scalar>(weight);
+      e.sign() = static_cast<Scalar>(sign);
+      e.slope() = static_cast<Scalar>(lasso.residual[a] - sign * weight);
+      e.scale() = lasso.inverse_diagonal[a];
+    });
   }
 
   /// Gives a sign to each zero whose bound is broken, and starts on the steepest way down. Returns
   /// the sum of the squared slopes, each over its G_aa.
   Scalar admit() {
     Line<Scalar> sums;
-    each([&](Size a, Size lane) {
-      const Scalar pull = slopes_[a] + lasso_.drift[a], weight = weights_[a], old = signs_[a];
-      const Scalar side = (pull > weight ? one : zero) - (pull < -weight ? one : zero);
-      const Scalar added = old == 0 ? (scales_[a] > 0 ? side : zero) : zero;
-      signs_[a] = old + added;
-      slopes_[a] -= added * weight;
-      const Scalar slope = slope_at(a);
-      direction_[a] = slope * scales_[a];
-      sums.at[lane] += slope * direction_[a];
+    each([&sums](Entry<Scalar> e, Size lane) {
+      const Scalar side = (e.slope() > e.weight() ? one : 0) - (e.slope() < -e.weight() ? one : 0);
+      const Scalar added = side * (1 - e.sign() * e.sign());
+      e.sign() += added;
+      e.slope() -= added * e.weight();
+      e.direction() = e.steepest();
+      sums.at[lane] += e.slope() * e.direction();
     });
     return sums.total();
   }
@@ -80,92 +89,107 @@ class SignedSystem {
   Scalar step(Scalar squares) {
     const Scalar curvature = multiply();
     if (!(curvature > 0)) return -1;
-    const Scalar length = squares / curvature;
     Line<Scalar> sums;
-    each([&](Size a, Size lane) {
-      moves_[a] += length * direction_[a];
-      lasso_.drift[a] -= length * product_[a];
-      const Scalar slope = slope_at(a);
-      product_[a] = slope * scales_[a];
-      sums.at[lane] += slope * product_[a];
+    each([&sums, length = squares / curvature](Entry<Scalar> e, Size lane) {
+      advance(e, length);
+      sums.at[lane] += e.slope() * e.steepest();
     });
-    const Scalar fresh = sums.total(), kept = fresh / squares;
-    each([&](Size a, Size) { direction_[a] = product_[a] + kept * direction_[a]; });
+    const Scalar fresh = sums.total();
+    each([kept = fresh / squares](Entry<Scalar> e, Size) {
+      e.direction() = e.steepest() + kept * e.direction();
+    });
     return fresh;
   }
 
   /// Sets to zero each penalized coefficient that has gone against its sign.
   void drop_crossed() {
     Line<Scalar> crossed;
-    each([&](Size a, Size lane) {
-      const Scalar value = start_[a] + moves_[a], sign = signs_[a], weight = weights_[a];
-      const Scalar lost = value * sign * weight < 0 ? one : zero;
-      direction_[a] = lost * value;
-      moves_[a] -= lost * value;
-      slopes_[a] += lost * sign * weight;
-      signs_[a] = sign - lost * sign;
+    each([&crossed](Entry<Scalar> e, Size lane) {
+      const Scalar value = e.start() + e.move();
+      const Scalar lost = value * e.sign() * e.weight() < 0 ? one : 0;
+      e.direction() = -lost * value;
+      e.slope() += lost * e.sign() * e.weight();
+      e.sign() -= lost * e.sign();
       crossed.at[lane] += lost;
     });
     if (crossed.total() == 0) return;
     multiply();
-    each([&](Size a, Size) { lasso_.drift[a] += product_[a]; });
+    each([](Entry<Scalar> e, Size) { advance(e, 1); });
   }
 
-  void write_coefficients() const {
-#pragma omp simd
-    for (Size a = 0; a < lasso_.size; ++a) {
-      lasso_.coefficients[a] = (lasso_.coefficients[a] + moves_[a]) * (signs_[a] * signs_[a]);
-    }
+  void write() const {
+    each_own([lasso = lasso_](Entry<Scalar> e, Size a) {
+      lasso.coefficients[a] = (lasso.coefficients[a] + e.move()) * (e.sign() * e.sign());
+      lasso.drift[a] = e.drift();
+    });
   }
 
  private:
   static constexpr Size line = Line<Scalar>::size;
-  static constexpr Scalar zero = 0, one = 1;
+  static constexpr Scalar one = 1;
 
-  /// Calls visit(entry, its place in its line).
+  static void advance(Entry<Scalar> e, Scalar length) {
+    e.move() += length * e.direction();
+    e.slope() -= length * e.product();
+    e.drift() -= length * e.product();
+  }
+
+  /// Calls visit(entry, its place in its line) on whole lines.
   template <typename Visit>
   void each(Visit visit) const {
-    for (Size top = 0; top < rows_; top += line) {
+    for (Size top = 0; top < lasso_.stride; top += line) {
+      Scalar* first = scratch_ + top * scratch_columns;
 #pragma omp simd
-      for (Size lane = 0; lane < line; ++lane) visit(top + lane, lane);
+      for (Size lane = 0; lane < line; ++lane) visit(Entry<Scalar>{first + lane}, lane);
     }
   }
 
-  [[nodiscard]] Scalar slope_at(Size a) const {
-    const Scalar slope = slopes_[a] + lasso_.drift[a];
-    return signs_[a] != 0 ? slope : zero;
+  /// Calls visit(entry, its variable).
+  template <typename Visit>
+  void each_own(Visit visit) const {
+    for (Size top = 0; top < lasso_.size; top += line) {
+      Scalar* first = scratch_ + top * scratch_columns;
+      const Size count = lasso_.size - top < line ? lasso_.size - top : line;
+#pragma omp simd
+      for (Size lane = 0; lane < count; ++lane) visit(Entry<Scalar>{first + lane}, top + lane);
+    }
   }
 
   /// Finds G times the direction, and returns the product of the two.
   Scalar multiply() {
+    const Size size = lasso_.size, stride = lasso_.stride;
     Line<Scalar> curvature;
-    for (Size top = 0; top < rows_; top += line) {
+    for (Size top = 0; top < stride; top += line) {
       Line<Scalar> first, second, third, fourth;  // so that no sum waits for the last
-      const auto add = [&](Line<Scalar>& sum, Size col) {
-        const Scalar *source = lasso_.gram + col * rows_ + top, factor = direction_[col];
+      const Scalar* source = lasso_.gram + top;
+      const auto add = [&](Line<Scalar>& sum, Scalar factor) {
 #pragma omp simd
         for (Size i = 0; i < line; ++i) sum.at[i] += factor * source[i];
+        source += stride;
       };
-      Size col = 0;
-      for (; col + 4 <= lasso_.size; col += 4) {
-        add(first, col), add(second, col + 1), add(third, col + 2), add(fourth, col + 3);
+      for (Size left = 0; left < size; left += line) {
+        const Scalar* factor = &Entry<Scalar>{scratch_ + left * scratch_columns}.direction();
+        const Scalar* end = factor + (size - left < line ? size - left : line);
+        for (; end - factor >= 4; factor += 4) {
+          add(first, factor[0]), add(second, factor[1]), add(third, factor[2]),
+              add(fourth, factor[3]);
+        }
+        for (; factor < end; ++factor) add(first, *factor);
       }
-      for (; col < lasso_.size; ++col) add(first, col);
+      Scalar* entries = scratch_ + top * scratch_columns;
 #pragma omp simd
       for (Size i = 0; i < line; ++i) {
+        const Entry<Scalar> e{entries + i};
         const Scalar sum = (first.at[i] + second.at[i]) + (third.at[i] + fourth.at[i]);
-        product_[top + i] = scales_[top + i] > 0 ? sum : zero;
-        curvature.at[i] += product_[top + i] * direction_[top + i];
+        e.product() = e.scale() > 0 ? sum : 0;  // the rows that only fill a line hold anything
+        curvature.at[i] += e.product() * e.direction();
       }
     }
     return curvature.total();
   }
 
   const LassoView<Scalar> lasso_;
-  const Size rows_;
-  Scalar *const start_, *const weights_, *const signs_;
-  Scalar* const slopes_;  // the residual at the start, less each weight times its sign
-  Scalar *const moves_, *const direction_, *const product_, *const scales_;
+  Scalar* const scratch_;
 };
 
 }  // namespace
@@ -192,7 +216,7 @@ bool conjugate_gradients(const LassoView<Scalar>& lasso, double tolerance, Scala
     squares = system.admit();
   }
   if (!(squares <= enough)) return false;
-  system.write_coefficients();
+  system.write();
   return true;
 }
 

@@ -21,7 +21,8 @@ struct LassoView {
   Scalar* drift;  // s - G b is the residual plus this
 };
 
-inline constexpr std::ptrdiff_t scratch_columns = 8;
+/// The vectors that conjugate gradients work with, each as long as a lasso's drift.
+inline constexpr std::ptrdiff_t scratch_columns = 9;
 
 /// The bytes of a column whose sums a combination keeps in registers.
 inline constexpr std::ptrdiff_t strip_bytes = 256;
@@ -62,8 +63,7 @@ struct StorageKernels {
   double (*descend)(const LassoView<Scalar>& lasso);
 
   /// Solves a lasso that is not empty to about `tolerance`, and writes its drift. If that takes
-  /// more than a few steps, it is false and leaves the coefficients as they were. The scratch has
-  /// `scratch_columns` as long as the drift.
+  /// more than a few steps, it is false and leaves the coefficients as they were.
   bool (*conjugate_gradients)(const LassoView<Scalar>& lasso, double tolerance, Scalar* scratch);
 
   /// Lists each i with |values_i| > bound. Returns how many.
