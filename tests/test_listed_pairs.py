@@ -115,6 +115,13 @@ def test_strong_edges_are_estimated_within_their_errors():
     assert np.mean(np.abs(z) < 1.96) > 0.9
 
 
+@pytest.mark.parametrize(("n", "seed"), [(340, 1), (340, 2), (100, 0)])
+def test_a_strong_chain_does_not_wait_until_false_edges_come_in(n, seed):
+    found = discover(samples.chain(n, 320, seed, correlation=0.98))
+    assert found.fit.adjacency.diagonal(1).all()
+    assert found.fit.n_edges < 1.06 * 319
+
+
 def test_the_list_grows_to_hold_a_dense_graph(monkeypatch):
     graph, X = drawn(30_000, groups=3)
     assert graph.sum() / 400 > 35

@@ -192,6 +192,13 @@ def test_an_indefinite_covariance_goes_on_to_whole_matrices():
         gslope_from_covariance(S, 100, penalty=0.3)
 
 
+def test_an_unfinished_sparse_fit_goes_on_to_whole_matrices():
+    S = np.kron(np.eye(60), np.full((12, 12), 0.999) + 0.001 * np.eye(12))
+    fit = gslope_from_covariance(S, 500, max_iter=3)
+    assert fit.converged
+    assert fit.n_edges == 60 * 66
+
+
 def test_a_dense_graph_falls_back_to_whole_matrices(monkeypatch):
     X, forms_used = samples.factors(40, 720), []
     build = setup.model_for

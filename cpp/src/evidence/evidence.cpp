@@ -11,6 +11,9 @@ constexpr double settled_change = 0.01;
 // After the first steps only some are thorough. The iteration may settle only at such a step, once
 // those first ones are past.
 constexpr int opening_steps = 4, thorough_interval = 3;
+// Only up to this step does it wait for the noise. On columns that all but determine each other,
+// that goes on falling until false edges come in.
+constexpr int last_wait = 2 * thorough_interval;
 
 }  // namespace
 
@@ -26,7 +29,7 @@ Evidence weigh_evidence(const Correlations& sample, const Premises& premises,
     const double change = propagation.step(thorough, team);
     context.progress(change);
     settled = change < settled_change && thorough && steps > opening_steps &&
-              !propagation.needs_survey() && !propagation.noise_is_moving();
+              !propagation.needs_survey() && (steps > last_wait || !propagation.noise_is_moving());
   }
   propagation.finish();
   Evidence evidence = propagation.report(team, context.interrupt);

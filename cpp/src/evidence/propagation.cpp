@@ -40,6 +40,8 @@ constexpr double drift_between_surveys = 0.5, growth_between_surveys = 1.25;
 // if that falls at full pace. With more, each step saved is a factorisation less.
 constexpr double least_unlisted_pace = 0.6;
 
+constexpr double most_rows_for_floats = 1e6;  // beyond them, standard errors near G's rounding
+
 constexpr Index fewest_for_threads = 64;  // variables; fewer are too little work to share
 
 /// The rows that set the prior's smallest size. Edges too small for the observed rows would take
@@ -65,7 +67,7 @@ Propagation::Propagation(const Correlations& sample, const Premises& premises,
       settings_(settings),
       width_(first_width),
       list_(p_, {}),
-      shared_(SharedRidge::of(sample, algebra, !settings.lists_all)),
+      shared_(SharedRidge::of(sample, algebra, !settings.lists_all && n_ < most_rows_for_floats)),
       mixture_(resolving_rows(n_, premises.observed_share),
                std::min(first_degree / static_cast<double>(p_), most_first_share)),
       noise_(Vector::Ones(p_)),

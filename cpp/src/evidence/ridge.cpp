@@ -44,9 +44,9 @@ ChosenColumns new_block(Index rows, Index cols, SharedRidge::Scratch& scratch) {
 
 class WholeRidge final : public SharedRidge {
  public:
-  WholeRidge(const ConstMatrixRef& sample, const LinearAlgebra& algebra, bool is_large)
+  WholeRidge(const ConstMatrixRef& sample, const LinearAlgebra& algebra, bool is_thrifty)
       : SharedRidge(sample.rows(), sample.cols()), sample_(sample), algebra_(algebra) {
-    if (is_large) sample_eigenvalue_ = largest_eigenvalue(sample);
+    if (is_thrifty) sample_eigenvalue_ = largest_eigenvalue(sample);
   }
 
   [[nodiscard]] const Matrix* whole() const override { return gram_.size() > 0 ? &gram_ : nullptr; }
@@ -85,7 +85,7 @@ class WholeRidge final : public SharedRidge {
     return largest_eigenvalue(gram_);
   }
 
-  /// False unless the sample is large and floats give G to about five digits.
+  /// False unless it is thrifty and floats give G to about five digits.
   [[nodiscard]] bool factor_in_single(Eigen::Ref<Eigen::MatrixXf> gram) const {
     constexpr double most_magnified = 300.0;  // rounding, by the inverse and then by the division
     if (sample_eigenvalue_ == infinity) return false;
@@ -207,9 +207,9 @@ class FactoredRidge final : public SharedRidge {
 }  // namespace
 
 std::unique_ptr<SharedRidge> SharedRidge::of(const Correlations& sample,
-                                             const LinearAlgebra& algebra, bool is_large) {
+                                             const LinearAlgebra& algebra, bool is_thrifty) {
   if (sample.is_factored) return std::make_unique<FactoredRidge>(sample.matrix, algebra);
-  return std::make_unique<WholeRidge>(sample.matrix, algebra, is_large);
+  return std::make_unique<WholeRidge>(sample.matrix, algebra, is_thrifty);
 }
 
 SharedRidge::SharedRidge(Index basis_rows, Index variables) {

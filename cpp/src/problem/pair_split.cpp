@@ -44,7 +44,8 @@ void PairSplit::offer_column(std::int32_t col, Index part, Index most, Scratch& 
     const PairRole role = problem_.role(low, high);
     if (role == PairRole::penalized) {
       leading_.offer(column[row] * problem_.unit(low, high),
-                     static_cast<std::uint64_t>(high) << 32U | static_cast<std::uint64_t>(low), part);
+                     static_cast<std::uint64_t>(high) << 32U | static_cast<std::uint64_t>(low),
+                     part);
     } else if (role == PairRole::unpenalized && column[row] != 0.0) {
       unpenalized_[part].push_back({low, high, column[row]});
     }

@@ -207,8 +207,9 @@ class WideSolver(Solver):
     def _unless_too_dense(
         self, result: _core.Result, listed: SparseSymmetric
     ) -> tuple[_core.Result, Iterate[Any]]:
-        stalled = result.status == _core.Status.stalled and self.has_fallback
-        if stalled or result.status == _core.Status.too_dense:
+        # Dense matrices give an unfinished solve a better answer, or show that there is none.
+        unfinished = result.status != _core.Status.converged and self.has_fallback
+        if unfinished or result.status == _core.Status.too_dense:
             raise TooDenseError
         return result, Iterate(SparseSymmetric(*result.precision), listed)
 

@@ -68,7 +68,11 @@ def progress_bar(
             bar.set_postfix_str(f"{measure} {value:.3g}", refresh=False)
             bar.update()
 
-        yield advance
+        try:
+            yield advance
+        except Exception:
+            bar.leave = False  # a fit that starts again in another form gets a new bar
+            raise
 
 
 @contextmanager

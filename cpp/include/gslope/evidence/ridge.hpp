@@ -28,10 +28,10 @@ class SharedRidge {
     Variables counting;
   };
 
-  /// The correlations must outlive the result. If they are large, factorisations cost more than
-  /// the rest of a step, so floats serve where they can, and a negligible ridge becomes zero.
+  /// The correlations must outlive the result. A thrifty one inverts in single precision where it
+  /// can, and sets a negligible ridge to zero. That pays only on many variables.
   static std::unique_ptr<SharedRidge> of(const Correlations& sample, const LinearAlgebra& algebra,
-                                         bool is_large);
+                                         bool is_thrifty);
 
   virtual ~SharedRidge() = default;
 
@@ -71,7 +71,7 @@ class SharedRidge {
 
   Vector ridges_, diagonal_, basis_weights_;
   LinedMatrix<float> basis_;
-  double sample_eigenvalue_ = infinity;  // S's largest, roughly, if it is whole and large
+  double sample_eigenvalue_ = infinity;  // S's largest, roughly, if it is whole and this is thrifty
 
  private:
   double largest_eigenvalue_ = infinity, fit_ = 0.0;

@@ -54,12 +54,13 @@ class CoordinateSolver {
         continue;
       }
       sweep_.estimate_precision(state_.precision);
-      pacer_.record(*change, needs_split(*change) ? step_weights() : 0.0);
+      const bool splits = needs_split(*change);
+      pacer_.record(*change, splits ? step_weights() : 0.0);
       if (pacer_.weights_swing() && ++swings_ <= most_swings) damping_ *= damping_after_swing;
       state_.context.progress(pacer_.expected_gap());
       if (state_.settings.certify ? certified() : roughly_done()) return Status::converged;
       if (!remove_obstacles()) return Status::stalled;
-      accelerate();
+      accelerate(splits ? pairs_.duals() : no_pairs_);
       sweep_.set_weights(is_constant_ ? no_pairs_ : pairs_.weights(), pairs_.default_weight());
     }
     return Status::iteration_limit;
@@ -226,9 +227,8 @@ class CoordinateSolver {
     return settled && (costly || state_.iterations > many_sweeps);
   }
 
-  void accelerate() {
-    if (!worth_accelerating() ||
-        !covariance_.extrapolate(is_constant_ ? no_pairs_ : pairs_.duals())) {
+  void accelerate(const std::vector<PairValue>& duals) {
+    if (!worth_accelerating() || !covariance_.extrapolate(duals)) {
       covariance_.forget();
       return;
     }
@@ -241,8 +241,7 @@ class CoordinateSolver {
             covariance_.fetch_ahead(edges, k);
             const auto& [row, col, value] = edges[k];
             if (weights[k].row != row || weights[k].col != col) break;  // the rest are unpenalized
-            const double dual =
-                covariance_.covariance(row, col) - (entries_[k] - pairs_.duals()[k].value);
+            const double dual = covariance_.covariance(row, col) - (entries_[k] - duals[k].value);
             weights[k].value = std::max(0.0, value > 0.0 ? dual : -dual);
           }
         });
