@@ -40,7 +40,8 @@ constexpr double drift_between_surveys = 0.5, growth_between_surveys = 1.25;
 // if that falls at full pace. With more, each step saved is a factorisation less.
 constexpr double least_unlisted_pace = 0.6;
 
-constexpr double most_rows_for_floats = 1e6;  // beyond them, standard errors near G's rounding
+// With more rows, the standard errors would come near the rounding of a ridge in single precision.
+constexpr double most_rows_for_floats = 1e6;
 
 constexpr Index fewest_for_threads = 64;  // variables; fewer are too little work to share
 

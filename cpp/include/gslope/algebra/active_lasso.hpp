@@ -17,9 +17,9 @@ class Lasso {
                        std::uint64_t seed, const Interrupt& interrupt) = 0;
 };
 
-/// Conjugate gradients solve most. The rest go to coordinate descent, which an ill-conditioned G
-/// has interleaved with Newton steps on the non-zero coefficients. Only G and the residual's change
-/// are held as `Scalar`, so floats add no error to that of G itself.
+/// Conjugate gradients solve most lassos, and coordinate descent the rest. An ill-conditioned G
+/// also gets Newton steps on the non-zero coefficients. Only G and the changes are held as
+/// `Scalar`, so floats add little error to that of G itself.
 template <typename Scalar>
 class ActiveLasso final : public Lasso {
  public:
