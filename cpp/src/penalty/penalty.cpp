@@ -37,6 +37,7 @@ Penalty Penalty::from_series(ConstVectorRef coefficients, Index size, bool rever
 }
 
 double Penalty::at(Index rank) const {
+  rank = std::max<Index>(0, std::min(rank, size_ - 1));
   if (rank < length(known_)) return known_[rank];
   double term = 0.0;
   evaluate(rank, 1, &term);

@@ -79,8 +79,7 @@ void PairSplit::split_sample(const ColumnReader& sample) {
   // The others must then be shrunk to within the cutoff, which a penalty that falls far forbids.
   constexpr double steepest_fall = 0.25;
   // The cutoff is at least the term of the last rank that so many can reach.
-  const Index ranks = std::min(most_per_column * problem_.size, problem_.penalty.size());
-  const double floor = ranks > 0 ? problem_.penalty.at(ranks - 1) : 0.0;
+  const double floor = problem_.penalty.at(most_per_column * problem_.size - 1);
   const LeadingMagnitudes& ranked = rank(sample, most_per_column, floor);
   if (ranked.is_cut_short() && ranked.cutoff() < steepest_fall * problem_.penalty.first())
     rank(sample);

@@ -25,10 +25,6 @@ Index probe_count(Index p) { return std::min(p, std::clamp<Index>(p / 64, 32, 25
 /// Wide strips multiply faster, but waste more below the diagonal and give up later.
 Index strip_width(Index p) { return std::clamp<Index>(p / 16, 128, 1024); }
 
-double term(const Penalty& penalty, Index rank) {
-  return penalty.at(std::clamp<Index>(rank, 0, penalty.size() - 1));
-}
-
 /// A pass over S. If that is factored, its entries are products in single precision, which is twice
 /// as fast.
 class Scanner {
@@ -93,13 +89,13 @@ std::pair<double, double> forecast(Scanner& scanner, Index p, const Penalty& pen
                  if (row != col) sampled.add(raise * magnitude);
                });
   const double each = 0.5 * static_cast<double>(p) / static_cast<double>(count);
-  double level = term(penalty, spare), listed = 0.0;
+  double level = penalty.at(spare), listed = 0.0;
   sampled.from_top([&](double bound, std::int64_t seen) {
     const double ahead = each * static_cast<double>(seen);
     // Pairs that are listed are counted twice, in case the sample has too few of them.
-    if (bound <= level && bound <= term(penalty, spare + std::llround(ahead + listed))) return;
+    if (bound <= level && bound <= penalty.at(spare + std::llround(ahead + listed))) return;
     listed = ahead;
-    level = std::min(level, term(penalty, spare + std::llround(2.0 * ahead)));
+    level = std::min(level, penalty.at(spare + std::llround(2.0 * ahead)));
   });
   return {level, listed};
 }
@@ -109,7 +105,7 @@ std::pair<double, double> forecast(Scanner& scanner, Index p, const Penalty& pen
 bool Screening::proves_rest(const Penalty& penalty, Index listed) const {
   bool holds = true;
   rest.from_top([&](double bound, std::int64_t count) {
-    holds = holds && bound <= term(penalty, listed + count - 1);
+    holds = holds && bound <= penalty.at(listed + count - 1);
   });
   return holds;
 }

@@ -20,7 +20,7 @@ class Penalty {
   [[nodiscard]] double last() const { return last_; }
   [[nodiscard]] bool is_constant() const { return first_ == last_; }
 
-  /// The term at a zero-based rank.
+  /// The term at a zero-based rank, or beyond either end, the nearest one.
   [[nodiscard]] double at(Index rank) const;
 
   /// The first `count` terms, valid until the next call.

@@ -155,7 +155,7 @@ class CoordinateSolver {
     const Index leading = length(pairs_.leading().items());
     const Index ranks = leading + leading / 2 + state_.problem.size;
     const bool trusts = state_.settings.certify && leading > 0 && !has_checked_ && stalls_ == 0;
-    return trusts && ranks < penalty.size() ? penalty.at(ranks) : penalty.last();
+    return trusts ? penalty.at(ranks) : penalty.last();
   }
 
   /// Projects U + step * T on the dual ball. That yields the next weights, the dual point and the
