@@ -215,47 +215,34 @@ Lasso& DenseCovariance<Scalar>::gather(Index col, const Variables& variables, in
 
 template <typename Scalar>
 void DenseCovariance<Scalar>::find_violators(Index col, bool predicted, const Vector& bounds,
-                                             double slack, std::vector<Violator>& found,
-                                             int member) {
+                                             double least, double slack,
+                                             std::vector<Violator>& found, int member) {
   const Scalar* placed = predicted ? panel_.prediction(col) : matrix_.col(col);
   const double* sample = sample_.col(col).data();
-  if (problem_.allowed != nullptr) {
-    found.clear();
-    return problem_.allowed->for_column(col, [&](std::int32_t row, double) {
-      const double excess =
-          (std::abs(placed[matrix_.place(row)] - sample[row]) - bounds[row]) * inverse_units_[row];
-      if (excess > slack) found.push_back({row, excess});
-    });
-  }
-  auto& [column, rows, lasso] = scratch_[member];
-  matrix_.unshuffle(placed, size(), column.data());
-  found.resize(loops_.find_outside(column.data(), sample, bounds.data(), units_.data(), slack,
-                                   size(), rows.data()));
-  for (Index k = 0; k < length(found); ++k) {
-    const std::int32_t row = rows[k];
-    found[k] = {row, (std::abs(column[row] - sample[row]) - bounds[row]) * inverse_units_[row]};
-  }
-}
-
-template <typename Scalar>
-void DenseCovariance<Scalar>::screen_violators(Index col, bool predicted, const Vector& bounds,
-                                               double least, double slack,
-                                               std::vector<Violator>& found, int member) {
-  if (!rough_) return find_violators(col, predicted, bounds, slack, found, member);
-  std::int32_t* places = scratch_[member].rows.data();
-  const Scalar* column = predicted ? panel_.prediction(col) : matrix_.col(col);
-  const double* sample = sample_.col(col).data();
-  const double bound = least + slack * (slack < 0.0 ? largest_unit_ : least_unit_);
-  found.resize(rough_->find_apart(column, matrix_.place(col), bound, size(), places));
+  std::int32_t* suspects = scratch_[member].rows.data();
   Index count = 0;
-  for (Index k = 0; k < length(found); ++k) {
-    const std::int32_t row = order()[places[k]];
-    const double excess =
-        (std::abs(column[places[k]] - sample[row]) - bounds[row]) * inverse_units_[row];
-    found[count] = {row, excess};
-    count += static_cast<Index>(excess > slack);
+  if (problem_.allowed != nullptr) {
+    problem_.allowed->for_column(col, [&](std::int32_t row, double) { suspects[count++] = row; });
+  } else if (rough_) {
+    const double bound = least + slack * (slack < 0.0 ? largest_unit_ : least_unit_);
+    count = rough_->find_apart(placed, matrix_.place(col), bound, size(), suspects);
+    for (Index k = 0; k < count; ++k) suspects[k] = order()[suspects[k]];
+  } else {
+    Scalar* column = scratch_[member].column.data();
+    matrix_.unshuffle(placed, size(), column);
+    count =
+        loops_.find_outside(column, sample, bounds.data(), units_.data(), slack, size(), suspects);
   }
   found.resize(count);
+  Index kept = 0;
+  for (Index k = 0; k < count; ++k) {
+    const std::int32_t row = suspects[k];
+    const double excess =
+        (std::abs(placed[matrix_.place(row)] - sample[row]) - bounds[row]) * inverse_units_[row];
+    found[kept] = {row, excess};
+    kept += static_cast<Index>(excess > slack);
+  }
+  found.resize(kept);
 }
 
 template <typename Scalar>

@@ -136,8 +136,9 @@ void SparseCovariance::predict(const Variables& columns, const Regressions& regr
           predicted_);
 }
 
-void SparseCovariance::find_violators(Index col, bool predicted, const Vector& bounds, double slack,
-                                      std::vector<Violator>& found, int /*member*/) {
+void SparseCovariance::find_violators(Index col, bool predicted, const Vector& bounds,
+                                      double /*least*/, double slack, std::vector<Violator>& found,
+                                      int /*member*/) {
   found.clear();
   for (const auto& [row, entry, value] : listed_[col]) {
     const double own = predicted ? predicted_[row] : entries_[col][entry].value;

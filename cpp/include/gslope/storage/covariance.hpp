@@ -56,14 +56,9 @@ class Covariance : public DualPoint {
   virtual void predict(const Variables& columns, const Regressions& regressions) = 0;
 
   /// Lists the pairs beyond bounds + slack, in the prediction or else in the column as it is.
-  virtual void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
-                              std::vector<Violator>& found, int member) = 0;
-
-  /// The same, where few bounds are far above the `least` of them.
-  virtual void screen_violators(Index col, bool predicted, const Vector& bounds, double /*least*/,
-                                double slack, std::vector<Violator>& found, int member) {
-    find_violators(col, predicted, bounds, slack, found, member);
-  }
+  /// Where all pairs are penalized alike, few bounds are far above the `least` of them.
+  virtual void find_violators(Index col, bool predicted, const Vector& bounds, double least,
+                              double slack, std::vector<Violator>& found, int member) = 0;
 
   /// Returns the squared change of the panel's columns, on the correlation scale.
   virtual double accept(const Variables& panel, const Regressions& regressions) = 0;

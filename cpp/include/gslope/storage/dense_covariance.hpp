@@ -61,10 +61,8 @@ class DenseCovariance final : public Covariance {
   void predict(const Variables& columns, const Regressions& regressions) override {
     panel_.predict(columns, regressions);
   }
-  void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
+  void find_violators(Index col, bool predicted, const Vector& bounds, double least, double slack,
                       std::vector<Violator>& found, int member) override;
-  void screen_violators(Index col, bool predicted, const Vector& bounds, double least, double slack,
-                        std::vector<Violator>& found, int member) override;
   double accept(const Variables& panel, const Regressions& regressions) override {
     return panel_.accept(panel, regressions);
   }

@@ -47,7 +47,7 @@ class SparseCovariance final : public Covariance {
   Index begin_sweep(Index /*coefficients*/, bool /*singly*/) override;
   Lasso& gather(Index col, const Variables& variables, int member) override;
   void predict(const Variables& columns, const Regressions& regressions) override;
-  void find_violators(Index col, bool predicted, const Vector& bounds, double slack,
+  void find_violators(Index col, bool predicted, const Vector& bounds, double least, double slack,
                       std::vector<Violator>& found, int member) override;
   double accept(const Variables& panel, const Regressions& regressions) override;
   void end_sweep() override;

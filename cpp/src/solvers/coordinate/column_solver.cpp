@@ -57,15 +57,10 @@ void ColumnSolver::find_inactive_violators(Index col, Search search, double slac
       if (excess > slack) found_.push_back({row, excess});
     });
   } else {
-    if (problem_.is_uniform()) {
-      double least = box_.default_weight;
-      box_.weights.for_column(col, [&](auto, double weight) { least = std::min(least, weight); });
-      covariance_.screen_violators(col, search == Search::prediction, bounds_, least, slack, found_,
-                                   member_);
-    } else {
-      covariance_.find_violators(col, search == Search::prediction, bounds_, slack, found_,
-                                 member_);
-    }
+    double least = box_.default_weight;
+    box_.weights.for_column(col, [&](auto, double weight) { least = std::min(least, weight); });
+    covariance_.find_violators(col, search == Search::prediction, bounds_, least, slack, found_,
+                               member_);
     const auto is_active = [this](const Violator& pair) { return is_active_[pair.row] != 0; };
     found_.erase(std::remove_if(found_.begin(), found_.end(), is_active), found_.end());
   }
