@@ -242,7 +242,7 @@ def test_other_kinds_converge_without_a_warning(estimator, kind):
 
 
 def test_a_wide_series_keeps_the_sparse_form(monkeypatch):
-    monkeypatch.setattr("gslope._fit.setup.dense_model", None)
+    monkeypatch.setattr("gslope._fit.setup._dense_solver", None)
     fit = gslope(np.exp(remembering(samples.chain(400, 1500, correlation=0.4), None, 0.4)))
     assert (len(fit.treatment.transformed), fit.converged) == (1500, True)
     assert fit.n_samples == pytest.approx(400 * 0.84 / 1.16, rel=0.1)

@@ -1,6 +1,5 @@
 """From checked options and a table or covariance to a model, and from the model to one fit."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +29,7 @@ from .._solving.forms import (
     fit_sparse_first,
     wide_solver,
 )
-from .._solving.solver import Solver, TooDenseError
+from .._solving.solver import Solver
 from .._stats.gram import Gram
 from .._support.memory import Memory
 from .._support.messages import muted, progress_bar, warn
@@ -50,11 +49,21 @@ def fit_table(X: TableLike, given: Options) -> Fit:
     original = _read_for_fit(X, given)
     table, options = diagnose(original, given)
     need, memory = dense_need(options, kind_of(table, options).dense_cause), Memory()
-    if need is None and (solver := wide_solver(table.values.shape, options, memory)):
-        with suppress(TooDenseError):
-            return _fit_table_model(model_for(table, solver), None)
-    model = dense_model(table, options, None, 0, need or DENSE_GRAPH, memory)
-    return _fit_table_model(model, _adaptation(original, given, model) if given.adaptive else None)
+
+    def fit_by(solver: Solver) -> Fit:
+        model = model_for(table, solver)
+        adaptation = _adaptation(original, given, model) if given.adaptive else None
+        weights = weights_for(model)
+        fit = _fit(model, weights, adaptation)
+        if not (model.imputes and weights.is_zero) and (bias := model.bias_warning()):
+            warn(bias)
+        return fit
+
+    return fit_sparse_first(
+        fit_by,
+        None if need else wide_solver(table.values.shape, options, memory),
+        lambda: _dense_solver(table, options, None, 0, need or DENSE_GRAPH, memory),
+    )
 
 
 def fit_covariance(S: TableLike, options: Options) -> Fit:
@@ -115,7 +124,9 @@ def warn_if_no_em(table: Table, options: Options) -> None:
 
 def path_model(table: Table, options: Options, kept: float) -> tuple[TableModel[Any], Weights]:
     """The model and the penalty weights for a path."""
-    model = dense_model(table, options, None, kept, DenseNeed("a path"), Memory())
+    model = model_for(
+        table, _dense_solver(table, options, None, kept, DenseNeed("a path"), Memory())
+    )
     if bias := model.bias_warning():
         warn(bias)
     return model, weights_for(model)
@@ -123,24 +134,24 @@ def path_model(table: Table, options: Options, kept: float) -> tuple[TableModel[
 
 def model_with_prior(table: Table, options: Options, prior: Prior, kept: float) -> TableModel[Any]:
     need = DenseNeed("a fit on a given graph or resample")
-    return dense_model(table, options, prior, kept, need, Memory())
+    return model_for(table, _dense_solver(table, options, prior, kept, need, Memory()))
 
 
-def dense_model(
+def _dense_solver(
     table: Table,
     options: Options,
     prior: Prior | None,
     kept: float,
     need: DenseNeed,
     memory: Memory,
-) -> TableModel[Any]:
-    """A model on whole matrices, with room for `kept` more. With no prior, the options give one."""
+) -> Solver:
+    """It leaves room for `kept` more whole matrices. With no prior, the options give one."""
     budget = _budget(table, options, kept, need, memory)  # before any matrix is made
     if prior is None:
         prior = prior_of(options, table.labels, table.n_features)
         if isinstance(options.pair_factors, np.ndarray):
             prior = prior.times(options.pair_factors)
-    return model_for(table, Solver(options, prior.within(table), budget))
+    return Solver(options, prior.within(table), budget)
 
 
 def prior_of(options: Options, labels: Labels, p: int) -> Prior:
@@ -195,14 +206,6 @@ def _adaptation(table: Table, options: Options, model: Model[Any]) -> Adapted:
         sampled = sample_of_table(table, for_evidence)
     _, evidence = evidence_of(sampled, model.solver.prior, options)
     return adapted(model.solver.prior, evidence)
-
-
-def _fit_table_model(model: TableModel[Any], adaptation: Adapted | None) -> Fit:
-    weights = weights_for(model)
-    fit = _fit(model, weights, adaptation)
-    if not (model.imputes and weights.is_zero) and (bias := model.bias_warning()):
-        warn(bias)
-    return fit
 
 
 def _fit(model: Model[Any], weights: Weights, adaptation: Adapted | None) -> Fit:
