@@ -63,7 +63,6 @@ void bind_solvers(py::module_& module) {
       .value("stalled", Status::stalled)
       .value("no_solution", Status::no_solution)
       .value("too_dense", Status::too_dense);
-  const py::class_<Pace> opaque(module, "Pace");
   py::class_<Result>(module, "Result")
       .def_property_readonly("precision",
                              [](const Result& result) { return to_triplets(result.precision); })
@@ -72,13 +71,9 @@ void bind_solvers(py::module_& module) {
       .def_readonly("iterations", &Result::iterations)
       .def_readonly("status", &Result::status)
       .def_readonly("solver", &Result::solver)
-      .def_readonly("pace", &Result::pace);
+      .def_readonly("gap_per_residual", &Result::gap_per_residual);
   py::class_<Settings>(module, "Settings")
-      .def(py::init([](Solver solver, double tol, int max_iter, bool certify, double memory_budget,
-                       const std::optional<Pace>& pace, bool keeps_dual) {
-        return Settings{solver,    tol, max_iter, certify, memory_budget, pace.value_or(Pace{}),
-                        keeps_dual};
-      }));
+      .def(py::init<Solver, double, int, bool, double, std::optional<double>, bool>());
   module.def("solve", &solve_dense);
   module.def("solve_wide", &solve_sparse);
   module.def("solve_on_graph", &solve_graph);

@@ -37,8 +37,6 @@ class Status:
     no_solution: ClassVar[Status]
     too_dense: ClassVar[Status]
 
-class Pace: ...
-
 class Settings:
     def __init__(
         self,
@@ -47,7 +45,7 @@ class Settings:
         max_iter: int,
         certify: bool,
         memory_budget: float,
-        pace: Pace | None,
+        gap_per_residual: float | None,
         keeps_dual: bool,
         /,
     ) -> None: ...
@@ -66,7 +64,7 @@ class Result:
     @property
     def solver(self) -> Solver: ...
     @property
-    def pace(self) -> Pace: ...
+    def gap_per_residual(self) -> float | None: ...
 
 class Histogram:
     def add_pairs(self, matrix: Floats, scales: Floats, /) -> None: ...

@@ -74,7 +74,7 @@ void test_factors() {
 }
 
 /// The sweeps that a path takes, each solve started from the last.
-int sweeps_along_path(Pace pace, bool learns) {
+int sweeps_along_path(std::optional<double> guess, bool learns) {
   constexpr Index p = 60;
   const Matrix sample = correlation_of_factor_data(200, p);
   const LinearAlgebra algebra;
@@ -85,7 +85,7 @@ int sweeps_along_path(Pace pace, bool learns) {
     const Vector terms = Vector::LinSpaced(p * (p - 1) / 2, 0.1, 0.05) * std::pow(0.999, point);
     const Penalty penalty = Penalty::from_values(terms);
     Settings settings;
-    settings.pace = learns && point > 0 ? last.pace : pace;
+    settings.gap_per_residual = learns && point > 0 ? last.gap_per_residual : guess;
     last = solve(sample, {p, penalty}, settings, {algebra}, dual,
                  point > 0 ? &last.precision : nullptr);
     require(last.status == Status::converged, "convergence along a path");
@@ -96,8 +96,8 @@ int sweeps_along_path(Pace pace, bool learns) {
 
 void test_pace() {
   require(sweeps_along_path({}, false) <= 40, "a warm start needs no help to solve lassos closely");
-  const Pace wary{1000.0};
-  require(sweeps_along_path(wary, true) < sweeps_along_path(wary, false), "pace saves sweeps");
+  constexpr double wary = 1000.0;
+  require(sweeps_along_path(wary, true) < sweeps_along_path(wary, false), "learning saves sweeps");
 }
 
 void test_sparse_form() {

@@ -47,7 +47,7 @@ class Iterate(Generic[_Dual]):
 
     precision: SparseSymmetric
     dual: _Dual  # U = W - S; in the sparse form, the pairs at which U can reach its bound, with S
-    pace: _core.Pace | None = None  # the core's tuning for the next, similar solve
+    gap_per_residual: float | None = None  # what the core learnt for the next, similar solve
     factors: Floats | None = None  # the penalty factors of the problem that it solves
 
     @staticmethod
@@ -69,7 +69,8 @@ class Iterate(Generic[_Dual]):
         dual -= self.dual
         dual *= -stride
         dual += self.dual
-        return Iterate(self.precision.extrapolated(earlier.precision, stride), dual, self.pace)
+        precision = self.precision.extrapolated(earlier.precision, stride)
+        return Iterate(precision, dual, self.gap_per_residual)
 
 
 class Solution(NamedTuple):
@@ -107,12 +108,12 @@ class Solver:
         is_last: bool = False,
     ) -> Solution:
         """Only EM gives an `accuracy`. If `is_last`, no solve may start from the result."""
-        # A pace suits only a solve like the one it came from, which a step of EM is not.
-        pace = start.pace if start is not None and accuracy is None else None
+        # It suits only a solve like the one it came from, which a step of EM is not.
+        learnt = start.gap_per_residual if start is not None and accuracy is None else None
         tol, certify = accuracy or (self.options.tol, True)
         method = getattr(_core.Solver, self.options.solver)
         limit = min(int(self.options.max_iter or _DEFAULT_MAX_ITER), _MOST_ITERATIONS)
-        settings = _core.Settings(method, tol, limit, certify, self.budget, pace, not is_last)
+        settings = _core.Settings(method, tol, limit, certify, self.budget, learnt, not is_last)
         try:
             result, point = self._solve_in_core(problem, start, settings, progress)
         except MemoryError:
@@ -149,7 +150,8 @@ class Solver:
         result = _core.solve(
             sample, penalty, roles, units, factors, dual, warm, settings, self._threads, progress
         )
-        return result, Iterate(SparseSymmetric(*result.precision), dual, result.pace, factors)
+        precision = SparseSymmetric(*result.precision)
+        return result, Iterate(precision, dual, result.gap_per_residual, factors)
 
     @property
     def _threads(self) -> int:

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "gslope/algebra/linear_algebra.hpp"
 #include "gslope/algebra/sparse_columns.hpp"
 #include "gslope/penalty/penalty.hpp"
@@ -71,13 +73,6 @@ enum class Solver : std::uint8_t { automatic, admm, coordinate };
 
 enum class Status : std::uint8_t { converged, iteration_limit, stalled, no_solution, too_dense };
 
-/// The coordinate solver's first guess. A solve returns a better one for another that starts as
-/// close to a similar answer, as the fits of a path do.
-struct Pace {
-  /// Too low a guess wastes a check by the certificate, and too high a one wastes sweeps.
-  double gap_per_residual = 0.7;
-};
-
 struct Settings {
   Solver solver = Solver::automatic;
   /// The duality gap to reach, per variable.
@@ -89,7 +84,9 @@ struct Settings {
   /// Bytes that the solve may allocate. Operating systems grant more than they have and kill the
   /// process later, so ADMM throws std::bad_alloc beforehand and the sweeps go unaccelerated.
   double memory_budget = infinity;
-  Pace pace{};
+  /// The coordinate solver's first guess, if not its usual one. Too low a guess wastes a check by
+  /// the certificate, and too high a one wastes sweeps.
+  std::optional<double> gap_per_residual{};
   /// If false, a solve may leave U unwritten, which spares a matrix of fresh memory.
   bool keeps_dual = true;
 };
@@ -113,7 +110,8 @@ struct Result {
   Status status = Status::stalled;
   /// The solver that ran last.
   Solver solver = Solver::coordinate;
-  Pace pace;
+  /// A better guess for a solve that starts as close to a similar answer, as the fits of a path do.
+  std::optional<double> gap_per_residual;
 };
 
 }  // namespace gslope

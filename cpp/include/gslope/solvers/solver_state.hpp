@@ -23,7 +23,7 @@ struct SolverState {
   /// The current estimate of W's inverse.
   SparseSymmetric precision;
   int iterations = 0;
-  Pace learnt_pace{};
+  std::optional<double> gap_per_residual;
 
   /// The squared change of a sweep that ends a rough solve.
   [[nodiscard]] double target_movement() const {
@@ -64,7 +64,7 @@ struct SolverState {
             iterations,
             status,
             solver,
-            learnt_pace};
+            gap_per_residual};
   }
 };
 

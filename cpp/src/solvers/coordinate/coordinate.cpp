@@ -42,7 +42,7 @@ class CoordinateSolver {
         size_(static_cast<double>(state.problem.size)),
         sweep_(state.problem, covariance, state.team),
         pairs_(state.problem, state.team),
-        pacer_(state.settings.pace, size_) {}
+        pacer_(state.settings.gap_per_residual, size_) {}
 
   Status run(Start start) {
     start == Start::cold ? start_cold(1.0) : start_warm();
@@ -204,7 +204,7 @@ class CoordinateSolver {
       state_.check(covariance_, pairs_.duals());
       pacer_.learn(certificate.gap());
     }
-    if (state_.certified()) state_.learnt_pace = pacer_.learnt_pace();
+    if (state_.certified()) state_.gap_per_residual = pacer_.gap_per_residual();
     return state_.certified();
   }
 

@@ -47,9 +47,9 @@ void Pacer::restart() {
 }
 
 // Bounded, so that one odd solve costs the next no more than a sweep or a few checks.
-Pace Pacer::learnt_pace() const {
+double Pacer::gap_per_residual() const {
   constexpr double least_gap_per_residual = 0.05, most_gap_per_residual = 10.0;
-  return {std::clamp(forecast_(1.0), least_gap_per_residual, most_gap_per_residual)};
+  return std::clamp(forecast_(1.0), least_gap_per_residual, most_gap_per_residual);
 }
 
 }  // namespace gslope

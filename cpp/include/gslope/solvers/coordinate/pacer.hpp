@@ -8,7 +8,8 @@ namespace gslope {
 /// next lassos, what gap to expect, and whether progress has stopped.
 class Pacer {
  public:
-  Pacer(const Pace& pace, double size) : size_(size), forecast_(pace.gap_per_residual) {}
+  Pacer(std::optional<double> gap_per_residual, double size)
+      : size_(size), forecast_(gap_per_residual.value_or(usual_gap_per_residual)) {}
 
   /// Takes the squared moves, on the correlation scale, of a sweep and of its weight step.
   void record(double sweep_move, double weight_move);
@@ -29,9 +30,10 @@ class Pacer {
   /// True once for each run of sweeps in which the movement has not fallen.
   [[nodiscard]] bool stalled() const { return waited_ > patience; }
 
-  [[nodiscard]] Pace learnt_pace() const;
+  [[nodiscard]] double gap_per_residual() const;
 
  private:
+  static constexpr double usual_gap_per_residual = 0.7;
   // In sweeps. The movement does not fall steadily, so a few without progress mean nothing.
   static constexpr int patience = 6;
   // On the correlation scale. Loose, since the next sweep undoes most of the first.
