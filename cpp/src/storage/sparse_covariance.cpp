@@ -13,8 +13,12 @@ namespace {
 
 template <typename Items>
 auto first_from(Items& items, Index row) {
-  return std::partition_point(items.begin(), items.end(),
-                              [row](const auto& item) { return item.row < row; });
+  // Without branches, which would be guessed wrongly half of the time.
+  auto first = items.begin();
+  for (Index count = length(items); count > 0; count /= 2) {
+    first += (count - count / 2) * static_cast<Index>(first[count / 2].row < row);
+  }
+  return first;
 }
 
 }  // namespace
@@ -32,10 +36,15 @@ SparseCovariance::SparseCovariance(const Correlations& sample, const Penalty& pe
       entries_(sample.size()),
       listed_(sample.size()),
       predicted_(sample.size()),
-      places_(sample.size(), -1) {
+      places_(sample.size(), -1),
+      noted_(sample.size()) {
   std::iota(order_.begin(), order_.end(), 0);
+  // Few columns stay shorter, and growing from nothing takes five allocations.
+  constexpr Index first_room = 32;
+  for (std::vector<Entry>& column : entries_) column.reserve(first_room);
+  for (std::vector<Listed>& column : listed_) column.reserve(first_room / 2);
   for (const auto& [row, col, value] : screening.pairs) list(col, add_entry(row, col, 0.0), value);
-  if (!screening_.proves_rest(penalty_, listed_count_)) throw Outgrown{true};
+  prove_rest();
 }
 
 std::int32_t SparseCovariance::add_entry(std::int32_t row, std::int32_t col, double value) {
@@ -52,6 +61,13 @@ void SparseCovariance::list(std::int32_t col, std::int32_t entry, double sample)
   listed_[col].insert(first_from(listed_[col], row), {row, entry, sample});
   listed_[row].insert(first_from(listed_[row], col), {col, mirror, sample});
   ++listed_count_;
+}
+
+void SparseCovariance::list_if_new(std::int32_t col, Index entry) {
+  const std::int32_t row = entries_[col][entry].row;
+  const auto place = first_from(listed_[col], row);
+  if (place != listed_[col].end() && place->row == row) return;
+  list(col, static_cast<std::int32_t>(entry), sample_(row, col));
 }
 
 const SparseCovariance::Listed& SparseCovariance::find(Index row, Index col) const {
@@ -88,7 +104,7 @@ void SparseCovariance::combine(const std::int32_t* columns, const double* factor
   out.clear();
   for (Index k = 0; k < count; ++k) {
     out.at(columns[k]) += factors[k];
-    for (const Entry& entry : entries_[columns[k]]) out.at(entry.row) += factors[k] * entry.value;
+    out.add_multiple(factors[k], entries_[columns[k]]);
   }
 }
 
@@ -147,42 +163,42 @@ void SparseCovariance::find_violators(Index col, bool predicted, const Vector& b
   }
 }
 
+// The long loops only note what needs more work, which keeps them free of calls and branches.
 double SparseCovariance::accept(const Variables& panel, const Regressions& /*regressions*/) {
   const std::int32_t col = panel[0];
-  double change = 0.0, left_out = 0.0;
+  const double allowance = screening_.allowance;
   double* fresh = predicted_.data();  // each value is zeroed once it has been taken
   fresh[col] = 0.0;
-  for (Entry& entry : entries_[col]) {
-    const double value = std::exchange(fresh[entry.row], 0.0);
-    change += (value - entry.value) * (value - entry.value);
+  double change = 0.0, left_out = 0.0;
+  Index outgrown = 0;
+  for (std::int32_t k = 0; k < length(entries_[col]); ++k) {
+    Entry& entry = entries_[col][k];
+    const double value = std::exchange(fresh[entry.row], 0.0), before = entry.value;
+    change += (value - before) * (value - before);
     entry.value = entries_[entry.row][entry.mirror].value = value;
+    noted_[outgrown] = k;
+    outgrown += static_cast<Index>((std::abs(value) > allowance) > (std::abs(before) > allowance));
   }
+  Index noted = outgrown;
   for (const std::int32_t row : predicted_.listed_rows()) {
-    if (std::abs(fresh[row]) <= negligible_) {
-      left_out += fresh[row] * fresh[row];
-      continue;
-    }
-    change += fresh[row] * fresh[row];
-    add_entry(row, col, fresh[row]);
+    const bool is_kept = std::abs(fresh[row]) > negligible_;
+    left_out += static_cast<double>(!is_kept) * fresh[row] * fresh[row];
+    noted_[noted] = row;
+    noted += static_cast<Index>(is_kept);
   }
   left_out_ += left_out;
+  for (Index k = 0; k < outgrown; ++k) list_if_new(col, noted_[k]);
+  for (Index k = outgrown; k < noted; ++k) {
+    const std::int32_t row = noted_[k], entry = add_entry(row, col, fresh[row]);
+    change += fresh[row] * fresh[row];
+    if (std::abs(fresh[row]) > allowance) list(col, entry, sample_(row, col));
+  }
   return change;
 }
 
-void SparseCovariance::end_sweep() {
-  const Index before = listed_count_;
-  for (std::int32_t col = 0; col < length(entries_); ++col) {
-    for (std::int32_t k = 0; k < length(entries_[col]); ++k) {
-      const Entry& entry = entries_[col][k];
-      if (entry.row > col || std::abs(entry.value) <= screening_.allowance) continue;
-      const auto place = first_from(listed_[col], entry.row);
-      if (place != listed_[col].end() && place->row == entry.row) continue;
-      list(col, k, sample_(entry.row, col));
-    }
-  }
-  if (listed_count_ > before && !screening_.proves_rest(penalty_, listed_count_)) {
-    throw Outgrown{true};
-  }
+void SparseCovariance::prove_rest() {
+  if (listed_count_ == std::exchange(proven_count_, listed_count_)) return;
+  if (!screening_.proves_rest(penalty_, listed_count_)) throw Outgrown{true};
 }
 
 double SparseCovariance::resolution() const {

@@ -50,7 +50,7 @@ class SparseCovariance final : public Covariance {
   void find_violators(Index col, bool predicted, const Vector& bounds, double least, double slack,
                       std::vector<Violator>& found, int member) override;
   double accept(const Variables& panel, const Regressions& regressions) override;
-  void end_sweep() override;
+  void end_sweep() override { prove_rest(); }
   bool extrapolate(const std::vector<PairValue>& /*duals*/) override { return false; }
   void forget() override {}
   [[nodiscard]] double resolution() const override;
@@ -75,20 +75,23 @@ class SparseCovariance final : public Covariance {
                Accumulator& out) const;
   std::int32_t add_entry(std::int32_t row, std::int32_t col, double value);
   void list(std::int32_t col, std::int32_t entry, double sample);
+  void list_if_new(std::int32_t col, Index entry);
+  /// Throws unless the screening still vouches for the unlisted pairs.
+  void prove_rest();
   [[nodiscard]] const Listed& find(Index row, Index col) const;
 
   const Correlations& sample_;
   const Penalty& penalty_;
   const Screening& screening_;
   double negligible_, left_out_ = 0.0;
-  Index most_entries_, entry_count_ = 0, listed_count_ = 0;
+  Index most_entries_, entry_count_ = 0, listed_count_ = 0, proven_count_ = -1;
   Vector ones_;
   Variables order_;  // the table's own, in which neighbours are often near in memory
   std::vector<std::vector<Entry>> entries_;  // off the diagonal
   std::vector<std::vector<Listed>> listed_;  // in order of row
   ActiveLasso<double> lasso_{best_kernels()};
   Accumulator predicted_;
-  std::vector<std::int32_t> places_;
+  std::vector<std::int32_t> places_, noted_;
 };
 
 }  // namespace gslope
