@@ -173,15 +173,37 @@ def test_a_transposed_table_gets_a_hint_at_once():
         gslope(X.T)
 
 
+@pytest.fixture
+def dense_solves(monkeypatch):
+    calls, solve = [], _core.solve
+    monkeypatch.setattr(_core, "solve", lambda *a: calls.append(1) or solve(*a))
+    return calls
+
+
 @pytest.mark.parametrize("penalty", ["bh", "banerjee"])
 @pytest.mark.parametrize("is_dense", [False, True])
-def test_a_covariance_takes_the_form_that_suits_it(monkeypatch, is_dense, penalty):
-    X, calls = samples.factors(40, 720) if is_dense else samples.chain(200, 720), []
-    solve = _core.solve
-    monkeypatch.setattr(_core, "solve", lambda *a: calls.append(1) or solve(*a))
+def test_a_covariance_takes_the_form_that_suits_it(dense_solves, is_dense, penalty):
+    X = samples.factors(40, 720) if is_dense else samples.chain(200, 720)
     fit = gslope_from_covariance(np.cov(X.T, bias=True), len(X), penalty=penalty)
-    assert len(calls) == is_dense
+    assert len(dense_solves) == is_dense
     assert_proves(fit, gslope(X, penalty=penalty, tol=1e-12), X)
+
+
+def test_a_table_stays_sparse_longer_than_its_covariance(dense_solves):
+    """Dense matrices would need another pass over the table."""
+    X = random_graph(500, 1000)
+    fit = gslope(X)
+    assert not dense_solves
+    best = gslope_from_covariance(np.cov(X.T, bias=True), len(X))
+    assert len(dense_solves) == 1
+    assert_proves(fit, best, X)
+
+
+def test_em_that_has_begun_sparse_does_not_start_again_for_a_little_more(dense_solves):
+    """Its later steps are more exact, so their W has more entries."""
+    X = random_graph(700, 1000)
+    reference.assert_optimal(tslope(X), X)
+    assert not dense_solves
 
 
 def test_an_indefinite_covariance_goes_on_to_whole_matrices():

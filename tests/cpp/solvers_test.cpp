@@ -5,6 +5,7 @@
 #include "gslope/penalty/sorted_l1.hpp"
 #include "gslope/solvers/solve.hpp"
 #include "gslope/solvers/solve_wide.hpp"
+#include "gslope/storage/screening.hpp"
 #include "support.hpp"
 
 namespace gslope {
@@ -124,18 +125,46 @@ void test_foresight() {
   columns.colwise().normalize();
   const Penalty penalty = Penalty::constant(0.52, p * (p - 1) / 2);
   const LinearAlgebra algebra;
-  const auto solved = [&](Index per_column, bool has_fallback, double tol) {
+  const Matrix whole = columns.transpose() * columns;
+  const auto solved = [&](const Correlations& sample, Index per_column, bool has_fallback,
+                          const Settings& settings) {
     std::vector<PairValue> listed;
-    return solve_wide({columns, true}, penalty, {Solver::automatic, tol}, {algebra}, per_column * p,
-                      listed, has_fallback);
+    return solve_wide(sample, penalty, settings, {algebra}, per_column * p, listed, has_fallback);
   };
-  require(solved(12, false, 1e-12).status == Status::too_dense, "a limit of memory holds");
-  const Result begun = solved(12, true, 1e-12);
+  const Settings exact{Solver::automatic, 1e-12};
+  require(solved({whole}, 12, false, exact).status == Status::too_dense, "a limit of memory holds");
+  const Result begun = solved({whole}, 12, true, exact);
   require(begun.status == Status::converged, "a W that is near a limit of speed is finished");
-  require_optimal(columns.transpose() * columns, {p, penalty}, to_dense(begun.precision));
-  // At this tolerance W has over 1.6 and under 3 times the limit, so only foresight refuses it.
-  require(solved(12, true, 1e-20).status == Status::too_dense, "a fuller W is not begun");
-  require(solved(36, false, 1e-20).status != Status::too_dense, "though it would have had room");
+  require_optimal(whole, {p, penalty}, to_dense(begun.precision));
+  // At this tolerance W has over 1.6 and under 3 times the limit, so only foresight refuses it. No
+  // gap is so small but by chance, so the sweeps are cut short.
+  const Settings finer{Solver::automatic, 1e-20, 8};
+  require(solved({whole}, 12, true, finer).status == Status::too_dense, "a fuller W is not begun");
+  require(solved({whole}, 36, false, finer).status != Status::too_dense,
+          "though it would have had room");
+  require(solved({columns, true}, 12, true, finer).status != Status::too_dense,
+          "or if dense matrices would have to form S");
+}
+
+/// The screening vouches for a pair only while W is within its allowance there.
+void test_outgrown_pairs_are_listed() {
+  constexpr Index p = 300;
+  Matrix columns = normal_matrix(100, p);
+  for (Index col = 1; col < p; ++col) columns.col(col) += 0.8 * columns.col(col - 1);
+  columns.colwise().normalize();
+  const Penalty penalty = Penalty::constant(0.35, p * (p - 1) / 2);
+  const LinearAlgebra algebra;
+  const Screening first = *screen({columns, true}, penalty, 0, p * p, {algebra});
+  std::vector<PairValue> listed;
+  const Result found =
+      solve_wide({columns, true}, penalty, {Solver::automatic, 1e-12}, {algebra}, p * p, listed);
+  require(found.status == Status::converged && listed.size() > first.pairs.size(),
+          "the list grows");
+  Matrix unlisted = to_dense(found.precision);
+  require(algebra.invert(unlisted), "the precision is positive definite");
+  unlisted.triangularView<Eigen::Lower>().setZero();
+  for (const auto& [row, col, value] : listed) unlisted(row, col) = 0.0;
+  require(unlisted.cwiseAbs().maxCoeff() < first.allowance + 1e-5, "W is small at all other pairs");
 }
 
 /// Large and dense enough that the gather goes by source, and the product by tiles.
@@ -184,6 +213,7 @@ void test_solvers() {
   test_pace();
   test_sparse_form();
   test_foresight();
+  test_outgrown_pairs_are_listed();
   test_threads();
   test_first_sweep_is_definite();
   test_no_solution();

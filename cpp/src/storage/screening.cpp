@@ -128,7 +128,7 @@ std::optional<Screening> screen(const Correlations& sample, const Penalty& penal
                    if (magnitude + raise < listed_from)
                      return screening.rest.add(magnitude + raise);
                    screening.pairs.push_back(
-                       {static_cast<std::int32_t>(row), static_cast<std::int32_t>(col), 0.0});
+                       {static_cast<std::int32_t>(row), static_cast<std::int32_t>(col), magnitude});
                  });
     if (length(screening.pairs) > tolerated_overrun * most_pairs) return std::nullopt;
     context.progress(infinity);

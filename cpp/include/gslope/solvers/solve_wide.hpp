@@ -7,8 +7,8 @@ namespace gslope {
 
 /// Solves the problem in memory that grows with the graph. The status is too_dense if W would need
 /// more than `most_entries`. If the caller `has_fallback` on dense matrices, that limit is only one
-/// of speed: a W that is foreseen to be well beyond it is not begun, and one that is begun may
-/// overrun it.
+/// of speed: a W that is foreseen to be well beyond it is not begun, and one that is begun, in this
+/// call or the one that left `listed`, may overrun it.
 ///
 /// `listed` ends as the pairs that could matter. If it is not empty at first and the settings ask
 /// for no certificate, those stand in for a pass over all pairs.

@@ -10,7 +10,7 @@ namespace gslope {
 
 /// What one pass over S keeps: the pairs that may matter, and bounds on all the others.
 struct Screening {
-  /// `screen` leaves their values of S to be computed.
+  /// `screen` gives only their magnitudes, perhaps in single precision.
   std::vector<PairValue> pairs;
   /// The others' magnitudes, each raised by `allowance` and by what rounding could hide. Those that
   /// stay within the penalty's last term are left out.
