@@ -89,6 +89,7 @@ add_library(gslope_core STATIC
   cpp/src/statistics/ranks.cpp
   cpp/src/statistics/shapes.cpp
   cpp/src/storage/dense_covariance.cpp
+  cpp/src/storage/foresight.cpp
   cpp/src/storage/panel_grams.cpp
   cpp/src/storage/panel_update.cpp
   cpp/src/storage/screening.cpp

@@ -1,11 +1,10 @@
 #include "gslope/solvers/solve_wide.hpp"
 
 #include <cmath>
-#include <queue>
 #include <stdexcept>
 
-#include "gslope/penalty/sorted_l1.hpp"
 #include "gslope/solvers/coordinate/coordinate.hpp"
+#include "gslope/storage/foresight.hpp"
 #include "gslope/storage/sparse_covariance.hpp"
 
 namespace gslope {
@@ -28,66 +27,8 @@ constexpr Index entries_per_listed_pair = 8;
 // last term, only decides how readily they join it.
 constexpr double reused_allowance = 0.1;
 
-// A fit that has begun may outgrow the break-even point by this factor, since starting again would
-// have to make up for the sweeps that are given up.
-constexpr double overrun_once_begun = 2.0;
-
 double negligible_at(double tol) {
   return negligible_share * std::sqrt(std::min(tol, loosest_tol));
-}
-
-/// A first guess at the graph: the listed correlations that survive the penalty, less the penalty.
-SparseColumns thresholded_links(const Screening& screening, const Problem& problem,
-                                double negligible) {
-  Vector magnitudes(length(screening.pairs));
-  for (Index k = 0; k < magnitudes.size(); ++k) magnitudes[k] = std::abs(screening.pairs[k].value);
-  const Vector thresholded = prox_sorted_l1(magnitudes, problem.penalty);
-  std::vector<PairValue> edges;
-  for (Index k = 0; k < thresholded.size(); ++k) {
-    const PairValue& pair = screening.pairs[k];
-    if (thresholded[k] > negligible) edges.push_back({pair.row, pair.col, thresholded[k]});
-  }
-  SparseColumns links;
-  links.assign(problem.size, edges, true);
-  return links;
-}
-
-/// About how many entries of W will exceed `negligible`, from a sample of its columns. On a tree,
-/// each is the product of the links along a path, so this takes the best path. Elsewhere it can be
-/// off by a factor of two.
-double foreseen_entries(const SparseColumns& links, Index p, double negligible) {
-  constexpr Index most_roots = 32;
-  const Index roots = std::min(p, most_roots);
-  Index entries = 0;
-  for (Index root = 0; root < roots; ++root) {
-    Vector best = Vector::Constant(p, negligible);
-    std::priority_queue<std::pair<double, Index>> waiting;
-    const Index start = (2 * root + 1) * p / (2 * roots);
-    waiting.emplace(best[start] = 1.0, start);
-    while (!waiting.empty()) {
-      const auto [product, variable] = waiting.top();
-      waiting.pop();
-      if (product < best[variable]) continue;
-      entries += static_cast<Index>(variable != start);
-      links.for_column(variable, [&, from = product](Index next, double value) {
-        const double further = from * std::min(value, 1.0);
-        if (further > best[next]) waiting.emplace(best[next] = further, next);
-      });
-    }
-  }
-  return static_cast<double>(entries * p) / static_cast<double>(roots);
-}
-
-/// The entries of W up to which going on is faster than starting again on dense matrices, as a
-/// multiple of `most_entries`. The sweeps of both take longer with more links, but dense matrices
-/// must also form a factored S first.
-double break_even(const Correlations& sample, const SparseColumns& links) {
-  constexpr double for_sweeps = 1.6;
-  constexpr double rows_per_link = 50.0;  // which take as long to multiply as a link to sweep
-  constexpr double most = 4.0;  // so that even an overrun takes less memory than dense matrices
-  const Index cells = sample.is_factored ? sample.matrix.size() : 0;
-  const auto link_count = static_cast<double>(std::max<Index>(length(links.rows), 1));
-  return std::min(for_sweeps + static_cast<double>(cells) / (rows_per_link * link_count), most);
 }
 
 Result solve_screened(const Correlations& sample, const Problem& problem, const Settings& settings,
@@ -121,6 +62,9 @@ Result solve_wide(const Correlations& sample, const Penalty& penalty, const Sett
     throw std::invalid_argument("the penalty needs a term for each pair");
   }
   const Problem problem{p, penalty};
+  // Rough solves lead up to a certified one with a fuller W, so they foresee that of a usual one.
+  const double foreseen_negligible =
+      negligible_at(settings.certify ? settings.tol : Settings{}.tol);
   for (Index spare = spare_ranks_per_variable * p;; spare *= spare_growth) {
     std::optional<Screening> screening;
     if (!settings.certify && !listed.empty()) {
@@ -129,21 +73,14 @@ Result solve_wide(const Correlations& sample, const Penalty& penalty, const Sett
       screening = screen(sample, penalty, spare, most_entries / entries_per_listed_pair, context);
     }
     if (!screening) break;
-    Index room = most_entries;
-    if (has_fallback) {
-      // Rough solves lead up to a certified one with a fuller W, so they foresee a usual one of
-      // those.
-      const double negligible = negligible_at(settings.certify ? settings.tol : Settings{}.tol);
-      const SparseColumns links = thresholded_links(*screening, problem, negligible);
-      const double worthwhile = break_even(sample, links) * static_cast<double>(most_entries);
-      const double once_begun = overrun_once_begun * worthwhile;
-      if (foreseen_entries(links, p, negligible) > (listed.empty() ? worthwhile : once_begun))
-        break;
-      room = std::llround(once_begun);
-    }
+    const std::optional<Index> room =
+        has_fallback ? room_beside_dense(sample, *screening, problem, foreseen_negligible,
+                                         most_entries, !listed.empty())
+                     : most_entries;
+    if (!room) break;
     for (auto& [row, col, value] : screening->pairs) value = sample(row, col);
     try {
-      return solve_screened(sample, problem, settings, context, *screening, room, listed);
+      return solve_screened(sample, problem, settings, context, *screening, *room, listed);
     } catch (const Outgrown& outgrown) {
       if (!outgrown.for_want_of_ranks || spare > penalty.size()) break;
     }

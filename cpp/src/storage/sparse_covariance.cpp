@@ -197,8 +197,10 @@ double SparseCovariance::accept(const Variables& panel, const Regressions& /*reg
 }
 
 void SparseCovariance::prove_rest() {
-  if (listed_count_ == std::exchange(proven_count_, listed_count_)) return;
-  if (!screening_.proves_rest(penalty_, listed_count_)) throw Outgrown{true};
+  if (listed_count_ > proven_count_ && !screening_.proves_rest(penalty_, listed_count_)) {
+    throw Outgrown{true};
+  }
+  proven_count_ = listed_count_;
 }
 
 double SparseCovariance::resolution() const {
