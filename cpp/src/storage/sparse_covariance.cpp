@@ -13,12 +13,8 @@ namespace {
 
 template <typename Items>
 auto first_from(Items& items, Index row) {
-  // Without branches, which would be guessed wrongly half of the time.
-  auto first = items.begin();
-  for (Index count = length(items); count > 0; count /= 2) {
-    first += (count - count / 2) * static_cast<Index>(first[count / 2].row < row);
-  }
-  return first;
+  return std::partition_point(items.begin(), items.end(),
+                              [row](const auto& item) { return item.row < row; });
 }
 
 }  // namespace
