@@ -120,12 +120,10 @@ void test_sparse_form() {
 /// Along a strong chain W has tens of entries in a column, though few pairs are listed.
 void test_foresight() {
   constexpr Index p = 400;
-  Matrix columns = normal_matrix(600, p);
-  for (Index col = 1; col < p; ++col) columns.col(col) += 0.7 * columns.col(col - 1);
-  columns.colwise().normalize();
+  const Matrix columns = chain_columns(600, p, 0.7);
   const Penalty penalty = Penalty::constant(0.52, p * (p - 1) / 2);
   const LinearAlgebra algebra;
-  const Matrix whole = columns.transpose() * columns;
+  const Matrix whole = correlation_of(columns);
   const auto solved = [&](const Correlations& sample, Index per_column, bool has_fallback,
                           const Settings& settings) {
     std::vector<PairValue> listed;
@@ -149,9 +147,7 @@ void test_foresight() {
 /// The screening vouches for a pair only while W is within its allowance there.
 void test_outgrown_pairs_are_listed() {
   constexpr Index p = 300;
-  Matrix columns = normal_matrix(100, p);
-  for (Index col = 1; col < p; ++col) columns.col(col) += 0.8 * columns.col(col - 1);
-  columns.colwise().normalize();
+  const Matrix columns = chain_columns(100, p, 0.8);
   const Penalty penalty = Penalty::constant(0.35, p * (p - 1) / 2);
   const LinearAlgebra algebra;
   const Screening first = *screen({columns, true}, penalty, 0, p * p, {algebra});
@@ -160,8 +156,7 @@ void test_outgrown_pairs_are_listed() {
       solve_wide({columns, true}, penalty, {Solver::automatic, 1e-12}, {algebra}, p * p, listed);
   require(found.status == Status::converged && listed.size() > first.pairs.size(),
           "the list grows");
-  Matrix unlisted = to_dense(found.precision);
-  require(algebra.invert(unlisted), "the precision is positive definite");
+  Matrix unlisted = inverse_of(to_dense(found.precision));
   unlisted.triangularView<Eigen::Lower>().setZero();
   for (const auto& [row, col, value] : listed) unlisted(row, col) = 0.0;
   require(unlisted.cwiseAbs().maxCoeff() < first.allowance + 1e-5, "W is small at all other pairs");

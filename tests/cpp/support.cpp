@@ -35,9 +35,9 @@ Matrix correlation_of_factor_data(Index n, Index p) {
   return correlation;
 }
 
-Matrix chain_columns(Index n, Index p) {
+Matrix chain_columns(Index n, Index p, double share) {
   Matrix data = normal_matrix(n, p);
-  for (Index col = 1; col < p; ++col) data.col(col) += 0.5 * data.col(col - 1);
+  for (Index col = 1; col < p; ++col) data.col(col) += share * data.col(col - 1);
   return data.colwise().normalized();
 }
 

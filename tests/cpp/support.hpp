@@ -26,7 +26,7 @@ Matrix normal_matrix(Index rows, Index cols);
 Matrix correlation_of_factor_data(Index n, Index p);
 
 /// Columns of unit length, each of which depends on the one before.
-Matrix chain_columns(Index n, Index p);
+Matrix chain_columns(Index n, Index p, double share = 0.5);
 
 /// Of columns of unit length.
 Matrix correlation_of(const Matrix& columns);
