@@ -59,11 +59,11 @@ void SparseCovariance::list(std::int32_t col, std::int32_t entry, double sample)
   ++listed_count_;
 }
 
-void SparseCovariance::list_if_new(std::int32_t col, Index entry) {
+void SparseCovariance::list_if_new(std::int32_t col, std::int32_t entry) {
   const std::int32_t row = entries_[col][entry].row;
   const auto place = first_from(listed_[col], row);
   if (place != listed_[col].end() && place->row == row) return;
-  list(col, static_cast<std::int32_t>(entry), sample_(row, col));
+  list(col, entry, sample_(row, col));
 }
 
 const SparseCovariance::Listed& SparseCovariance::find(Index row, Index col) const {
@@ -187,7 +187,7 @@ double SparseCovariance::accept(const Variables& panel, const Regressions& /*reg
   for (Index k = outgrown; k < noted; ++k) {
     const std::int32_t row = noted_[k], entry = add_entry(row, col, fresh[row]);
     change += fresh[row] * fresh[row];
-    if (std::abs(fresh[row]) > allowance) list(col, entry, sample_(row, col));
+    if (std::abs(fresh[row]) > allowance) list_if_new(col, entry);
   }
   return change;
 }

@@ -75,7 +75,7 @@ class SparseCovariance final : public Covariance {
                Accumulator& out) const;
   std::int32_t add_entry(std::int32_t row, std::int32_t col, double value);
   void list(std::int32_t col, std::int32_t entry, double sample);
-  void list_if_new(std::int32_t col, Index entry);
+  void list_if_new(std::int32_t col, std::int32_t entry);
   /// Throws unless the screening still vouches for the unlisted pairs.
   void prove_rest();
   [[nodiscard]] const Listed& find(Index row, Index col) const;
