@@ -124,24 +124,26 @@ void test_foresight() {
   const Penalty penalty = Penalty::constant(0.52, p * (p - 1) / 2);
   const LinearAlgebra algebra;
   const Matrix whole = correlation_of(columns);
+  const Correlations factored{columns, true}, formed{whole};
   const auto solved = [&](const Correlations& sample, Index per_column, bool has_fallback,
-                          const Settings& settings) {
+                          double tol) {
     std::vector<PairValue> listed;
-    return solve_wide(sample, penalty, settings, {algebra}, per_column * p, listed, has_fallback);
+    return solve_wide(sample, penalty, {Solver::automatic, tol}, {algebra}, per_column * p, listed,
+                      has_fallback);
   };
-  const Settings exact{Solver::automatic, 1e-12};
-  require(solved({whole}, 12, false, exact).status == Status::too_dense, "a limit of memory holds");
-  const Result begun = solved({whole}, 12, true, exact);
-  require(begun.status == Status::converged, "a W that is near a limit of speed is finished");
-  require_optimal(whole, {p, penalty}, to_dense(begun.precision));
-  // At this tolerance W has over 1.6 and under 3 times the limit, so only foresight refuses it. No
-  // gap is so small but by chance, so the sweeps are cut short.
-  const Settings finer{Solver::automatic, 1e-20, 8};
-  require(solved({whole}, 12, true, finer).status == Status::too_dense, "a fuller W is not begun");
-  require(solved({whole}, 36, false, finer).status != Status::too_dense,
+  for (const Correlations& sample : {factored, formed}) {
+    require(solved(sample, 12, false, 1e-12).status == Status::too_dense,
+            "a limit of memory holds");
+    const Result begun = solved(sample, 12, true, 1e-12);
+    require(begun.status == Status::converged, "a W that is near a limit of speed is finished");
+    require_optimal(whole, {p, penalty}, to_dense(begun.precision));
+  }
+  // At this tolerance W has over 1.6 and under 3 times the limit, so only foresight refuses it.
+  require(solved(formed, 12, true, 1e-20).status == Status::too_dense, "a fuller W is not begun");
+  require(solved(factored, 36, false, 1e-20).status != Status::too_dense,
           "though it would have had room");
-  require(solved({columns, true}, 12, true, finer).status != Status::too_dense,
-          "or if dense matrices would have to form S");
+  require(solved(factored, 12, true, 1e-20).status != Status::too_dense,
+          "but it is where dense matrices would have to form S");
 }
 
 /// The screening vouches for a pair only while W is within its allowance there.
