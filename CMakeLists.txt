@@ -82,6 +82,7 @@ add_library(gslope_core STATIC
   cpp/src/solvers/coordinate/sweep.cpp
   cpp/src/solvers/solve.cpp
   cpp/src/solvers/solve_wide.cpp
+  cpp/src/statistics/centrality.cpp
   cpp/src/statistics/column_ranks.cpp
   cpp/src/statistics/missing_values.cpp
   cpp/src/statistics/histogram.cpp

@@ -17,6 +17,8 @@ from . import (
     plain_edges,
     populations,
     series,
+    stability,
+    strengths,
     twins,
     untidy,
 )
@@ -24,7 +26,7 @@ from . import (
 PARTS = (
     *("paper", "errors", "defaults", "extensions", "untidy", "discoveries", "kinds", "latent"),
     *("series", "subjects", "twins", "adaptive", "adjust", "covariates", "compare"),
-    "compare-kinds",
+    *("compare-kinds", "strength", "bootstrap"),
 )
 
 
@@ -58,6 +60,8 @@ def main() -> None:
         "covariates": covariates.report(repeats, jobs),
         "compare": comparing.report(repeats, jobs, arguments.data),
         "compare-kinds": plain_edges.report_differences(repeats, jobs, arguments.data),
+        "strength": strengths.report(repeats, jobs, arguments.data),
+        "bootstrap": stability.report(repeats, jobs),
     }
     sections = [section for part in arguments.only for section in reports[part]]
     (out / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")

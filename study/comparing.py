@@ -25,7 +25,7 @@ class Real(NamedTuple):
 RATE, PLANTED_P, DESIGN_P = 0.05, 60, 30
 FEW_PERMUTATIONS = 99  # outside the table of power; fewer make no error rate easier to keep
 SLOW = 3  # times fewer repeats of the designs that need draws
-ALARMS = ("global", "any edge", "a given node")
+ALARMS = ("global", "any edge", "a given node", "strength")
 SPLITS = {"equal": 1 / 2, "1 to 6": 1 / 7}
 REAL = {
     "bfi": Real("bfi", 1),
@@ -49,6 +49,7 @@ def alarms(found: Comparison) -> Row:
         "global": found.p_value <= RATE,
         "any edge": found.q_values.min() <= RATE,
         "a given node": np.mean(found.node_p_values <= RATE),
+        "strength": found.strength_p_value <= RATE,
     }
 
 

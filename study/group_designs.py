@@ -31,6 +31,10 @@ def planted(truth: Truth, change: str, rng: np.random.Generator) -> tuple[np.nda
         changed[chosen] *= -1
     elif change == "halved":
         changed[chosen] /= 2
+    elif change == "a third weaker":
+        changed *= 2 / 3
+    elif change == "column negated":
+        changed[0] *= -1
     elif change == "hubs cut":
         hubs = truth.adjacency.sum(axis=0).argsort()[-3:]
         changed[hubs], changed[:, hubs] = 0, 0

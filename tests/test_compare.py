@@ -45,7 +45,7 @@ def different_pairs(result, rate=0.005):
 def observed(X, groups, neighbours):
     n, pairs = len(X), X.shape[1] * (X.shape[1] - 1) // 2
     rows = _core.GroupedRows(np.asfortranarray(X), [1] * n, groups.tolist(), [n])
-    return rows.permute(neighbours, *np.ones((3, pairs)), 1, 0, 1, None)
+    return rows.permute(neighbours, *np.ones((3, pairs)), None, 1, 0, 1, None)
 
 
 def test_a_changed_edge_is_found_with_its_values_and_its_nodes():
@@ -455,7 +455,7 @@ def test_uneven_weights_leave_the_pairs_ranks_uniform():
     ranks = np.array(
         [
             _core.GroupedRows(rng.standard_normal((p, n)).T, [1] * n, [0, 1] * (n // 2), [n])
-            .permute([[]] * p, weights, ones, ones, 9, seed * 10, 1, None)
+            .permute([[]] * p, weights, ones, ones, None, 9, seed * 10, 1, None)
             .pooled_ranks
             for seed in range(4000)
         ]
@@ -471,7 +471,7 @@ def test_an_edge_of_one_group_alone_outranks_as_large_a_difference_about_zero():
     z = np.repeat([[0.2, 0.11], [0, -0.11]], 200, axis=0)
     X[:, [1, 3]] += np.sinh(z) * X[:, [0, 2]]
     rows = _core.GroupedRows(np.asfortranarray(X), [1] * 400, [0] * 200 + [1] * 200, [400])
-    found = rows.permute([[]] * 4, *np.ones((3, 6)), 5000, 0, 1, None)
+    found = rows.permute([[]] * 4, *np.ones((3, 6)), None, 5000, 0, 1, None)
     assert found.statistic[0] < found.statistic[5]
     assert found.pooled_ranks[0] < found.pooled_ranks[5] / 2
 

@@ -12,7 +12,7 @@ PACKAGE, CORE = PROJECT / "python" / "gslope", PROJECT / "cpp"
 PYTHON_LAYERS = [
     *("_core", "_support", "_stats", "_input", "_tables", "_penalty", "_results", "_options"),
     *("_solving", "_models", "_diagnose", "_evidence", "_copula"),
-    *("_fit", "_select", "_discover", "_adjust", "_compare"),
+    *("_fit", "_select", "_discover", "_adjust", "_compare", "_bootstrap"),
     *("metrics", "simulate", "_estimator", "sklearn", "skfolio", "plot"),
 ]
 CORE_LAYERS = [

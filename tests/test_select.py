@@ -190,7 +190,7 @@ def test_resamples_run_on_one_thread(n_jobs):
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
     with threadpool_limits(2), joblib.parallel_config(backend="loky", inner_max_num_threads=2):
-        assert resampling.Resampler(n_jobs, False).run("", threads, {0: 0, 1: 1}) == {0: 1, 1: 1}
+        assert list(resampling.Resampler(n_jobs, False).each("", threads, [0, 1], [0, 1])) == [1, 1]
         assert threads(0) == 2
 
 

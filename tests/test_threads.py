@@ -83,7 +83,7 @@ def test_every_worker_sets_its_own_limit(fakes):
         return counts_of(fakes)
 
     with joblib.parallel_config(backend="threading"):
-        assert Resampler(2, False).run("", task, {0: 0, 1: 1}) == {0: [1, 1], 1: [1, 1]}
+        assert list(Resampler(2, False).each("", task, [0, 1], [0, 1])) == [[1, 1], [1, 1]]
     assert counts_of(fakes) == [DEFAULT_COUNT, DEFAULT_COUNT]
 
 

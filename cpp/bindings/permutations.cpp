@@ -13,7 +13,10 @@ void bind_permutations(py::module_& module) {
       .def_readonly("pooled_ranks", &Permuted::pooled_ranks)
       .def_readonly("node_exceedances", &Permuted::node_exceedances)
       .def_readonly("sum_exceedances", &Permuted::sum_exceedances)
-      .def_readonly("max_exceedances", &Permuted::max_exceedances);
+      .def_readonly("max_exceedances", &Permuted::max_exceedances)
+      .def_readonly("signs", &Permuted::signs)
+      .def_readonly("strength_exceedances", &Permuted::strength_exceedances);
+  py::class_<EdgeSigns>(module, "EdgeSigns").def(py::init<Vector, Vector>());
   py::class_<GroupedRows>(module, "GroupedRows")
       .def(py::init(
           [](const ConstMatrixRef& rows, Variables sizes, Variables groups, Variables blocks) {
@@ -36,13 +39,14 @@ void bind_permutations(py::module_& module) {
                                std::move(found.information));
            })
       .def("permute", [](const GroupedRows& rows, std::vector<Variables> neighbours, Vector weights,
-                         Vector scales, Vector excess, Index count, std::uint64_t seed, int threads,
-                         const py::object& progress) {
+                         Vector scales, Vector excess, std::optional<EdgeSigns> signs, Index count,
+                         std::uint64_t seed, int threads, const py::object& progress) {
         const Context context{algebra(), threads, signal_watch(), reporter(progress)};
         const ReleasedGil released;
-        return permute(
-            rows, {std::move(neighbours), std::move(weights), std::move(scales), std::move(excess)},
-            count, seed, context);
+        return permute(rows,
+                       {std::move(neighbours), std::move(weights), std::move(scales),
+                        std::move(excess), std::move(signs)},
+                       count, seed, context);
       });
 }
 

@@ -1,5 +1,6 @@
 #include <optional>
 
+#include "gslope/statistics/centrality.hpp"
 #include "gslope/statistics/column_ranks.hpp"
 #include "gslope/statistics/histogram.hpp"
 #include "gslope/statistics/missing_values.hpp"
@@ -107,6 +108,13 @@ void bind_statistics(py::module_& module) {
       WithoutGil());
   module.def(
       "spearman_rho", [](const Levels& levels) { return spearman_rho(levels, signal_watch()); },
+      WithoutGil());
+  module.def(
+      "path_centralities",
+      [](const Triplets& lengths) {
+        PathCentralities found = path_centralities(from_triplets(lengths), signal_watch());
+        return std::pair(std::move(found.betweenness), std::move(found.closeness));
+      },
       WithoutGil());
   py::class_<Histogram>(module, "Histogram")
       .def(py::init())

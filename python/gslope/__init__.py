@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._adjust.adjust import adjust
 from ._adjust.table import AdjustedTable
+from ._bootstrap.bootstrap import bootstrap
 from ._compare.compare import compare
 from ._discover.discover import discover, discover_from_covariance
 from ._fit.functions import gslope, gslope_from_covariance, tslope
 from ._fit.refit import prune, refit
 from ._penalty.sequences import penalty_sequence
 from ._penalty.weights import dual_sorted_l1_norm, prox_sorted_l1, sorted_l1_norm
+from ._results.bootstrap import Bootstrap
 from ._results.comparison import Comparison
 from ._results.discovery import Discovery
 from ._results.fit import Edge, Fit, TslopeFit
@@ -24,6 +26,7 @@ __version__ = "0.4.0"
 
 __all__ = [
     "AdjustedTable",
+    "Bootstrap",
     "Comparison",
     "ConvergenceWarning",
     "Discovery",
@@ -34,6 +37,7 @@ __all__ = [
     "Treatment",
     "TslopeFit",
     "adjust",
+    "bootstrap",
     "compare",
     "discover",
     "discover_from_covariance",

@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from ._penalty.sequences import NAMES
+from ._penalty.weights import Weights
+from ._results.call import Call
 from ._results.fit import Fit
 from ._results.saved import internals
 from ._results.treatment import Treatment
@@ -12,9 +16,14 @@ from ._stats.normality import DEFAULT_ALPHA
 from ._support.checks import check_alpha, check_choice, check_count, check_flag, check_number
 from ._support.messages import warn_if_given
 from ._support.types import Floats, PairsLike, PenaltyLike, Seed, TableLike
+from ._tables.prior import Prior
 from ._tables.table import check_sample_size
 
 FIRST_NU = 4.0  # the degrees of freedom that are assumed until they have been estimated
+_REPEATED = (  # the options that a resample takes as they are
+    *("model", "alpha", "penalty", "adaptive", "null", "correlation", "standardize", "nu"),
+    *("solver", "tol", "max_iter", "em_tol", "em_max_iter", "n_samples", "nan_policy"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +98,13 @@ class Options:
     def warn_if_given(self, reason: str, *names: str) -> None:
         for name in names:
             warn_if_given(reason, **{name: (getattr(self, name), getattr(Options, name))})
+
+    def as_call(self, prior: Prior, weights: Weights | None = None) -> Call:
+        """`prior` and `weights` are our own copies of the options that are not plain values."""
+        options = {name: getattr(self, name) for name in _REPEATED}
+        if weights is not None and not isinstance(self.penalty, str):
+            options["penalty"] = weights.numbers.reshape(np.shape(self.penalty))
+        return Call(options, prior.roles, prior.factors)
 
     @property
     def uses_ranks(self) -> bool:

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ._input.indexes import without_index
 from ._input.labels import align_square, axis_labels, order_by_label
-from ._results.fit import Fit, node_labels
+from ._results.fit import Fit
+from ._results.network import node_labels
 from ._support.checks import check_adjacency, check_square
 from ._support.types import Labels
 

@@ -54,19 +54,19 @@ Partials::Partials(const std::vector<Variables>& neighbours)
 }
 
 void Partials::estimate_from(const Matrix& products) {
+  rows_ = products(p_, p_);
   correlate(products);
-  for (Index node = 0; node < p_; ++node) regress(node, products(p_, p_));
+  for (Index node = 0; node < p_; ++node) regress(node);
   join_views();
 }
 
 void Partials::correlate(const Matrix& products) {
   const auto sums = products.col(p_).head(p_).array();
-  const double rows = products(p_, p_);
-  const Eigen::ArrayXd squares = products.diagonal().head(p_).array() - sums.square() / rows;
-  const Eigen::ArrayXd scales = (squares > vanishing_variance * rows).select(squares.rsqrt(), 0.0);
+  const Eigen::ArrayXd squares = products.diagonal().head(p_).array() - sums.square() / rows_;
+  const Eigen::ArrayXd scales = (squares > vanishing_variance * rows_).select(squares.rsqrt(), 0.0);
   for (Index col = 0; col < p_; ++col) {
     Eigen::ArrayXd::Map(correlation_.col(col), col) =
-        (products.col(col).head(col).array() - sums.head(col) * (sums[col] / rows)) *
+        (products.col(col).head(col).array() - sums.head(col) * (sums[col] / rows_)) *
         scales.head(col) * scales[col];
     correlation_.col(col)[col] = 1.0;
   }
@@ -74,7 +74,7 @@ void Partials::correlate(const Matrix& products) {
   rounded_.view() = correlation_.view().cast<float>();
 }
 
-void Partials::regress(Index node, double rows) {
+void Partials::regress(Index node) {
   const Kernels& kernels = best_kernels();
   const Variables& near = neighbours_[node];
   const Index count = length(near);
@@ -93,15 +93,15 @@ void Partials::regress(Index node, double rows) {
                   slopes.data(), count, fitted_.data());
   find_unexplained(near, node);
 
-  const double freedom = std::max(rows - static_cast<double>(count) - 1.0, 2.0);
+  const double freedom = std::max(rows_ - static_cast<double>(count) - 1.0, 2.0);
   const double left = std::max(1.0 - fitted_[node], vanishing_variance);
   covariances_.col(node) =
       (freedom - 1.0) * (correlation_.view().col(node).head(p_).array() - fitted_.head(p_));
   variances_.col(node) = (freedom - 1.0) * unexplained_.head(p_);
   kernels.inverse_residuals((freedom - 1.0) * left, &covariances_(0, node), &variances_(0, node),
                             least_left, p_, &inverse_noises_(0, node));
-  inverse_noises_.col(node) *= (freedom - 1.0) / std::sqrt(rows);
-  const double inverse_noise = std::sqrt(freedom / (rows * left));
+  inverse_noises_.col(node) *= (freedom - 1.0) / std::sqrt(rows_);
+  const double inverse_noise = std::sqrt(freedom / (rows_ * left));
   for (Index k = 0; k < count; ++k) {
     const double variance =
         inverse_diagonal[k] > 0.0 ? 1 / inverse_diagonal[k] : vanishing_variance;

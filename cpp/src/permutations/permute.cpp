@@ -20,17 +20,12 @@ struct Statistics {
     const auto weights = definition.weights.array();
     const auto scaled = q / definition.scales.array();
     pairs = (scaled < largest_statistic).select(scaled, largest_statistic);  // which NaN is not
-    nodes.setZero(length(definition.neighbours));
-    for (Index col = 1; col < nodes.size(); ++col) {
-      const Index first = triangle_size(col - 1);
-      const auto weighted = weights.segment(first, col) * pairs.segment(first, col);
-      nodes.head(col) += weighted;
-      nodes[col] += weighted.sum();
-    }
+    nodes.resize(length(definition.neighbours));
+    sum_by_node(weights * pairs, nodes);
     largest = (weights > 0.0).select(pairs, 0.0).maxCoeff();
   }
 
-  Eigen::ArrayXd pairs, nodes;
+  Eigen::ArrayXd pairs, nodes, strengths;
   double largest = 0.0;
 };
 
@@ -40,7 +35,20 @@ struct Worker {
       : disagreement(rows, definition.neighbours),
         sums(Counts::Zero(definition.weights.size())),
         histogram(Counts::Zero(Ranking::bins)),
-        node_exceedances(Counts::Zero(rows.variables())) {}
+        node_exceedances(Counts::Zero(rows.variables())),
+        strength_exceedances(Counts::Zero(rows.variables() + 1)) {
+    if (definition.signs) {
+      strengths.emplace(*definition.signs, rows.variables(), length(rows.groups_by_size()));
+    }
+  }
+
+  /// Under `labels`, in one of the completed tables.
+  void measure(Index table, const PairStatistic& definition) {
+    const auto watcher = [this](std::int32_t group, const Partials& partials) {
+      if (strengths) strengths->measure(group, partials.estimate(), partials);
+    };
+    shuffled.measure(disagreement.under(labels, table, watcher), definition);
+  }
 
   void count(const Statistics& observed, const Ranking& ranking) {
     sums += (shuffled.pairs * parts_of_statistic).cast<std::int64_t>();
@@ -49,6 +57,10 @@ struct Worker {
     node_exceedances += (shuffled.nodes >= nearly * observed.nodes).cast<std::int64_t>();
     sum_exceedances += static_cast<Index>(shuffled.nodes.sum() >= nearly * observed.nodes.sum());
     max_exceedances += static_cast<Index>(shuffled.largest >= nearly * observed.largest);
+    if (strengths) {
+      strength_exceedances +=
+          (strengths->between_groups() >= nearly * observed.strengths).cast<std::int64_t>();
+    }
   }
 
   void add(const Worker& other) {
@@ -57,20 +69,24 @@ struct Worker {
     node_exceedances += other.node_exceedances;
     sum_exceedances += other.sum_exceedances;
     max_exceedances += other.max_exceedances;
+    strength_exceedances += other.strength_exceedances;
   }
 
   Disagreement disagreement;
+  std::optional<Strengths> strengths;
   Variables labels;
   Statistics shuffled;
   Eigen::ArrayXd places;
-  Counts sums, histogram, node_exceedances;
+  Counts sums, histogram, node_exceedances, strength_exceedances;
   Index sum_exceedances = 0, max_exceedances = 0;
 };
 
 void check(const PairStatistic& definition, Index p) {
   const Index pairs = triangle_size(p - 1);
   check_neighbours(definition.neighbours, p);
-  if (definition.weights.size() != pairs || definition.excess.size() != pairs ||
+  const std::optional<EdgeSigns>& signs = definition.signs;
+  if ((signs && (signs->shared.size() != pairs || signs->critical.size() != pairs)) ||
+      definition.weights.size() != pairs || definition.excess.size() != pairs ||
       definition.scales.size() != pairs || !(definition.scales.minCoeff() > 0.0)) {
     throw std::invalid_argument("the statistic must describe the rows' variables");
   }
@@ -90,12 +106,18 @@ Permuted permute(const GroupedRows& rows, const PairStatistic& definition, Index
   Permuted found;
   found.estimate.resize(definition.weights.size(), length(rows.groups_by_size()));
   found.information.resizeLike(found.estimate);
-  const auto keep = [&found](std::int32_t group, const Partials& partials) {
+  if (leader.strengths) found.signs.resizeLike(found.estimate);
+  const auto keep = [&](std::int32_t group, const Partials& partials) {
     found.estimate.col(group) = partials.estimate();
     found.information.col(group) = partials.information();
+    if (!leader.strengths) return;
+    const Eigen::ArrayXd scaled = partials.estimate() * definition.excess.array().rsqrt();
+    leader.strengths->measure(group, scaled, partials);
+    found.signs.col(group) = leader.strengths->signs();
   };
   Statistics observed;
   observed.measure(leader.disagreement.observed(keep) / definition.excess.array(), definition);
+  if (leader.strengths) observed.strengths = leader.strengths->between_groups();
   const Ranking ranking(definition.weights, definition.scales, found.estimate.cols());
   Eigen::ArrayXd places;
   ranking.place(observed.pairs, leader.disagreement, places);
@@ -108,8 +130,7 @@ Permuted permute(const GroupedRows& rows, const PairStatistic& definition, Index
   team.run(count, [&](Index number, int member) {
     Worker& worker = workers[member];
     rows.shuffle_labels(Random(seed + static_cast<std::uint64_t>(number))(), worker.labels);
-    worker.shuffled.measure(worker.disagreement.under(worker.labels, number % rows.tables()),
-                            definition);
+    worker.measure(number % rows.tables(), definition);
     worker.count(observed, ranking);
     ++done;
     if (member == 0) report();
@@ -124,6 +145,7 @@ Permuted permute(const GroupedRows& rows, const PairStatistic& definition, Index
   found.node_exceedances = leader.node_exceedances.cast<double>();
   found.sum_exceedances = leader.sum_exceedances;
   found.max_exceedances = leader.max_exceedances;
+  found.strength_exceedances = leader.strength_exceedances.cast<double>();
   return found;
 }
 

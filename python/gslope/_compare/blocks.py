@@ -9,24 +9,20 @@ import numpy as np
 from scipy import special
 
 from .. import _core
+from .._diagnose.blocks import FEWEST_BLOCKS, block_length, effect_of_order
 from .._diagnose.dependence import RowDependence
 from .._diagnose.examine import Diagnosis
 from .._diagnose.sample_size import effective_sample_size
 from .._stats.arrays import cross, sampled_columns
-from .._stats.design_effect import sample_of
 from .._support.types import Floats, Positions
 from .pool import Pool
 
-# A block starts at this many design effects. It is kept short because a pair's statistic cannot
-# exceed the number of blocks.
-_BLOCK_EFFECTS = 5
-_FEWEST_BLOCKS, _FEWEST_BLOCKS_PER_GROUP = 12, 4  # these allow hundreds of permutations
+_FEWEST_BLOCKS_PER_GROUP = 4
 # If nearby blocks raise the variance by this factor, the dependence outlasts a block, as in runs of
 # subjects. A factor of 1.1 would lengthen the blocks of plain series too, which costs power.
 _OUTLASTING_RATIO = 1.15
 _RUNS_TOLERANCE = 0.2  # labels in random order change as often as by chance, within this share
 _SIGNIFICANT_Z = 3  # standard errors
-_MOST_AUTOCORRELATION = 0.99
 
 
 @dataclass(frozen=True)
@@ -97,9 +93,9 @@ def serial_blocks(pool: Pool, groups: list[Diagnosis]) -> Blocks:
     if not series or _are_mixed_in_one_series(pool):
         codes = _block_codes(pool, [table.n_samples for table in pool.tables])
         return Blocks(codes, ["The rows were permuted one by one."])
-    longest = min(n / _FEWEST_BLOCKS, sizes.min() / _FEWEST_BLOCKS_PER_GROUP)
-    effects = list(map(_design_effect, groups))
-    length = min(_BLOCK_EFFECTS * max(*effects, *map(_largest_pair_effect, series)), longest)
+    longest = min(n / FEWEST_BLOCKS, sizes.min() / _FEWEST_BLOCKS_PER_GROUP)
+    effects = list(map(effect_of_order, groups))
+    length = min(max(map(block_length, series)), longest)
     ends = sizes.cumsum()[:-1]
     group_rows = np.split(pool.rows[0][:, sampled_columns(n, pool.n_features)], ends)
     while True:
@@ -122,7 +118,7 @@ def serial_blocks(pool: Pool, groups: list[Diagnosis]) -> Blocks:
 
 def _is_dependent(rows: RowDependence) -> bool:
     """Sorted runs of people or batches count too, since by chance they give a group extra links."""
-    return rows.effect.serial > 1 or rows.columns_differ or rows.sorted_by == "groups"
+    return rows.is_serial or rows.sorted_by == "groups"
 
 
 def _are_mixed_in_one_series(pool: Pool) -> bool:
@@ -149,18 +145,6 @@ def _row_share(group: Diagnosis) -> float:
         message = f"in one group, {error}; if they are many people's, pass subjects"
         raise ValueError(message) from None
     return min(size * group.rows.effect.size / group.table.effective_size, 1)
-
-
-def _design_effect(group: Diagnosis) -> float:
-    """The design effect of the rows' order, with that of sorted runs, which the diagnosis omits."""
-    of_runs = sample_of(group.cells).bartlett_effect if group.rows.sorted_by == "groups" else 1
-    return max(group.rows.effect.serial, of_runs)
-
-
-def _largest_pair_effect(group: Diagnosis) -> float:
-    """The AR(1) design effect of the two most autocorrelated columns."""
-    squared = min(np.sort(np.abs(group.moments.autocorrelation))[-2], _MOST_AUTOCORRELATION) ** 2
-    return float((1 + squared) / (1 - squared))
 
 
 def _block_codes(pool: Pool, counts: list[int]) -> Positions:

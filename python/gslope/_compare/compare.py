@@ -11,6 +11,7 @@ from .._copula.choice import choose_copula
 from .._copula.recording import treatment_of
 from .._copula.ties import has_ties
 from .._diagnose.sentences import of_the_table
+from .._evidence.checks import LIKELY
 from .._input.groups import read_labelled
 from .._input.labels import labels_at
 from .._options import Options
@@ -25,7 +26,7 @@ from .._support.types import Floats, Positions, Seed, TableLike
 from .._tables.table import Table
 from .blocks import serial_blocks, subject_blocks
 from .diagnostics import warn_about_permutations
-from .estimates import group_estimates
+from .estimates import group_estimates, node_strengths
 from .groups import split_groups, without_factors
 from .permutation_tests import Permuter, core_pairs, preliminary_count
 from .pool import Pool, count_completed_tables, pooled_evidence
@@ -52,7 +53,7 @@ def compare(
     nan_policy: str = "keep",
     progress: bool = False,
 ) -> Comparison:
-    """Test whether groups of rows have different networks, and find the edges that differ.
+    """Test whether groups of rows have different networks, in which edges, and in their strength.
 
     A difference in means or scales alone is no difference. The null distribution comes from
     permuting the labels. Finding no difference does not show that there is none.
@@ -135,7 +136,8 @@ def compare(
                 del permuter  # this frees its copy of the completed tables
                 pool = Pool.of(pool.tables, pool.copula, options, rng, global_test.clearly_differs)
                 permuter = Permuter(pool, blocks, rng, threads, advance)
-            tests = permuter.local_tests(global_test, count)
+            signs = np.sign(evidence.pairs.matrix("estimate")) * (edges >= LIKELY)
+            tests = permuter.local_tests(global_test, submatrix(signs, kept), count)
 
     steps = of_the_table(whole, nan_policy == "omit")
     n_samples = blocks.row_share * sum(table.effective_size for table in choice.tables)
@@ -143,18 +145,20 @@ def compare(
     estimate, error, difference_error = group_estimates(tests, pool, blocks.variance_ratio)
     by_label = by_appearance.argsort()
     as_matrices = partial(_as_matrices, kept=kept, p=whole.n_features)
-    node_p_values, node_q_values = np.ones((2, whole.n_features))
-    node_p_values[kept] = tests.node_p_values
-    node_q_values[kept] = benjamini_hochberg(tests.node_p_values)
+    node_p_values, node_q_values = _node_tests(tests.node_p_values, kept, whole.n_features)
+    strengths = np.zeros((len(tables), whole.n_features))
+    strengths[:, kept] = node_strengths(tests, estimate, len(kept))[by_label]
+    strength_tests = _node_tests(tests.strength_p_values[:-1], kept, whole.n_features)
     of_two = as_matrices(difference_error, fill=1, diagonal=0) if len(tables) == 2 else None
     return Comparison(
-        ComparisonInternals(of_two, edges),
+        ComparisonInternals(of_two, edges, strengths, strength_tests),
         groups=labellings["groups"].labels,
         group_sizes=tuple(choice.tables[group].n_samples for group in by_label),
         feature_names=whole.names,
         fdr=fdr,
         n_permutations=count,
         p_value=global_test.p_value,
+        strength_p_value=float(tests.strength_p_values[-1]),
         q_values=as_matrices(tests.q_values, fill=1, diagonal=1),
         estimate=as_matrices(estimate[by_label], fill=0, diagonal=1),
         standard_error=as_matrices(error[by_label], fill=1, diagonal=0),
@@ -176,6 +180,13 @@ def _require_room(tables: list[Table], options: Options, threads: int, has_subje
         copies += completed * (_COMPLETED_COPIES + _SUBJECT_COPIES * has_subjects)
     remedy = "use fewer rows or variables" + ", or fewer threads" * (threads > 1)
     require_memory(8 * p * (matrices * p + copies * n), f"a comparison of {p:,} variables", remedy)
+
+
+def _node_tests(p_values: Floats, kept: Positions, p: int) -> Floats:
+    """A row of p-values and one of q-values, which are one for the nodes that were not kept."""
+    tests = np.ones((2, p))
+    tests[:, kept] = p_values, benjamini_hochberg(p_values)
+    return tests
 
 
 def _as_matrices(vectors: Floats, kept: Positions, p: int, fill: float, diagonal: float) -> Floats:

@@ -1,7 +1,8 @@
-"""Each group's partial correlations and standard errors, allowing for draws and Student weights."""
+"""Each group's partial correlations, errors and strengths, allowing for draws and weights."""
 
 import numpy as np
 
+from .._stats.centrality import sum_by_node
 from .._support.types import Floats
 from .permutation_tests import LocalTests, core_pairs
 from .pool import Pool
@@ -33,3 +34,9 @@ def group_estimates(
     difference_error = correction * np.sqrt(variance[:2].sum(axis=0))
     is_observed = pool.is_observed[pairs]
     return np.where(is_observed, estimate, 0), np.where(is_observed, error, 1), difference_error
+
+
+def node_strengths(tests: LocalTests, estimate: Floats, p: int) -> Floats:
+    """By group and node."""
+    pairs = core_pairs(p)
+    return np.array([sum_by_node(*pairs, sizes, p) for sizes in tests.signs * estimate])

@@ -1,7 +1,8 @@
 """The tests of the whole network, the nodes and the pairs. docs/method.md has the reasons.
 
 They take three runs of permutations. A preliminary run estimates each pair's scale, which is the
-mean of its Cochran's Q. The second tests the whole network, and the third the nodes and pairs.
+mean of its Cochran's Q. The second tests the whole network, and the third the nodes, the pairs and
+the strengths.
 """
 
 from functools import partial
@@ -47,6 +48,8 @@ class LocalTests(NamedTuple):
     estimate: Floats  # by group and pair
     information: Floats  # its inverse variance if the rows were normal, independent and observed
     inflation: Floats  # the factor by which the variance in one completed table is larger
+    signs: Floats  # by which each estimate is multiplied in its group's strengths
+    strength_p_values: Floats  # of each node, and last of the whole network
 
 
 class Permuter:
@@ -56,6 +59,7 @@ class Permuter:
         self, pool: Pool, blocks: Blocks, rng: np.random.Generator, threads: int, progress: Progress
     ) -> None:
         self.rng, self.threads, self.progress = rng, threads, progress
+        self.freedom = len(pool.sizes) - 1
         self.rows = blocks.scheme(pool).for_core(pool.rows)
         self.fewest_rows = int(blocks.row_share * pool.sizes.min())  # an effective sample size
         pairs = core_pairs(pool.n_features)
@@ -75,35 +79,46 @@ class Permuter:
         weights = _pair_weights(probability[pairs], is_tested[pairs])
         n_preliminary = preliminary_count(count)
         preliminary = self._run(probability, weights, None, n_preliminary)
-        freedom = preliminary.estimate.shape[1] - 1
-        scales = _shrunk_means(preliminary.mean_statistic, freedom * n_preliminary)
+        scales = _shrunk_means(preliminary.mean_statistic, self.freedom * n_preliminary)
         run = self._run(probability, weights, scales, count)
         ranks = sorted((run.sum_exceedances + 1, run.max_exceedances + 1))
         p_value = min(2 * ranks[0], ranks[1]) / (count + 1)  # by Simes's rule
 
         # This run refines the scales, and a chi-squared tail then finds the clear differences.
         update = 1 + (run.mean_statistic - 1) * count / (count + n_preliminary)
-        tails = special.chdtrc(freedom, freedom * run.statistic / update)
+        tails = special.chdtrc(self.freedom, self.freedom * run.statistic / update)
         differs = np.zeros(probability.shape, dtype=np.bool_)
         differs[pairs] = tails * np.count_nonzero(weights) < _CLEAR_E_VALUE
         differs = (differs | differs.T) & is_tested
         scales = np.maximum(scales * update, _LEAST_SCALE)
         return GlobalTest(p_value, weights, scales, _raised(probability, differs), differs)
 
-    def local_tests(self, global_test: GlobalTest, count: int) -> LocalTests:
+    def local_tests(self, global_test: GlobalTest, signs: Floats, count: int) -> LocalTests:
+        """`signs` are those of the edges in the pooled rows, and zero for other pairs."""
         _, weights, scales, probability, _ = global_test
-        run = self._run(probability, weights, scales, count)
+        critical = special.chdtri(1, _CLEAR_E_VALUE / np.count_nonzero(weights))
+        edge_signs = _core.EdgeSigns(
+            signs[core_pairs(len(signs))] * (weights > 0),
+            np.where(weights > 0, critical * scales / self.freedom, np.inf),
+        )
+        run = self._run(probability, weights, scales, count, edge_signs)
         # A pair's p-value is its rank among all pairs of all permutations, the observed one too.
         ranks = run.pooled_ranks[weights > 0]
         q_values = np.ones(len(weights))
         q_values[weights > 0] = benjamini_hochberg(ranks / ((count + 1) * len(ranks)))
         node_p_values = (run.node_exceedances + 1) / (count + 1)
-        freedom = run.estimate.shape[1] - 1
-        inflation = np.maximum(run.mean_statistic * scales, _LEAST_SCALE) / freedom
-        return LocalTests(q_values, node_p_values, run.estimate.T, run.information.T, inflation)
+        inflation = np.maximum(run.mean_statistic * scales, _LEAST_SCALE) / self.freedom
+        estimates = run.estimate.T, run.information.T, inflation, run.signs.T
+        strength_p_values = (run.strength_exceedances + 1) / (count + 1)
+        return LocalTests(q_values, node_p_values, *estimates, strength_p_values)
 
     def _run(
-        self, probability: Floats, weights: Floats, scales: Floats | None, count: int
+        self,
+        probability: Floats,
+        weights: Floats,
+        scales: Floats | None,
+        count: int,
+        signs: _core.EdgeSigns | None = None,
     ) -> _core.Permuted:
         """One run of permutations. Without `scales`, a pair's statistic is Q itself."""
         neighbours = neighbours_of(probability, self.fewest_rows)
@@ -113,7 +128,7 @@ class Permuter:
             ratios = self._variance_ratios(neighbours, weights, scales)
         seed = int(self.rng.integers(2**63))
         return self.rows.permute(
-            neighbours, weights, scales, ratios, count, seed, self.threads, self.progress
+            neighbours, weights, scales, ratios, signs, count, seed, self.threads, self.progress
         )
 
     def _variance_ratios(

@@ -18,6 +18,7 @@ from .._models.student import weighted_cells
 from .._options import Options
 from .._results.saved import with_internals
 from .._results.treatment import Treatment
+from .._stats.arrays import submatrix
 from .._stats.evidence_variance import ALL, PairVariances, TieBias
 from .._stats.gram import Gram
 from .._stats.jackknife import jackknifed, subject_weights
@@ -27,7 +28,7 @@ from .._stats.row_weights import student_efficiency
 from .._stats.ties import Obstacle
 from .._support.types import Floats, Positions
 from .._tables.prior import Prior
-from .._tables.table import Table
+from .._tables.table import Table, check_sample_size
 from .choice import (
     NO_COLUMNS,
     Copula,
@@ -36,7 +37,7 @@ from .choice import (
     columns_for_weights,
     student_fit,
 )
-from .errors import errors_of_table, first_neighbours, widened_variances
+from .errors import TableErrors, errors_of_table, first_neighbours, widened_variances
 from .recording import of_subjects, treatment_of
 from .subjects import require_subjects, within_subjects
 from .ties import duplicate_correlations, obstacle_to_draws, require_room_for_table
@@ -47,6 +48,7 @@ class Sampled(NamedTuple):
     treatment: Treatment
     table: Table  # scored, and without the rows that were left out
     choice: CopulaChoice
+    errors: TableErrors | None = None  # unless they come from the differences between subjects
     without_draws: Callable[[], "Sampled"] | None = None  # the fallback, if the draws of ties fail
 
 
@@ -74,12 +76,37 @@ def sample_of_table(original: Table, options: Options) -> Sampled:
 def _sample_under(
     choice: CopulaChoice, obstacle: Obstacle | None, original: Table, options: Options
 ) -> Sampled:
-    # Score the columns, and find the effective sample size and each pair's variance.
     choice = choice.scoring_ties(obstacle, options)
-    copula, table, examined = choice.copula, choice.tables[0], _examine_scores(choice, options)
-    scored, draws_ties = examined.table, len(copula.drawn) > 0
-    errors = errors_of_table(examined, options, draws_ties)
-    is_drawn = draws_ties or scored.has_missing
+    examined = _examine_scores(choice, options)
+    errors = errors_of_table(examined, options, draws_ties=len(choice.copula.drawn) > 0)
+    steps = sentences.of_the_table(original, options.nan_policy == "omit")
+    treatment = treatment_of(choice, options, steps, errors.steps, errors.n)
+    if errors.variances is not None:
+        treatment = with_internals(treatment, is_needed=True)
+    sample = _evidence_sample(choice, examined.table, errors, options)
+    return Sampled(sample, treatment, examined.table, choice, errors)
+
+
+def sample_of_rows(
+    whole: Sampled, table: Table, columns: Positions, options: Options
+) -> EvidenceSample:
+    """`table` has some rows and these columns of the whole's, whose copula and errors it keeps."""
+    choice, errors = whole.choice, whole.errors
+    assert errors is not None
+    n = check_sample_size(errors.n * table.effective_size / choice.tables[0].effective_size)
+    errors = errors._replace(n=n)
+    if isinstance(errors.variances, np.ndarray):
+        errors = errors._replace(variances=submatrix(errors.variances, columns))
+    copula = choice.copula.among(columns)
+    choice = choice._replace(copula=copula, tables=[table], hidden=choice.hidden[columns])
+    return _evidence_sample(choice, copula.scored(table), errors, options)
+
+
+def _evidence_sample(
+    choice: CopulaChoice, scored: Table, errors: TableErrors, options: Options
+) -> EvidenceSample:
+    copula, table = choice.copula, choice.tables[0]
+    is_drawn = len(copula.drawn) > 0 or scored.has_missing
     is_widened = errors.is_changing or choice.obstacle is not None
     # Ranks and draws blur a linear relation, so it is sought in the values themselves.
     is_blurred = len(copula.columns) or is_drawn or table.linear_values is not table.values
@@ -96,12 +123,7 @@ def _sample_under(
         del cells  # It may be a copy of the table.
     if is_drawn:
         sample = _sample_to_draw(table, scored.values, copula, errors.n)
-
-    steps = sentences.of_the_table(original, options.nan_policy == "omit")
-    treatment = treatment_of(choice, options, steps, errors.steps, errors.n)
-    if errors.variances is not None:
-        treatment = with_internals(treatment, is_needed=True)
-    return Sampled(sample._replace(variances=variances, values=values), treatment, scored, choice)
+    return sample._replace(variances=variances, values=values)
 
 
 def sample_of_population(original: Table, subjects: Positions, options: Options) -> Sampled:

@@ -46,6 +46,10 @@ class RowDependence(NamedTuple):
     sorted_by: str | None = None  # "groups" or "one quantity"
     smoothness: float = 0.0  # above zero in a filtered series
 
+    @property
+    def is_serial(self) -> bool:
+        return self.effect.serial > 1 or self.columns_differ
+
 
 def examine_rows(table: Table, cells: Scaled, moments: Moments) -> RowDependence:
     autocorrelation = moments.autocorrelation

@@ -62,7 +62,7 @@ def diagnose(original: Table, options: Options) -> tuple[Table, Options]:
         drops_repeats=distinct is not prepared,
         drops_outlying=table.n_samples < distinct.n_samples,
         nu=options.nu,
-        checksum=_checksum(original),
+        checksum=original.checksum,
         pair_factors=factors,
         is_needed=bool(is_changed or resolved.n_samples != options.n_samples),
     )
@@ -85,7 +85,7 @@ def treat_again(
     if len(columns) or recipe.drops_outlying:
         table = table.without_rows(outlying_rows(table)).with_scores(columns)
     n_samples = max(round(row_share * table.effective_size, 9), FEWEST_ROWS)
-    checksum = _checksum(original)
+    checksum = original.checksum
     if np.isclose(n_samples, earlier.n_samples) and recipe.checksum in (None, checksum):
         n_samples, treatment = earlier.n_samples, earlier
     else:
@@ -126,9 +126,3 @@ def _scaled_back(table: Table, original: Table, recipe: Recipe, options: Options
     values *= ratio
     values += original_mean * is_changed
     return replace(table, values=values, span=table.span * ratio)
-
-
-def _checksum(table: Table) -> float:
-    with np.errstate(over="ignore"):
-        first = np.nansum(np.abs(table.values[:, 0] / table.span[0]))
-    return float(first + (np.isnan(table.values).sum() if table.has_missing else 0))

@@ -11,6 +11,7 @@ from .._copula.ties import require_room_for_table
 from .._evidence.weighing import Evidence
 from .._fit.functions import gslope, gslope_from_covariance, tslope
 from .._fit.setup import covariance_model, evidence_of_covariance, prior_of, warn_if_overcounted
+from .._input.annotations import is_name
 from .._input.groups import read_labelled
 from .._input.labels import labels_at
 from .._options import Options
@@ -81,7 +82,7 @@ def discover(
                 "one's effective sample size; leave out null and n_samples"
             )
         X, labellings = read_labelled(X, subjects=subjects)
-        codes = labellings["subjects"].codes
+        codes = labellings["subjects"].codes_by_appearance
     table = read_table(X, checked.nan_policy)
     require_room_for_table(table, checked, has_subjects=codes is not None)
     warn_if_overcounted(table, checked)
@@ -104,8 +105,11 @@ def discover(
             "edges are missed, and indirect links can raise the rate; keep the columns that vary "
             "most"
         )
+    sampled = sampled._replace(treatment=with_internals(sampled.treatment, checksum=table.checksum))
     fit_graph = partial(fit_table_on_graph, table, sampled, evidence.correlation, prior, checked)
-    return _discovery(evidence, prior, fdr, fit_graph)
+    column = subjects if is_name(subjects) else None
+    call = checked.as_call(prior)._replace(subjects=codes, subject_column=column)
+    return with_internals(_discovery(evidence, prior, fdr, fit_graph), call=call)
 
 
 def discover_from_covariance(
@@ -143,7 +147,7 @@ def _discovery(
     evidence: Evidence, prior: Prior, fdr: float, fit_graph: Callable[[Graph], Fit]
 ) -> Discovery:
     listed = evidence.pairs.listed
-    q_values = _q_values(listed, prior)
+    q_values = listed_q_values(listed, prior)
     rows, cols, _, estimate, _ = listed.where(q_values <= fdr)
     has_duplicates = are_duplicates(estimate).any() and evidence.twins
     fit = fit_graph(Graph(rows, cols, bool(has_duplicates)))
@@ -171,7 +175,7 @@ def _warn_if_mostly_missed(evidence: Evidence) -> None:
         )
 
 
-def _q_values(listed: ListedPairs, prior: Prior) -> Floats:
+def listed_q_values(listed: ListedPairs, prior: Prior) -> Floats:
     if prior.roles is None:
         return bayesian_q_values(1 - listed.probability)
     roles = prior.roles[listed.rows, listed.cols]

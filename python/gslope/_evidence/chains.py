@@ -30,21 +30,29 @@ _PROBABILITY, _ESTIMATE, _SQUARE, _VARIANCE, _ASSUMED, _CORRELATION = range(6)  
 
 
 class Sampler:
-    """Two chains on these columns. Their first draws are enough to show the correlations."""
+    """Two chains on these columns. Their first draws are enough to show the correlations.
 
-    def __init__(self, chains: _core.Chains, columns: Positions, progress: Progress) -> None:
-        self.columns, self.draws = columns, 0
+    Given `draws`, they take so many in all, and are not asked to agree.
+    """
+
+    def __init__(
+        self, chains: _core.Chains, columns: Positions, progress: Progress, draws: int | None
+    ) -> None:
+        self.columns, self.draws, self._is_fixed = columns, 0, draws is not None
         self._chains, self._progress, self._disagreement = chains, progress, np.inf
-        self._draw(_ROUND)  # burn-in
-        self.averages = self._draw(_ROUND // 2)
+        self._round = _ROUND if draws is None else max(draws // 3, _ROUND // 2)
+        self._draw(self._round)  # burn-in
+        self.averages = self._draw(self._round // 2)
 
     def run(self, most_draws: int) -> bool:
         """Return whether the chains came to agree within so many more draws."""
         limit = self.draws + most_draws
         strict_draws = _STRICT_DRAWS * min(_STRICT_COLUMNS / len(self.columns), 1) ** 2
         self._chains.restart_evidence(self.averages.observed_share)
-        self._draw(_ROUND // 2)  # burn-in
-        self.averages = self._draw(_ROUND)
+        self._draw(self._round // 2)  # burn-in
+        self.averages = self._draw(self._round)
+        if self._is_fixed:
+            return True
         self._disagreement = self.averages.disagreement()
         while self.draws < limit:
             latest = self._draw(max(_ROUND, int(_GROWTH * self.draws)))

@@ -63,6 +63,7 @@ class EvidenceSample(NamedTuple):
     latent: Latent | None = None
     values: Floats | None = None  # in robust units, if the correlations blur their linear relations
     error_factors: Floats | None = None  # for the standard errors, if variances stand for a tail
+    draws: int | None = None  # of each chain, if that is not left to their agreement
 
     @property
     def complete_rows(self) -> CompleteRows | None:
@@ -193,7 +194,7 @@ class SampledEvidence:
             self._rng.integers(2**63, size=2).tolist(),
         )
         with _explaining_breakdown(None):
-            return Sampler(chains, columns, self._progress)
+            return Sampler(chains, columns, self._progress, self._sample.draws)
 
 
 def restore_duplicates(drawn: Floats, observed: Floats) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._diagnose import sentences
 from .._diagnose.diagnose import diagnose, treat_again
@@ -44,9 +45,7 @@ def refit(
     dense for the rows to determine an estimate. The options are those of `gslope` and `tslope`.
     If `fit` is that of a discovery with drawn ties or Student weights, X is treated as for a fit.
     """
-    _, model = _rebuild_model(fit, X, locals())
-    _, rows, cols, _ = internals(fit).solution
-    return _fit_graph(model, fit, rows, cols)
+    return _refit_on(fit, X, None, locals())
 
 
 def prune(
@@ -70,7 +69,28 @@ def prune(
     same aim and much more power.
     """
     alpha = check_rate("alpha", alpha)
-    table, model = _rebuild_model(fit, X, locals())
+    return _refit_on(fit, X, alpha, locals())
+
+
+def _refit_on(fit: _Fit, X: TableLike, alpha: float | None, arguments: dict[str, Any]) -> _Fit:
+    result, call = fit_again(fit, *_treat_as(fit, X, arguments), alpha), internals(fit).call
+    if call is None or internals(result.treatment).checksum != internals(fit.treatment).checksum:
+        return result
+    return with_internals(result, call=call._replace(refits=(*call.refits, alpha)))
+
+
+def fit_again(fit: _Fit, table: Table, options: Options, alpha: float | None) -> _Fit:
+    """The unpenalized fit of a treated table, on all edges of `fit` or on those that pass."""
+    if isinstance(fit, TslopeFit):
+        options = replace(options, model="tslope", nu=fit.nu)
+    model = model_with_prior(table, options, Prior.of(table.n_features), 0)
+    _, rows, cols, _ = internals(fit).solution
+    kept = slice(None) if alpha is None else _passing_edges(model, fit, alpha)
+    return _fit_graph(model, fit, rows[kept], cols[kept])
+
+
+def _passing_edges(model: TableModel[Any], fit: Fit, alpha: float) -> NDArray[np.bool_]:
+    table = model.table
     details, p = internals(fit), table.n_features
     _, rows, cols, _ = details.solution
     if details.null != "normal":
@@ -91,13 +111,11 @@ def prune(
             "start from a sparser fit"
         )
     kept[~kept] = benjamini_hochberg(p_values[~kept], details.n_candidates) <= alpha
-    return _fit_graph(model, fit, rows[kept], cols[kept])
+    return kept
 
 
-def _rebuild_model(
-    fit: Fit, X: TableLike, arguments: dict[str, Any]
-) -> tuple[Table, TableModel[Any]]:
-    """X under the treatment of `fit`, and a model of it like that of `fit`."""
+def _treat_as(fit: Fit, X: TableLike, arguments: dict[str, Any]) -> tuple[Table, Options]:
+    """X under the treatment of `fit`, and options like those of `fit`."""
     checked = Options(nan_policy=arguments["nan_policy"])
     table = read_table(X, checked.nan_policy)
     names = check_fit("fit", fit, table.n_features).feature_names
@@ -115,10 +133,8 @@ def _rebuild_model(
             "the subjects of the new rows"
         )
     if internals(treatment).is_of_copula and (treatment.drawn or treatment.nu):
-        table, options = _diagnose_again(table, options, fit)
-    else:
-        table, options = treat_again(table, options, treatment, details.row_share)
-    return table, model_with_prior(table, options, Prior.of(table.n_features), 0)
+        return _diagnose_again(table, options, fit)
+    return treat_again(table, options, treatment, details.row_share)
 
 
 def _diagnose_again(table: Table, options: Options, fit: Fit) -> tuple[Table, Options]:

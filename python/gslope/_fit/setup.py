@@ -1,5 +1,6 @@
 """From checked options and a table or covariance to a model, and from the model to one fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,8 @@ from .._models.kinds import kind_of, model_for
 from .._models.model import CovarianceModel, Model, Sample, TableModel
 from .._options import Options
 from .._penalty.weights import Weights
-from .._results.fit import Fit, check_fit, node_labels
+from .._results.fit import Fit, check_fit
+from .._results.network import node_labels
 from .._results.saved import internals, with_internals
 from .._solving.forms import (
     DENSE_GRAPH,
@@ -45,10 +47,8 @@ _SURROGATE_MATRICES = 2  # for a surrogate table's correlations, and their scale
 
 
 def fit_table(X: TableLike, given: Options) -> Fit:
-    """Fit in the sparse form if that suits the problem, and otherwise on whole matrices."""
     original = _read_for_fit(X, given)
     table, options = diagnose(original, given)
-    need, memory = dense_need(options, kind_of(table, options).dense_cause), Memory()
 
     def fit_by(solver: Solver) -> Fit:
         model = model_for(table, solver)
@@ -57,12 +57,21 @@ def fit_table(X: TableLike, given: Options) -> Fit:
         fit = _fit(model, weights, adaptation)
         if not (model.imputes and weights.is_zero) and (bias := model.bias_warning()):
             warn(bias)
-        return fit
+        return with_internals(fit, call=given.as_call(solver.prior, weights))
 
+    return fit_in_either_form(table, options, None, fit_by)
+
+
+def fit_in_either_form(
+    table: Table, options: Options, prior: Prior | None, fit_by: Callable[[Solver], Fit]
+) -> Fit:
+    """The sparse form if it suits the problem, or else whole matrices. See `_dense_solver`."""
+    cause = kind_of(table, options).dense_cause or ("prior knowledge" if prior else None)
+    need, memory = dense_need(options, cause), Memory()
     return fit_sparse_first(
         fit_by,
         None if need else wide_solver(table.values.shape, options, memory),
-        lambda: _dense_solver(table, options, None, 0, need or DENSE_GRAPH, memory),
+        lambda: _dense_solver(table, options, prior, 0, need or DENSE_GRAPH, memory),
     )
 
 
@@ -198,14 +207,17 @@ def _adaptation(table: Table, options: Options, model: Model[Any]) -> Adapted:
             "adaptive=True with correlation='pearson' weighs the evidence of normal or Student "
             "rows, so null='permutation' cannot apply; pass correlation='auto'"
         )
-    # Only a fit that may transform its columns may also choose to weight its rows.
-    may_choose = options.model == "gslope" and options.may_rank
-    null = "normal" if options.null == "permutation" else options.null
-    for_evidence = replace(options, model="auto" if may_choose else options.model, null=null)
     with muted():  # the fit's own diagnosis has given these warnings
-        sampled = sample_of_table(table, for_evidence)
+        sampled = sample_of_table(table, options_for_evidence(options))
     _, evidence = evidence_of(sampled, model.solver.prior, options)
     return adapted(model.solver.prior, evidence)
+
+
+def options_for_evidence(options: Options) -> Options:
+    """Only an adaptive fit that may transform its columns may also choose to weight its rows."""
+    may_choose = options.model == "gslope" and options.may_rank
+    null = "normal" if options.null == "permutation" else options.null
+    return replace(options, model="auto" if may_choose else options.model, null=null)
 
 
 def _fit(model: Model[Any], weights: Weights, adaptation: Adapted | None) -> Fit:

@@ -10,7 +10,7 @@ from .._support.checks import check_rate
 from .._support.types import Floats, GroupLabel, Names
 from .discovery import interval
 from .export import column_frame
-from .saved import RecordWith
+from .saved import RecordWith, read_only
 from .treatment import Recipe, Treated, Treatment
 
 
@@ -18,6 +18,9 @@ from .treatment import Recipe, Treated, Treatment
 class ComparisonInternals:
     difference_error: Floats | None  # the standard error of each difference, for two groups
     probability: Floats  # each pair's probability of being an edge, in the pooled rows
+    # Before format 4, no strengths were compared.
+    strengths: Floats | None = None  # by group and node
+    strength_tests: Floats | None = None  # the nodes' p-values, and under them their q-values
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +34,8 @@ class Comparison(RecordWith[ComparisonInternals], Treated):
         is no number or boolean, such as a date, is given as text.
     p_value : float
         Of the test that all groups have the same network.
+    strength, strength_p_value : array of groups, and float
+        Each group's global strength, the sum of its edges' sizes, and the test that they are equal.
     q_values : p x p array
         The lowest false discovery rate at which each pair differs.
     estimate, standard_error : arrays of groups x p x p
@@ -55,6 +60,7 @@ class Comparison(RecordWith[ComparisonInternals], Treated):
     fdr: float
     n_permutations: int
     p_value: float
+    strength_p_value: float = np.nan
     q_values: Floats
     estimate: Floats
     standard_error: Floats
@@ -63,6 +69,28 @@ class Comparison(RecordWith[ComparisonInternals], Treated):
     converged: bool
     twins: tuple[tuple[str | int, ...], ...]
     treatment: Treatment
+
+    @property
+    def strength(self) -> Floats:
+        if (strengths := self._internals.strengths) is None:
+            return read_only(np.full(len(self.groups), np.nan))
+        return read_only(np.asarray(strengths.sum(axis=1) / 2))
+
+    def node_frame(self) -> Any:
+        """A pandas frame of each node's `strength_<label>` in each group, and the test of those.
+
+        For two groups, `difference` is the second less the first. `q_value` is the lowest false
+        discovery rate among nodes at which the strengths differ.
+        """
+        strengths, tests = self._internals.strengths, self._internals.strength_tests
+        if strengths is None or tests is None:
+            raise ValueError("this was saved before strengths were compared; call compare again")
+        columns = {f"strength_{group}": strengths[k] for k, group in enumerate(self.groups)}
+        if len(self.groups) == 2:
+            columns["difference"] = strengths[1] - strengths[0]
+        columns |= {"p_value": tests[0], "q_value": tests[1]}
+        labels = labels_at(self.feature_names, range(len(self.q_values)))
+        return column_frame(columns, "node_frame()", list(labels))
 
     def to_frame(self, *, fdr: float | None = None) -> Any:
         """The pairs that differ, at this or another rate, as a pandas frame, surest first.

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._stats.pair_evidence import ListedPairs, PairEvidence, filled_matrix
+from .._stats.sparse import SparseSymmetric
 from .._support.checks import check_rate
-from .._support.types import Floats
+from .._support.types import Floats, Names
+from .call import Call, opened_call, saved_call
 from .export import column_frame
-from .fit import Fit, node_labels
+from .fit import Fit, explained_variances
+from .network import Network, node_labels
 from .saved import RecordWith, as_dictionaries, from_dictionaries, internals, read_only
 from .treatment import Treated, Treatment
 
@@ -21,11 +24,15 @@ _Z_95 = 1.959963984540054  # the normal quantile for a two-sided 95% interval
 class DiscoveryInternals:
     pairs: PairEvidence
     q_values: Floats  # of the listed pairs; no other is a discovery at any rate
+    call: Call | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Discovery(RecordWith[DiscoveryInternals], Treated):
+class Discovery(RecordWith[DiscoveryInternals], Treated, Network):
     """The evidence for every pair, and a `fit` on those that are discoveries at the rate `fdr`.
+
+    Its frames, its graph and its plots all show `estimate`. The values in `fit` can differ, since
+    it must explain every correlation by the discovered edges alone.
 
     The arrays are p x p, and are made on first use. `converged` is False if the probabilities did
     not converge in `n_iter` steps, or two chains did not agree in as many draws, or they failed
@@ -46,6 +53,10 @@ class Discovery(RecordWith[DiscoveryInternals], Treated):
     @property
     def treatment(self) -> Treatment:
         return self.fit.treatment
+
+    @property
+    def feature_names(self) -> Names:
+        return self.fit.feature_names
 
     @cached_property
     def probability(self) -> Floats:
@@ -76,9 +87,26 @@ class Discovery(RecordWith[DiscoveryInternals], Treated):
     def to_frame(self, *, fdr: float | None = None) -> Any:
         """The discoveries, at this or another rate, as a pandas frame, strongest first.
 
-        `lower` and `upper` bound a 95% interval for the partial correlation.
+        `lower` and `upper` bound a 95% interval for the partial correlation. `twin` marks an edge
+        that only ties a near-duplicate to its twin, and whose estimate is their plain correlation.
         """
         return column_frame(edge_columns(self, self.fdr if fdr is None else fdr), "to_frame()")
+
+    @property
+    def _n_features(self) -> int:
+        return self._internals.pairs.size
+
+    def _partial_correlations(self) -> SparseSymmetric:
+        return discovered(self._internals.pairs, self._internals.q_values, self.fdr)
+
+    def _explained_variances(self) -> dict[str, Floats]:
+        return {"predictability": explained_variances(self.fit)}
+
+    def _edge_records(self) -> list[dict[str, Any]]:
+        columns = edge_columns(self, self.fdr)
+        columns["partial_correlation"] = columns["estimate"]
+        edges = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(columns, edge, strict=True)) for edge in edges]
 
     def _summary(self) -> str:
         count = np.count_nonzero(self._internals.q_values <= self.fdr)
@@ -89,10 +117,11 @@ class Discovery(RecordWith[DiscoveryInternals], Treated):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_pairs": as_dictionaries(self._internals.pairs)}
+        pairs = {"_pairs": as_dictionaries(self._internals.pairs)}
+        return super().__getstate__() | pairs | saved_call(self._internals.call)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        state = state | opened_call(state)
         if "_pairs" in state:
             state["_pairs"] = from_dictionaries(PairEvidence, state["_pairs"])
         else:  # formats 2 and 3 have the four matrices
@@ -103,6 +132,14 @@ class Discovery(RecordWith[DiscoveryInternals], Treated):
         super().__setstate__(state)
 
 
+def discovered(pairs: PairEvidence, q_values: Floats, fdr: float) -> SparseSymmetric:
+    """The discoveries' estimates. A known edge of a column that was set aside has none."""
+    rows, cols, _, estimate, _ = pairs.listed.where(
+        (q_values <= fdr) & (pairs.listed.estimate != 0)
+    )
+    return SparseSymmetric(np.ones(pairs.size), rows, cols, estimate)
+
+
 def edge_columns(discovery: Discovery, fdr: float) -> dict[str, Any]:
     """The columns of `to_frame()`, without the need for pandas."""
     listed, q_values = internals(discovery).pairs.listed, internals(discovery).q_values
@@ -110,7 +147,9 @@ def edge_columns(discovery: Discovery, fdr: float) -> dict[str, Any]:
     found = listed.where(chosen)
     order = np.lexsort((found.cols, found.rows, -np.abs(found.estimate)))
     rows, cols, probability, estimate, error = found.where(order)
-    labels = np.array(node_labels(discovery.fit))
+    labels = np.array(node_labels(discovery))
+    group_of = {label: k for k, group in enumerate(discovery.twins) for label in group}
+    twins = np.array([group_of.get(label, np.nan) for label in node_labels(discovery)])
     return {
         "source": labels[rows],
         "target": labels[cols],
@@ -118,7 +157,9 @@ def edge_columns(discovery: Discovery, fdr: float) -> dict[str, Any]:
         "q_value": q_values[chosen[order]],
         "estimate": estimate,
         "standard_error": error,
-    } | interval(estimate, error, limit=1)
+        **interval(estimate, error, limit=1),
+        "twin": twins[rows] == twins[cols],
+    }
 
 
 def interval(estimate: Floats, error: Floats, limit: float) -> dict[str, Floats]:

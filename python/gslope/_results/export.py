@@ -1,14 +1,9 @@
-"""Results as pandas frames and networkx graphs, and the measures of nodes."""
+"""Results as pandas frames."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from .._input.cells import has_member
-from .._input.groups import node_groups
-from .._stats.sparse import SparseSymmetric
 from .._support.messages import needs_extra
 from .._support.types import Floats, Labels
 
@@ -23,7 +18,9 @@ def edge_frame(edges: _Edges) -> Any:
     return frame.astype({"partial_correlation": float})
 
 
-def column_frame(columns: Mapping[str, Any], caller: str, nodes: list[Any] | None = None) -> Any:
+def column_frame(
+    columns: Mapping[str, Any] | Floats, caller: str, nodes: list[Any] | None = None
+) -> Any:
     with needs_extra("pandas", caller):
         import pandas as pd
     return pd.DataFrame(columns, None if nodes is None else pd.Index(nodes, name="node"))
@@ -63,40 +60,3 @@ def table_frame(values: Floats, rows: Labels, columns: Labels, axes: tuple[Axis,
         return flat if axis["freq"] is None else type(flat)(flat, freq=axis["freq"])
 
     return pd.DataFrame(values, index(rows, axes[0]), index(columns, axes[1]), copy=True)
-
-
-def edge_graph(nodes: Sequence[str | int], edges: _Edges) -> Any:
-    with needs_extra("networkx", "to_networkx()"):
-        import networkx as nx
-    name, count = Counter(nodes).most_common(1)[0]
-    if count > 1:
-        raise ValueError(f"{count} columns are named {name!r} and would be one node; rename them")
-    graph = nx.Graph()
-    graph.add_nodes_from(nodes)
-    for source, target, value in edges:
-        graph.add_edge(source, target, partial_correlation=value, weight=abs(value))
-    return graph
-
-
-def node_measures(
-    partial: SparseSymmetric, diagonal: Floats, labels: tuple[str | int, ...], groups: Any
-) -> dict[str, Any]:
-    """The columns of `node_frame()`. `diagonal` is that of the standardised columns' precision."""
-    _, rows, cols, values = partial
-    ends = np.concatenate((rows, cols))
-
-    def summed(of_edges: Floats) -> Floats:
-        return np.bincount(ends, np.tile(of_edges, 2), len(labels)).astype(np.float64)
-
-    degree = np.bincount(ends, minlength=len(labels))
-    measures = {
-        "degree": degree,
-        "strength": summed(np.abs(values)),
-        "expected_influence": summed(values),
-        "variance_explained": np.where(degree > 0, np.maximum(1 - 1 / diagonal, 0), 0.0),
-    }
-    if groups is None:
-        return measures
-    names, codes = node_groups(groups, labels, np.arange(len(labels)))
-    bridges = summed(np.abs(values) * (codes[rows] != codes[cols]))
-    return measures | {"bridge_strength": bridges, "group": [names[code] for code in codes]}

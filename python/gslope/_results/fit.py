@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._input.labels import labels_at
 from .._penalty.weights import Weights
 from .._stats.sparse import SparseSymmetric, require_room_for_dense
 from .._support.checks import check_choice
 from .._support.types import Floats, Indices, Names
-from .export import column_frame, edge_frame, edge_graph, node_measures
+from .call import Call, opened_call, saved_call
+from .export import edge_frame
+from .network import Network, node_labels
 from .saved import RecordWith, read_only
 from .treatment import Treated, Treatment
 
@@ -42,10 +43,11 @@ class FitInternals:
     null: str = "normal"
     row_share: float = 1.0  # the effective sample size, over that of independent rows
     is_adjusted: bool = False
+    call: Call | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RecordWith[FitInternals], Treated):
+class Fit(RecordWith[FitInternals], Treated, Network):
     """An estimated precision matrix and its graph. Immutable; dense arrays are made on first use.
 
     `objective` and `duality_gap` belong to the problem as solved, which by default is on the
@@ -98,11 +100,7 @@ class Fit(RecordWith[FitInternals], Treated):
     @cached_property
     def components(self) -> NDArray[np.intp]:
         """For each variable the number of its connected component; 0 is the largest."""
-        from scipy.sparse.csgraph import connected_components
-
-        _, labels = connected_components(self._internals.solution.pairs(), directed=False)
-        by_size = np.argsort(-np.bincount(labels), kind="stable")
-        return read_only(np.argsort(by_size)[labels])
+        return read_only(self._internals.solution.components())
 
     @cached_property
     def clusters(self) -> tuple[Indices, ...]:
@@ -143,23 +141,6 @@ class Fit(RecordWith[FitInternals], Treated):
         """`edges()` as a pandas frame with the columns source, target and partial_correlation."""
         return edge_frame(self.edges())
 
-    def node_frame(self, groups: Any = None) -> Any:
-        """A pandas frame with a row for each variable.
-
-        `degree` counts its edges. `strength` sums their absolute partial correlations, and
-        `expected_influence` their signed ones. `variance_explained` is the share of its variance
-        that its neighbours explain. `groups` gives each variable a group, in order or by name;
-        `bridge_strength` is then the strength of its edges to other groups. A penalty shrinks all
-        but the degree, so prefer a fit from `refit` or `discover`.
-        """
-        partial, labels = self._partial_correlations(), node_labels(self)
-        measures = node_measures(partial, self._internals.solution.diagonal, labels, groups)
-        return column_frame(measures, "node_frame()", list(labels))
-
-    def to_networkx(self) -> Any:
-        """A networkx graph. Edges have a signed `partial_correlation`, and its size as `weight`."""
-        return edge_graph(node_labels(self), self.edges())
-
     def to_sparse(
         self, *, values: str = "partial_correlation"
     ) -> "sparse.csr_array[np.float64, tuple[int, int]]":
@@ -169,11 +150,23 @@ class Fit(RecordWith[FitInternals], Treated):
         """
         if check_choice("values", values, ("partial_correlation", "precision")) == "precision":
             return self._internals.solution.divided(self._internals.scale).to_sparse()
-        return self._partial_correlations()._replace(diagonal=0 * self._internals.scale).to_sparse()
+        return self._partial_correlations().off_diagonal()
+
+    @property
+    def _n_features(self) -> int:
+        return len(self.location)
 
     def _partial_correlations(self) -> SparseSymmetric:
         unit = self._internals.solution.divided(np.sqrt(self._internals.solution.diagonal))
         return unit._replace(diagonal=np.ones_like(unit.diagonal), values=-unit.values)
+
+    def _explained_variances(self) -> dict[str, Floats]:
+        shares = explained_variances(self)
+        is_unshrunk = self._internals.penalty.is_zero
+        return {"variance_explained": shares} | ({"predictability": shares} if is_unshrunk else {})
+
+    def _edge_records(self) -> list[dict[str, Any]]:
+        return [edge._asdict() for edge in self.edges()]
 
     def _inverse(self) -> Floats:
         inverse = self._internals.solution.inverse().T
@@ -195,7 +188,10 @@ class Fit(RecordWith[FitInternals], Treated):
         )
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and _same(self.__getstate__(), other.__getstate__())
+        """Different calls can give the same fit."""
+        if type(other) is not type(self):
+            return False
+        return _same(*(fit.__getstate__() | saved_call(None) for fit in (self, other)))
 
     def __hash__(self) -> int:
         return hash((self.objective, self.n_edges))
@@ -203,11 +199,14 @@ class Fit(RecordWith[FitInternals], Treated):
     def __getstate__(self) -> dict[str, Any]:
         # Plain dictionaries keep private class names out of the pickle.
         solution, penalty = self._internals.solution._asdict(), dict(vars(self._internals.penalty))
-        return super().__getstate__() | {"_solution": solution, "_penalty": penalty}
+        plain = {"_solution": solution, "_penalty": penalty} | saved_call(self._internals.call)
+        return super().__getstate__() | plain
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         solution, penalty = SparseSymmetric(**state["_solution"]), Weights(**state["_penalty"])
-        super().__setstate__(state | {"_solution": solution, "_penalty": penalty})
+        super().__setstate__(
+            state | {"_solution": solution, "_penalty": penalty} | opened_call(state)
+        )
         if "treatment" not in state:  # before format 4, no table was diagnosed
             correlation, null = self._internals.correlation, self._internals.null
             vars(self).update(treatment=Treatment.as_given(correlation, null, self.n_samples))
@@ -247,8 +246,11 @@ def as_student_fit(fit: Fit, weights: Floats, nu: float) -> TslopeFit:
     return TslopeFit(**shared, weights=weights, nu=nu)
 
 
-def node_labels(fit: Fit) -> tuple[str | int, ...]:
-    return labels_at(fit.feature_names, range(len(fit.location)))
+def explained_variances(fit: Fit) -> Floats:
+    """The solution is the precision of standardised columns."""
+    diagonal, rows, cols, _ = fit._internals.solution
+    has_edges = np.isin(np.arange(len(diagonal)), (rows, cols))
+    return np.where(has_edges, np.maximum(1 - 1 / diagonal, 0), 0.0)
 
 
 def check_fit(name: str, fit: object, n_features: int) -> Fit:

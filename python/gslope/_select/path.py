@@ -11,8 +11,10 @@ from .._fit.setup import path_model, treated_table
 from .._models.model import Model, State
 from .._options import Options
 from .._penalty.weights import Weights
+from .._results.call import Call
 from .._results.fit import Fit
 from .._results.path import PenaltyPath
+from .._results.saved import with_internals
 from .._solving.solver import NoSolutionError
 from .._support.checks import check_count, check_vector
 from .._support.messages import progress_bar, warn, warn_if_given
@@ -94,7 +96,8 @@ def _fit_path(X: TableLike, options: Options, grid: Floats | int) -> PenaltyPath
     model, weights = path_model(*treated_table(X, options), PATH_MATRICES)
     multipliers, start = find_grid(model, weights, grid)
     fits = fits_along(model, weights, multipliers, start)
-    return collect_path(fits, multipliers, options.progress)
+    call = options.as_call(model.solver.prior, weights)
+    return collect_path(fits, multipliers, call, options.progress)
 
 
 def check_grid(multipliers: ArrayLike | None, n_points: int) -> Floats | int:
@@ -140,13 +143,15 @@ def fits_along(
         yield fit
 
 
-def collect_path(fits: Iterable[Fit], multipliers: Floats, progress: bool) -> PenaltyPath:
+def collect_path(
+    fits: Iterable[Fit], multipliers: Floats, call: Call, progress: bool
+) -> PenaltyPath:
     """The path of these fits, which ends early at a multiplier that has no solution."""
     done: list[Fit] = []
     with progress_bar(progress, "path", "multiplier", len(multipliers)) as advance:
         try:
             for multiplier, fit in zip(multipliers, fits, strict=False):
-                done.append(fit)
+                done.append(with_internals(fit, call=call._replace(multiplier=float(multiplier))))
                 if advance is not None:
                     advance(multiplier)
         except NoSolutionError:

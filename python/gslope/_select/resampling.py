@@ -1,6 +1,6 @@
-"""A path repeated on many resamples, in parallel, without losing the run to a failure."""
+"""A task repeated on many resamples, in parallel, without losing the run to a failure."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -14,7 +14,7 @@ from .._penalty.weights import Weights
 from .._results.fit import Fit
 from .._results.likelihood import mean_log_likelihood
 from .._results.saved import internals
-from .._support.messages import muted, warn
+from .._support.messages import ConvergenceWarning, muted, warn
 from .._support.threads import one_thread
 from .._support.types import Floats, Positions
 from .._tables.prior import Prior
@@ -31,6 +31,7 @@ _GAP_TIMES_ROWS = 0.05
 # tol is loosened by the cube of p over this many variables, so that cheap fits still decide near
 # ties exactly. The factor has a limit, so that a stricter tol reaches the resamples too.
 _FEW_VARIABLES, _MOST_LOOSENED = 30, 10_000
+_SMALL_BATCH_SHARE = 0.05  # resamples of whole batches this small still vary freely
 
 
 class Resample(NamedTuple):
@@ -44,7 +45,7 @@ class Resampler:
 
     n_jobs: int | None
     progress: bool
-    attempted: set[tuple[str, int]] = field(default_factory=set)
+    attempted: dict[str, int] = field(default_factory=dict)  # how many, by title
     failures: list[str] = field(default_factory=list)
 
     def paths(
@@ -63,56 +64,58 @@ class Resampler:
         outcomes: dict[int, list[Any]] = {number: [] for number in resamples}
         done = 0
         for segment in segments:
-            results = self.run(title, partial(task, segment), resamples, fewest)
+            each = self.each(title, partial(task, segment), resamples, resamples.values(), fewest)
+            results = {k: result for k, result in zip(resamples, each, strict=True) if result}
             resamples = {k: Resample(row_sets[k], fit) for k, (_, fit) in results.items()}
             outcomes = {k: outcomes[k] + new for k, (new, _) in results.items()}
             for _ in segment:
                 done += 1
                 yield [path[:done] for path in outcomes.values()]
 
-    def run(
+    def each(
         self,
         title: str,
         task: Callable[[_Input], _Result],
-        resamples: Mapping[int, _Input],
+        numbers: Collection[int],
+        resamples: Iterable[_Input],
         fewest: int = 0,
-    ) -> dict[int, _Result]:
-        """The results of the numbered resamples that worked. The others go to `failures`."""
+    ) -> Iterator[_Result | None]:
+        """Each resample's result in turn, or None if it went to `failures`."""
         from joblib import Parallel, delayed
         from tqdm.auto import tqdm
 
-        self.attempted.update((title, number) for number in resamples)
-        results = {}
-        hidden = not (self.progress and resamples)
+        self.attempted.setdefault(title, len(numbers))  # a later run has only those that worked
+        hidden, worked = not (self.progress and numbers), 0
         # If the thread limit holds for the whole process, only this thread may be able to set it.
         with one_thread():
             try:
                 parallel = Parallel(self.n_jobs, return_as="generator")
             except ValueError:  # the multiprocessing backend can only return all results at once
                 parallel = Parallel(self.n_jobs)
-            outcomes = parallel(delayed(_attempt)(task, rows) for rows in resamples.values())
-            shown = tqdm(outcomes, desc=title, total=len(resamples), disable=hidden, leave=False)
-            for number, (result, error) in zip(resamples, shown, strict=True):
-                if error is None:
-                    results[number] = result
-                else:
+            outcomes = parallel(delayed(_attempt)(task, rows) for rows in resamples)
+            shown = tqdm(outcomes, desc=title, total=len(numbers), disable=hidden, leave=False)
+            for number, (result, error) in zip(numbers, shown, strict=True):
+                if error is not None:
                     self.failures.append(f"{title} {number}: {error}")
-        if len(results) < fewest:
+                worked += error is None
+                yield result
+        if worked < fewest:
             raise ValueError(f"too few resamples could be fitted; {self.failures[-1]}")
-        return results
 
     def warn_of_failures(self) -> None:
         if self.failures:
+            total = sum(self.attempted.values())
             warn(
-                f"{len(self.failures)} of {len(self.attempted)} resamples failed and were left "
-                f"out (see the result's failures); {self.failures[0]}"
+                f"{len(self.failures)} of {total} resamples failed and were left out (see the "
+                f"result's failures); {self.failures[0]}"
             )
 
 
 def _attempt(task: Callable[[_Input], _Result], rows: _Input) -> tuple[_Result | None, str | None]:
     # One thread also makes the rounding, and so the result, the same for every n_jobs.
-    # Warnings about the data are given once, for the whole table.
-    with one_thread(), muted():
+    # Warnings about the data are given once, for the whole table, and one that did not converge
+    # is a failure.
+    with one_thread(), muted(ConvergenceWarning):
         try:
             return task(rows), None
         except ValueError as error:
@@ -143,16 +146,27 @@ class ResampleFitter:
     def _fits(
         self, rows: Positions, multipliers: Floats, last_fit: Fit | None
     ) -> tuple[Positions, list[Fit]]:
-        """The columns that vary in these rows, and their fits. A constant column has no edge."""
-        columns, table = self.table.varying_in(rows)
-        if not len(columns):
-            raise ValueError("every column is constant")
+        """The columns that vary in these rows, and their fits."""
+        columns, table = varying_part(self.table, rows)
         model = model_with_prior(table, self.options, self.prior.among(columns), PATH_MATRICES)
         start = None if last_fit is None else model.state_at(last_fit)
         fits = list(fits_along(model, self.weights, multipliers, start))
         if not all(fit.converged for fit in fits):
             raise ValueError("a fit did not converge")
         return columns, fits
+
+
+def varying_part(table: Table, rows: Positions) -> tuple[Positions, Table]:
+    """A column that is constant in these rows has no edge."""
+    columns, part = table.varying_in(rows)
+    if not len(columns):
+        raise ValueError("every column is constant")
+    return columns, part
+
+
+def has_small_batches(table: Table, size: int) -> bool:
+    """Resamples keep small batches whole, since each part of one would need a mean of its own."""
+    return bool(np.bincount(table.batches).max() <= _SMALL_BATCH_SHARE * size)
 
 
 def resample_tolerance(tol: float, table: Table) -> float:

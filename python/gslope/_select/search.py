@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,8 @@ class Search:
         model, weights = path_model(table, options, PATH_MATRICES)
         self.multipliers, start = find_grid(model, weights, grid)
         self.fits = fits_along(model, weights, self.multipliers, start)  # made only when asked for
+        call = options.as_call(model.solver.prior, weights)
+        self.collect = partial(collect_path, call=call, progress=resampler.progress)
         scored = model.rows_to_score()
         # The prior and the weights replace these options, so other processes do not need them.
         options = replace(options, forbidden=None, unpenalized=None, penalty_factors=None)
@@ -60,7 +63,7 @@ class Search:
                 if self._may_stop_at(point) and is_worsening:
                     return
 
-        path = collect_path(scored_fits(), self.multipliers, self.resampler.progress)
+        path = self.collect(scored_fits(), self.multipliers)
         return Selected(path, np.array(scores), int(np.argmin(scores)))
 
     def by_cv(self, folds: list[Positions]) -> Selected:
@@ -71,7 +74,7 @@ class Search:
             scores = np.mean(losses, axis=0)
             if self._may_stop_at(point) and loss_is_worsening(np.array(losses)):
                 break
-        path = collect_path(self.fits, self.multipliers[: point + 1], self.resampler.progress)
+        path = self.collect(self.fits, self.multipliers[: point + 1])
         scores = scores[: len(path)]
         return Selected(path, scores, int(scores.argmin()))
 
@@ -94,7 +97,7 @@ class Search:
             score = _instability([graphs[-1] for graphs in paths], p)
             if self.may_stop and stays_unstable(len(paths[0]) - 1, score):
                 break
-        path = collect_path(self.fits, self.multipliers[: len(paths[0])], self.resampler.progress)
+        path = self.collect(self.fits, self.multipliers[: len(paths[0])])
         by_point = [[graphs[point] for graphs in paths] for point in range(len(path))]
         scores = np.array([_instability(graphs, p) for graphs in by_point])
         end = next((k for k, score in enumerate(scores) if stays_unstable(k, score)), len(scores))

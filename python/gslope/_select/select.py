@@ -13,12 +13,11 @@ from .._support.messages import warn, warn_if_given
 from .._support.types import Floats, Positions, TableLike
 from .._tables.table import Table
 from .path import check_grid, gslope_path, tslope_path
-from .resampling import EdgeCodes, Resampler
+from .resampling import EdgeCodes, Resampler, has_small_batches
 from .search import Search, edge_shares
 
 _SUBSAMPLE_SHARE = 0.8  # this is enough rows to resemble the whole table, and yet to differ
 _STARS_ROWS = 10  # times sqrt(n), as in R's huge, so that subsamples of long tables still vary
-_SMALL_BATCH_SHARE = 0.05  # resamples of whole batches this small still vary freely
 
 
 def select(
@@ -121,7 +120,7 @@ def _draw_subsamples(
             f"subsamples of {size} rows are too small; raise subsample, add rows, or unless the "
             "criterion is 'stars' pass n_subsamples=0"
         )
-    if _has_small_batches(table, size):
+    if has_small_batches(table, size):
         return [np.sort(_permuted_by_batch(table, rng)[:size]) for _ in range(count)]
     return [np.sort(rng.choice(n, size, replace=False)) for _ in range(count)]
 
@@ -130,13 +129,8 @@ def _draw_folds(rng: np.random.Generator, table: Table, count: int) -> list[Posi
     n = table.n_samples
     if check_count("n_folds", count, least=2) > n:
         raise ValueError(f"n_folds must be at most the {n} rows, not {count}")
-    order = _permuted_by_batch(table, rng) if _has_small_batches(table, n) else rng.permutation(n)
+    order = _permuted_by_batch(table, rng) if has_small_batches(table, n) else rng.permutation(n)
     return np.array_split(order, count)
-
-
-def _has_small_batches(table: Table, size: int) -> bool:
-    """Resamples keep small batches whole, since each part of one would need a mean of its own."""
-    return bool(np.bincount(table.batches).max() <= _SMALL_BATCH_SHARE * size)
 
 
 def _permuted_by_batch(table: Table, rng: np.random.Generator) -> Positions:

@@ -69,6 +69,17 @@ class SparseSymmetric(NamedTuple):
         pairs = self.pairs()
         return sparse.csr_array(pairs + pairs.T + sparse.diags_array(self.diagonal))
 
+    def off_diagonal(self) -> "sparse.csr_array[np.float64, tuple[int, int]]":
+        return self._replace(diagonal=0 * self.diagonal).to_sparse()
+
+    def components(self) -> Positions:
+        """Each variable's connected component, numbered from the largest."""
+        from scipy.sparse.csgraph import connected_components
+
+        _, labels = connected_components(self.pairs(), directed=False)
+        by_size = np.argsort(-np.bincount(labels), kind="stable")
+        return np.argsort(by_size)[labels]
+
     def inverse(self) -> Floats:
         """The dense inverse, in Fortran order."""
         dense = self.to_dense().T

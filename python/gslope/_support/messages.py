@@ -12,7 +12,7 @@ import numpy as np
 
 Progress: TypeAlias = Callable[[float], None] | None
 
-_is_muted = ContextVar("is_muted", default=False)
+_muted: ContextVar[tuple[type[Warning], ...]] = ContextVar("muted", default=())
 
 
 class ConvergenceWarning(UserWarning):
@@ -23,7 +23,7 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the nearest caller outside the package."""
-    if _is_muted.get() and category is not ConvergenceWarning:
+    if category in _muted.get():
         return
     level = 1
     for frame, _ in traceback.walk_stack(sys._getframe()):
@@ -43,13 +43,13 @@ def warn_if_given(reason: str, **options: tuple[object, object]) -> None:
 
 
 @contextmanager
-def muted() -> Iterator[None]:
-    """Silence our warnings about the data. Unlike a warnings filter, this affects one thread."""
-    token = _is_muted.set(True)
+def muted(*others: type[Warning]) -> Iterator[None]:
+    """Silence our warnings about the data, and any `others`, on this thread alone."""
+    token = _muted.set((*_muted.get(), UserWarning, *others))
     try:
         yield
     finally:
-        _is_muted.reset(token)
+        _muted.reset(token)
 
 
 @contextmanager

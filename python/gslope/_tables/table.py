@@ -24,6 +24,7 @@ from .._support.checks import check_number
 from .._support.types import Floats, Labels, Names, Positions
 
 _MAX_SCALE = 1e140  # variances and their inverses must fit in float64 with room to spare
+_CHECKED_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,15 @@ class Table:
         robust = median_and_scale(self.values)
         check_scales(robust.unit, self.names)
         return robust
+
+    @property
+    def checksum(self) -> float:
+        """It tells this table from others, by its first column and some of its rows."""
+        rows = np.ascontiguousarray(self.values[:: self.n_samples // _CHECKED_ROWS + 1])
+        with np.errstate(over="ignore"):
+            total = np.nansum(np.abs(self.values[:, 0] / self.span[0]))
+            total += np.nansum(np.abs(rows / self.span))
+        return float(total + (np.isnan(self.values).sum() if self.has_missing else 0))
 
     def scaled(self) -> Scaled:
         """Return the table on a scale of about one, where no sum overflows."""
@@ -158,7 +168,8 @@ class Table:
         """Restrict the row information to these rows. The caller must replace the values."""
         kept = np.zeros(self.n_samples if self.kept is None else len(self.kept), dtype=np.bool_)
         kept[rows if self.kept is None else np.flatnonzero(self.kept)[rows]] = True
-        return replace(self, places=self.row_positions[rows], kept=kept, unscored=None)
+        mask = kept if np.count_nonzero(kept) == len(rows) else None  # none can show a repeat
+        return replace(self, places=self.row_positions[rows], kept=mask, unscored=None)
 
     def of_columns(self, columns: Positions) -> Self:
         values, labels = self.values[:, columns], labels_at(self.labels, columns)

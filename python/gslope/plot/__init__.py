@@ -7,7 +7,17 @@ Positive partial correlations are blue and negative ones vermilion.
 from .._support.messages import needs_extra
 
 with needs_extra("plot", "gslope.plot"):
+    from ._centrality import centrality, stability
     from ._charts import heatmap, intervals, path, selection
     from ._networks import comparison, network
 
-__all__ = ["comparison", "heatmap", "intervals", "network", "path", "selection"]
+__all__ = [
+    "centrality",
+    "comparison",
+    "heatmap",
+    "intervals",
+    "network",
+    "path",
+    "selection",
+    "stability",
+]

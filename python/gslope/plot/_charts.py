@@ -13,8 +13,10 @@ from scipy import sparse
 from scipy.cluster import hierarchy
 
 from .._results.discovery import Discovery, edge_columns
-from .._results.fit import Fit, node_labels
+from .._results.fit import Fit
+from .._results.network import node_labels, partial_correlations
 from .._results.path import PenaltyPath, Selection
+from .._stats.sparse import SparseSymmetric
 from .._support.checks import check_count
 from .._support.memory import require_memory
 from .._support.types import Floats, Positions
@@ -31,18 +33,20 @@ _SCORE_NAMES = {
 }
 
 
-def heatmap(fit: Fit, *, labels: Any = None, ax: Axes | None = None) -> Axes:
+def heatmap(fit: Fit | Discovery, *, labels: Any = None, ax: Axes | None = None) -> Axes:
     """Draw the partial correlations, with each connected component boxed, the largest first.
 
     Within a component, strongly linked variables are neighbours. `labels` is as in `network`.
     """
-    require_type("fit", fit, Fit)
-    p, remedy = len(fit.location), "use plot.network, which needs no whole matrix"
-    needed = _MATRICES * 8 * p**2 + _BYTES_PER_EDGE * fit.n_edges
+    require_type("fit", fit, Fit, Discovery)
+    edges = partial_correlations(fit)
+    p, remedy = len(edges.diagonal), "use plot.network, which needs no whole matrix"
+    needed = _MATRICES * 8 * p**2 + _BYTES_PER_EDGE * len(edges.values)
     require_memory(needed, f"a heat map of {p:,} variables", remedy)
-    names, order = node_names(labels, node_labels(fit), np.arange(p)), _cluster_order(fit)
+    names, components = node_names(labels, node_labels(fit), np.arange(p)), edges.components()
+    order = _cluster_order(edges, components)
     names = [names[node] for node in order] if names else []
-    graph = fit.to_sparse()[order][:, order]
+    graph = edges.off_diagonal()[order][:, order]
     strengths = np.abs(graph.data)
     # A few very strong pairs would otherwise leave all the others white.
     limit = float(np.quantile(strengths, 0.95, method="higher")) if strengths.size else 1.0
@@ -52,7 +56,7 @@ def heatmap(fit: Fit, *, labels: Any = None, ax: Axes | None = None) -> Axes:
     image = ax.imshow(graph.toarray(), colours, vmin=-limit, vmax=limit, interpolation_stage="data")
     extend = "both" if strengths.max(initial=0) > limit else "neither"
     ax.figure.colorbar(image, ax=ax, label="partial correlation", shrink=0.7, extend=extend)
-    counts = np.bincount(fit.components)
+    counts = np.bincount(components)
     for start, count in zip(counts.cumsum() - counts - 0.5, counts, strict=True):
         if count > 1:
             ax.add_patch(Rectangle((start, start), count, count, fill=False, color="0.3", lw=0.8))
@@ -126,13 +130,12 @@ def _multiplier_axis(ax: Axes, multipliers: Floats) -> Axes:
     return ax
 
 
-def _cluster_order(fit: Fit) -> Positions:
+def _cluster_order(edges: SparseSymmetric, components: Positions) -> Positions:
     """The variables by component, and within each in the order of average-linkage clustering."""
-    if (p := len(fit.location)) < 3:
+    if (p := len(components)) < 3:
         return np.arange(p)
-    edges = sparse.triu(fit.to_sparse(), 1, format="coo")
-    rows = edges.row.astype(np.int64)
+    rows = edges.rows.astype(np.int64)
     distances = np.ones(p * (p - 1) // 2)  # in SciPy's condensed form
-    distances[rows * (2 * p - rows - 3) // 2 + edges.col - 1] -= np.abs(edges.data)
+    distances[rows * (2 * p - rows - 3) // 2 + edges.cols - 1] -= np.abs(edges.values)
     leaves = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
-    return leaves[np.argsort(fit.components[leaves], kind="stable")].astype(np.intp)
+    return leaves[np.argsort(components[leaves], kind="stable")].astype(np.intp)

@@ -36,9 +36,10 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def require_type(name: str, value: object, kind: type) -> None:
-    if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a gslope.{kind.__name__}, not {type(value).__name__}")
+def require_type(name: str, value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(f"gslope.{kind.__name__}" for kind in kinds)
+        raise TypeError(f"{name} must be a {wanted}, not {type(value).__name__}")
 
 
 def sign_colours(values: Floats, opacity: Floats | float) -> Floats:

@@ -12,7 +12,9 @@ from scipy import sparse
 from .._input.groups import node_groups
 from .._input.labels import labels_at
 from .._results.comparison import Comparison
-from .._results.fit import Fit, node_labels
+from .._results.discovery import Discovery
+from .._results.fit import Fit
+from .._results.network import node_labels, partial_correlations
 from .._results.saved import internals
 from .._support.memory import require_memory
 from .._support.types import Floats
@@ -30,16 +32,16 @@ _MATRICES, _MATRICES_PER_GROUP = 4, 2  # how many p x p matrices a comparison ne
 
 
 def network(
-    fit: Fit,
+    fit: Fit | Discovery,
     *,
     nodes: Iterable[Hashable] | None = None,
     groups: Any = None,
-    layout: Fit | Mapping[Any, ArrayLike] | ArrayLike | None = None,
+    layout: Fit | Discovery | Mapping[Any, ArrayLike] | ArrayLike | None = None,
     labels: Any = None,
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the graph, with each edge's sign as its colour and its strength as its width.
+    """Draw a fit or a discovery, with each edge's sign as its colour and its strength as its width.
 
     Parameters
     ----------
@@ -48,16 +50,16 @@ def network(
         either these variables in this order, or all variables in the fit's order.
     groups : sequence, mapping or pandas Series, optional
         A group for each variable, in order or by name. Groups differ in colour and shape.
-    layout : Fit, mapping or p x 2 array, optional
+    layout : Fit, Discovery, mapping or p x 2 array, optional
         Another fit whose positions to use, so that plots can be compared; or the positions,
         in order or by name, as the layouts of networkx give them.
     labels : bool, sequence, mapping or pandas Series, optional
         Whether to name the nodes, or the names to give them. By default, up to 60 are named.
     """
-    require_type("fit", fit, Fit)
+    require_type("fit", fit, Fit, Discovery)
     variables = node_labels(fit)
     shown = node_indices(nodes, variables)
-    graph = fit.to_sparse()[shown][:, shown].sorted_indices()
+    graph = partial_correlations(fit).off_diagonal()[shown][:, shown].sorted_indices()
     names = node_names(labels, variables, shown)
     membership = None if groups is None else node_groups(groups, variables, shown)
     positions = arrange(graph) if layout is None else node_positions(layout, variables, shown)
@@ -73,7 +75,7 @@ def network(
 def comparison(
     result: Comparison,
     *,
-    layout: Fit | Mapping[Any, ArrayLike] | ArrayLike | None = None,
+    layout: Fit | Discovery | Mapping[Any, ArrayLike] | ArrayLike | None = None,
     labels: Any = None,
     axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:

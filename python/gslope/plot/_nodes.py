@@ -9,7 +9,7 @@ import numpy as np
 from .._input.groups import Variables, entries_of, per_node
 from .._input.indexes import without_index
 from .._input.labels import axis_labels, comparable_names
-from .._results.fit import Fit, node_labels
+from .._results.network import Network, node_labels, partial_correlations
 from .._support.types import Floats, Positions
 from ._layout import arrange
 
@@ -50,8 +50,10 @@ def node_positions(layout: Any, variables: Variables, shown: Positions) -> Float
     if isinstance(layout, Mapping):
         column, entries = per_node("layout", layout, variables, shown)
         return _checked_positions([column.data[entry] for entry in entries], len(shown))
-    is_fit = isinstance(layout, Fit)
-    given = arrange(layout.to_sparse()) if is_fit else without_index(layout)
+    is_fit = isinstance(layout, Network)
+    given = (
+        arrange(partial_correlations(layout).off_diagonal()) if is_fit else without_index(layout)
+    )
     positions = _checked_positions(given, len(shown), len(variables))
     keys = node_labels(layout) if is_fit else axis_labels(layout)[0]
     return positions[entries_of("layout", keys, len(positions), variables, shown)]

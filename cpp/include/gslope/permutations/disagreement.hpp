@@ -17,7 +17,7 @@ class Disagreement {
       : rows_(rows), partials_(neighbours) {}
 
   /// In one of the completed tables.
-  const Eigen::ArrayXd& under(const Variables& labels, Index table) {
+  const Eigen::ArrayXd& under(const Variables& labels, Index table, const Watcher& watcher = {}) {
     const Variables& groups = rows_.groups_by_size();
     rest_ = rows_.total(table);
     restart();
@@ -28,6 +28,7 @@ class Disagreement {
         rest_ -= own_;
       }
       add_group(group == groups.back() ? rest_ : own_);
+      if (watcher) watcher(group, partials_);
     }
     return q_;
   }

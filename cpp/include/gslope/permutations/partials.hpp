@@ -32,15 +32,17 @@ class Partials {
   [[nodiscard]] const Eigen::ArrayXd& estimate() const { return estimate_; }
   /// The inverse of its variance, were the rows normal and independent.
   [[nodiscard]] const Eigen::ArrayXd& information() const { return information_; }
+  [[nodiscard]] double rows() const { return rows_; }
 
  private:
   void correlate(const Matrix& products);
-  void regress(Index node, double rows);
+  void regress(Index node);
   void find_unexplained(const Variables& near, Index node);
   void join_views();
 
   const std::vector<Variables>& neighbours_;
   Index p_;
+  double rows_ = 0.0;
   LinedMatrix<double> correlation_;
   LinedMatrix<float> rounded_;  // the same, for the heaviest loop
   NeighbourBasis basis_;

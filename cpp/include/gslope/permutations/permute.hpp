@@ -1,6 +1,9 @@
 #pragma once
 
+#include <optional>
+
 #include "gslope/permutations/grouped_rows.hpp"
+#include "gslope/permutations/strengths.hpp"
 #include "gslope/problem/problem.hpp"
 
 namespace gslope {
@@ -15,6 +18,8 @@ struct PairStatistic {
   Vector scales;
   /// The observed Q is divided by this too, which is its variance over a shuffled one's.
   Vector excess;
+  /// Without these, no strengths are compared.
+  std::optional<EdgeSigns> signs = std::nullopt;
 };
 
 /// What was observed, and how often shuffled labels gave as much.
@@ -31,6 +36,10 @@ struct Permuted {
   /// and the largest statistic.
   Vector node_exceedances;
   Index sum_exceedances = 0, max_exceedances = 0;
+  /// See Strengths: the observed signs in each group, and how many permutations reached each sum
+  /// of squares between the groups.
+  Matrix signs;
+  Vector strength_exceedances;
 };
 
 /// Permutations take the completed tables in turn. The result does not depend on the number of

@@ -1,0 +1,1 @@
+"""The stability of a network under resampling."""
