@@ -71,7 +71,7 @@ def report(repeats: int, jobs: int) -> Iterator[str]:
         for differ, count in ((False, 2 * repeats), (True, repeats // 2))
     )
     by = ["ring", "call"]
-    yield f"bootstrap with {RESAMPLES} resamples. False alarms at {RATE}, and the power for strength."
+    yield f"bootstrap with {RESAMPLES} resamples. False alarms at {RATE}; power for strength."
     for test in ("any node", "any pair"):
         yield markdown(summary(results, by, *(f"{measure}, {test}" for measure in MEASURES)))
     yield markdown(summary(results, by, "power", "coverage", "stability"))

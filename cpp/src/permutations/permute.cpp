@@ -25,8 +25,14 @@ struct Statistics {
     largest = (weights > 0.0).select(pairs, 0.0).maxCoeff();
   }
 
-  Eigen::ArrayXd pairs, nodes, strengths;
+  Eigen::ArrayXd pairs, nodes;
   double largest = 0.0;
+};
+
+/// What the observed groups gave. See Strengths.
+struct Observed : Statistics {
+  Matrix contrasts;
+  Eigen::ArrayXXd differences;  // lowered enough for rounding not to break a tie
 };
 
 /// One thread's share of the permutations.
@@ -36,7 +42,7 @@ struct Worker {
         sums(Counts::Zero(definition.weights.size())),
         histogram(Counts::Zero(Ranking::bins)),
         node_exceedances(Counts::Zero(rows.variables())),
-        strength_exceedances(Counts::Zero(rows.variables() + 1)) {
+        strength_exceedances(MatrixOf<std::int64_t>::Zero(rows.variables() + 1, 2)) {
     if (definition.signs) {
       strengths.emplace(*definition.signs, rows.variables(), length(rows.groups_by_size()));
     }
@@ -50,7 +56,7 @@ struct Worker {
     shuffled.measure(disagreement.under(labels, table, watcher), definition);
   }
 
-  void count(const Statistics& observed, const Ranking& ranking) {
+  void count(const Observed& observed, const Ranking& ranking) {
     sums += (shuffled.pairs * parts_of_statistic).cast<std::int64_t>();
     ranking.place(shuffled.pairs, disagreement, places);
     ranking.count(places, histogram);
@@ -58,8 +64,9 @@ struct Worker {
     sum_exceedances += static_cast<Index>(shuffled.nodes.sum() >= nearly * observed.nodes.sum());
     max_exceedances += static_cast<Index>(shuffled.largest >= nearly * observed.largest);
     if (strengths) {
-      strength_exceedances +=
-          (strengths->between_groups() >= nearly * observed.strengths).cast<std::int64_t>();
+      strength_exceedances += (strengths->differences(observed.contrasts) >= observed.differences)
+                                  .cast<std::int64_t>()
+                                  .matrix();
     }
   }
 
@@ -77,7 +84,8 @@ struct Worker {
   Variables labels;
   Statistics shuffled;
   Eigen::ArrayXd places;
-  Counts sums, histogram, node_exceedances, strength_exceedances;
+  Counts sums, histogram, node_exceedances;
+  MatrixOf<std::int64_t> strength_exceedances;
   Index sum_exceedances = 0, max_exceedances = 0;
 };
 
@@ -115,9 +123,13 @@ Permuted permute(const GroupedRows& rows, const PairStatistic& definition, Index
     leader.strengths->measure(group, scaled, partials);
     found.signs.col(group) = leader.strengths->signs();
   };
-  Statistics observed;
+  Observed observed;
   observed.measure(leader.disagreement.observed(keep) / definition.excess.array(), definition);
-  if (leader.strengths) observed.strengths = leader.strengths->between_groups();
+  if (leader.strengths) {
+    observed.contrasts = leader.strengths->contrasts();
+    observed.differences = leader.strengths->differences(observed.contrasts);
+    observed.differences -= (1.0 - nearly) * observed.differences.abs();
+  }
   const Ranking ranking(definition.weights, definition.scales, found.estimate.cols());
   Eigen::ArrayXd places;
   ranking.place(observed.pairs, leader.disagreement, places);

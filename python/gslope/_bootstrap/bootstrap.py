@@ -75,13 +75,16 @@ def bootstrap(
         else:
             estimator = DiscoveryEstimator.of(result, call, original)
         units = Units.of(estimator.table, codes)
-    if len(units) < (fewest := _FEWEST_UNITS * (1 + estimator.weighs_evidence)):
-        raise ValueError(f"resampling this result takes {fewest} {units.name}, not {len(units)}")
+    if len(units) < 2 * _FEWEST_UNITS:
+        raise ValueError(
+            f"X has {len(units)} {units.name}, and resampling takes at least {2 * _FEWEST_UNITS}"
+        )
 
     graph = partial_correlations(result)
     measures = centralities(graph)
-    whole, per_share = np.array(list(measures.values())), math.ceil(count / len(DROPPED_SHARES))
-    tasks = _Tasks(estimator, units, whole, seed, per_share)
+    whole, shares = np.array(list(measures.values())), DROPPED_SHARES
+    shares = shares[(1 - shares) * len(units) >= _FEWEST_UNITS]
+    tasks = _Tasks(estimator, units, whole, seed, shares, math.ceil(count / len(shares)))
     resamples = resampler.each("resample", tasks.resample, range(count), range(count), fewest=2)
     spread = spread_of(filter(None, resamples), whole.shape)
     mean, low, stable = _case_dropping(resampler, tasks)
@@ -100,6 +103,7 @@ def bootstrap(
         mean_excess=spread.mean_excess,
         excess_variance=spread.excess_variance * len(units) / (len(units) - 1),
         freedom=min(spread.n_resamples, len(units)) - 1,
+        dropped_shares=shares,
         mean_correlation=mean,
         low_correlation=low,
         is_stable=stable >= STABLE_SHARE,
@@ -125,7 +129,8 @@ class _Tasks:
     units: Units
     whole: Floats
     seed: int
-    per_share: int  # the subsamples for each of the dropped shares
+    shares: Floats  # of the units, that subsamples drop
+    per_share: int
 
     def resample(self, number: int) -> Measured:
         rng = np.random.default_rng((self.seed, 0, number))
@@ -135,7 +140,7 @@ class _Tasks:
 
     def subsample(self, number: int) -> Floats:
         rng = np.random.default_rng((self.seed, 1, number))
-        rows = self.units.without(DROPPED_SHARES[number // self.per_share], rng)
+        rows = self.units.without(self.shares[number // self.per_share], rng)
         return correlations_with(self.whole, self._measure(rows, rng).measures)
 
     def _measure(self, rows: Positions, rng: np.random.Generator) -> Measured:
@@ -145,7 +150,7 @@ class _Tasks:
 
 def _case_dropping(resampler: Resampler, tasks: _Tasks) -> Floats:
     """Three summaries, by measure and dropped share. A failure counts as no correlation."""
-    numbers, none = range(tasks.per_share * len(DROPPED_SHARES)), np.zeros(len(tasks.whole))
+    numbers, none = range(tasks.per_share * len(tasks.shares)), np.zeros(len(tasks.whole))
     outcomes = resampler.each("subsample", tasks.subsample, numbers, numbers)
     correlations = enumerate(none if outcome is None else outcome for outcome in outcomes)
     by_share = [

@@ -23,6 +23,7 @@ from .pool import Pool
 
 _POSSIBLE = 0.1  # two nodes may be neighbours if their pooled edge probability is above this
 _CLEAR_E_VALUE = 0.01  # a difference is clear if fewer pairs are expected to match it by chance
+_MAY_DIFFER = 0.2  # a lenient p-value, since a false alarm here only costs some power
 # The preliminary run is short, since its scales only add power to the global test.
 _PRELIMINARY_SHARE, _FEWEST_PRELIMINARY = 0.2, 50
 _LEAST_SCALE = 1e-4  # if no permutation moves a pair, its statistic is only rounding error
@@ -109,7 +110,11 @@ class Permuter:
         node_p_values = (run.node_exceedances + 1) / (count + 1)
         inflation = np.maximum(run.mean_statistic * scales, _LEAST_SCALE) / self.freedom
         estimates = run.estimate.T, run.information.T, inflation, run.signs.T
-        strength_p_values = (run.strength_exceedances + 1) / (count + 1)
+        # Shared signs hide an edge that has moved or turned. So where the groups seem to differ in
+        # any way, their sums of squares must confirm a difference in strength.
+        of_sums, of_squares = (run.strength_exceedances.T + 1) / (count + 1)
+        may_differ = np.append(node_p_values, global_test.p_value) <= _MAY_DIFFER
+        strength_p_values = np.maximum(of_sums, of_squares * may_differ)
         return LocalTests(q_values, node_p_values, *estimates, strength_p_values)
 
     def _run(

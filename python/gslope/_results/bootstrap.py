@@ -33,6 +33,7 @@ class BootstrapInternals:
     mean_excess: Floats
     excess_variance: Floats
     freedom: int  # of that variance
+    dropped_shares: Floats  # those that leave enough rows
     # By measure and dropped share: the correlation with the whole.
     mean_correlation: Floats
     low_correlation: Floats
@@ -76,8 +77,9 @@ class Bootstrap(RecordWith[BootstrapInternals], Treated):
         It is the largest share of the rows that can be dropped while the measure still correlates
         at least 0.7 with that of all rows, in 95% of subsamples.
         """
-        shares = (self._internals.is_stable * DROPPED_SHARES).max(axis=1).round(3)
-        return dict(zip(self._internals.measures, shares.tolist(), strict=True))
+        kept = self._internals
+        shares = (kept.is_stable * kept.dropped_shares).max(axis=1).round(3)
+        return dict(zip(kept.measures, shares.tolist(), strict=True))
 
     def to_frame(self) -> Any:
         """The edges of the resampled result as a pandas frame, with their `inclusion`."""

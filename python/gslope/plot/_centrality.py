@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from .._input.labels import labels_at
-from .._results.bootstrap import DROPPED_SHARES, LEAST_CORRELATION, Bootstrap
+from .._results.bootstrap import LEAST_CORRELATION, Bootstrap
 from .._results.discovery import Discovery
 from .._results.fit import Fit
 from .._results.network import partial_correlations
@@ -72,12 +72,13 @@ def stability(result: Bootstrap, *, ax: Axes | None = None) -> Axes:
     """
     require_type("result", result, Bootstrap)
     kept, ax = internals(result), axes_or_new(ax, (7, 4.5))
+    shares = kept.dropped_shares
     for k, (measure, coefficient) in enumerate(result.stability.items()):
         mean, low, colour = kept.mean_correlation[k], kept.low_correlation[k], _COLOURS[k]
         label = f"{measure.replace('_', ' ')} ({coefficient:.2f})"
-        ax.plot(DROPPED_SHARES, mean, color=colour, marker=_MARKERS[k], markersize=4, label=label)
-        ax.plot(DROPPED_SHARES, low, color=colour, linewidth=0.6)
-        ax.fill_between(DROPPED_SHARES, low, mean, color=colour, alpha=0.12, linewidth=0)
+        ax.plot(shares, mean, color=colour, marker=_MARKERS[k], markersize=4, label=label)
+        ax.plot(shares, low, color=colour, linewidth=0.6)
+        ax.fill_between(shares, low, mean, color=colour, alpha=0.12, linewidth=0)
     ax.axhline(LEAST_CORRELATION, color="0.3", linestyle=":")
     ax.set_ylim(min(kept.low_correlation.min(), 0) - 0.02, 1.02)
     ax.set_xlabel("share of the rows dropped")

@@ -36,10 +36,9 @@ struct Permuted {
   /// and the largest statistic.
   Vector node_exceedances;
   Index sum_exceedances = 0, max_exceedances = 0;
-  /// See Strengths: the observed signs in each group, and how many permutations reached each sum
-  /// of squares between the groups.
-  Matrix signs;
-  Vector strength_exceedances;
+  /// See Strengths: the observed signs in each group, and how many permutations reached each of the
+  /// differences.
+  Matrix signs, strength_exceedances;
 };
 
 /// Permutations take the completed tables in turn. The result does not depend on the number of

@@ -19,38 +19,54 @@ void sum_by_node(const Pairs& pairs, Nodes&& nodes) {
 /// An estimate is multiplied by the sign that all groups share instead, unless its own is clear.
 struct EdgeSigns {
   Vector shared;    // zero for a pair that is no edge
-  Vector critical;  // the squared z-score beyond which a group's own sign is clear
+  Vector critical;  // the squared z-score beyond which a group's own sign is clear, or infinity
 };
 
-/// The strengths of the nodes in each group, and how far the groups differ in them.
+/// The strengths in each group, and how far they differ: for each node, and last for the network.
 class Strengths {
  public:
   /// The signs must outlive this.
   Strengths(const EdgeSigns& signs, Index p, Index groups)
-      : signs_(signs), strengths_(p + 1, groups), rows_(groups) {}
+      : signs_(signs), strengths_(p + 1, groups), squares_(p + 1, groups), rows_(groups) {}
 
   /// From these estimates, which are those of `partials` or scaled from them.
   void measure(std::int32_t group, const Eigen::ArrayXd& estimate, const Partials& partials) {
-    const Index p = strengths_.rows() - 1;
-    used_ = (estimate.square() * partials.information() > signs_.critical.array())
+    const auto critical = signs_.critical.array();
+    used_ = (estimate.square() * partials.information() > critical)
                 .select(estimate.sign(), signs_.shared.array());
-    sum_by_node(used_ * estimate, strengths_.col(group).head(p).array());
-    strengths_(p, group) = strengths_.col(group).head(p).sum();
+    sum_up(used_ * estimate, strengths_.col(group));
+    sum_up((critical < infinity).select(estimate.square(), 0.0), squares_.col(group));
     rows_[group] = partials.rows();
   }
 
   /// The signs that the last group's estimates were given.
   [[nodiscard]] const Eigen::ArrayXd& signs() const { return used_; }
 
-  /// The sum of squares between the groups: for each node, and last for the whole network.
-  [[nodiscard]] Eigen::ArrayXd between_groups() const {
+  /// Each group's strength less the mean, times its rows.
+  [[nodiscard]] Matrix contrasts() const {
     const Vector mean = strengths_ * rows_ / rows_.sum();
-    return ((strengths_.colwise() - mean).cwiseAbs2() * rows_).array();
+    return (strengths_.colwise() - mean) * rows_.asDiagonal();
+  }
+
+  /// In a first column, the strengths' sum of squares between the groups. In a second, these
+  /// contrasts of the groups' sums of squared estimates, which do not depend on shared signs.
+  [[nodiscard]] Eigen::ArrayXXd differences(const Matrix& observed_contrasts) const {
+    Eigen::ArrayXXd found(strengths_.rows(), 2);
+    found.col(0) = (contrasts().cwiseAbs2() * rows_.cwiseInverse()).array();
+    found.col(1) = squares_.cwiseProduct(observed_contrasts).rowwise().sum();
+    return found;
   }
 
  private:
+  template <typename Pairs>
+  static void sum_up(const Pairs& pairs, Matrix::ColXpr sums) {
+    const Index p = sums.size() - 1;
+    sum_by_node(pairs, sums.head(p).array());
+    sums[p] = sums.head(p).sum();
+  }
+
   const EdgeSigns& signs_;
-  Matrix strengths_;
+  Matrix strengths_, squares_;
   Vector rows_;
   Eigen::ArrayXd used_;
 };
