@@ -97,11 +97,11 @@ class Permuter:
     def local_tests(self, global_test: GlobalTest, signs: Floats, count: int) -> LocalTests:
         """`signs` are those of the edges in the pooled rows, and zero for other pairs."""
         _, weights, scales, probability, _ = global_test
-        critical = special.chdtri(1, _CLEAR_E_VALUE / np.count_nonzero(weights))
-        edge_signs = _core.EdgeSigns(
-            signs[core_pairs(len(signs))] * (weights > 0),
-            np.where(weights > 0, critical * scales / self.freedom, np.inf),
-        )
+        shared = signs[core_pairs(len(signs))] * (weights > 0)
+        # Chance rarely turns the sign of an edge, but has many tries among the other pairs.
+        of_edge, of_other = special.chdtri(1, _CLEAR_E_VALUE / np.array([1, (weights > 0).sum()]))
+        critical = np.where(shared, of_edge, of_other) * scales / self.freedom
+        edge_signs = _core.EdgeSigns(shared, np.where(weights > 0, critical, np.inf))
         run = self._run(probability, weights, scales, count, edge_signs)
         # A pair's p-value is its rank among all pairs of all permutations, the observed one too.
         ranks = run.pooled_ranks[weights > 0]

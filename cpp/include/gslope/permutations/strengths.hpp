@@ -35,7 +35,8 @@ class Strengths {
     used_ = (estimate.square() * partials.information() > critical)
                 .select(estimate.sign(), signs_.shared.array());
     sum_up(used_ * estimate, strengths_.col(group));
-    sum_up((critical < infinity).select(estimate.square(), 0.0), squares_.col(group));
+    const auto variance = partials.information().max(1.0).inverse();
+    sum_up((critical < infinity).select(estimate.square() - variance, 0.0), squares_.col(group));
     rows_[group] = partials.rows();
   }
 
@@ -49,7 +50,7 @@ class Strengths {
   }
 
   /// In a first column, the strengths' sum of squares between the groups. In a second, these
-  /// contrasts of the groups' sums of squared estimates, which do not depend on shared signs.
+  /// contrasts of the groups' sums of squares less their variances, which need no shared signs.
   [[nodiscard]] Eigen::ArrayXXd differences(const Matrix& observed_contrasts) const {
     Eigen::ArrayXXd found(strengths_.rows(), 2);
     found.col(0) = (contrasts().cwiseAbs2() * rows_.cwiseInverse()).array();
