@@ -5,14 +5,12 @@ The file has a header of gene names and one row for each sample.
 
 import argparse
 
-import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
 from tables import read_numbers, run
 
 from gslope import Fit, adjust, plot, tslope
 
-STRONGEST_EDGES = 600  # few enough to fall apart into modules
 MODULES = 6
 
 
@@ -40,10 +38,10 @@ def main() -> None:
 
 
 def strongest_modules(fit: Fit) -> list[list[str]]:
-    graph = nx.Graph()
-    graph.add_weighted_edges_from((a, b, abs(r)) for a, b, r in fit.edges()[:STRONGEST_EDGES])
-    parts = sorted(nx.connected_components(graph), key=lambda c: -graph.subgraph(c).size("weight"))
-    return [sorted(part) for part in parts[:MODULES]]
+    """Those whose genes have the most strength in all."""
+    nodes = fit.node_frame(fit.modules(), paths=False).query("group >= 0")
+    strongest = nodes.groupby("group").strength.sum().nlargest(MODULES).index
+    return [sorted(nodes.index[nodes.group == module]) for module in strongest]
 
 
 def draw(fit: Fit, modules: list[list[str]]) -> Figure:

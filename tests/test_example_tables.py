@@ -277,7 +277,8 @@ def test_modules_with_missing_values(run_example, tmp_path, monkeypatch):
     few_columns = "ignore:with 0 factor(s) out the graph is still dense"
     monkeypatch.setenv("PYTHONWARNINGS", f"{os.environ['PYTHONWARNINGS']},{few_columns}")
     arguments = ("--log", "--figure", tmp_path / "modules.png")
-    assert "of 4 genes: a b c d" in run_example("modules.py", *arguments, transform=np.exp)
+    printed = run_example("modules.py", *arguments, transform=np.exp)
+    assert all(f"of 2 genes: {half}" in printed for half in ("a b", "c d"))  # of the chain
 
 
 def test_stocks_with_missing_values(run_example, tmp_path):

@@ -5,10 +5,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import null_space
 
 import samples
+from gslope import discover
 from paper import gslope
 
 FRAME = pd.DataFrame(samples.factors(80, 6), columns=list("fedcba"))
@@ -23,10 +24,28 @@ def test_exports_agree_with_the_dense_matrices():
     assert partial.min() < 0 == graph.degree["alone"]
     assert_array_equal(nx.to_numpy_array(graph, weight="partial_correlation"), partial)
     assert_array_equal(nx.to_numpy_array(graph), np.abs(partial))
+    assert all(edge["distance"] == 1 / edge["weight"] for edge in graph.edges.values())
     assert_array_equal(fit.to_sparse().toarray(), partial)
     assert fit.to_sparse().nnz == 2 * fit.n_edges
     assert_array_equal(fit.to_sparse(values="precision").toarray(), fit.precision)
     assert list(fit.to_frame().itertuples(index=False)) == fit.edges()
+
+
+def test_a_discovery_shows_one_number_for_each_edge(tmp_path):
+    with pytest.warns(UserWarning, match="near-duplicates"):
+        found = discover(FRAME.assign(again=FRAME.a + np.sin(np.arange(80)) / 20))
+    edges, graph, nodes = found.to_frame(), found.to_networkx(), found.node_frame()
+    shown = found.estimate * (found.q_values <= 0.05)
+    assert np.abs(shown + np.eye(8) - found.fit.partial_correlation).max() > 0.01
+    assert_array_equal(nx.to_numpy_array(graph, weight="partial_correlation"), shown)
+    assert_allclose(nodes.strength, np.abs(shown).sum(axis=0))
+    assert_allclose(nodes.expected_influence, shown.sum(axis=0))
+    assert edges[edges.twin][["source", "target"]].to_numpy().tolist() == [["a", "again"]]
+    for edge in edges.itertuples():
+        exported = graph.edges[edge.source, edge.target]
+        assert (exported["q_value"], exported["twin"]) == (edge.q_value, edge.twin)
+    nx.write_graphml(graph, tmp_path / "graph.graphml")
+    assert dict(nx.read_graphml(tmp_path / "graph.graphml").edges) == dict(graph.edges)
 
 
 def test_an_empty_graph_exports():
@@ -54,6 +73,7 @@ def test_import_loads_no_optional_library():
         ("matplotlib", "from gslope import plot", "plot"),
         ("networkx", "gslope.plot", "plot"),
         ("networkx", "fit.to_networkx()", "networkx"),
+        ("networkx", "fit.modules()", "networkx"),
         ("pandas", "fit.to_frame()", "pandas"),
     ],
 )

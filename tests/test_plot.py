@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import samples
-from gslope import compare, discover, gslope, gslope_path, plot, select
+from gslope import bootstrap, compare, discover, gslope, gslope_path, plot, select
 from gslope.plot._layout import arrange
 from gslope.plot._springs import Repulsion
 
@@ -302,3 +302,33 @@ def test_long_names_of_groups_are_whole_and_apart(monkeypatch, length):
     axes = plot.comparison(compare(X, np.repeat(X.columns[:2], 150), n_permutations=99))
     assert X.columns[0] in texts_in_a_saved_figure(axes[0].figure, monkeypatch)
     assert axes[1].title.get_window_extent().x1 < axes[2].title.get_window_extent().x0
+
+
+def test_plots_of_a_discovery_show_its_estimates():
+    found = discover(samples.factors(80, 6))
+    shown = found.estimate * (found.q_values <= 0.05)
+    assert abs(shown.max() - np.triu(found.fit.partial_correlation, 1).max()) > 0.01
+    legend = plot.network(found, layout=found).get_legend()
+    assert legend.get_texts()[0].get_text() == f"partial correlation {shown.max():+.2f}"
+    assert_allclose(np.sort(plot.heatmap(found).images[0].get_array(), None), np.sort(shown, None))
+
+
+@pytest.mark.parametrize("measure", ["strength", "betweenness"])
+def test_centrality_and_stability(measure):
+    table = pd.DataFrame(samples.factors(200, 6), columns=[*"abcde", "$x^"])
+    found = discover(table)
+    resampled = bootstrap(found, table, n_resamples=10)
+    nodes = resampled.node_frame().sort_values(measure, ascending=False, kind="stable")[:4]
+    for result in (found, resampled):
+        ax = plot.centrality(result, measure=measure, max_nodes=4)
+        ax.figure.canvas.draw()
+        assert [label.get_text() for label in ax.get_yticklabels()] == list(nodes.index)
+        assert_allclose(ax.collections[-1].get_offsets()[:, 0], nodes[measure])
+        with pytest.raises(ValueError, match="measure must be one of"):
+            plot.centrality(result, measure="eigenvector")
+    bars = np.array(ax.collections[0].get_segments())[:, :, 0]
+    assert_allclose(bars, nodes[[f"{measure}_lower", f"{measure}_upper"]])
+    texts = [text.get_text() for text in plot.stability(resampled).get_legend().get_texts()]
+    assert f"{measure} ({resampled.stability[measure]:.2f})" in texts
+    with pytest.raises(TypeError, match="gslope.Bootstrap"):
+        plot.stability(found)

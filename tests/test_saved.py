@@ -3,13 +3,14 @@
 import pickle
 import re
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
 
 import paper
-from gslope import gslope, prune, refit, tslope
+from gslope import bootstrap, gslope, prune, refit, tslope
 from gslope._results.saved import FORMAT, internals
 from gslope.skfolio import SlopeCovariance
 
@@ -134,3 +135,37 @@ def test_an_earlier_gaussian_skfolio_estimator_fits_quietly(saved):
     model = SlopeCovariance.__new__(SlopeCovariance)
     model.__setstate__(state)
     assert_allclose(model.fit(saved["X"]).covariance_, paper.gslope(saved["X"]).covariance)
+
+
+@pytest.mark.parametrize("saved", range(4, FORMAT + 1), indirect=True)
+def test_a_bootstrap_and_the_calls_behind_results(saved):
+    resampled, printed, nodes, inclusion = saved["bootstrap"]
+    assert (str(resampled), resampled.node_frame().to_dict()) == (printed, nodes)
+    assert_allclose(resampled.inclusion, inclusion)
+    assert bootstrap(saved["fits"][0][0], saved["X"], n_resamples=2).inclusion[0, 5] == 1
+    assert bootstrap(saved["discovery"][0], saved["X"], n_resamples=2).inclusion.max() == 1
+
+
+@pytest.mark.parametrize("saved", range(4, FORMAT + 1), indirect=True)
+def test_strengths(saved):
+    result, (strength, p_value, nodes) = saved["comparison"][0], saved["strengths"]
+    assert_allclose(result.strength, strength)
+    assert (result.strength_p_value, result.node_frame().to_dict()) == (p_value, nodes)
+
+
+@pytest.mark.parametrize("saved", [3], indirect=True)
+def test_earlier_results_say_what_they_lack(saved):
+    result = saved["comparison"][0]
+    assert np.isnan([*result.strength, result.strength_p_value]).all()
+    with pytest.raises(ValueError, match="call compare again"):
+        result.node_frame()
+    for earlier in (saved["fits"][0][0], saved["discovery"][0]):
+        with pytest.raises(ValueError, match="estimate it again"):
+            bootstrap(earlier, saved["X"])
+
+
+@pytest.mark.parametrize("saved", range(2, FORMAT + 1), indirect=True)
+def test_the_nodes_of_a_discovery(saved):
+    found = saved["discovery"][0]
+    sizes = np.abs(found.estimate) * (found.q_values <= found.fdr)
+    assert_allclose(found.node_frame().strength, sizes.sum(axis=0))

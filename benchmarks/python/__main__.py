@@ -18,6 +18,7 @@ from . import (
     plots,
     releases,
     report,
+    resampling,
     scale,
     targets,
     treating,
@@ -28,7 +29,7 @@ from .processes import Runner, build_release, costs
 
 PARTS = (
     *("peers", "small", "rows", "paths", "untidy", "evidence", "draws", "adjust", "compare"),
-    *("treating", "releases", "callers", "sparse", "dense", "tslope", "plots"),
+    *("treating", "releases", "callers", "sparse", "dense", "tslope", "plots", "bootstrap"),
 )
 EXPECTED_WARNINGS = ".* are near-duplicates|the effective sample size is only|.* hardly varies"
 
@@ -115,6 +116,9 @@ def measure(arguments: argparse.Namespace, sections: list[str]) -> Iterator[targ
         yield from measure_groups(arguments, sections)
     if "plots" in arguments.only:
         yield from plots.layouts(*((200, 400) if quick else (900, 10_000)))
+    if "bootstrap" in arguments.only:
+        for name, X in present("random_40" if quick else "bfi").items():
+            yield from resampling.costs(name, X[~np.isnan(X).any(axis=1)], 20 if quick else 1000)
     wanted = {"releases", "callers", "sparse", "dense"} & set(arguments.only)
     commits = releases.COMMITS if wanted and not quick and not arguments.no_release else ()
     built = [build_release(commit, arguments.out / "releases") for commit in commits]

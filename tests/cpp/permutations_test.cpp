@@ -75,15 +75,18 @@ void test_permute() {
   const GroupedRows grouped(rows, alternating(n, 1), algebra);
   const Vector ones = Vector::Ones(triangle_size(p - 1));
   const auto run = [&](int threads) {
-    return permute(grouped, {ring(p, 4), ones, ones, ones}, count, 1, {algebra, threads});
+    return permute(grouped, {ring(p, 4), ones, ones, ones, EdgeSigns{ones, 9.0 * ones}}, count, 1,
+                   {algebra, threads});
   };
   const Permuted alone = run(1), together = run(3);
   require(alone.estimate.allFinite() && alone.information.allFinite(),
           "copied and constant columns do no harm");
   require(alone.estimate(0, 0) * alone.estimate(0, 1) < 0 && alone.statistic[0] > 20,
           "a reversed edge stands out");
+  require(alone.signs(0, 0) == -alone.signs(0, 1), "and keeps each group's own sign");
   require(alone.mean_statistic == together.mean_statistic &&
               alone.pooled_ranks == together.pooled_ranks &&
+              alone.strength_exceedances == together.strength_exceedances &&
               alone.node_exceedances == together.node_exceedances,
           "threads do not change the counts");
 }

@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "gslope/algebra/shuffle.hpp"
+#include "gslope/statistics/centrality.hpp"
 #include "gslope/statistics/column_ranks.hpp"
 #include "gslope/statistics/missing_values.hpp"
 #include "gslope/statistics/ranks.hpp"
@@ -95,9 +96,20 @@ void test_missing_values() {
   require(found.uncertainty.isApprox(uncertainty, 1e-10), "conditional covariances");
 }
 
+void test_path_centralities() {
+  // A square, whose opposite corners have two shortest paths, and a node on its own.
+  const SparseSymmetric lengths{Vector::Ones(5),
+                                {{0, 1, 2.0}, {1, 2, 2.0}, {2, 3, 2.0}, {0, 3, 2.0}}};
+  const PathCentralities found = path_centralities(lengths, [] {});
+  const Vector in_square = Vector::Ones(5) - Vector::Unit(5, 4);
+  require(found.betweenness.isApprox(in_square * 0.5 / 6), "half a path of the six between others");
+  require(found.closeness.isApprox(in_square * (3.0 / 8) * (3.0 / 4)), "three of four in reach");
+}
+
 }  // namespace
 
 void test_statistics() {
+  test_path_centralities();
   test_kendall();
   test_ranks();
   test_shapes();

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gslope import adjust, compare, discover, gslope, refit, select, simulate, tslope
+from gslope import adjust, bootstrap, compare, discover, gslope, refit, select, simulate, tslope
 from gslope._results.saved import FORMAT
 from gslope.skfolio import SlopeCovariance
 from gslope.sklearn import GraphicalSlope, StudentSlope
@@ -31,6 +31,7 @@ rough[:, 0] = np.exp(2 * rough[:, 0] + age)
 rough[site == 0, 1:3] *= 6
 rough[site == 1, 3:5] = 0
 known = {"age": age, "site": site.astype(str)}
+resampled = bootstrap(fits[0], frame, n_resamples=20)
 saved = {
     "X": X,
     "fits": [(fit, fit.precision, fit.covariance, fit.lambdas, repr(fit)) for fit in fits],
@@ -41,6 +42,8 @@ saved = {
     "adjusted": (adjusted, repr(adjusted), tslope(adjusted)),
     "prepared": (rough, known, (prepared := adjust(rough, covariates=known)), str(prepared)),
     "comparison": (compared, repr(compared), compared.to_frame().to_dict("list")),
+    "strengths": (compared.strength, compared.strength_p_value, compared.node_frame().to_dict()),
+    "bootstrap": (resampled, str(resampled), resampled.node_frame().to_dict(), resampled.inclusion),
     "selection": (chosen, chosen.fit.precision, chosen.multiplier),
     "estimators": [(model, model.score(X)) for model in estimators],
 }

@@ -1,6 +1,7 @@
 """`bootstrap`, which repeats a fit or a discovery on resamples of its table."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any, cast
@@ -28,6 +29,7 @@ from .summaries import Measured, Spread, correlations_with, spread_of, stability
 from .units import Units
 
 _FEWEST_UNITS = 5  # in a resample
+_FIRST_TRIES = 20  # unless two of these resamples work, the rest are not tried
 
 
 def bootstrap(
@@ -42,10 +44,10 @@ def bootstrap(
 ) -> Bootstrap:
     """Find how stable a network's edges are, and the measures of its nodes.
 
-    Each resample is estimated with the options and the treatment of `result`. For a fit, rows are
-    drawn with replacement. Repeated rows would pass for evidence, so a discovery or an adaptive fit
-    takes a random half of the rows instead, which varies as much. Rows that depend on each other
-    are drawn in blocks.
+    Each resample is estimated with the options and the treatment of `result`. Its rows are drawn
+    with replacement. But repeated rows pass for edges in a discovery, an adaptive fit, or a fit of
+    under two rows for each column. These take a random half of the rows, which varies as much.
+    Rows that depend on each other are drawn in blocks.
 
     Parameters
     ----------
@@ -85,14 +87,11 @@ def bootstrap(
     whole, shares = np.array(list(measures.values())), DROPPED_SHARES
     shares = shares[(1 - shares) * len(units) >= _FEWEST_UNITS]
     tasks = _Tasks(estimator, units, whole, seed, shares, math.ceil(count / len(shares)))
-    resamples = resampler.each("resample", tasks.resample, range(count), range(count), fewest=2)
-    spread = spread_of(filter(None, resamples), whole.shape)
+    spread = spread_of(_resamples(resampler, tasks, count), whole.shape)
     mean, low, stable = _case_dropping(resampler, tasks)
     resampler.warn_of_failures()
 
-    how = (
-        "took a random half of" if estimator.weighs_evidence else "was drawn with replacement from"
-    )
+    how = "took a random half of" if estimator.takes_halves else "was drawn with replacement from"
     text = f"{result.treatment}\nEach resample {how} the {len(units):,} {units.name}."
     rows, cols, inclusion, values = _edge_table(graph, spread)
     details = BootstrapInternals(
@@ -134,7 +133,7 @@ class _Tasks:
 
     def resample(self, number: int) -> Measured:
         rng = np.random.default_rng((self.seed, 0, number))
-        if self.estimator.weighs_evidence:
+        if self.estimator.takes_halves:
             return self._measure(self.units.without(0.5, rng), rng)
         return self._measure(self.units.with_replacement(rng), rng)
 
@@ -146,6 +145,13 @@ class _Tasks:
     def _measure(self, rows: Positions, rng: np.random.Generator) -> Measured:
         graph = self.estimator.network(rows, int(rng.integers(2**63)))
         return Measured(graph.rows, graph.cols, np.array(list(centralities(graph).values())))
+
+
+def _resamples(resampler: Resampler, tasks: _Tasks, count: int) -> Iterator[Measured]:
+    for numbers, fewest in ((range(count)[:_FIRST_TRIES], 2), (range(count)[_FIRST_TRIES:], 0)):
+        yield from filter(
+            None, resampler.each("resample", tasks.resample, numbers, numbers, fewest)
+        )
 
 
 def _case_dropping(resampler: Resampler, tasks: _Tasks) -> Floats:
@@ -193,6 +199,8 @@ def _read_same_table(
     if subjects is not None:
         X, labellings = read_labelled(X, subjects=subjects)
         codes = labellings["subjects"].codes_by_appearance
+        if call.subjects is not None and not np.array_equal(codes, call.subjects):
+            raise ValueError("subjects are not those that discover was given; leave them out")
     table, p = read_table(X, call.options["nan_policy"]), len(node_labels(result))
     if table.n_features != p:
         raise ValueError(

@@ -31,6 +31,9 @@ from .._tables.table import Table, check_sample_size
 
 # Chains this much shorter than those of all rows still err far less than resamples differ.
 _SHARE_OF_DRAWS = 0.35
+# Drawing with replacement doubles the variance of a null pair's correlation, which the evidence
+# takes for edges. So does a fit with fewer rows for each column than this.
+_ROWS_PER_COLUMN = 2
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class DiscoveryEstimator:
     prior: Prior
     fdr: float
 
-    weighs_evidence = True
+    takes_halves = True
 
     @classmethod
     def of(cls, result: Discovery, call: Call, original: Table) -> Self:
@@ -122,8 +125,9 @@ class FitEstimator:
         return cls(table, options, call, prior, evidence)
 
     @property
-    def weighs_evidence(self) -> bool:
-        return self.evidence is not None
+    def takes_halves(self) -> bool:
+        n, p = self.options.effective_size(self.table.effective_size), self.table.n_features
+        return self.evidence is not None or n < _ROWS_PER_COLUMN * p
 
     def network(self, rows: Positions, seed: int) -> SparseSymmetric:
         columns, table = varying_part(self.table, rows)

@@ -82,7 +82,7 @@ class Bootstrap(RecordWith[BootstrapInternals], Treated):
         return dict(zip(kept.measures, shares.tolist(), strict=True))
 
     def to_frame(self) -> Any:
-        """The edges of the resampled result as a pandas frame, with their `inclusion`."""
+        """The resampled result's edges and their `inclusion` as a pandas frame, strongest first."""
         kept, labels = self._internals, np.array(self._labels)
         sizes = np.abs(kept.partial_correlation)
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]

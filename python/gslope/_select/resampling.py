@@ -84,7 +84,7 @@ class Resampler:
         from joblib import Parallel, delayed
         from tqdm.auto import tqdm
 
-        self.attempted.setdefault(title, len(numbers))  # a later run has only those that worked
+        self.attempted[title] = max(self.attempted.get(title, 0), max(numbers, default=-1) + 1)
         hidden, worked = not (self.progress and numbers), 0
         # If the thread limit holds for the whole process, only this thread may be able to set it.
         with one_thread():

@@ -87,7 +87,7 @@ class Table:
         rows = np.ascontiguousarray(self.values[:: self.n_samples // _CHECKED_ROWS + 1])
         with np.errstate(over="ignore"):
             total = np.nansum(np.abs(self.values[:, 0] / self.span[0]))
-            total += np.nansum(np.abs(rows / self.span))
+            total += np.nansum(rows / self.span * np.linspace(1, 2, self.n_features))
         return float(total + (np.isnan(self.values).sum() if self.has_missing else 0))
 
     def scaled(self) -> Scaled:

@@ -32,7 +32,8 @@ class Strengths {
   /// From these estimates, which are those of `partials` or scaled from them.
   void measure(std::int32_t group, const Eigen::ArrayXd& estimate, const Partials& partials) {
     const auto critical = signs_.critical.array();
-    used_ = (estimate.square() * partials.information() > critical)
+    const auto z = fisher(estimate) / fisher_slope(estimate);
+    used_ = (z.square() * partials.information() > critical)
                 .select(estimate.sign(), signs_.shared.array());
     sum_up(used_ * estimate, strengths_.col(group));
     const auto variance = partials.information().max(1.0).inverse();
