@@ -2,6 +2,8 @@
 
 import pickle
 import tracemalloc
+from enum import StrEnum
+from itertools import takewhile
 
 import joblib
 import networkx as nx
@@ -93,11 +95,23 @@ def test_each_resample_is_the_same_call_on_its_rows(name, drawn):
 def test_a_discovery_is_repeated_on_halves(subjects, drawn):
     options = {"model": "gslope", "correlation": "pearson", "fdr": 0.3, "forbidden": [(0, 1)]}
     options |= {"null": "normal"} if subjects is None else {}
-    bootstrap(discover(X, subjects=subjects, **options), X, n_resamples=3)
+    bootstrap(whole := discover(X, subjects=subjects, **options), X, n_resamples=3)
     assert [len(set(rows)) for rows, _ in drawn[:3]] == [200] * 3
-    for rows, network in drawn:
+    for k, (rows, network) in enumerate(drawn):
         found = discover(X[rows], subjects=None if subjects is None else subjects[rows], **options)
-        assert_allclose(network - np.eye(8), found.estimate * (found.q_values <= 0.3), atol=1e-9)
+        # A half keeps as many edges as the whole, and a subsample keeps its rate.
+        rate = np.sort(found.q_values, axis=None)[2 * whole.fit.n_edges - 1] if k < 3 else 0.3
+        assert_allclose(network - np.eye(8), found.estimate * (found.q_values <= rate), atol=1e-9)
+
+
+@pytest.mark.parametrize("call", [gslope, discover, lambda X: gslope(X, adaptive=True)])
+def test_halves_keep_weak_edges_and_invent_none(call):
+    result = call(table := ring(200, 60))
+    resampled, edges = bootstrap(result, table, n_resamples=30), len(result.to_frame())
+    assert resampled.inclusion.sum() / 2 == pytest.approx(edges, rel=0.15)
+    assert resampled.to_frame().inclusion.mean() > 0.6
+    noise = np.random.default_rng(0).standard_normal((300, 100))
+    assert bootstrap(call(noise), noise, n_resamples=5).inclusion.sum() / 2 < 3
 
 
 def test_the_summaries_are_those_of_the_resamples(drawn):
@@ -113,7 +127,7 @@ def test_the_summaries_are_those_of_the_resamples(drawn):
     assert_allclose(nodes[["strength_lower", "strength_upper"]].T, bounds, atol=0.02)
     dropped = np.array([1 - len(rows) / 600 for rows, _ in drawn[200:]])
     is_high = np.array([np.corrcoef(each, whole)[0, 1] >= 0.7 for each in strengths[200:]])
-    stable = [share for share in set(dropped) if is_high[dropped == share].mean() >= 0.95]
+    stable = list(takewhile(lambda s: is_high[dropped == s].mean() >= 0.95, np.unique(dropped)))
     assert 0.2 < max(stable) < 0.75
     assert result.stability["strength"] == pytest.approx(max(stable), abs=0.003)
     edges = result.to_frame()
@@ -145,7 +159,7 @@ def test_true_edges_are_included_and_others_seldom(kind, call):
     result = bootstrap(CALLS[call](TABLES[kind]), TABLES[kind], n_resamples=10)
     assert result.failures == ()
     assert result.inclusion[IN_RING].mean() > 0.7
-    assert np.median(result.inclusion[~IN_RING]) <= 0.2
+    assert np.median(result.inclusion[np.triu(~IN_RING, 1)]) <= 0.2
     assert np.isfinite(result.node_frame()).all(axis=None)
 
 
@@ -155,9 +169,9 @@ def test_resamples_keep_the_scores_and_the_sample_size_of_the_treatment(call, dr
     treatment = (result := call(table)).treatment
     assert (len(treatment.transformed), treatment.n_samples < 1600) == (8, True)
     assert str(bootstrap(result, table, n_resamples=3).treatment).startswith(str(treatment))
-    for rows, network in drawn[:3]:
+    for rows, network in drawn[3:6]:
         ranks = stats.rankdata(table, axis=0)[rows] / 2001
-        if call is discover:  # which ranks each half anew
+        if call is discover:  # which ranks each subsample anew
             ranks = stats.rankdata(ranks, axis=0) / (len(rows) + 1)
         plain = call(
             stats.norm.ppf(ranks), correlation="pearson", n_samples=treatment.n_samples / 2000
@@ -178,6 +192,10 @@ def test_subjects_are_drawn_whole(drawn):
     shuffled = np.random.default_rng(0).permutation(SUBJECTS)
     result = bootstrap(gslope(FRAME), FRAME.assign(id=shuffled), subjects="id", n_resamples=5)
     assert "the 20 subjects" in str(result)
+    assert "cannot exceed 0.44" in str(
+        bootstrap(gslope(X), X, subjects=shuffled // 2, n_resamples=2)
+    )
+    del drawn[15:]
     for rows, _ in drawn:
         counts = pd.Series(np.bincount(rows, minlength=400))
         assert (counts.groupby(shuffled).nunique() == 1).all()
@@ -248,7 +266,7 @@ def test_a_wide_fit_needs_no_square_matrix():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 3000**2 / 2
-    assert internals(result).inclusion.sum() < fit.n_edges  # with replacement, twenty times as many
+    assert internals(result).inclusion.sum() == pytest.approx(fit.n_edges, rel=0.1)
     assert list(result.stability) == ["degree", "strength", "expected_influence"]
 
 
@@ -290,11 +308,18 @@ def test_a_result_pickles_and_its_table_is_unchanged(capsys):
     assert not opened.inclusion.flags.writeable
 
 
+def test_the_record_of_a_call_is_small_and_plain():
+    penalty = StrEnum("Penalty", ["holm"]).holm
+    table = samples.chain(100, 300)
+    plain, known = gslope(table, penalty=penalty), gslope(table, penalty="holm", forbidden=[(0, 9)])
+    assert len(pickle.dumps(known)) < 1.2 * len(pickle.dumps(plain))
+
+
 def test_failures_are_reported():
     table = X[:24]
     with pytest.warns(UserWarning, match=r"of 40 resamples failed.*no maximum-likelihood"):
         result = bootstrap(refit(paper.gslope(table, penalty=1e-3), table), table, n_resamples=20)
-    assert f"{len(result.failures)} failed" in repr(result)
+    assert f"{len(result.failures)} failures" in repr(result)
 
 
 def test_resamples_that_cannot_converge_are_given_up_soon():

@@ -89,7 +89,7 @@ def test_every_worker_sets_its_own_limit(fakes):
 
 def test_an_error_lifts_the_limit(fakes):
     with pytest.raises(ZeroDivisionError):
-        Resampler(1, False).run("", lambda number: 1 / number, {0: 0})
+        list(Resampler(1, False).each("", lambda number: 1 / number, [0], [0]))
     assert counts_of(fakes) == [DEFAULT_COUNT, DEFAULT_COUNT]
     assert thread_count() == DEFAULT_COUNT
 
@@ -107,7 +107,7 @@ needs_blas = pytest.mark.skipif(not BLAS.lib_controllers, reason="no BLAS can be
 @needs_blas
 def test_workers_are_limited_inside_the_callers_own_limit():
     with BLAS.limit(limits=2), joblib.parallel_config(backend="threading"):
-        assert Resampler(2, False).run("", lambda _: blas_count(), {0: 0, 1: 1}) == {0: 1, 1: 1}
+        assert list(Resampler(2, False).each("", lambda _: blas_count(), [0, 1], [0, 1])) == [1, 1]
         assert blas_count() == 2
 
 

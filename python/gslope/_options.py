@@ -104,7 +104,7 @@ class Options:
         options = {name: getattr(self, name) for name in _REPEATED}
         if weights is not None and not isinstance(self.penalty, str):
             options["penalty"] = weights.numbers.reshape(np.shape(self.penalty))
-        return Call(options, prior.roles, prior.factors)
+        return Call.of(options, prior)
 
     @property
     def uses_ranks(self) -> bool:

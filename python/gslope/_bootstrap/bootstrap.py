@@ -1,16 +1,14 @@
 """`bootstrap`, which repeats a fit or a discovery on resamples of its table."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from .._input.groups import read_labelled
 from .._input.labels import require_same_columns
-from .._results.bootstrap import DROPPED_SHARES, STABLE_SHARE, Bootstrap, BootstrapInternals
+from .._results.bootstrap import STABLE_SHARE, Bootstrap, BootstrapInternals
 from .._results.call import Call
 from .._results.discovery import Discovery
 from .._results.fit import Fit
@@ -25,11 +23,9 @@ from .._support.types import Floats, Positions, Seed, TableLike
 from .._tables.reading import read_table
 from .._tables.table import Table
 from .estimators import DiscoveryEstimator, FitEstimator
-from .summaries import Measured, Spread, correlations_with, spread_of, stability_of
+from .plan import Plan
+from .summaries import Spread, spread_of
 from .units import Units
-
-_FEWEST_UNITS = 5  # in a resample
-_FIRST_TRIES = 20  # unless two of these resamples work, the rest are not tried
 
 
 def bootstrap(
@@ -46,8 +42,8 @@ def bootstrap(
 
     Each resample is estimated with the options and the treatment of `result`. Its rows are drawn
     with replacement. But repeated rows pass for edges in a discovery, an adaptive fit, or a fit of
-    under two rows for each column. These take a random half of the rows, which varies as much.
-    Rows that depend on each other are drawn in blocks.
+    under five rows for each column. These take a random half of the rows, which varies as much, and
+    lower its threshold to keep as many edges as `result`. Dependent rows are drawn in blocks.
 
     Parameters
     ----------
@@ -56,7 +52,8 @@ def bootstrap(
     X : array, data frame, or another kind of table
         The table that gave `result`. Never changed.
     n_resamples : int
-        As many subsamples are estimated besides, for the coefficients of stability.
+        As many subsamples are estimated besides, for the coefficients of stability. Those come out
+        too high with fewer than about 200.
     subjects : a label for each row, or the name of a column of X, optional
         Marks rows that belong together, which are drawn as one. By default, those of `discover`.
     n_jobs : int, optional
@@ -77,22 +74,15 @@ def bootstrap(
         else:
             estimator = DiscoveryEstimator.of(result, call, original)
         units = Units.of(estimator.table, codes)
-    if len(units) < 2 * _FEWEST_UNITS:
-        raise ValueError(
-            f"X has {len(units)} {units.name}, and resampling takes at least {2 * _FEWEST_UNITS}"
-        )
-
     graph = partial_correlations(result)
     measures = centralities(graph)
-    whole, shares = np.array(list(measures.values())), DROPPED_SHARES
-    shares = shares[(1 - shares) * len(units) >= _FEWEST_UNITS]
-    tasks = _Tasks(estimator, units, whole, seed, shares, math.ceil(count / len(shares)))
-    spread = spread_of(_resamples(resampler, tasks, count), whole.shape)
-    mean, low, stable = _case_dropping(resampler, tasks)
+    whole = np.array(list(measures.values()))
+    plan = Plan.of(estimator, units, count, seed)
+    spread = spread_of(plan.resamples(resampler, len(graph.values)), whole.shape)
+    mean, low, stable = plan.case_dropping(resampler, whole)
     resampler.warn_of_failures()
 
-    how = "took a random half of" if estimator.takes_halves else "was drawn with replacement from"
-    text = f"{result.treatment}\nEach resample {how} the {len(units):,} {units.name}."
+    text = f"{result.treatment}\n{plan.text}"
     rows, cols, inclusion, values = _edge_table(graph, spread)
     details = BootstrapInternals(
         measures=tuple(measures),
@@ -102,10 +92,10 @@ def bootstrap(
         mean_excess=spread.mean_excess,
         excess_variance=spread.excess_variance * len(units) / (len(units) - 1),
         freedom=min(spread.n_resamples, len(units)) - 1,
-        dropped_shares=shares,
+        dropped_shares=plan.shares,
         mean_correlation=mean,
         low_correlation=low,
-        is_stable=stable >= STABLE_SHARE,
+        is_stable=np.logical_and.accumulate(stable >= STABLE_SHARE, axis=1),
         rows=rows,
         cols=cols,
         inclusion=inclusion,
@@ -118,52 +108,6 @@ def bootstrap(
         failures=tuple(resampler.failures),
         treatment=with_internals(replace(result.treatment, text=text), is_needed=True),
     )
-
-
-@dataclass(frozen=True)
-class _Tasks:
-    """Each task draws its own rows, from the seed and its number."""
-
-    estimator: FitEstimator | DiscoveryEstimator
-    units: Units
-    whole: Floats
-    seed: int
-    shares: Floats  # of the units, that subsamples drop
-    per_share: int
-
-    def resample(self, number: int) -> Measured:
-        rng = np.random.default_rng((self.seed, 0, number))
-        if self.estimator.takes_halves:
-            return self._measure(self.units.without(0.5, rng), rng)
-        return self._measure(self.units.with_replacement(rng), rng)
-
-    def subsample(self, number: int) -> Floats:
-        rng = np.random.default_rng((self.seed, 1, number))
-        rows = self.units.without(self.shares[number // self.per_share], rng)
-        return correlations_with(self.whole, self._measure(rows, rng).measures)
-
-    def _measure(self, rows: Positions, rng: np.random.Generator) -> Measured:
-        graph = self.estimator.network(rows, int(rng.integers(2**63)))
-        return Measured(graph.rows, graph.cols, np.array(list(centralities(graph).values())))
-
-
-def _resamples(resampler: Resampler, tasks: _Tasks, count: int) -> Iterator[Measured]:
-    for numbers, fewest in ((range(count)[:_FIRST_TRIES], 2), (range(count)[_FIRST_TRIES:], 0)):
-        yield from filter(
-            None, resampler.each("resample", tasks.resample, numbers, numbers, fewest)
-        )
-
-
-def _case_dropping(resampler: Resampler, tasks: _Tasks) -> Floats:
-    """Three summaries, by measure and dropped share. A failure counts as no correlation."""
-    numbers, none = range(tasks.per_share * len(tasks.shares)), np.zeros(len(tasks.whole))
-    outcomes = resampler.each("subsample", tasks.subsample, numbers, numbers)
-    correlations = enumerate(none if outcome is None else outcome for outcome in outcomes)
-    by_share = [
-        stability_of((each for _, each in group), len(none))
-        for _, group in groupby(correlations, lambda numbered: numbered[0] // tasks.per_share)
-    ]
-    return np.stack(by_share, axis=-1)
 
 
 def _edge_table(graph: SparseSymmetric, spread: Spread) -> tuple[Any, Any, Floats, Floats]:
@@ -187,7 +131,8 @@ def _call_of(result: object) -> Call:
         raise ValueError("this fit's graph comes from discover; pass the discovery itself")
     raise ValueError(
         "this result cannot be repeated on resamples: it was made from a covariance matrix, or "
-        "refitted on other rows, or saved by a version before 0.4; estimate it again from X"
+        "refitted on other rows or with another nan_policy, or saved by a version before 0.4; "
+        "estimate it again from X"
     )
 
 

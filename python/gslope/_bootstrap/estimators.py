@@ -33,7 +33,7 @@ from .._tables.table import Table, check_sample_size
 _SHARE_OF_DRAWS = 0.35
 # Drawing with replacement doubles the variance of a null pair's correlation, which the evidence
 # takes for edges. So does a fit with fewer rows for each column than this.
-_ROWS_PER_COLUMN = 2
+_ROWS_PER_COLUMN = 5
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,7 @@ class DiscoveryEstimator:
     evidence: EvidenceEstimator
     prior: Prior
     fdr: float
+    n_edges: int | None = None  # if given, so many of the likeliest pairs are kept, at any rate
 
     takes_halves = True
 
@@ -92,7 +93,7 @@ class DiscoveryEstimator:
             )
             evidence = EvidenceEstimator(original, options, None, call.subjects)
         evidence = replace(evidence, draws=round(_SHARE_OF_DRAWS * result.n_iter))
-        return cls(evidence, Prior.of(original.n_features, call.roles), result.fdr)
+        return cls(evidence, Prior.of(p := original.n_features, call.roles(p)), result.fdr)
 
     @property
     def table(self) -> Table:
@@ -101,6 +102,9 @@ class DiscoveryEstimator:
     def network(self, rows: Positions, seed: int) -> SparseSymmetric:
         columns, prior, evidence = self.evidence.on_rows(rows, self.prior, seed)
         q_values = listed_q_values(evidence.pairs.listed, prior)
+        if self.n_edges is not None:
+            ranks = q_values.argsort(kind="stable").argsort()
+            q_values = np.where((ranks < self.n_edges) & (q_values < 1), 0.0, 1.0)
         graph = discovered(evidence.pairs, q_values, self.fdr)
         return _among_all(graph, columns, self.table.n_features)
 
@@ -118,8 +122,8 @@ class FitEstimator:
         given, prior, evidence = Options(**call.options), None, None
         share = internals(result).row_share
         table, options = treat_again(original, given.resolved(), result.treatment, share)
-        if call.roles is not None or call.factors is not None:
-            prior = Prior.of(table.n_features, call.roles, call.factors)
+        if (roles := call.roles(table.n_features)) is not None or call.factors is not None:
+            prior = Prior.of(table.n_features, roles, call.factors)
         if given.adaptive:
             evidence = EvidenceEstimator.of_table(original, options_for_evidence(given), None)
         return cls(table, options, call, prior, evidence)
@@ -147,6 +151,9 @@ class FitEstimator:
         if not fit.converged:
             raise ValueError("the fit did not converge")
         return _among_all(partial_correlations(fit), columns, self.table.n_features)
+
+    def with_penalty_times(self, factor: float) -> Self:
+        return replace(self, call=self.call._replace(multiplier=factor * self.call.multiplier))
 
     def _options_for(self, table: Table, columns: Positions, seed: int) -> Options:
         """A row counts for as much as in the whole table. A named penalty follows from that."""

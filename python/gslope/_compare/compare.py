@@ -11,13 +11,13 @@ from .._copula.choice import choose_copula
 from .._copula.recording import treatment_of
 from .._copula.ties import has_ties
 from .._diagnose.sentences import of_the_table
-from .._evidence.checks import LIKELY
 from .._input.groups import read_labelled
 from .._input.labels import labels_at
 from .._options import Options
 from .._results.comparison import Comparison, ComparisonInternals
+from .._results.discovery import discovered
 from .._stats.arrays import submatrix
-from .._stats.multiple_testing import benjamini_hochberg
+from .._stats.multiple_testing import bayesian_q_values, benjamini_hochberg
 from .._support.checks import check_count, check_flag, check_rate
 from .._support.memory import require_memory
 from .._support.messages import progress_bar
@@ -136,7 +136,8 @@ def compare(
                 del permuter  # this frees its copy of the completed tables
                 pool = Pool.of(pool.tables, pool.copula, options, rng, global_test.clearly_differs)
                 permuter = Permuter(pool, blocks, rng, threads, advance)
-            signs = np.sign(evidence.pairs.matrix("estimate")) * (edges >= LIKELY)
+            q_values = bayesian_q_values(1 - evidence.pairs.listed.probability)
+            signs = np.sign(discovered(evidence.pairs, q_values, fdr).to_dense())
             tests = permuter.local_tests(global_test, submatrix(signs, kept), count)
 
     steps = of_the_table(whole, nan_policy == "omit")

@@ -15,6 +15,7 @@ from .._input.annotations import is_name
 from .._input.groups import read_labelled
 from .._input.labels import labels_at
 from .._options import Options
+from .._results.call import plain
 from .._results.discovery import Discovery, DiscoveryInternals
 from .._results.fit import Fit
 from .._results.saved import with_internals
@@ -107,7 +108,7 @@ def discover(
         )
     sampled = sampled._replace(treatment=with_internals(sampled.treatment, checksum=table.checksum))
     fit_graph = partial(fit_table_on_graph, table, sampled, evidence.correlation, prior, checked)
-    column = subjects if is_name(subjects) else None
+    column = plain(subjects) if is_name(subjects) else None
     call = checked.as_call(prior)._replace(subjects=codes, subject_column=column)
     return with_internals(_discovery(evidence, prior, fdr, fit_graph), call=call)
 

@@ -49,7 +49,7 @@ class BootstrapInternals:
 class Bootstrap(RecordWith[BootstrapInternals], Treated):
     """How a network and the measures of its nodes vary between resamples. Immutable.
 
-    `failures` has a message for each resample that was left out. `treatment` is that of the
+    `failures` has a message for each resample or subsample that failed. `treatment` is that of the
     resampled result, and ends with how its rows were resampled.
     """
 
@@ -140,6 +140,6 @@ class Bootstrap(RecordWith[BootstrapInternals], Treated):
         )
 
     def _summary(self) -> str:
-        failed = f", {len(self.failures)} failed" if self.failures else ""
+        failed = f", {len(self.failures)} failures" if self.failures else ""
         stability = ", ".join(f"{name} {share:.2f}" for name, share in self.stability.items())
         return f"<Bootstrap: {self.n_resamples} resamples{failed}; stability of {stability}>"

@@ -35,7 +35,8 @@ class Comparison(RecordWith[ComparisonInternals], Treated):
     p_value : float
         Of the test that all groups have the same network.
     strength, strength_p_value : array of groups, and float
-        Each group's global strength, the sum of its edges' sizes, and the test that they are equal.
+        Each group's global strength, and the test that they are equal. It sums the sizes of the
+        group's estimates over the discoveries in all rows, and over any pair that is clear in it.
     q_values : p x p array
         The lowest false discovery rate at which each pair differs.
     estimate, standard_error : arrays of groups x p x p
@@ -121,8 +122,9 @@ class Comparison(RecordWith[ComparisonInternals], Treated):
     def _summary(self) -> str:
         count = np.count_nonzero(self.q_values <= self.fdr) // 2
         outcome = "" if self.converged else "; NOT converged"
+        of_strength = "" if np.isnan(p := self.strength_p_value) else f" ({p:.3g} for strength)"
         return (
             f"<Comparison of {len(self.groups)} groups on {len(self.q_values)} variables: p-value "
-            f"{self.p_value:.3g}; {count} pairs differ at a false discovery rate of {self.fdr:g}"
-            f"{outcome}>"
+            f"{self.p_value:.3g}{of_strength}; {count} pairs differ at a false discovery rate of "
+            f"{self.fdr:g}{outcome}>"
         )

@@ -18,6 +18,7 @@ from .saved import RecordWith, as_dictionaries, from_dictionaries, internals, re
 from .treatment import Treated, Treatment
 
 _Z_95 = 1.959963984540054  # the normal quantile for a two-sided 95% interval
+_SLIGHT_PENALTY = 0.01  # a fit has one if no maximum-likelihood estimate exists
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,8 @@ class Discovery(RecordWith[DiscoveryInternals], Treated, Network):
         return discovered(self._internals.pairs, self._internals.q_values, self.fdr)
 
     def _explained_variances(self) -> dict[str, Floats]:
-        return {"predictability": explained_variances(self.fit)}
+        is_shrunk = internals(self.fit).penalty.numbers.max(initial=0) > _SLIGHT_PENALTY
+        return {} if is_shrunk else {"predictability": explained_variances(self.fit)}
 
     def _edge_records(self) -> list[dict[str, Any]]:
         columns = edge_columns(self, self.fdr)

@@ -26,6 +26,7 @@ class Network:
         `expected_influence` their signed ones. `betweenness` and `closeness` are those of networkx,
         with each edge's `distance`. `predictability` is the share of its variance that its
         neighbours explain. Only a discovery and a fit without a penalty, as from `refit`, have it.
+        For ratings, a discovery's is of the latent variable, and above that of the answers.
         A fit's `variance_explained` is that share under the fit, which a penalty can halve.
 
         Parameters

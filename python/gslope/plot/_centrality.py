@@ -81,7 +81,7 @@ def stability(result: Bootstrap, *, ax: Axes | None = None) -> Axes:
         ax.fill_between(shares, low, mean, color=colour, alpha=0.12, linewidth=0)
     ax.axhline(LEAST_CORRELATION, color="0.3", linestyle=":")
     ax.set_ylim(min(kept.low_correlation.min(), 0) - 0.02, 1.02)
-    ax.set_xlabel("share of the rows dropped")
+    ax.set_xlabel("share of the sample dropped")
     ax.set_ylabel("correlation with all rows: mean, to 5th percentile")
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.legend(title="measure (stability)", frameon=False)
