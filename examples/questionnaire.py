@@ -6,7 +6,7 @@ The file has a header of item names and one row of answers for each person.
 import argparse
 
 from matplotlib.figure import Figure
-from tables import read_labelled, read_numbers, run
+from tables import read_described, run
 
 from gslope import bootstrap, compare, discover, plot
 
@@ -18,13 +18,12 @@ def main() -> None:
     parser.add_argument("--groups", default="gender", help="its column by which to compare them")
     parser.add_argument("--figure", default="questionnaire.png", help="where to save the figure")
     arguments = parser.parse_args()
-    answers = read_numbers(arguments.answers)
-    _, groups = read_labelled(arguments.people, arguments.groups)
+    answers, groups = read_described(arguments.answers, arguments.people, arguments.groups)
 
     network, by_group = discover(answers), compare(answers, groups)
     resampled, modules = bootstrap(network, answers, n_jobs=-1), network.modules()
-    print(network, f"stability: {resampled.stability}", repr(by_group).splitlines()[0], sep="\n")
-    print(f"strength by group: {by_group.strength.round(2)}, p = {by_group.strength_p_value:.3f}")
+    print(network, resampled, by_group, sep="\n\n")
+    print("global strength of the groups", by_group.groups, by_group.strength.round(1))
 
     network.to_frame().assign(inclusion=resampled.to_frame().inclusion).to_csv("edges.csv")
     network.node_frame(modules).to_csv("nodes.csv")

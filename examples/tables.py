@@ -37,15 +37,23 @@ def read_numbers(path: str) -> pd.DataFrame:
 def read_labelled(path: str, column: str) -> tuple[pd.DataFrame, list[str]]:
     """The same without this column, and each row's label in it."""
     cells = _read_cells(path)
-    if column not in cells:
-        raise ValueError(f"{path} has no column named {column!r}; give its name with --groups")
+    _require_column(path, cells, column)
     numbers = _numbers(path, cells.drop(columns=column))
-    labels = cells.loc[numbers.index, [column]]
-    _refuse_summaries(path, labels)
-    is_none = labels.map(str.lower) == "none"  # as a control group may be called
-    remedy = "write a group's name in full, or delete the row"
-    _refuse(path, labels, _is_missing(labels) & ~is_none, f"which marks a missing value; {remedy}")
-    return numbers.reset_index(drop=True), labels[column].tolist()
+    return numbers.reset_index(drop=True), _labels(path, cells.loc[numbers.index, [column]])
+
+
+def read_described(path: str, other: str, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """The numbers, and each row's label in this column of the same row of another file."""
+    cells, described = _read_cells(path), _read_cells(other)
+    _require_column(other, described, column)
+    if cells.index[-1] != described.index[-1]:
+        raise ValueError(
+            f"{path} ends in row {cells.index[-1]} and {other} in row {described.index[-1]}; give "
+            "both the same rows in the same order"
+        )
+    numbers = _numbers(path, cells)
+    labels = described[[column]].reindex(numbers.index, fill_value="")
+    return numbers.reset_index(drop=True), _labels(other, labels)
 
 
 def read_groups(path: str, names: pd.Index) -> dict[str, str]:
@@ -141,6 +149,19 @@ def _numbers(path: str, cells: pd.DataFrame) -> pd.DataFrame:
     if count := is_missing.loc[:, kept].sum().sum():
         print(f"{path}: {count} of {len(cells) * kept.sum()} values are missing", file=sys.stderr)
     return numbers
+
+
+def _require_column(path: str, cells: pd.DataFrame, column: str) -> None:
+    if column not in cells:
+        raise ValueError(f"{path} has no column named {column!r}; give its name with --groups")
+
+
+def _labels(path: str, labels: pd.DataFrame) -> list[str]:
+    _refuse_summaries(path, labels)
+    is_none = labels.map(str.lower) == "none"  # as a control group may be called
+    remedy = "write a group's name in full, or delete the row"
+    _refuse(path, labels, _is_missing(labels) & ~is_none, f"which marks a missing value; {remedy}")
+    return labels.iloc[:, 0].tolist()
 
 
 def _is_missing(cells: pd.DataFrame) -> pd.DataFrame:

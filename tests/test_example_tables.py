@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import samples
-from examples.tables import read_groups, read_labelled, read_numbers
+from examples.tables import read_described, read_groups, read_labelled, read_numbers
 
 
 @pytest.fixture
@@ -292,3 +292,16 @@ def test_portfolios_with_missing_values(run_example):
     assert len(rows) == 8
     assert all(8 < float(row.split()[-2].rstrip("%")) < 16 for row in rows)
     assert rows[0].split()[-1] == "0.50"  # equal weights go from thirds to quarters
+
+
+def test_people_are_matched_to_their_answers_by_row(saved, tmp_path):
+    answers, people = saved("a,b\n1,2\n,\n3,4\n5,6\n"), tmp_path / "people.csv"
+    people.write_text("sex,age\nf,\nx,30\nm,\nf,40\n")
+    numbers, labels = read_described(answers, people, "sex")
+    assert (numbers.a.tolist(), labels) == ([1, 3, 5], ["f", "m", "f"])
+    people.write_text("sex,age\nf,\nm,\nf,40\n")
+    with pytest.raises(ValueError, match="ends in row 5 and .* in row 4"):
+        read_described(answers, people, "sex")
+    people.write_text("sex,age\nf,\nx,30\n,\nf,40\n")
+    with pytest.raises(ValueError, match="row 4 of column 'sex' is '', which marks a missing"):
+        read_described(answers, people, "sex")

@@ -5,7 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from .._copula.sampling import Sampled, sample_of_population, sample_of_rows, sample_of_table
+from .._copula.choice import CopulaChoice
+from .._copula.errors import TableErrors
+from .._copula.sampling import sample_of_population, sample_of_rows, sample_of_table
 from .._diagnose.diagnose import treat_again
 from .._discover.discover import listed_q_values
 from .._evidence.sources import EvidenceSample
@@ -42,7 +44,7 @@ class EvidenceEstimator:
 
     table: Table
     options: Options
-    sampled: Sampled | None  # of all rows, unless the rows are those of a population
+    treated: tuple[CopulaChoice, TableErrors] | None  # unless the rows are those of a population
     subjects: Positions | None = None
     draws: int | None = None
 
@@ -51,7 +53,9 @@ class EvidenceEstimator:
         sampled = sample_of_table(original, options)
         if treatment is not None and sampled.without_draws and not treatment.drawn:
             sampled = sampled.without_draws()
-        return cls(sampled.choice.tables[0], options, sampled._replace(without_draws=None))
+        assert sampled.errors is not None
+        choice = sampled.choice._replace(examined=[])  # which other processes do not need
+        return cls(choice.tables[0], options, (choice, sampled.errors))
 
     def on_rows(
         self, rows: Positions, prior: Prior, seed: int
@@ -67,8 +71,8 @@ class EvidenceEstimator:
         return columns, prior, evidence
 
     def _sample(self, table: Table, columns: Positions) -> EvidenceSample:
-        if self.sampled is not None:
-            return sample_of_rows(self.sampled, table, columns, self.options)
+        if self.treated is not None:
+            return sample_of_rows(*self.treated, table, columns, self.options)
         assert self.subjects is not None
         return sample_of_population(table, self.subjects, self.options).sample
 
@@ -88,9 +92,7 @@ class DiscoveryEstimator:
         if call.subjects is None:
             evidence = EvidenceEstimator.of_table(original, options, result.treatment)
         else:  # Subjects are standardised one by one, before their copula can be found.
-            options = (
-                replace(options, model="tslope", nu=nu) if nu else replace(options, model="gslope")
-            )
+            options = replace(options, model="tslope" if nu else "gslope", nu=nu or Options.nu)
             evidence = EvidenceEstimator(original, options, None, call.subjects)
         evidence = replace(evidence, draws=round(_SHARE_OF_DRAWS * result.n_iter))
         return cls(evidence, Prior.of(p := original.n_features, call.roles(p)), result.fdr)

@@ -88,11 +88,9 @@ def _sample_under(
 
 
 def sample_of_rows(
-    whole: Sampled, table: Table, columns: Positions, options: Options
+    choice: CopulaChoice, errors: TableErrors, table: Table, columns: Positions, options: Options
 ) -> EvidenceSample:
-    """`table` has some rows and these columns of the whole's, whose copula and errors it keeps."""
-    choice, errors = whole.choice, whole.errors
-    assert errors is not None
+    """`table` has some rows and these columns of the one whose copula and errors it keeps."""
     n = check_sample_size(errors.n * table.effective_size / choice.tables[0].effective_size)
     errors = errors._replace(n=n)
     if isinstance(errors.variances, np.ndarray):
