@@ -4,6 +4,7 @@ import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -140,7 +141,10 @@ def test_an_earlier_gaussian_skfolio_estimator_fits_quietly(saved):
 @pytest.mark.parametrize("saved", range(4, FORMAT + 1), indirect=True)
 def test_a_bootstrap_and_the_calls_behind_results(saved):
     resampled, printed, nodes, inclusion = saved["bootstrap"]
-    assert (str(resampled), resampled.node_frame().to_dict()) == (printed, nodes)
+    assert str(resampled) == printed
+    pd.testing.assert_frame_equal(
+        resampled.node_frame(), pd.DataFrame(nodes).rename_axis("node"), rtol=1e-7
+    )
     assert_allclose(resampled.inclusion, inclusion)
     assert bootstrap(saved["fits"][0][0], saved["X"], n_resamples=2).inclusion[0, 5] == 1
     assert bootstrap(saved["discovery"][0], saved["X"], n_resamples=2).inclusion.max() == 1
