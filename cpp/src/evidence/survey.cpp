@@ -71,8 +71,11 @@ class Survey::Tally {
   void add(Index top, Index col, const Column& sizes, const Column& variances,
            const float* inflations, const PairRole* roles) {
     // The bound also catches a size that is not a number.
+    constexpr float last = size_bins - 1.0F;
     const Eigen::Array<int, Eigen::Dynamic, 1, 0, side> bins =
-        (sizes * bins_per_unit).min<Eigen::PropagateNumbers>(size_bins - 1.0F).cast<int>();
+        (sizes * bins_per_unit).unaryExpr([](float bin) {
+          return static_cast<int>(bin < last ? bin : last);
+        });
     for (Index k = 0; k < bins.size(); ++k) {
       const PairRole role = roles != nullptr ? roles[k] : PairRole::penalized;
       if (role == PairRole::forbidden) continue;

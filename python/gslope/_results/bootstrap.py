@@ -10,6 +10,7 @@ from scipy import special
 
 from .._input.labels import labels_at
 from .._stats.arrays import ROUNDING
+from .._stats.centrality import PATH_MEASURES
 from .._stats.multiple_testing import benjamini_hochberg
 from .._stats.sparse import SparseSymmetric, require_room_for_dense
 from .._support.checks import check_choice
@@ -120,8 +121,10 @@ class Bootstrap(RecordWith[BootstrapInternals], Treated):
         require_room_for_dense(p := len(labels), 64, "use node_frame(), which needs no matrix")
         rows, cols = np.triu_indices(p, 1)
         means, own = kept.mean_excess[k], kept.excess_variance[k]
-        # The excesses sum to zero, so two of them have a mean correlation of -1 / (p - 1).
-        variances = np.maximum(own[rows] + own[cols], 2 * own.mean()) * p / (p - 1)
+        # The excesses sum to zero, so two have a mean correlation of -1 / (p - 1). But where nodes
+        # compete for the same paths, it can be near -1.
+        correlation = -1 if measure in PATH_MEASURES else -1 / (p - 1)
+        variances = np.maximum(own[rows] + own[cols], 2 * own.mean()) * (1 - correlation)
         q_values = np.ones((p, p))
         q_values[rows, cols] = q_values[cols, rows] = self._q_values(
             means[rows] - means[cols], variances
