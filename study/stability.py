@@ -11,7 +11,7 @@ from gslope._stats.centrality import MEASURES
 
 from .comparing import RATE, summary
 from .kinds import KINDS, MORE_KINDS
-from .runner import Row, markdown, run
+from .runner import Row, Truth, markdown, run
 
 RESAMPLES, STRONGER = 100, 1.5
 
@@ -42,8 +42,9 @@ def on_ring(rng: np.random.Generator, ring: str, call: str, differ: bool) -> Ite
     kind, n, p, size, subjects = RINGS[ring]
     edges = size * np.roll(np.eye(p), 1, axis=1)
     edges[[0, -1], [1, 0]] *= STRONGER if differ else 1
-    sigma = np.linalg.inv(np.eye(p) - edges - edges.T)
-    X = (KINDS | MORE_KINDS)[kind](sigma / np.sqrt(np.outer(*[sigma.diagonal()] * 2)), n, rng)
+    X = (KINDS | MORE_KINDS)[kind](
+        Truth.of_precision(np.eye(p) - edges - edges.T).correlation, n, rng
+    )
     marked = {} if subjects is None else {"subjects": np.arange(n) * subjects // n}
     result = CALLS[call](X, **(marked if call == "discover" else {}))
     resampled = bootstrap(result, X, n_resamples=RESAMPLES, random_state=rng, **marked)
@@ -62,10 +63,7 @@ def on_ring(rng: np.random.Generator, ring: str, call: str, differ: bool) -> Ite
 
 
 def report(repeats: int, jobs: int) -> Iterator[str]:
-    grid = {
-        "ring": list(RINGS if repeats > 2 else RINGS.keys() & {"500 rows"}),
-        "call": list(CALLS),
-    }
+    grid = {"ring": list(RINGS) if repeats > 2 else ["500 rows"], "call": list(CALLS)}
     results = pd.concat(
         run(on_ring, grid | {"differ": [differ]}, count, jobs)
         for differ, count in ((False, 2 * repeats), (True, repeats // 2))

@@ -77,7 +77,7 @@ def bootstrap(
     graph = partial_correlations(result)
     measures = centralities(graph)
     whole = np.array(list(measures.values()))
-    plan = Plan.of(estimator, units, count, seed)
+    plan = Plan(estimator, units, count, seed)
     spread = spread_of(plan.resamples(resampler, len(graph.values)), whole.shape)
     mean, low, stable = plan.case_dropping(resampler, whole)
     resampler.warn_of_failures()

@@ -9,15 +9,16 @@ from typing import Self
 
 import numpy as np
 
+from .._copula.subjects import FEWEST_SUBJECTS
 from .._results.bootstrap import DROPPED_SHARES
 from .._select.resampling import Resampler
 from .._stats.centrality import centralities
+from .._stats.sparse import SparseSymmetric
 from .._support.types import Floats, Positions
 from .estimators import DiscoveryEstimator, FitEstimator
 from .summaries import Measured, correlations_with, stability_of
 from .units import Units
 
-_FEWEST_UNITS = 5  # in a subsample
 _FIRST_TRIES = 20  # unless two of these resamples work, the rest are not tried
 _PILOTS = 4  # halves on which each penalty is tried
 # Small steps never try a far denser graph. They reach the root of two, by which a half errs more.
@@ -30,18 +31,17 @@ class Plan:
     units: Units
     n_resamples: int
     seed: int
-    shares: Floats  # of the units, that subsamples drop
 
-    @classmethod
-    def of(
-        cls, estimator: FitEstimator | DiscoveryEstimator, units: Units, n_resamples: int, seed: int
-    ) -> Self:
-        if len(units) < (fewest := 2 * _FEWEST_UNITS):
+    def __post_init__(self) -> None:
+        if len(self.units) < (fewest := 2 * FEWEST_SUBJECTS):
             raise ValueError(
-                f"X has {len(units)} {units.name}, and resampling takes at least {fewest}"
+                f"X has {len(self.units)} {self.units.name}, and resampling takes at least {fewest}"
             )
-        shares = DROPPED_SHARES[(1 - DROPPED_SHARES) * len(units) >= _FEWEST_UNITS]
-        return cls(estimator, units, n_resamples, seed, shares)
+
+    @property
+    def shares(self) -> Floats:
+        """Those that subsamples drop. Each keeps as many units as a population needs subjects."""
+        return DROPPED_SHARES[(1 - DROPPED_SHARES) * len(self.units) >= FEWEST_SUBJECTS]
 
     @property
     def per_share(self) -> int:
@@ -83,7 +83,9 @@ class Plan:
 
         def excess_at(factor: float) -> float:
             trial = replace(self, estimator=estimator.with_penalty_times(factor))
-            pilots = Resampler(n_jobs, False).each("pilot", trial._resample, numbers, numbers)
+            pilots = Resampler(n_jobs, False).each(
+                "pilot", trial._resampled_network, numbers, numbers
+            )
             counts = [len(pilot.rows) for pilot in pilots if pilot is not None]
             return float(np.mean(counts)) - n_edges if counts else 0.0
 
@@ -97,16 +99,23 @@ class Plan:
         return replace(self, estimator=estimator.with_penalty_times(factor))
 
     def _resample(self, number: int) -> Measured:
+        graph = self._resampled_network(number)
+        return Measured(graph.rows, graph.cols, _measures(graph))
+
+    def _resampled_network(self, number: int) -> SparseSymmetric:
         rng = np.random.default_rng((self.seed, 0, number))
         if self.estimator.takes_halves:
-            return self._measure(self.units.without(0.5, rng), rng)
-        return self._measure(self.units.with_replacement(rng), rng)
+            return self._network(self.units.without(0.5, rng), rng)
+        return self._network(self.units.with_replacement(rng), rng)
 
     def _subsample(self, whole: Floats, number: int) -> Floats:
         rng = np.random.default_rng((self.seed, 1, number))
         rows = self.units.without(self.shares[number // self.per_share], rng)
-        return correlations_with(whole, self._measure(rows, rng).measures)
+        return correlations_with(whole, _measures(self._network(rows, rng)))
 
-    def _measure(self, rows: Positions, rng: np.random.Generator) -> Measured:
-        graph = self.estimator.network(rows, int(rng.integers(2**63)))
-        return Measured(graph.rows, graph.cols, np.array(list(centralities(graph).values())))
+    def _network(self, rows: Positions, rng: np.random.Generator) -> SparseSymmetric:
+        return self.estimator.network(rows, int(rng.integers(2**63)))
+
+
+def _measures(graph: SparseSymmetric) -> Floats:
+    return np.array(list(centralities(graph).values()))

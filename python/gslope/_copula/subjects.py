@@ -18,7 +18,7 @@ from .._support.types import Floats, Names, Positions
 from .._tables.table import Table
 from .ties import hidden_in, hidden_shares
 
-_FEWEST_SUBJECTS = 5  # With fewer, an edge would have to lie some fifty standard errors from zero.
+FEWEST_SUBJECTS = 5  # With fewer, an edge would have to lie some fifty standard errors from zero.
 # A subject with so many rows is "long", and gets a scale for each column. With fewer, those scales
 # would be mostly noise, which weakens every correlation.
 _LONG = 10
@@ -106,10 +106,10 @@ def within_subjects(table: Table, all_codes: Positions, options: Options) -> Pop
 
 
 def require_subjects(codes: Positions) -> int:
-    if (count := len(np.unique(codes))) < _FEWEST_SUBJECTS:
+    if (count := len(np.unique(codes))) < FEWEST_SUBJECTS:
         raise ValueError(
             f"too few subjects: {count} have two or more usable rows, and the errors come from the "
-            f"differences between at least {_FEWEST_SUBJECTS}. If each row is its own subject, "
+            f"differences between at least {FEWEST_SUBJECTS}. If each row is its own subject, "
             "leave out subjects. For the network of just these few, pass adjust(X, covariates=...) "
             "with their labels as text"
         )

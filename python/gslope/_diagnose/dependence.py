@@ -59,9 +59,9 @@ def examine_rows(table: Table, cells: Scaled, moments: Moments) -> RowDependence
         return RowDependence()
     sample = sample_of(cells)
     effect = design_effect(table.design_effect_estimates(sample))
-    columns_differ = _autocorrelations_differ(moments, sample, effect)
-    if not (effect.serial > 1 or columns_differ):
-        return RowDependence(effect)
+    rows = RowDependence(effect, _autocorrelations_differ(moments, sample, effect))
+    if not rows.is_serial:
+        return rows
 
     highest = autocorrelation.argsort(kind="stable")[-_SORTING_COLUMNS:]
     second = autocorrelation[highest[-2]]
@@ -69,7 +69,7 @@ def examine_rows(table: Table, cells: Scaled, moments: Moments) -> RowDependence
     unweighted = cells._replace(weights=np.empty(0))  # Weights would hide ties and order.
     values = standardize_and_fill(unweighted.cells(highest))
     if (sorting := _find_sorting(values)) is None:
-        return RowDependence(effect, columns_differ, smoothness=_smoothness(sample))
+        return rows._replace(smoothness=_smoothness(sample))
 
     # Only the autocorrelation that remains when the runs' means are permuted counts.
     starts, is_trend = sorting

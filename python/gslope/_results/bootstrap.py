@@ -105,6 +105,7 @@ class Bootstrap(RecordWith[BootstrapInternals], Treated):
         kept = self._internals
         columns: dict[str, Floats] = {}
         for k, measure in enumerate(kept.measures):
+            # A node with few edges hardly varies, so no variance may be below the nodes' mean.
             variances = np.maximum(kept.excess_variance[k], kept.excess_variance[k].mean())
             columns |= {
                 measure: kept.whole[k],
@@ -136,7 +137,6 @@ class Bootstrap(RecordWith[BootstrapInternals], Treated):
         return labels_at(self.feature_names, range(self._internals.whole.shape[1]))
 
     def _q_values(self, contrasts: Floats, variances: Floats) -> Floats:
-        """A node with few edges hardly varies, so no variance may be below that of a mean node."""
         errors = np.sqrt(variances) + ROUNDING
         return benjamini_hochberg(
             2 * special.stdtr(self._internals.freedom, -np.abs(contrasts) / errors)
